@@ -1,0 +1,1 @@
+"""Benchmarks: one script a question. Run them as `python -m bench.NAME`."""

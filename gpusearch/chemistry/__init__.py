@@ -1,0 +1,1 @@
+"""Masses, modifications, ProForma, tolerances, enzymes and substitution matrices."""

@@ -1,0 +1,61 @@
+"""How we compile loops with Numba, and how we spread them over threads."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+_PARTS_PER_THREAD = 8
+
+
+def jit(function: Function) -> Function:
+    """Compile on first call and cache on disk. No fast-math: every back end must round alike."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inline(function: Function) -> Function:
+    """For small helpers of hot loops: a real call would count references to each array."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def thread_count(threads: int) -> Iterator[None]:
+    """Let `in_threads` use this many threads within the block."""
+    token = _threads.set(threads)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def in_threads(work: Callable[..., Result], count: int, *arguments: Any, grain: int = 1) -> list[Result]:
+    """Call `work(first, last, *arguments)` on ranges that cover `count` items; results come in order.
+
+    Ranges start at multiples of `grain`.
+    """
+    threads = _threads.get()
+    if threads == 1 or count <= grain:
+        return [work(0, count, *arguments)]
+    step = grain * -(-count // (threads * _PARTS_PER_THREAD * grain))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(lambda at: work(at, min(at + step, count), *arguments), range(0, count, step)))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Rescoring, q-values and protein groups."""

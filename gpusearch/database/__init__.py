@@ -1,0 +1,1 @@
+"""Sequence databases: FASTA, decoys, digestion and translation."""

@@ -1,0 +1,15 @@
+"""The memory budget."""
+
+import re
+
+from gpusearch.errors import InputError
+
+_UNITS = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
+
+
+def parse_memory(text: str) -> int:
+    """Bytes in a size such as `512MB` or `1.5G`."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(?:i?b)?", str(text).strip().lower())
+    if not found or float(found[1]) == 0:
+        raise InputError(f"memory: {text!r} is not a size with a unit, such as 512MB or 4GB")
+    return int(float(found[1]) * _UNITS[found[2]])

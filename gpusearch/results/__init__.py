@@ -1,0 +1,1 @@
+"""Tables, standard formats and pages."""

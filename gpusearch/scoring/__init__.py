@@ -1,0 +1,1 @@
+"""The intensity model, its training, evidence and calibration."""

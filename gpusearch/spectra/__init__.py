@@ -1,0 +1,1 @@
+"""Spectra: the batch type, the readers and preprocessing."""

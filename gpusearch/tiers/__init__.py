@@ -1,0 +1,1 @@
+"""The three questions of a search: exact, shift and homology."""

@@ -1,0 +1,36 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpusearch.backends import open_backend
+from gpusearch.errors import BackendError
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the real data in ../shared is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session", params=["cpu", "emulated", "gpu"])
+def backend(request):
+    """Every back end present: the CPU, the CUDA kernels on the emulated device, and a real GPU."""
+    if request.param == "cpu":
+        return open_backend("cpu", threads=2)
+    if request.param == "emulated":
+        from tests.emulation import emulated_backend
+
+        return emulated_backend()
+    try:
+        return open_backend("cuda")
+    except BackendError as error:
+        pytest.skip(str(error))
