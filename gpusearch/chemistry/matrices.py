@@ -1,0 +1,89 @@
+"""Substitution matrices, as scores and as probabilities."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusearch.chemistry.masses import CODES, RESIDUE_FREQUENCY, STANDARD_RESIDUES, by_code, encode
+from gpusearch.errors import InputError
+from gpusearch.textio import read_text
+
+_STANDARD = np.ix_(encode(STANDARD_RESIDUES), encode(STANDARD_RESIDUES))
+
+
+@dataclass(frozen=True, eq=False)
+class SubstitutionMatrix:
+    name: str
+    scores: NDArray[np.float64]  # by residue codes, in the matrix's own units; unknown letters score lowest
+
+    @classmethod
+    def load(cls, source: "str | Path | SubstitutionMatrix") -> "SubstitutionMatrix":
+        """A BLOSUM or PAM matrix by name, `identity`, or a file in NCBI's format."""
+        if isinstance(source, SubstitutionMatrix):
+            return source
+        standard = _named(str(source).upper())
+        if standard is None:
+            if not Path(source).exists():
+                raise InputError(
+                    f"matrix: {source} is no file, nor a name such as BLOSUM62, PAM30 or identity"
+                )
+            standard = _read_ncbi(Path(source))
+        scores = np.full((CODES, CODES), standard.min())
+        scores[_STANDARD] = standard
+        return cls(str(source), scores)
+
+    def log_odds(self) -> NDArray[np.float64]:
+        """The scores in nats: scaled so that the odds average 1 over random pairs (Karlin and Altschul)."""
+        frequency = by_code(RESIDUE_FREQUENCY)
+        unit = self.scores / np.abs(self.scores).max()
+        if frequency @ unit @ frequency >= 0:  # not log odds yet: a 0/1 identity, say
+            unit = unit - unit.mean(where=np.outer(frequency, frequency) > 0) - 0.25
+        low, high = 1e-3, 30.0
+        for _ in range(50):
+            scale = (low + high) / 2
+            low, high = (scale, high) if frequency @ np.exp(scale * unit) @ frequency < 1 else (low, scale)
+        return np.asarray(low * unit)
+
+    def replacements(self) -> NDArray[np.float64]:
+        """P(new residue | old residue, given that it changed), with the old one's code as the row."""
+        weights = np.exp(self.log_odds()) * by_code(RESIDUE_FREQUENCY)
+        np.fill_diagonal(weights, 0)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _named(name: str) -> NDArray[np.float64] | None:
+    if name == "IDENTITY":
+        return np.eye(len(STANDARD_RESIDUES)) * 2 - 1
+    from scoring_matrices import ScoringMatrix
+
+    if not name.startswith(("BLOSUM", "PAM")) or name not in ScoringMatrix.BUILTIN_MATRICES:
+        return None
+    matrix = ScoringMatrix.from_name(name)
+    return np.array(
+        [[matrix[old, new] for new in STANDARD_RESIDUES] for old in STANDARD_RESIDUES], np.float64
+    )
+
+
+def _read_ncbi(path: Path) -> NDArray[np.float64]:
+    columns: list[str] = []
+    cells = {}
+    for number, line in enumerate(read_text(path).upper().splitlines(), 1):
+        words = line.partition("#")[0].split()
+        if words and not columns:
+            columns = words
+        elif words:
+            try:
+                cells |= {(words[0], new): float(word) for new, word in zip(columns, words[1:], strict=True)}
+            except ValueError:
+                raise InputError(
+                    f"{path}: line {number}: expected a letter and {len(columns)} scores"
+                ) from None
+    try:
+        scores = np.array([[cells[old, new] for new in STANDARD_RESIDUES] for old in STANDARD_RESIDUES])
+    except KeyError as pair:
+        raise InputError(f"{path}: no score for the pair {pair}; is it in NCBI's matrix format?") from None
+    if not np.isfinite(scores).all() or scores.max() <= 0 or scores.max() == scores.min():
+        raise InputError(f"{path}: scores must be finite, not all the same, and some of them positive")
+    return scores
