@@ -1,0 +1,103 @@
+"""The output folder: results appear in it all together or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gpusearch.errors import InputError
+
+# Lists the files that the last job wrote, so that overwriting removes those and no others.
+MANIFEST = ".gpusearch-files"
+_MANIFEST_HEADER = "# gpusearch results, format 1"
+_STAGING = ".gpusearch-partial-"
+# Results that were copied without their manifest are still known by name.
+_RESULT_NAMES = (
+    *("psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv", "settings.toml", "report.html"),
+    *("psms.mzid", "psms.mzTab", "psms.pep.xml", "psms.pin"),
+    *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv"),
+)
+
+
+def check_output(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Refuse, before any work is done, a folder that the results could not be written to."""
+    folder = Path(folder)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: cannot be the output folder: {nearest} is not a folder")
+    try:
+        os.rmdir(tempfile.mkdtemp(prefix=_STAGING, dir=nearest))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the results there: {error.strerror}") from None
+    if not overwrite:
+        _refuse(folder, _present(folder, [*_listed(folder), *_RESULT_NAMES]))
+
+
+@contextmanager
+def writing(folder: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
+    """Yield an empty staging folder, whose files move into `folder` when the block ends well."""
+    folder = Path(folder)
+    check_output(folder, overwrite)
+    created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as scratch:
+            staging, replaced = Path(scratch, "new"), Path(scratch, "old")
+            staging.mkdir()
+            replaced.mkdir()
+            yield staging
+            _publish(staging, folder, replaced, overwrite)
+    except BaseException as error:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
+        if isinstance(error, OSError) and (not error.filename or _STAGING in str(error.filename)):
+            raise InputError(f"{folder}: cannot write the results: {error.strerror or error}") from error
+        raise
+    for abandoned in folder.glob(f"{_STAGING}*"):  # left by a job that was killed
+        shutil.rmtree(abandoned, ignore_errors=True)
+
+
+def _publish(staging: Path, folder: Path, replaced: Path, overwrite: bool) -> None:
+    names = sorted(os.listdir(staging))
+    stale = _listed(folder) or _RESULT_NAMES
+    for name in _present(folder, names):
+        if (folder / name).is_dir() and name not in _listed(folder):
+            raise InputError(f"{folder / name}: a folder is in the way of a result")
+    in_the_way = _present(folder, [*names, *stale])
+    if not overwrite:
+        _refuse(folder, in_the_way)
+    (staging / MANIFEST).write_text("\n".join([_MANIFEST_HEADER, *names, ""]), encoding="utf-8")
+    moves = [(folder / name, replaced / name) for name in in_the_way + _present(folder, [MANIFEST])]
+    moves += [(staging / name, folder / name) for name in [MANIFEST, *names]]
+    done = []
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise
+
+
+def _listed(folder: Path) -> list[str]:
+    try:
+        return (folder / MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()[1:]
+    except OSError:
+        return []
+
+
+def _present(folder: Path, names: list[str]) -> list[str]:
+    # Going by the folder's own entries, a name in an edited manifest cannot reach outside it.
+    return sorted(set(names) & set(os.listdir(folder))) if folder.is_dir() else []
+
+
+def _refuse(folder: Path, names: list[str]) -> None:
+    if names:
+        shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+        raise InputError(
+            f"{folder}: holds other results ({shown}); choose another folder, or use --overwrite"
+        )
