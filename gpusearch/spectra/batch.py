@@ -1,16 +1,28 @@
 """Many spectra as flat arrays."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
+import numpy as np
+
+from gpusearch import limits
 from gpusearch.compiled import Array
+from gpusearch.errors import InputError
+from gpusearch.spectra.peaks import CENTROIDED, PROFILE, UNSTATED, tidy_peaks
+from gpusearch.spectra.record import NO_PEAKS, Malformed, Record, parse_charges, parse_fragmentation
+
+_PEAK_FIELDS = ("mz", "intensity", "offsets")
+_MODES = {False: CENTROIDED, True: PROFILE, None: UNSTATED}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpectrumBatch:
     """MS2 spectra in the order of the input. Spectrum i has the peaks `offsets[i]:offsets[i + 1]`."""
 
-    mz: Array  # float64, ascending within a spectrum; centroids
-    intensity: Array  # float32
+    mz: Array  # float64, ascending within a spectrum; centroids unless is_profile
+    intensity: Array  # float32, positive
     offsets: Array  # int64
     precursor_mz: Array  # float64; NaN where the file gives none
     charges: Array  # object: a tuple of the candidate charges, empty where unknown
@@ -23,6 +35,220 @@ class SpectrumBatch:
     isolation_width: Array  # float64 m/z; NaN where unknown
     label: Array  # object: the ProForma of an MGF's SEQ line, or ""
     problem: Array  # object: why the spectrum cannot be searched (negative ions, say), or ""
+    is_profile: Array = field(default_factory=lambda: np.zeros(0, bool))  # bool: holds points, not centroids
+
+    def __post_init__(self) -> None:
+        if not len(self.is_profile):
+            object.__setattr__(self, "is_profile", np.zeros(len(self), bool))
 
     def __len__(self) -> int:
         return len(self.precursor_mz)
+
+    def __repr__(self) -> str:
+        return f"<SpectrumBatch of {len(self):,} spectra with {len(self.mz):,} peaks>"
+
+    def __getitem__(self, which: Any) -> "SpectrumBatch":
+        """A batch again, for an index, a slice, indices or a mask."""
+        if not isinstance(which, slice):
+            return self.take(which)
+        rows = range(len(self))[which]
+        if rows.step != 1 or not rows:
+            return self.take(rows)
+        offsets = self.offsets[rows.start : rows.stop + 1]
+        return self._select(which, slice(offsets[0], offsets[-1]), offsets - offsets[0])
+
+    def __iter__(self) -> Iterator["SpectrumBatch"]:
+        return (self[row : row + 1] for row in range(len(self)))
+
+    def peaks(self, index: int) -> tuple[Array, Array]:
+        """The m/z and the intensities of one spectrum."""
+        index = range(len(self))[index]
+        peaks = slice(self.offsets[index], self.offsets[index + 1])
+        return self.mz[peaks], self.intensity[peaks]
+
+    def take(self, indices: Any) -> "SpectrumBatch":
+        """These spectra, in this order. A mask serves too."""
+        rows = np.atleast_1d(indices)
+        rows = rows if rows.size else rows.astype(np.int64)
+        starts = self.offsets[:-1][rows]
+        counts = self.offsets[1:][rows] - starts
+        offsets = _offsets(counts)
+        return self._select(rows, np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1]), offsets)
+
+    def centroided(self) -> "SpectrumBatch":
+        """With the points of profile spectra replaced by centroids."""
+        if not self.is_profile.any():
+            return self
+        modes = np.where(self.is_profile, PROFILE, CENTROIDED).astype(np.int8)
+        mz, intensity, offsets, is_profile = tidy_peaks(
+            self.mz.copy(), self.intensity.copy(), self.offsets, modes, centroid=True
+        )
+        return replace(self, mz=mz, intensity=intensity, offsets=offsets, is_profile=is_profile)
+
+    def _select(self, rows: Any, peaks: Any, offsets: Array) -> "SpectrumBatch":
+        columns = {name: getattr(self, name)[rows] for name in _row_fields()}
+        return SpectrumBatch(self.mz[peaks], self.intensity[peaks], offsets, **columns)
+
+    @classmethod
+    def concatenate(cls, batches: Iterable["SpectrumBatch"]) -> "SpectrumBatch":
+        parts = list(batches) or [cls.from_records([])]
+        if len(parts) == 1:
+            return parts[0]
+        names = ("mz", "intensity", *_row_fields())
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(offsets=_offsets(np.concatenate([np.diff(part.offsets) for part in parts])), **columns)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        mz_lists: Any,
+        intensity_lists: Any,
+        precursor_mz: Any,
+        charges: Any = None,
+        *,
+        retention_time: Any = None,
+        spectrum_id: Any = None,
+        fragmentation: Any = None,
+        isolation_width: Any = None,
+        label: Any = None,
+        is_profile: Any = False,
+        file: str = "",
+        centroid: bool = True,
+    ) -> "SpectrumBatch":
+        """Spectra from one array of m/z and one of intensities each.
+
+        The other arguments hold one value a spectrum, or one for all. A spectrum's charge is a number,
+        several, or 0 or None where unknown. Times are seconds.
+
+        >>> SpectrumBatch.from_arrays([[175.119, 304.162]], [[10, 4]], [445.12], [2])
+        <SpectrumBatch of 1 spectra with 2 peaks>
+        """
+        given = {
+            "intensity_lists": intensity_lists,
+            "precursor_mz": precursor_mz,
+            "charges": charges,
+            "retention_time": retention_time,
+            "spectrum_id": spectrum_id,
+            "fragmentation": fragmentation,
+            "isolation_width": isolation_width,
+            "label": label,
+            "is_profile": is_profile,
+        }
+        columns = [_one_each(values, len(mz_lists), name) for name, values in given.items()]
+        records = []
+        for index, values in enumerate(zip(mz_lists, *columns, strict=True)):
+            try:
+                records.append(record_of_values(*values))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"spectrum {index}: {error}") from None
+        return cls.from_records(records, file, centroid=centroid)
+
+    @classmethod
+    def from_records(
+        cls, records: Sequence[Record], file: str = "", first_index: int = 0, centroid: bool = True
+    ) -> "SpectrumBatch":
+        """What every reader ends in."""
+        mz_lists = [NO_PEAKS if record.mz is None else record.mz for record in records]
+        intensity_lists = [NO_PEAKS if record.intensity is None else record.intensity for record in records]
+        peak_count = np.array([len(mz) for mz in mz_lists], np.int64)
+        modes = np.array([_MODES[record.is_profile] for record in records], np.int8)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mz = np.concatenate([NO_PEAKS, *mz_lists], dtype=np.float64)
+            intensity = np.concatenate([NO_PEAKS, *intensity_lists], dtype=np.float32)
+        mz, intensity, offsets, is_profile = tidy_peaks(mz, intensity, _offsets(peak_count), modes, centroid)
+        precursor_mz = _finite([record.precursor_mz for record in records])
+        precursor_mz[precursor_mz <= 0] = np.nan
+        numbered = enumerate(records, first_index)
+        return cls(
+            mz,
+            intensity,
+            offsets,
+            precursor_mz,
+            charges=_objects([record.charges for record in records]),
+            retention_time=_finite([record.retention_time for record in records]),
+            file=_objects([file] * len(records)),
+            spectrum_index=np.arange(first_index, first_index + len(records), dtype=np.int64),
+            spectrum_id=_objects([record.spectrum_id or f"index={index}" for index, record in numbered]),
+            peak_count=peak_count,
+            fragmentation=_objects([record.fragmentation for record in records]),
+            isolation_width=_finite([record.isolation_width for record in records]),
+            label=_objects([record.label for record in records]),
+            problem=_objects(list(map(_problem, records, np.diff(offsets).tolist()))),
+            is_profile=is_profile,
+        )
+
+
+def record_of_values(
+    mz: Any,
+    intensity: Any,
+    precursor_mz: Any,
+    charges: Any = None,
+    retention_time: Any = None,
+    spectrum_id: Any = None,
+    fragmentation: Any = None,
+    isolation_width: Any = None,
+    label: Any = None,
+    is_profile: Any = None,
+) -> Record:
+    """A record from a caller's own values, of which any but the peaks may be None."""
+    record = Record(
+        "" if spectrum_id is None else str(spectrum_id),
+        _float(precursor_mz),
+        parse_charges(",".join(str(z) for z in np.atleast_1d(np.asarray(charges, object)) if z is not None)),
+        _float(retention_time),
+        parse_fragmentation(str(fragmentation)),
+        _float(isolation_width),
+        str(label or ""),
+        is_profile=None if is_profile is None else bool(is_profile),
+    )
+    if fragmentation and not record.fragmentation:
+        raise Malformed(f"unknown fragmentation {fragmentation!r}; use hcd, cid, etd, ecd or ethcd")
+    mz, intensity = np.asarray(mz, np.float64), np.asarray(intensity, np.float64)
+    if mz.ndim != 1 or intensity.ndim != 1:
+        raise Malformed("m/z and intensities must be one list of numbers each for every spectrum")
+    record.set_peaks(mz, intensity)
+    return record
+
+
+def _problem(record: Record, peak_count: int) -> str:
+    charges = record.charges or (1,)
+    if record.is_negative or min(charges) < 0:
+        return "negative ions"
+    if not 0 < record.precursor_mz < math.inf:
+        return "no precursor"
+    if not peak_count:
+        return "no peaks"
+    if max(charges) > limits.MAX_CHARGE:
+        return "charge above the limit"
+    if record.precursor_mz * max(charges) > limits.MAX_PRECURSOR_MASS_DA:
+        return "precursor mass above the limit"
+    return ""
+
+
+def _one_each(values: Any, count: int, name: str) -> Iterable[Any]:
+    if values is None or np.isscalar(values):
+        return [values] * count
+    if len(values) != count:
+        raise InputError(f"{name} has {len(values)} values for {count} spectra")
+    return values
+
+
+def _row_fields() -> list[str]:
+    return [column.name for column in fields(SpectrumBatch) if column.name not in _PEAK_FIELDS]
+
+
+def _offsets(counts: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(counts)], dtype=np.int64)
+
+
+def _objects(values: list[Any]) -> Array:
+    return np.fromiter(values, object, len(values))
+
+
+def _float(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _finite(values: list[float]) -> Array:
+    array = np.array(values, np.float64)
+    return np.where(np.isfinite(array), array, np.nan)

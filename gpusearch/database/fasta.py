@@ -1,0 +1,221 @@
+"""FASTA and PEFF files, read as a stream."""
+
+import re
+import string
+import warnings
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from gpusearch import limits
+from gpusearch.database.peff import variant_windows
+from gpusearch.errors import InputError, InputWarning
+from gpusearch.sniff import SPECTRUM_FORMATS, format_of
+from gpusearch.textio import PathLike, excerpt, text_chunks
+
+_DECOY = re.compile(
+    r"(?:[a-z]+[|:])?(?:(?:decoy|rev|reversed?|xxx|random|shuffled?)_|(?:decoy|reversed?)[-:|]|##|#decoy#)",
+    re.IGNORECASE,
+)
+_RESIDUES = (string.ascii_uppercase + "*").encode()
+_IGNORED = (string.digits + string.whitespace + "-.\x1a").encode()
+_INVALID = b"?"
+_TO_UPPER = bytes(code if code in _RESIDUES else _INVALID[0] for code in bytes(range(256)).upper())
+_COMMENT_LINE = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
+_BASES, _BASE_CODES = b"ACGTUN", b"ACGTUNRYKMSWBDHVX"
+_SAMPLE_LETTERS = 10_000
+_MIN_DNA_LETTERS = 30  # a shorter run of A, C, G and T may well be a peptide
+_NO_PIECES = 1 << 62
+
+
+class Entry(NamedTuple):
+    name: str  # the header's first word, made distinct within the file
+    description: str  # the rest of the header
+    sequence: bytes  # upper-case ASCII
+    is_decoy: bool
+    offset: int = 0  # of a variant's first residue in its parent, from 0
+    variant: str = ""  # such as A123V
+    open_start: bool = False  # the start is a cut, not the protein's terminus
+    open_end: bool = False
+
+
+def read_fasta(path: PathLike, kind: str = "protein", *, variants: bool = True) -> Iterator[Entry]:
+    """The entries of a FASTA or PEFF file. Each PEFF variant follows its parent, under the parent's name."""
+    is_protein = kind == "protein"
+    for header, _, sequence in _pieces(
+        path, kind, limits.MAX_PROTEIN_LENGTH + 1 if is_protein else _NO_PIECES
+    ):
+        name, _, description = header.partition(" ")
+        if is_protein and len(sequence) > limits.MAX_PROTEIN_LENGTH:
+            limit = f"{limits.MAX_PROTEIN_LENGTH:,} residues"
+            raise InputError(f"{path}: entry {excerpt(name)}: is longer than the limit of {limit}")
+        entry = Entry(name, description, sequence.rstrip(b"*"), is_decoy_name(name))
+        yield entry
+        if variants and is_protein and "\\Variant" in description:
+            for window in variant_windows(description, entry.sequence, f"{path}: entry {excerpt(name)}"):
+                yield Entry(name, "", window.sequence, entry.is_decoy, *window[1:])
+
+
+def stream_sequences(
+    path: PathLike, kind: str = "dna", piece_size: int = 1 << 22
+) -> Iterator[tuple[str, int, bytes]]:
+    """(header, offset, letters) in pieces of `piece_size`, so that no entry is ever whole in memory.
+
+    An entry's first piece has offset 0, and only its last is shorter. The header has no `>`, and its
+    first word is the name that `read_fasta` gives.
+    """
+    if piece_size < 1:
+        raise InputError(f"piece_size must be at least 1, not {piece_size}")
+    return _pieces(path, kind, piece_size)
+
+
+def is_decoy_name(name: str) -> bool:
+    return _DECOY.match(name) is not None
+
+
+def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, bytes]]:
+    if kind not in ("protein", "dna"):
+        raise InputError(f"the kind of sequence is protein or dna, not {kind!r}")
+    header, offset, held = "", 0, 0
+    parts: list[bytes] = []
+    empty_names = []
+    for next_header, letters in chain(_checked(_fragments(path), path, kind), [("end", b"")]):
+        if next_header:
+            if held:
+                yield header, offset, b"".join(parts)
+            elif header and not offset:
+                empty_names.append(header.partition(" ")[0])
+            header, offset, held, parts = next_header, 0, 0, []
+        parts.append(letters)
+        held += len(letters)
+        if held >= size:
+            joined = b"".join(parts)
+            held %= size
+            for start in range(0, len(joined) - held, size):
+                yield header, offset, joined[start : start + size]
+                offset += size
+            parts = [joined[len(joined) - held :]]
+    if empty_names:
+        message = f"{path}: entries without a sequence: {len(empty_names)}, first {excerpt(empty_names[0])}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _checked(
+    fragments: Iterator[tuple[str, bytes]], path: PathLike, kind: str
+) -> Iterator[tuple[str, bytes]]:
+    """The same fragments, once the first letters have shown that they are of this kind."""
+    first, sample = [], bytearray()
+    for fragment in fragments:
+        first.append(fragment)
+        sample += fragment[1][: _SAMPLE_LETTERS // 2]
+        if len(sample) >= _SAMPLE_LETTERS:
+            break
+    if not sample.strip(b"*"):
+        raise InputError(f"{path}: holds headers but no sequence")
+    if kind == "dna" and len(sample.translate(None, _BASE_CODES)) > 0.05 * len(sample):
+        raise InputError(f"{path}: holds proteins where DNA was expected; give proteins with --db")
+    is_dna = len(sample.translate(None, _BASES)) < 0.05 * len(sample) and len(sample) >= _MIN_DNA_LETTERS
+    if kind == "protein" and is_dna and sample.strip(sample[:1].replace(b"N", b"")):
+        raise InputError(f"{path}: holds DNA where proteins were expected; give DNA with --genome")
+    return chain(first, fragments)
+
+
+def _fragments(path: PathLike) -> Iterator[tuple[str, bytes]]:
+    """(header, letters) where an entry starts, and ("", letters) where it goes on."""
+    names = _Names()
+    name = ""
+    lines_before = 0
+    for block in _blocks(path):
+        at = 0
+        while at < len(block):
+            header = ""
+            if block.startswith(b">", at):
+                line_end = block.index(b"\n", at)
+                name, header = names.distinct(block[at + 1 : line_end].decode())
+                at = line_end
+            end = _next_header(block, at)
+            text = block[at:end]
+            letters = text.translate(_TO_UPPER, _IGNORED)
+            if _INVALID in letters:
+                letters = _letters_despite_comments(text, lines_before, block, at, path)
+            if name:
+                yield header, letters
+            at = end
+        lines_before += block.count(b"\n")
+    names.warn(path)
+
+
+def _next_header(block: bytes, at: int) -> int:
+    """Where the next header starts. Files joined without a final line end have one in mid-line."""
+    end = block.find(b">", at)
+    while end >= 0 and block[(start := block.rfind(b"\n", 0, end) + 1) : end].lstrip().startswith(
+        (b";", b"#")
+    ):
+        end = block.find(b">", block.index(b"\n", start))
+    return len(block) if end < 0 else end
+
+
+def _letters_despite_comments(text: bytes, lines_before: int, block: bytes, at: int, path: PathLike) -> bytes:
+    lines = _COMMENT_LINE.sub(b"", text).replace("\u00a0".encode(), b"").split(b"\n")
+    for number, line in enumerate(lines):
+        if _INVALID in line.translate(_TO_UPPER, _IGNORED):
+            number += lines_before + block.count(b"\n", 0, at) + 1
+            culprit = line.translate(None, _IGNORED + _RESIDUES + _RESIDUES.lower()).decode()[0]
+            raise InputError(f"{path}: line {number}: {culprit!r} cannot be part of a sequence")
+    return b"".join(lines).translate(_TO_UPPER, _IGNORED)
+
+
+def _blocks(path: PathLike) -> Iterator[bytes]:
+    """Blocks that may end within a line of sequence, but not within a header or a comment."""
+    chunks = text_chunks(path)
+    head = next((chunk for chunk in chunks if not chunk.isspace()), b"")
+    _check_format(head, path)
+    rest = b""
+    for chunk in chain([head], chunks):
+        block = rest + chunk
+        last_line = block.rfind(b"\n") + 1
+        is_sequence = all(block.find(mark, last_line) < 0 for mark in b">;#")
+        end = len(block) if is_sequence else last_line
+        rest = block[end:]
+        if len(rest) > limits.MAX_LINE_BYTES:
+            raise InputError(f"{path}: a header is longer than the limit of {limits.MAX_LINE_BYTES >> 20} MB")
+        yield block[:end]
+    yield rest + b"\n"
+
+
+def _check_format(head: bytes, path: PathLike) -> None:
+    name = format_of(head)
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    if name in (*SPECTRUM_FORMATS, "msalign"):
+        raise InputError(f"{path}: holds spectra ({name}), not sequences in FASTA format")
+    if name not in ("FASTA", "PEFF"):
+        start = excerpt(head.lstrip().partition(b"\n")[0])
+        raise InputError(f"{path}: is not FASTA: it starts with {start}, not with a > header")
+
+
+class _Names:
+    """Gives every entry of a file its own name, the same at each reading."""
+
+    def __init__(self) -> None:
+        self._uses: dict[str, int] = {}
+        self._repeated: list[str] = []
+        self._count = 0
+
+    def distinct(self, header: str) -> tuple[str, str]:
+        """The name, and the header that starts with it."""
+        self._count += 1
+        first, *rest = header.split(maxsplit=1) or [f"entry_{self._count}"]
+        name = first
+        while name in self._uses:
+            self._uses[first] += 1
+            name = f"{first}_{self._uses[first]}"
+        if name != first:
+            self._repeated.append(first)
+        self._uses[name] = 1
+        return name, f"{name} {rest[0].rstrip()}" if rest else name
+
+    def warn(self, path: PathLike) -> None:
+        if self._repeated:
+            message = f"{path}: repeated names get _2, _3...: {len(self._repeated)}, first {excerpt(self._repeated[0])}"
+            warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,0 +1,82 @@
+"""The variants in a PEFF header, as short stretches of the changed protein."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gpusearch import limits
+from gpusearch.errors import InputError, InputWarning
+from gpusearch.textio import excerpt
+
+FLANK = 60  # residues on each side: a peptide that holds the variant fits, with the residue beyond it
+
+_KEY = re.compile(r"(?:^|\s)\\(\w+)=")
+_BRACKET = re.compile(r"\\.|[()]")
+_SIMPLE = re.compile(r"(?:\d+:)?(\d{1,9})()\|([A-Z*])(?:\|.*)?", re.IGNORECASE)
+_COMPLEX = re.compile(r"(?:\d+:)?(\d{1,9})\|(\d{1,9})\|([A-Z*]*)(?:\|.*)?", re.IGNORECASE)
+_PATTERNS = {"VariantSimple": _SIMPLE, "VariantComplex": _COMPLEX}
+
+
+class Window(NamedTuple):
+    sequence: bytes
+    offset: int
+    variant: str
+    open_start: bool
+    open_end: bool
+
+
+def variant_windows(description: str, sequence: bytes, place: str) -> Iterator[Window]:
+    """One window for each distinct variant. Those that make no sense are left out, with a warning."""
+    changes: dict[tuple[int, int, bytes], None] = {}
+    unusable = []
+    _, *keys_and_values = _KEY.split(description)
+    for key, value in zip(keys_and_values[::2], keys_and_values[1::2], strict=True):
+        for item in _items(value) if key in _PATTERNS else ():
+            match = _PATTERNS[key].fullmatch(item.strip())
+            if match and 1 <= int(match[1]) <= int(match[2] or match[1]) <= len(sequence):
+                changes[int(match[1]) - 1, int(match[2] or match[1]), match[3].upper().encode()] = None
+            else:
+                unusable.append(item)
+    if len(changes) > limits.MAX_ENTRY_VARIANTS:
+        raise InputError(f"{place}: has more variants than the limit of {limits.MAX_ENTRY_VARIANTS:,}")
+    if unusable:
+        message = f"{place}: variants that do not fit the sequence are left out, first {excerpt(unusable[0])}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    for start, end, new in changes:
+        if new != sequence[start:end] and (window := _window(sequence, start, end, new)).sequence:
+            yield window
+
+
+def _items(value: str) -> Iterator[str]:
+    """What stands in the outermost brackets; a value of one item may have none."""
+    if not value.lstrip().startswith("("):
+        yield value
+        return
+    depth = start = 0
+    for bracket in _BRACKET.finditer(value):
+        if bracket[0] == "(":
+            start = start if depth else bracket.end()
+            depth += 1
+        elif bracket[0] == ")" and depth:
+            depth -= 1
+            if not depth:
+                yield value[start : bracket.start()]
+    if depth:
+        yield value[start:]
+
+
+def _window(sequence: bytes, start: int, end: int, new: bytes) -> Window:
+    first, last = max(0, start - FLANK), min(len(sequence), end + FLANK)
+    inserted, stop, _ = new.partition(b"*")
+    letters = sequence[first:start] + inserted + (b"" if stop else sequence[end:last])
+    name = _name(sequence, start, end, new.decode())
+    return Window(letters, first, name, first > 0, last < len(sequence) and not stop)
+
+
+def _name(sequence: bytes, start: int, end: int, new: str) -> str:
+    """After HGVS: A123V, A123*, A123del, A123_K125delinsGG."""
+    first, last = f"{chr(sequence[start])}{start + 1}", f"{chr(sequence[end - 1])}{end}"
+    if end - start == len(new) == 1:
+        return first + new
+    return (first if end - start == 1 else f"{first}_{last}") + (f"delins{new}" if new else "del")

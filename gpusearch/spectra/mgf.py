@@ -1,0 +1,102 @@
+"""Mascot generic format."""
+
+from collections.abc import Iterable, Iterator
+
+from gpusearch.compiled import Array
+from gpusearch.spectra.peak_lines import PeakRuns, parse_lines, parse_unusual_peak
+from gpusearch.spectra.record import (
+    Malformed,
+    Record,
+    parse_charges,
+    parse_fragmentation,
+    parse_number,
+    parse_time,
+)
+from gpusearch.textio import whole_lines
+
+_COMMENT_MARKS = "#;!/\x1a"
+_FRAGMENTATION_KEYS = {"ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION", "FRAGMENTATION_METHOD"}
+
+
+def read_mgf(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return parse_lines(whole_lines(chunks, file), _Parser(), file)
+
+
+class _Parser:
+    def __init__(self) -> None:
+        self._defaults = Record()  # what the file's header says
+        self._record = self._defaults
+        self._charge_is_final = False
+        self._peaks = PeakRuns()
+
+    def text(self, line: str) -> Record | None:
+        key, equals, value = line.partition("=")
+        if line[0] in _COMMENT_MARKS:
+            return None
+        if equals:
+            self._set(key.rstrip().upper(), value.lstrip())
+            return None
+        words = line.upper().split()
+        if words == ["BEGIN", "IONS"]:
+            self._begin()
+        elif words == ["END", "IONS"]:
+            return self._finish()
+        elif self._record is not self._defaults:
+            self._peaks.add(*parse_unusual_peak(line, "a peak, KEY=value or END IONS"))
+        elif "BEGIN IONS".startswith(" ".join(words)):
+            raise Malformed("BEGIN IONS is cut off")
+        return None
+
+    def peaks(self, mz: Array, intensity: Array) -> None:
+        if self._record is self._defaults:
+            raise Malformed("a peak stands outside BEGIN IONS and END IONS")
+        self._peaks.add(mz, intensity)
+
+    def end(self) -> None:
+        if self._record is not self._defaults:
+            raise Malformed("the file is cut off: its last spectrum has no END IONS")
+
+    def _begin(self) -> None:
+        defaults = self._defaults
+        if self._record is not defaults:
+            raise Malformed("BEGIN IONS inside a spectrum: the one before has no END IONS")
+        self._record = Record(
+            charges=defaults.charges, fragmentation=defaults.fragmentation, is_negative=defaults.is_negative
+        )
+        self._charge_is_final = False
+
+    def _finish(self) -> Record:
+        record, self._record = self._record, self._defaults
+        if record is self._defaults:
+            raise Malformed("END IONS without BEGIN IONS")
+        return self._peaks.move_to(record)
+
+    def _set(self, key: str, value: str) -> None:
+        record = self._record
+        if key == "TITLE":
+            record.spectrum_id = value or record.spectrum_id
+        elif key == "PEPMASS":
+            self._set_precursor(value.split(maxsplit=2))
+        elif key == "CHARGE":
+            if not self._charge_is_final or record is self._defaults:
+                record.charges = parse_charges(value) or record.charges
+        elif key == "RTINSECONDS":
+            record.retention_time = parse_time(value)
+        elif key == "SEQ":
+            record.label = value
+        elif key == "SCANS":
+            record.spectrum_id = record.spectrum_id or (value and f"scan={value}")
+        elif key == "RTINMINUTES":
+            record.retention_time = 60 * parse_time(value)
+        elif key in ("IONMODE", "POLARITY"):
+            record.is_negative = value.lower().startswith(("neg", "-"))
+        elif key in _FRAGMENTATION_KEYS:
+            record.fragmentation = parse_fragmentation(value)
+
+    def _set_precursor(self, words: list[str]) -> None:
+        """m/z, intensity, charge. As in Mascot, a charge here overrides the CHARGE line."""
+        if words:
+            self._record.precursor_mz = parse_number(words[0], "PEPMASS")
+        has_charge = len(words) == 3 or (len(words) == 2 and words[1][-1] in "+-")
+        if has_charge and (charges := parse_charges(words[-1])):
+            self._record.charges, self._charge_is_final = charges, True

@@ -1,0 +1,87 @@
+"""The MS2 format: an S line starts a spectrum, Z lines give its charges, I lines the rest."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from gpusearch.compiled import Array
+from gpusearch.spectra.peak_lines import PeakRuns, parse_lines, parse_unusual_peak
+from gpusearch.spectra.record import (
+    Malformed,
+    Record,
+    parse_charges,
+    parse_fragmentation,
+    parse_number,
+    parse_time,
+)
+from gpusearch.textio import excerpt, whole_lines
+
+PROTON_DA = 1.007276466621
+
+
+def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return parse_lines(whole_lines(chunks, file), _Parser(), file)
+
+
+def mz_of_protonated(mass_da: float, charge: int) -> float:
+    """The m/z at this charge of an MH+ mass."""
+    return (mass_da - PROTON_DA) / charge + PROTON_DA
+
+
+class _Parser:
+    def __init__(self) -> None:
+        self._record: Record | None = None
+        self._peaks = PeakRuns()
+
+    def text(self, line: str) -> Record | None:
+        kind, *words = line.split()
+        kind = kind.upper()
+        if kind == "S":
+            finished = self.end()
+            self._record = _start(words, line)
+            return finished
+        if kind == "Z":
+            _add_charge(self._current(), words, line)
+        elif kind == "I":
+            _add_information(self._current(), words)
+        elif kind not in ("H", "D") and kind[0] not in "#\x1a":
+            self.peaks(*parse_unusual_peak(line, "a peak or an H, S, I, Z or D line"))
+        return None
+
+    def peaks(self, mz: Array, intensity: Array) -> None:
+        self._current()
+        self._peaks.add(mz, intensity)
+
+    def end(self) -> Record | None:
+        return self._record and self._peaks.move_to(self._record)
+
+    def _current(self) -> Record:
+        if self._record is None:
+            raise Malformed("expected an S line before this one")
+        return self._record
+
+
+def _start(words: list[str], line: str) -> Record:
+    if len(words) < 3:
+        raise Malformed(f"an S line holds two scan numbers and the precursor's m/z, not {excerpt(line)}")
+    return Record(f"scan={words[0].lstrip('0') or 0}", parse_number(words[2], "the precursor's m/z"))
+
+
+def _add_charge(record: Record, words: list[str], line: str) -> None:
+    if len(words) < 2:
+        raise Malformed(f"a Z line holds a charge and a mass, not {excerpt(line)}")
+    charges, mass_da = parse_charges(words[0]), parse_number(words[1], "the Z line's mass")
+    record.charges = tuple(dict.fromkeys(record.charges + charges))
+    if charges and (math.isnan(record.precursor_mz) or record.precursor_mz == 0):
+        record.precursor_mz = mz_of_protonated(mass_da, abs(charges[0]))
+
+
+def _add_information(record: Record, words: list[str]) -> None:
+    if len(words) < 2:
+        return
+    key = words[0].lower()
+    if key in ("rtime", "rettime"):
+        record.retention_time = 60 * parse_time(words[1])
+    elif key == "activationtype":
+        record.fragmentation = parse_fragmentation(words[1])
+    elif key == "filter":
+        record.is_negative = "-" in words[1:3]

@@ -1,0 +1,184 @@
+"""mzML 1.0 and 1.1. Terms are known by their accession, so no vocabulary is loaded."""
+
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping
+
+from gpusearch.compiled import Array
+from gpusearch.errors import InputError
+from gpusearch.spectra import numpress
+from gpusearch.spectra.binary import as_numbers, decode_bytes
+from gpusearch.spectra.record import NO_PEAKS, Malformed, Record, parse_charges, parse_number
+from gpusearch.spectra.xml_stream import Element, closed_elements, discard, split_tag
+from gpusearch.textio import excerpt
+
+Terms = dict[str, Mapping[str, str]]  # accession: the attributes of its cvParam
+
+_MS_LEVEL, _MS1_SPECTRUM, _MSN_SPECTRUM = "MS:1000511", "MS:1000579", "MS:1000580"
+_CENTROID, _PROFILE, _NEGATIVE, _START_TIME = "MS:1000127", "MS:1000128", "MS:1000129", "MS:1000016"
+_PRECURSOR_MZ = ("MS:1000744", "MS:1000040")
+_CHARGE, _POSSIBLE_CHARGE = "MS:1000041", "MS:1000633"
+_WINDOW_TARGET, _WINDOW_BELOW, _WINDOW_ABOVE = "MS:1000827", "MS:1000828", "MS:1000829"
+_MZ_ARRAY, _INTENSITY_ARRAY, _ZLIB = "MS:1000514", "MS:1000515", "MS:1000574"
+_NUMBER_TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
+_NUMPRESS = {"MS:1002312": numpress.linear, "MS:1002313": numpress.pic, "MS:1002314": numpress.slof}
+_NUMPRESS_ZLIB = {"MS:1002746": numpress.linear, "MS:1002747": numpress.pic, "MS:1002748": numpress.slof}
+_KNOWN_COMPRESSION = {"MS:1000576", _ZLIB, *_NUMPRESS, *_NUMPRESS_ZLIB}
+_SECONDS = {"UO:0000031": 60, "MS:1000038": 60, "minute": 60, "UO:0000032": 3600, "UO:0000028": 0.001}
+
+# pyteomics keys its dictionaries by the names.
+ACTIVATIONS = {
+    "cid": {
+        "MS:1000133": "collision-induced dissociation",
+        "MS:1000433": "low-energy collision-induced dissociation",
+        "MS:1000599": "pulsed q dissociation",
+        "MS:1002472": "trap-type collision-induced dissociation",
+        "MS:1002679": "supplemental collision-induced dissociation",
+    },
+    "hcd": {
+        "MS:1000422": "beam-type collision-induced dissociation",
+        "MS:1002481": "higher energy beam-type collision-induced dissociation",
+        "MS:1002678": "supplemental beam-type collision-induced dissociation",
+    },
+    "etd": {
+        "MS:1000598": "electron transfer dissociation",
+        "MS:1003182": "electron-transfer/collision-induced dissociation",
+    },
+    "ecd": {"MS:1000250": "electron capture dissociation", "MS:1003294": "electron activated dissociation"},
+    "ethcd": {"MS:1002631": "electron-transfer/higher-energy collision dissociation"},
+}
+_ACTIVATION_KINDS = {
+    key: kind for kind, terms in ACTIVATIONS.items() for term in terms.items() for key in term
+}
+
+
+def read_mzml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
+    groups: dict[str, Terms] = {}
+    names = ("spectrum", "referenceableParamGroup", "chromatogram", "offset")
+    for element in closed_elements(chunks, file, names):
+        namespace, name = split_tag(element)
+        if name == "referenceableParamGroup":
+            groups[element.get("id")] = {term.get("accession"): dict(term.attrib) for term in element}
+        elif name == "spectrum":
+            try:
+                record = _Spectrum(element, namespace, groups).record()
+            except Malformed as error:
+                raise InputError(f"{file}: spectrum {excerpt(element.get('id'), 80)}: {error}") from None
+            if record:
+                yield record
+        discard(element)
+
+
+def fragmentation_of(terms: Iterable[str]) -> str:
+    """From the accessions or the names of activation terms."""
+    kinds = {_ACTIVATION_KINDS.get(term) for term in terms}
+    if {"etd", "hcd"} <= kinds:
+        return "ethcd"
+    return next((kind for kind in ("ethcd", "etd", "ecd", "hcd", "cid") if kind in kinds), "")
+
+
+class _Spectrum:
+    def __init__(self, element: Element, namespace: str, groups: dict[str, Terms]) -> None:
+        self._element, self._namespace, self._groups = element, namespace, groups
+        self._term_tags = (namespace + "cvParam", namespace + "referenceableParamGroupRef")
+
+    def record(self) -> Record | None:
+        """None unless it is an MS2 spectrum."""
+        terms = self._terms(self._element.iterchildren(*self._term_tags))
+        precursor = self._first(self._element, "precursor")
+        if _MS_LEVEL in terms:
+            if _number(terms, _MS_LEVEL, "the MS level") != 2:
+                return None
+        elif _MS1_SPECTRUM in terms or (precursor is None and _MSN_SPECTRUM not in terms):
+            return None
+        if (description := self._first(self._element, "spectrumDescription")) is not None:  # mzML 1.0
+            terms |= self._terms(description.iterchildren(*self._term_tags))
+        terms = self._terms_in(self._first(self._element, "scan")) | terms
+        record = Record(
+            self._element.get("id", ""),
+            retention_time=_seconds(terms),
+            is_negative=_NEGATIVE in terms,
+            is_profile=False if _CENTROID in terms else _PROFILE in terms or None,
+        )
+        if precursor is not None:
+            self._describe_precursor(precursor, record)
+        record.set_peaks(*self._peaks())
+        return record
+
+    def _describe_precursor(self, precursor: Element, record: Record) -> None:
+        window = self._terms_in(self._first(precursor, "isolationWindow"))
+        ion = self._first(precursor, "selectedIon")
+        ion_terms = self._terms_in(ion)
+        places = [(ion_terms, key) for key in _PRECURSOR_MZ] + [(window, _WINDOW_TARGET)]
+        found = (_number(terms, key, "the precursor's m/z") for terms, key in places)
+        record.precursor_mz = next((mz for mz in found if mz > 0), math.nan)
+        record.isolation_width = sum(
+            _number(window, side, "the isolation window") for side in (_WINDOW_BELOW, _WINDOW_ABOVE)
+        )
+        if _CHARGE in ion_terms:
+            record.charges = parse_charges(ion_terms[_CHARGE].get("value", ""))
+        if not record.charges and _POSSIBLE_CHARGE in ion_terms:
+            possible = (term.get("value", "") for term in ion if term.get("accession") == _POSSIBLE_CHARGE)
+            record.charges = parse_charges(",".join(possible))
+        record.fragmentation = fragmentation_of(self._terms_in(self._first(precursor, "activation")))
+
+    def _peaks(self) -> tuple[Array, Array]:
+        arrays = {}
+        for element in self._element.iter(self._namespace + "binaryDataArray"):
+            terms = self._terms_in(element)
+            for kind in (_MZ_ARRAY, _INTENSITY_ARRAY):
+                if kind in terms and kind not in arrays:
+                    binary = self._first(element, "binary")
+                    arrays[kind] = _decode(None if binary is None else binary.text, terms)
+        return arrays.get(_MZ_ARRAY, NO_PEAKS), arrays.get(_INTENSITY_ARRAY, NO_PEAKS)
+
+    def _first(self, parent: Element, name: str) -> Element | None:
+        return next(parent.iter(self._namespace + name), None)
+
+    def _terms_in(self, parent: Element | None) -> Terms:
+        return {} if parent is None else self._terms(parent.iter(*self._term_tags))
+
+    def _terms(self, elements: Iterable[Element]) -> Terms:
+        terms: Terms = {}
+        for element in elements:
+            if accession := element.get("accession"):
+                terms[accession] = element
+            else:
+                terms |= self._groups.get(element.get("ref"), {})
+        return terms
+
+
+def _number(terms: Terms, accession: str, what: str) -> float:
+    return parse_number(terms[accession].get("value"), what) if accession in terms else math.nan
+
+
+def _seconds(terms: Terms) -> float:
+    if _START_TIME not in terms:
+        return math.nan
+    term = terms[_START_TIME]
+    unit = term.get("unitAccession") or term.get("unitName", "")
+    return _number(terms, _START_TIME, "the scan's time") * _SECONDS.get(unit, 1)
+
+
+def _decode(text: str | None, terms: Terms) -> Array:
+    if not text:
+        return NO_PEAKS
+    if _KNOWN_COMPRESSION.isdisjoint(terms):
+        _refuse_unknown_compression(terms)
+    data = decode_bytes(text, _ZLIB in terms or _any_in(_NUMPRESS_ZLIB, terms))
+    for accession in terms:
+        if decoder := _NUMPRESS.get(accession) or _NUMPRESS_ZLIB.get(accession):
+            return decoder(data)
+    for accession, number_type in _NUMBER_TYPES.items():
+        if accession in terms:
+            return as_numbers(data, number_type)
+    raise Malformed("a peak array does not say whether it holds 32-bit or 64-bit numbers")
+
+
+def _any_in(keys: Iterable[str], terms: Container[str]) -> bool:
+    return any(key in terms for key in keys)
+
+
+def _refuse_unknown_compression(terms: Terms) -> None:
+    for term in terms.values():
+        if "compression" in (name := term.get("name", "")):
+            raise Malformed(f"{excerpt(name, 80)} is not supported; convert the file again with zlib")

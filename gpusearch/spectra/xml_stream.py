@@ -1,0 +1,73 @@
+"""XML read as a stream, with no entities and no network."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lxml import etree
+
+from gpusearch import limits
+from gpusearch.errors import InputError
+
+Element = Any
+
+
+def closed_elements(chunks: Iterable[bytes], file: str, names: Iterable[str]) -> Iterator[Element]:
+    """The elements of these names, in any namespace, as each one ends. The caller discards them."""
+    parser = etree.XMLPullParser(
+        events=("end",),
+        tag=[f"{{*}}{name}" for name in names],
+        encoding="utf-8",  # textio has converted the text, whatever it declares
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        huge_tree=True,  # a profile scan is more text than libxml2 takes by default
+        remove_blank_text=True,
+        remove_comments=True,
+        remove_pis=True,
+        collect_ids=False,
+    )
+    pending_bytes = 0
+    try:
+        for chunk in _without_doctype(chunks, file):
+            parser.feed(chunk)
+            pending_bytes += len(chunk)
+            for _, element in parser.read_events():
+                pending_bytes = 0
+                yield element
+            if pending_bytes > limits.MAX_XML_ELEMENT_BYTES:
+                limit_mb = limits.MAX_XML_ELEMENT_BYTES >> 20
+                raise InputError(f"{file}: an XML element is larger than the limit of {limit_mb} MB")
+    except etree.XMLSyntaxError as error:
+        cause = " ".join(str(error.msg).split(", line ")[0].split())[:100]
+        raise InputError(f"{file}: line {error.lineno}: the XML is damaged ({cause})") from None
+    try:
+        parser.close()
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"{file}: line {error.lineno}: the file is cut off before the XML ends") from None
+    for _, element in parser.read_events():
+        yield element
+
+
+def discard(element: Element) -> None:
+    """Free an element that has been read, and those before it."""
+    element.clear()
+    while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:
+        parent.remove(previous)
+
+
+def split_tag(element: Element) -> tuple[str, str]:
+    """The namespace with its braces, and the name."""
+    namespace, brace, name = element.tag.rpartition("}")
+    return namespace + brace, name
+
+
+def _without_doctype(chunks: Iterable[bytes], file: str) -> Iterator[bytes]:
+    """Entities need a DOCTYPE, and no format of spectra has one."""
+    tail = None
+    for chunk in chunks:
+        if tail is None:
+            chunk, tail = chunk.lstrip(), b""
+        if (b"!" in tail or b"!" in chunk) and b"<!DOCTYPE" in tail + chunk:  # one byte is found fastest
+            raise InputError(f"{file}: has a DOCTYPE, which is refused: XML entities are never resolved")
+        tail = (tail + chunk[-8:])[-8:]
+        yield chunk

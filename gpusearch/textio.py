@@ -1,0 +1,179 @@
+"""The one place that opens input: gzip, encodings, line ends and limits on size."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any, BinaryIO
+
+from gpusearch import limits
+from gpusearch.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+BLOCK_BYTES = 1 << 20
+_GZIP_MARK = b"\x1f\x8b"
+_OTHER_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ\x00": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+    b"7z\xbc\xaf": "a 7z archive",
+}
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def open_binary(path: PathLike) -> BinaryIO:
+    """The file's bytes, unpacked if it is gzip, whatever its name. Any failure is an InputError."""
+    return io.BufferedReader(_Input(os.fspath(path)))
+
+
+def text_chunks(path: PathLike) -> Iterator[bytes]:
+    """The file as UTF-8 with \\n line ends and no byte-order mark, cut anywhere between characters."""
+    after_return = False
+    for chunk in _utf8_chunks(path):
+        if b"\0" in chunk:
+            raise InputError(f"{path}: holds binary data where text was expected")
+        if after_return:
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if chunk:
+            yield chunk
+
+
+def text_blocks(path: PathLike) -> Iterator[bytes]:
+    """The file as UTF-8 in blocks of whole lines. Every line ends in \\n, the last one too."""
+    return whole_lines(text_chunks(path), path)
+
+
+def read_text(path: PathLike) -> str:
+    """The whole of a text file, with \\n line ends."""
+    return b"".join(text_blocks(path)).decode()
+
+
+def whole_lines(chunks: Iterable[bytes], path: PathLike) -> Iterator[bytes]:
+    """Cut the chunks anew at line ends."""
+    rest, offset = b"", 0
+    for chunk in chunks:
+        end = chunk.rfind(b"\n") + 1
+        if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > limits.MAX_LINE_BYTES:
+            raise InputError(
+                f"{path}: byte {offset - len(rest):,}: "
+                f"a line is longer than the limit of {limits.MAX_LINE_BYTES >> 20} MB"
+            )
+        offset += len(chunk)
+        if end:
+            yield rest + memoryview(chunk)[:end]
+            rest = chunk[end:]
+        else:
+            rest += chunk
+    if rest:
+        yield rest + b"\n"
+
+
+def excerpt(text: object, length: int = 40) -> str:
+    """A user's text, quoted and short enough for a one-line message."""
+    text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+    return repr(text if len(text) <= length else text[:length] + "...")
+
+
+def _utf8_chunks(path: PathLike) -> Iterator[bytes]:
+    with open_binary(path) as stream:
+        chunk = stream.read(BLOCK_BYTES)
+        for mark, kind in _OTHER_ARCHIVES.items():
+            if chunk.startswith(mark):
+                raise InputError(f"{path}: is {kind}; unpack it, or save it as text (gzip is read as it is)")
+        encoding = _encoding(chunk)
+        is_wide = encoding != "utf-8"
+        decoder = codecs.getincrementaldecoder(encoding)("strict" if is_wide else "gpusearch.western")
+        try:
+            while chunk:
+                if is_wide or not chunk.isascii() or decoder.getstate()[0]:
+                    # Files that were joined have marks in the middle too.
+                    chunk = decoder.decode(chunk).replace("\ufeff", "").encode()
+                if chunk:
+                    yield chunk
+                chunk = stream.read(BLOCK_BYTES)
+            yield decoder.decode(b"", final=True).encode()
+        except UnicodeError:
+            raise InputError(f"{path}: is not valid {encoding.upper()} text; it may be cut off") from None
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKED_ENCODINGS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:512:2], head[1:512:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if 0 not in low and high.count(0) > 0.8 * len(high):
+            return encoding
+    return "utf-8"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252, which holds every letter of Latin-1."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("gpusearch.western", _as_western)
+
+
+class _Input(io.RawIOBase):
+    """A file or a pipe, unpacked, that reports its failures in the user's terms."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._open_files = ExitStack()
+        self._unpacked_bytes = 0
+        self._max_bytes = float("inf")
+        try:
+            file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
+            self._stream: io.BufferedIOBase = file
+            if file.peek(2).startswith(_GZIP_MARK):
+                self._stream = self._open_files.enter_context(gzip.GzipFile(fileobj=file))
+                if packed_bytes := os.fstat(file.fileno()).st_size:  # a pipe has no size
+                    self._max_bytes = max(limits.MAX_UNPACKED_BYTES, limits.MAX_UNPACKED_RATIO * packed_bytes)
+        except FileNotFoundError:
+            raise InputError(f"{path}: no such file") from None
+        except (OSError, ValueError) as error:
+            cause = "is a folder, not a file" if os.path.isdir(path) else _unreadable(error)
+            raise InputError(f"{path}: {cause}") from None
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._stream.readinto(buffer)
+        except EOFError:
+            raise InputError(f"{self._path}: the gzip file is cut off; copy or download it again") from None
+        except (zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{self._path}: the gzip file is damaged ({error})") from None
+        except OSError as error:
+            raise InputError(f"{self._path}: {_unreadable(error)}") from None
+        self._unpacked_bytes += count
+        if self._unpacked_bytes > self._max_bytes:
+            raise InputError(
+                f"{self._path}: unpacks to more than the limit of {limits.MAX_UNPACKED_RATIO} times its size; "
+                "if it is real data, unpack it first"
+            )
+        return count
+
+    def close(self) -> None:
+        self._open_files.close()
+        super().close()
+
+
+def _unreadable(error: Exception) -> str:
+    return f"cannot be read ({getattr(error, 'strerror', None) or error})"
