@@ -28,7 +28,7 @@ def render_page(title: str, body_html: str, script: str = "", data: Any = None) 
     """
     scripts, allowed = "", "'none'"
     if data is not None:
-        scripts += f'<script type="application/json" id="data">{_embedded(data)}</script>\n'
+        scripts += data_element("data", data)
     if script:
         if data is not None:
             script = f'const DATA = JSON.parse(document.getElementById("data").textContent);\n{script}'
@@ -60,12 +60,14 @@ def render_page(title: str, body_html: str, script: str = "", data: Any = None) 
 """
 
 
-def _embedded(data: Any) -> str:
+def data_element(name: str, data: Any) -> str:
+    """An element with the id `name`, whose text is `data` as JSON."""
     try:
         text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     except (TypeError, ValueError):
         text = json.dumps(_plain(data), separators=(",", ":"))
-    return text.replace("<", "\\u003c")  # no text can close the element or open a comment
+    text = text.replace("<", "\\u003c")  # no text can close the element or open a comment
+    return f'<script type="application/json" id="{name}">{text}</script>\n'
 
 
 def _plain(value: Any) -> Any:

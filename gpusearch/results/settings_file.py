@@ -23,7 +23,7 @@ def write_settings(path: str | os.PathLike[str], job: str, settings: dict[str, A
 
 def read_settings(path: str | os.PathLike[str], job: str) -> dict[str, Any]:
     """The options by keyword name. A file written by hand needs no header, and may spell keys as flags."""
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         written = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

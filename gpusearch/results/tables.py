@@ -37,7 +37,6 @@ def read_tsv(path: str | os.PathLike[str], text: Iterable[str] = ("spectrum_id",
         na_values=[""],
         skip_blank_lines=False,
         low_memory=False,
-        float_precision="round_trip",
     )
     marked = f"^'({_FORMULA})"
     for name, column in frame.items():

@@ -1,0 +1,139 @@
+"""Protein groups: parsimony, then picked competition between each protein and its decoy copies."""
+
+import heapq
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpusearch.compiled import Array
+from gpusearch.confidence.peptides import grouped_q_values, is_novel
+
+_DECOY_PREFIX = re.compile(r"^DECOY\d*_")
+_SMALLEST_ERROR_PROBABILITY = 1e-6
+# Error probabilities come in steps; within one, the better match still has to rank first.
+_TIE_BREAK = 1e-6
+
+
+@dataclass(slots=True)
+class ProteinGroup:
+    """Proteins that hold the same peptides. Peptides are numbered as in `ProteinGroups.best`."""
+
+    names: list[str]
+    is_decoy: bool
+    peptides: list[int]
+    unique_count: int = 0  # of the peptides that no other group holds
+    score: float = 0.0
+    q_value: float = 1.0
+
+
+@dataclass(frozen=True)
+class ProteinGroups:
+    groups: list[ProteinGroup]
+    group_of: Array  # for each match, the group that it counts for; -1 where it names no protein
+    best: Array  # for each database peptide, the position of its best match
+
+
+def group_proteins(matches: pd.DataFrame, decoys: int) -> ProteinGroups:
+    """Explain the targets and the decoys that pass, of every tier, by as few proteins as will do.
+
+    A group scores the sum of −log10(error probability) over the best match of each of its database
+    peptides. A shared peptide counts for one group alone: the first that parsimony takes.
+    """
+    is_decoy = matches["is_decoy"].to_numpy(np.bool_)
+    error = matches["error_probability"].fillna(1.0).to_numpy(np.float64)
+    weight = -np.log10(np.maximum(error, _SMALLEST_ERROR_PROBABILITY))
+    weight += _TIE_BREAK * matches["rescore"].to_numpy(np.float64)
+    sequence_of, holders_of = (pd.factorize(matches[name])[0] for name in ("db_peptide", "proteins"))
+    peptide_of = pd.factorize((sequence_of * len(matches) + holders_of) * 2 + is_decoy)[0]
+    order = np.argsort(-weight, kind="stable")
+    best = order[np.unique(peptide_of[order], return_index=True)[1]]
+
+    candidates = _indistinguishable(matches["proteins"].iloc[best].tolist(), is_decoy[best].tolist())
+    groups = _parsimonious(candidates, weight[best].tolist())
+    owner = _share_out(groups, len(best))
+    scores = np.bincount(owner + 1, weight[best], len(groups) + 1)[1:]
+    novel = np.bincount(owner + 1, ~is_novel(matches)[best], len(groups) + 1)[1:] == 0
+    for group, score in zip(groups, scores.tolist(), strict=True):
+        group.score = score
+
+    picked = _picked(groups)
+    picked_decoy = np.array([groups[i].is_decoy for i in picked], np.bool_)
+    rates = grouped_q_values(scores[picked], picked_decoy, novel[picked], decoys)
+    for i, rate in zip(picked, rates.tolist(), strict=True):
+        groups[i].q_value = rate
+    return ProteinGroups(groups, owner[peptide_of], best)
+
+
+def _indistinguishable(holders: list[str], is_decoy: list[bool]) -> list[ProteinGroup]:
+    peptides_of: dict[tuple[str, bool], list[int]] = defaultdict(list)
+    for peptide, (names, decoy) in enumerate(zip(holders, is_decoy, strict=True)):
+        for name in dict.fromkeys(names.split(";")) if names else ():
+            peptides_of[name, decoy].append(peptide)
+    groups: dict[tuple[int, ...], ProteinGroup] = {}
+    for (name, decoy), peptides in peptides_of.items():
+        groups.setdefault(tuple(peptides), ProteinGroup([], decoy, peptides)).names.append(name)
+    return list(groups.values())
+
+
+def _parsimonious(candidates: list[ProteinGroup], weight: list[float]) -> list[ProteinGroup]:
+    """Greedy set cover: always take the group with most peptides left, then with the best ones."""
+    covered = [False] * len(weight)
+
+    def priority(i: int) -> tuple[int, float, int]:
+        left = [weight[peptide] for peptide in candidates[i].peptides if not covered[peptide]]
+        return -len(left), -sum(left), i
+
+    queue = sorted(map(priority, range(len(candidates))))
+    taken = []
+    while queue:
+        queued = heapq.heappop(queue)
+        current = priority(queued[2])
+        if current[0] == queued[0]:
+            taken.append(candidates[queued[2]])
+            for peptide in taken[-1].peptides:
+                covered[peptide] = True
+        elif current[0]:
+            heapq.heappush(queue, current)
+    return _without_redundant(taken)
+
+
+def _without_redundant(groups: list[ProteinGroup]) -> list[ProteinGroup]:
+    """An early choice is needless when later ones hold all of its peptides."""
+    holder_count = Counter(peptide for group in groups for peptide in group.peptides)
+    needed = []
+    for group in reversed(groups):
+        if any(holder_count[peptide] == 1 for peptide in group.peptides):
+            needed.append(group)
+        else:
+            holder_count.subtract(group.peptides)
+    for group in needed:
+        group.unique_count = [holder_count[peptide] for peptide in group.peptides].count(1)
+    return needed[::-1]
+
+
+def _share_out(groups: list[ProteinGroup], peptide_count: int) -> Array:
+    owner = [-1] * peptide_count
+    for i in reversed(range(len(groups))):
+        for peptide in groups[i].peptides:
+            owner[peptide] = i
+    return np.array(owner, np.int64)
+
+
+def _picked(groups: list[ProteinGroup]) -> list[int]:
+    """Of a protein and its K decoy copies only the best goes on; a decoy wins a tie.
+
+    An absent protein wins once in K + 1 times, so K decoy winners stand for one false target.
+    """
+    claimed: set[str] = set()
+    picked = []
+    for i in sorted(range(len(groups)), key=lambda i: (-groups[i].score, not groups[i].is_decoy)):
+        names = groups[i].names
+        if groups[i].is_decoy:
+            names = [_DECOY_PREFIX.sub("", name) for name in names]
+        if claimed.isdisjoint(names):
+            picked.append(i)
+            claimed.update(names)
+    return picked

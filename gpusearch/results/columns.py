@@ -1,0 +1,60 @@
+"""The columns of a search's tables: their order, their empty values and their digits."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ACCEPTED = "accepted"
+FEATURE_PREFIX = "feature_"
+
+# In the order of the output, each with the value that stands where a search has none.
+_EMPTY: dict[str, Any] = {
+    **{"file": "", "spectrum_index": 0, "spectrum_id": "", "charge": 0},
+    **dict.fromkeys(["precursor_mz", "retention_time"], np.nan),
+    **dict.fromkeys(["peptide", "proforma", "db_peptide", "proteins", "start", "tier"], ""),
+    **{"mass_shift": np.nan, "changes": "", "alternatives": ""},
+    **dict.fromkeys(["score", "rescore", "q_value", "error_probability", "sequence_confidence"], np.nan),
+    "residue_confidence": "",
+    **dict.fromkeys(["peptide_mass", "isotope_error", "precursor_error_ppm", "fragment_error_ppm"], np.nan),
+    **dict.fromkeys(["matched_ions", "missed_cleavages"], np.nan),
+    **dict.fromkeys(["previous_residue", "next_residue", "aligned_peptide", "aligned_db"], ""),
+    **{"fragmentation": "", "contaminant": False, "peak_count": 0, "is_decoy": False, "status": ""},
+}
+NOT_IN_PSMS = (
+    *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
+    *("peak_count", "is_decoy", "status"),
+)
+_DECIMALS = {
+    **dict.fromkeys(["precursor_error_ppm", "fragment_error_ppm"], 2),
+    **dict.fromkeys(
+        ["retention_time", "mass_shift", "score", "rescore", "sequence_confidence", "coverage"], 4
+    ),
+    **dict.fromkeys(["precursor_mz", "peptide_mass"], 6),
+    **dict.fromkeys(["q_value", "error_probability"], 8),
+}
+
+
+def complete(spectra: pd.DataFrame) -> pd.DataFrame:
+    """Every known column, in order, with no missing text or flag; then the other columns as they are."""
+    spectra = spectra.reset_index(drop=True)
+    columns = {}
+    for name, empty in _EMPTY.items():
+        column = spectra[name] if name in spectra else pd.Series(empty, spectra.index)
+        if isinstance(empty, str):
+            column = (column.fillna("") if column.hasnans else column).astype(str)
+        elif isinstance(empty, bool):
+            column = column.eq(True).fillna(False).astype(bool)
+        elif column.dtype == object:
+            column = pd.to_numeric(column)
+        columns[name] = column
+    return pd.DataFrame(columns | {name: spectra[name] for name in spectra if name not in _EMPTY}, copy=False)
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the digits that mean nothing, for text files."""
+    names = [name for name in _DECIMALS if name in table]
+    # Adding zero turns -0.0 into 0.0.
+    return table.assign(
+        **{name: table[name].to_numpy(np.float64).round(_DECIMALS[name]) + 0.0 for name in names}
+    )

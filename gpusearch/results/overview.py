@@ -1,0 +1,146 @@
+"""The parts of a search's report that need no script: counts, charts and settings."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from html import escape
+
+import numpy as np
+
+from gpusearch.chemistry.masses import NOMINAL_STEP
+from gpusearch.compiled import Array
+from gpusearch.confidence.peptides import rate_group_name, rate_groups
+from gpusearch.results.charts import Bars, bin_counts, bin_edges, histogram, key
+from gpusearch.results.run import Run
+from gpusearch.results.summary import accepted_by_tier, failures, percent, small_group_advice
+
+_TIER_COLOURS = {"exact": "accent", "shift": "second", "homology": "third"}
+_LISTED_SHIFTS = 8
+
+
+def overview_html(run: Run) -> str:
+    """The headline figures, and what became of every spectrum."""
+    rate = percent(run.fdr)
+    figures = {
+        "MS2 spectra": len(run.spectra),
+        f"matches at {rate} FDR": len(run.accepted),
+        f"peptides at {rate} FDR": run.peptides["accepted"].sum(),
+        f"protein groups at {rate} FDR": run.proteins["accepted"].sum(),
+    }
+    headline = "".join(
+        f'<div class="figure"><b>{n:,}</b><span>{name}</span></div>' for name, n in figures.items()
+    )
+    notes = "".join(
+        f'<p class="muted">{escape(note)}</p>' for note in [f"Back end: {run.backend}", *run.notes]
+    )
+    advice = "".join(f'<p class="warning">{escape(line)}</p>' for line in small_group_advice(run))
+    search = _card("Search", f'<div class="figures">{headline}</div>{notes}{advice}')
+    return _side_by_side([search, _card("What became of the spectra", _outcomes(run))])
+
+
+def charts_html(run: Run) -> str:
+    return _side_by_side([*_score_charts(run), *_error_charts(run)]) + _shifts(run)
+
+
+def settings_html(run: Run) -> str:
+    rows = "".join(
+        f"<tr><th>{escape(name)}</th><td>{escape(', '.join(run.listed(name)))}</td></tr>"
+        for name in run.settings
+    )
+    table = f'<div class="scroll"><table>{rows}</table></div>'
+    return f"<section><details><summary>Settings</summary>{table}</details></section>"
+
+
+def _outcomes(run: Run) -> str:
+    rows = [
+        (key(_TIER_COLOURS[name.split()[-1]], f"accepted: {name}"), count)
+        for name, count in accepted_by_tier(run).items()
+    ]
+    rows += [(key("line", status), count) for status, count in failures(run).items()]
+    cells = "".join(
+        f'<tr><td>{name}</td><td class="number">{count:,}</td>'
+        f'<td class="number muted">{count / len(run.spectra):.1%}</td></tr>'
+        for name, count in rows
+    )
+    return f"<table>{cells}</table>"
+
+
+def _score_charts(run: Run) -> Iterable[str]:
+    rescore = run.spectra["rescore"].to_numpy(np.float64)
+    is_decoy = run.spectra["is_decoy"].to_numpy()
+    groups = np.where(np.isnan(rescore), -1, rate_groups(run.spectra))
+    decoy_name = "decoys" if run.decoys == 1 else f"decoys ÷ {run.decoys}"
+    for group in np.unique(groups[groups >= 0]):
+        inside = groups == group
+        edges = bin_edges(rescore[inside])
+        series = [
+            Bars("targets", "accent", bin_counts(rescore[inside & ~is_decoy], edges)),
+            Bars(decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / run.decoys),
+        ]
+        accepted = rescore[run.accepted][inside[run.accepted]]
+        axis = f"rescore; accepted from {accepted.min():.3g}" if len(accepted) else "rescore; none accepted"
+        yield _card(f"Scores: {rate_group_name(group)}", histogram(edges, series, axis))
+
+
+def _error_charts(run: Run) -> Iterable[str]:
+    # In the shift tier the precursor sets the shift, so it has no error of its own.
+    exact = run.accepted[run.spectra["tier"].eq("exact").to_numpy(np.bool_)[run.accepted]]
+    for title, column, rows in (
+        ("Precursor mass error", "precursor_error_ppm", exact if len(exact) else run.accepted),
+        ("Mean fragment mass error", "fragment_error_ppm", run.accepted),
+    ):
+        errors = run.spectra[column].to_numpy(np.float64)[rows]
+        errors = errors[np.isfinite(errors)]
+        if len(errors):
+            edges = bin_edges(errors)
+            series = [Bars("matches", "accent", bin_counts(errors, edges))]
+            yield _card(title, histogram(edges, series, f"ppm; median {np.median(errors):+.1f}"))
+
+
+def _shifts(run: Run) -> str:
+    rows = run.accepted[run.spectra["tier"].eq("shift").to_numpy(np.bool_)[run.accepted]]
+    masses = np.nan_to_num(run.spectra["mass_shift"].to_numpy(np.float64)[rows])
+    if not len(rows):
+        return ""
+    names = list(map(_shift_name, run.spectra["changes"].iloc[rows].tolist(), masses.tolist()))
+    chart = _card("Mass shifts", _shift_chart(masses, names))
+    return _side_by_side([chart, _card("The commonest shifts", _shift_table(masses, names))])
+
+
+def _shift_name(changes: str, mass_da: float) -> str:
+    """A substitution loses its position, so that A17V and A40V count together."""
+    if not re.search("[A-Za-z]", changes):
+        return f"{mass_da:+.2f}"
+    return re.sub(r"^([A-Z])\d+([A-Z])$", r"\1→\2", changes)
+
+
+def _shift_chart(masses: Array, names: list[str]) -> str:
+    nominal = np.rint(masses / NOMINAL_STEP).astype(np.int64)
+    edges = (np.arange(min(nominal.min(), 0) - 10, max(nominal.max(), 0) + 12) - 0.5) * NOMINAL_STEP
+    counts = bin_counts(masses, edges)
+    bins = np.searchsorted(edges, nominal * NOMINAL_STEP) - 1
+    labels: dict[int, str] = {}
+    for (i, name), _ in Counter(zip(bins.tolist(), names, strict=True)).most_common(_LISTED_SHIFTS):
+        labels.setdefault(i, name[:24])
+    return histogram(edges, [Bars("matches", "second", counts)], "Da", list(labels.items()), width=580)
+
+
+def _shift_table(masses: Array, names: list[str]) -> str:
+    by_name = defaultdict(list)
+    for name, mass_da in zip(names, masses.tolist(), strict=True):
+        by_name[name].append(mass_da)
+    rows = "".join(
+        f'<tr><td>{escape(name)}</td><td class="number">{np.median(found):+.4f}</td>'
+        f'<td class="number">{len(found):,}</td></tr>'
+        for name, found in sorted(by_name.items(), key=lambda item: -len(item[1]))[:_LISTED_SHIFTS]
+    )
+    heading = '<tr><th>Name</th><th class="number">Da</th><th class="number">Matches</th></tr>'
+    return f"<table>{heading}{rows}</table>"
+
+
+def _card(title: str, html: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{html}</section>"
+
+
+def _side_by_side(cards: list[str]) -> str:
+    return f'<div class="columns">{"".join(cards)}</div>'
