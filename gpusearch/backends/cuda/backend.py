@@ -1,0 +1,54 @@
+"""The `cuda` back end: finds each kernel's launcher by name, and checks it against the CPU at first use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from threading import RLock
+from typing import ParamSpec, TypeVar
+
+from gpusearch import __version__
+from gpusearch.backends.cuda.compiler import cache_path, remember
+from gpusearch.backends.cuda.device import Device
+from gpusearch.backends.cuda.gpu import driver_version, open_gpu
+from gpusearch.backends.cuda.sources import read_source
+from gpusearch.backends.cuda.twins import check_kernel, launcher
+from gpusearch.compiled import thread_count
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass
+class CudaBackend:
+    device: Device
+    threads: int = 1
+    reason: str = "asked for"
+    name: str = "cuda"
+    self_check: bool = False
+    _checked: set[str] = field(default_factory=set, repr=False)
+    _lock: RLock = field(default_factory=RLock, repr=False)  # one call at a time has the whole budget
+
+    def run(
+        self, kernel: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        with self._lock, thread_count(self.threads):
+            if self.self_check and kernel.__name__ not in self._checked:
+                self._check(kernel.__name__)
+            try:
+                return launcher(kernel.__name__)(self.device, *args, **kwargs)
+            finally:
+                self.device.synchronize()
+
+    def _check(self, name: str) -> None:
+        """Once for each GPU, driver and version of the kernel, since the CPU twin has to be compiled."""
+        passed = cache_path("passed", self.device.name, driver_version(), __version__, read_source(name))
+        if not passed.exists():
+            check_kernel(self.device, name)
+            remember(passed, b"")
+        self._checked.add(name)
+
+
+def open_cuda(threads: int, memory_bytes: int, device: int = 0) -> CudaBackend:
+    """Raises BackendError, with what is missing, unless GPU number `device` runs a kernel rightly."""
+    gpu = open_gpu(device, memory_bytes)
+    check_kernel(gpu, "largest")
+    return CudaBackend(gpu, threads, reason=f"{gpu.name} passed its self-check", self_check=True)

@@ -1,0 +1,69 @@
+"""Compiles a kernel with NVRTC, which needs no driver.
+
+CuPy's RawModule would add -ftz=true, and then tiny floats would round differently from the CPU's.
+"""
+
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+from gpusearch.errors import BackendError
+
+OPTIONS = ("--std=c++17", "--fmad=false", "--ftz=false", "--device-as-default-execution-space")
+
+
+def compile_source(source: str, architecture: str, *options: str) -> tuple[bytes, str]:
+    """The binary for `sm_NN`, or the PTX for `compute_NN`, and the compiler's log."""
+    from cupy.cuda import nvrtc
+
+    program = nvrtc.createProgram(source, "kernel.cu", (), ())
+    try:
+        nvrtc.compileProgram(program, (*OPTIONS, f"--gpu-architecture={architecture}", *options))
+        read = nvrtc.getCUBIN if architecture.startswith("sm_") else nvrtc.getPTX
+        return read(program), nvrtc.getProgramLog(program)
+    except nvrtc.NVRTCError as error:
+        log = " ".join(nvrtc.getProgramLog(program).split())
+        raise BackendError(f"NVRTC cannot compile for {architecture}: {log or error}") from error
+    finally:
+        nvrtc.destroyProgram(program)
+
+
+def architecture_for(capability: int) -> str:
+    """A GPU that is newer than NVRTC gets PTX, which its driver translates."""
+    from cupy.cuda import nvrtc
+
+    known = nvrtc.getSupportedArchs()
+    if capability in known:
+        return f"sm_{capability}"
+    if capability < min(known):
+        raise BackendError(f"compute capability {capability / 10} is too old for this version of CUDA")
+    return f"compute_{max(number for number in known if number < capability)}"
+
+
+def cached_binary(source: str, architecture: str) -> bytes:
+    from cupy.cuda import nvrtc
+
+    path = cache_path(source, architecture, OPTIONS, nvrtc.getVersion())
+    try:
+        return path.read_bytes()
+    except OSError:
+        binary, _ = compile_source(source, architecture)
+        remember(path, binary)
+        return binary
+
+
+def cache_path(*key: object) -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    return home / "gpusearch" / "cuda" / hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+
+
+def remember(path: Path, content: bytes) -> None:
+    """Write whole or not at all. Without a cache we only start more slowly."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(content)
+        os.replace(file.name, path)
+    except OSError:
+        pass
