@@ -2,8 +2,10 @@
 
 import re
 
-_NUMBER = rb"[-+]?\d[\d.,]*(?:e[-+]?\d+)?"
-_COMMENTS = rb"(?:\s|#[^\n]*\n)*+"
+_NUMBER = rb"[-+]?\d[\d.,]*+(?:e[-+]?\d+)?"
+_COMMENTS = rb"(?:\s|[#=][^\n]*\n)*+"
+_FIRST_LINES = rb"(?:[^\n]*+\n){0,200}?"
+_CHARGE = rb"[ \t]+[-+]?\d{1,2}(?:\.0*)?[-+]?[ \t]*$"
 _XML = rb"\s*+(?=<)(?s:.*?)<(?:\w+:)?"
 
 # The first that matches wins.
@@ -13,11 +15,11 @@ _SIGNS = {
     "XML": rb"\s*+<",
     "PEFF": rb"\s*+# *PEFF",
     "FASTA": rb"(?:\s|[#;][^\n]*\n)*+>",
-    "msalign": rb"(?:(?!PEPMASS)[^\n]*\n){0,200}?PRECURSOR_MASS=(?![^\n]*\n(?:[^\n]*\n){0,30}?PEPMASS)",
+    "msalign": rb"(?!" + _FIRST_LINES + rb"PEPMASS)" + _FIRST_LINES + rb"PRECURSOR_MASS=",
     "MS2": _COMMENTS + rb"(?:H[ \t]+\S|S[ \t]+\d)",
     "MGF": rb"(?:[^\n]*+\n)*?[ \t]*+BEGIN[ \t]+IONS",
-    "DTA": _COMMENTS + _NUMBER + rb"[ \t]+[-+]?\d+(?:\.0*)?[-+]?[ \t]*$",
-    "PKL": _COMMENTS + _NUMBER + rb"[ \t]+" + _NUMBER + rb"[ \t]+[-+]?\d+(?:\.0*)?[-+]?[ \t]*$",
+    "DTA": _COMMENTS + _NUMBER + _CHARGE,
+    "PKL": _COMMENTS + _NUMBER + rb"[ \t]+" + _NUMBER + _CHARGE,
 }
 SPECTRUM_FORMATS = ("mzML", "mzXML", "MGF", "MS2", "DTA", "PKL")
 

@@ -38,17 +38,20 @@ def open_binary(path: PathLike) -> BinaryIO:
 
 def text_chunks(path: PathLike) -> Iterator[bytes]:
     """The file as UTF-8 with \\n line ends and no byte-order mark, cut anywhere between characters."""
-    after_return = False
+    returns = b""  # at the end of a chunk, they wait for a line feed
     for chunk in _utf8_chunks(path):
         if b"\0" in chunk:
             raise InputError(f"{path}: holds binary data where text was expected")
-        if after_return:
-            chunk = chunk.removeprefix(b"\n")
-        after_return = chunk.endswith(b"\r")
-        if b"\r" in chunk:
+        if returns or b"\r" in chunk:
+            chunk = returns + chunk
+            returns = chunk[-2:][len(chunk[-2:].rstrip(b"\r")) :]
+            # CR CR LF is CRLF that was converted twice.
+            chunk = chunk.removesuffix(returns).replace(b"\r\r\n", b"\n")
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if chunk:
             yield chunk
+    if returns:
+        yield b"\n" * len(returns)
 
 
 def text_blocks(path: PathLike) -> Iterator[bytes]:
@@ -136,14 +139,13 @@ class _Input(io.RawIOBase):
         self._path = path
         self._open_files = ExitStack()
         self._unpacked_bytes = 0
-        self._max_bytes = float("inf")
+        self._packed_bytes = 0  # of a gzip file whose unpacked size is still to be checked
         try:
-            file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
+            self._file = file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
             self._stream: io.BufferedIOBase = file
             if file.peek(2).startswith(_GZIP_MARK):
                 self._stream = self._open_files.enter_context(gzip.GzipFile(fileobj=file))
-                if packed_bytes := os.fstat(file.fileno()).st_size:  # a pipe has no size
-                    self._max_bytes = max(limits.MAX_UNPACKED_BYTES, limits.MAX_UNPACKED_RATIO * packed_bytes)
+                self._packed_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
         except FileNotFoundError:
             raise InputError(f"{path}: no such file") from None
         except (OSError, ValueError) as error:
@@ -156,19 +158,28 @@ class _Input(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._stream.readinto(buffer)
+            self._unpacked_bytes += count
+            if self._packed_bytes and self._unpacked_bytes > limits.MAX_UNPACKED_RATIO * self._file.tell():
+                self._check_unpacked_size()
         except EOFError:
             raise InputError(f"{self._path}: the gzip file is cut off; copy or download it again") from None
         except (zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{self._path}: the gzip file is damaged ({error})") from None
         except OSError as error:
             raise InputError(f"{self._path}: {_unreadable(error)}") from None
-        self._unpacked_bytes += count
-        if self._unpacked_bytes > self._max_bytes:
-            raise InputError(
-                f"{self._path}: unpacks to more than the limit of {limits.MAX_UNPACKED_RATIO} times its size; "
-                "if it is real data, unpack it first"
-            )
         return count
+
+    def _check_unpacked_size(self) -> None:
+        """Measure the whole file at once, which is far quicker than letting a reader run into the limit."""
+        allowed_bytes = max(limits.MAX_UNPACKED_BYTES, limits.MAX_UNPACKED_RATIO * self._packed_bytes)
+        self._packed_bytes = 0
+        with gzip.open(self._path) as stream:
+            while stream.read(BLOCK_BYTES):
+                if stream.tell() > allowed_bytes:
+                    raise InputError(
+                        f"{self._path}: unpacks to more than the limit of {limits.MAX_UNPACKED_RATIO} times "
+                        "its size; if it is real data, unpack it first"
+                    )
 
     def close(self) -> None:
         self._open_files.close()

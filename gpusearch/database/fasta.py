@@ -14,7 +14,7 @@ from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.textio import PathLike, excerpt, text_chunks
 
 _DECOY = re.compile(
-    r"(?:[a-z]+[|:])?(?:(?:decoy|rev|reversed?|xxx|random|shuffled?)_|(?:decoy|reversed?)[-:|]|##|#decoy#)",
+    r"(?:[a-z]+[|:])?(?:(?:decoy|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
     re.IGNORECASE,
 )
 _RESIDUES = (string.ascii_uppercase + "*").encode()
@@ -24,7 +24,7 @@ _TO_UPPER = bytes(code if code in _RESIDUES else _INVALID[0] for code in bytes(r
 _COMMENT_LINE = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
 _BASES, _BASE_CODES = b"ACGTUN", b"ACGTUNRYKMSWBDHVX"
 _SAMPLE_LETTERS = 10_000
-_MIN_DNA_LETTERS = 30  # a shorter run of A, C, G and T may well be a peptide
+_MIN_DNA_LETTERS = 12  # a shorter run of A, C, G and T may well be a peptide
 _NO_PIECES = 1 << 62
 
 
@@ -39,8 +39,13 @@ class Entry(NamedTuple):
     open_end: bool = False
 
 
-def read_fasta(path: PathLike, kind: str = "protein", *, variants: bool = True) -> Iterator[Entry]:
-    """The entries of a FASTA or PEFF file. Each PEFF variant follows its parent, under the parent's name."""
+def read_fasta(
+    path: PathLike, kind: str = "protein", *, variants: bool = True, flank: int = 60
+) -> Iterator[Entry]:
+    """The entries of a FASTA or PEFF file. Each PEFF variant follows its parent, under the parent's name.
+
+    A variant has `flank` residues on each side, which should exceed the longest peptide.
+    """
     is_protein = kind == "protein"
     for header, _, sequence in _pieces(
         path, kind, limits.MAX_PROTEIN_LENGTH + 1 if is_protein else _NO_PIECES
@@ -52,7 +57,9 @@ def read_fasta(path: PathLike, kind: str = "protein", *, variants: bool = True) 
         entry = Entry(name, description, sequence.rstrip(b"*"), is_decoy_name(name))
         yield entry
         if variants and is_protein and "\\Variant" in description:
-            for window in variant_windows(description, entry.sequence, f"{path}: entry {excerpt(name)}"):
+            for window in variant_windows(
+                description, entry.sequence, flank, f"{path}: entry {excerpt(name)}"
+            ):
                 yield Entry(name, "", window.sequence, entry.is_decoy, *window[1:])
 
 
@@ -86,7 +93,7 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
             elif header and not offset:
                 empty_names.append(header.partition(" ")[0])
             header, offset, held, parts = next_header, 0, 0, []
-        parts.append(letters)
+        parts.append(letters.replace(b"U", b"T") if kind == "dna" else letters)
         held += len(letters)
         if held >= size:
             joined = b"".join(parts)
@@ -114,10 +121,19 @@ def _checked(
         raise InputError(f"{path}: holds headers but no sequence")
     if kind == "dna" and len(sample.translate(None, _BASE_CODES)) > 0.05 * len(sample):
         raise InputError(f"{path}: holds proteins where DNA was expected; give proteins with --db")
-    is_dna = len(sample.translate(None, _BASES)) < 0.05 * len(sample) and len(sample) >= _MIN_DNA_LETTERS
-    if kind == "protein" and is_dna and sample.strip(sample[:1].replace(b"N", b"")):
+    if kind == "protein" and _looks_like_dna(sample):
         raise InputError(f"{path}: holds DNA where proteins were expected; give DNA with --genome")
     return chain(first, fragments)
+
+
+def _looks_like_dna(sample: bytearray) -> bool:
+    is_plain_repeat = len(set(sample)) < 3 and b"N" not in sample  # poly-Ala, poly-GA
+    return (
+        len(sample) >= _MIN_DNA_LETTERS
+        and len(sample.translate(None, _BASES)) < 0.1 * len(sample)
+        and len(sample.translate(None, _BASE_CODES)) < 0.02 * len(sample)
+        and not is_plain_repeat
+    )
 
 
 def _fragments(path: PathLike) -> Iterator[tuple[str, bytes]]:
@@ -217,5 +233,6 @@ class _Names:
 
     def warn(self, path: PathLike) -> None:
         if self._repeated:
-            message = f"{path}: repeated names get _2, _3...: {len(self._repeated)}, first {excerpt(self._repeated[0])}"
+            count, first = len(self._repeated), excerpt(self._repeated[0])
+            message = f"{path}: repeated names are numbered (_2, _3): {count}, first {first}"
             warnings.warn(message, InputWarning, stacklevel=2)

@@ -9,8 +9,6 @@ from gpusearch import limits
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.textio import excerpt
 
-FLANK = 60  # residues on each side: a peptide that holds the variant fits, with the residue beyond it
-
 _KEY = re.compile(r"(?:^|\s)\\(\w+)=")
 _BRACKET = re.compile(r"\\.|[()]")
 _SIMPLE = re.compile(r"(?:\d+:)?(\d{1,9})()\|([A-Z*])(?:\|.*)?", re.IGNORECASE)
@@ -26,7 +24,7 @@ class Window(NamedTuple):
     open_end: bool
 
 
-def variant_windows(description: str, sequence: bytes, place: str) -> Iterator[Window]:
+def variant_windows(description: str, sequence: bytes, flank: int, place: str) -> Iterator[Window]:
     """One window for each distinct variant. Those that make no sense are left out, with a warning."""
     changes: dict[tuple[int, int, bytes], None] = {}
     unusable = []
@@ -44,7 +42,7 @@ def variant_windows(description: str, sequence: bytes, place: str) -> Iterator[W
         message = f"{place}: variants that do not fit the sequence are left out, first {excerpt(unusable[0])}"
         warnings.warn(message, InputWarning, stacklevel=2)
     for start, end, new in changes:
-        if new != sequence[start:end] and (window := _window(sequence, start, end, new)).sequence:
+        if new != sequence[start:end] and (window := _window(sequence, start, end, new, flank)).sequence:
             yield window
 
 
@@ -66,8 +64,8 @@ def _items(value: str) -> Iterator[str]:
         yield value[start:]
 
 
-def _window(sequence: bytes, start: int, end: int, new: bytes) -> Window:
-    first, last = max(0, start - FLANK), min(len(sequence), end + FLANK)
+def _window(sequence: bytes, start: int, end: int, new: bytes, flank: int) -> Window:
+    first, last = max(0, start - flank), min(len(sequence), end + flank)
     inserted, stop, _ = new.partition(b"*")
     letters = sequence[first:start] + inserted + (b"" if stop else sequence[end:last])
     name = _name(sequence, start, end, new.decode())

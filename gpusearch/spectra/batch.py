@@ -11,7 +11,7 @@ from gpusearch import limits
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 from gpusearch.spectra.peaks import CENTROIDED, PROFILE, UNSTATED, tidy_peaks
-from gpusearch.spectra.record import NO_PEAKS, Malformed, Record, parse_charges, parse_fragmentation
+from gpusearch.spectra.record import NO_PEAKS, Record, record_of_values
 
 _PEAK_FIELDS = ("mz", "intensity", "offsets")
 _MODES = {False: CENTROIDED, True: PROFILE, None: UNSTATED}
@@ -178,38 +178,6 @@ class SpectrumBatch:
         )
 
 
-def record_of_values(
-    mz: Any,
-    intensity: Any,
-    precursor_mz: Any,
-    charges: Any = None,
-    retention_time: Any = None,
-    spectrum_id: Any = None,
-    fragmentation: Any = None,
-    isolation_width: Any = None,
-    label: Any = None,
-    is_profile: Any = None,
-) -> Record:
-    """A record from a caller's own values, of which any but the peaks may be None."""
-    record = Record(
-        "" if spectrum_id is None else str(spectrum_id),
-        _float(precursor_mz),
-        parse_charges(",".join(str(z) for z in np.atleast_1d(np.asarray(charges, object)) if z is not None)),
-        _float(retention_time),
-        parse_fragmentation(str(fragmentation)),
-        _float(isolation_width),
-        str(label or ""),
-        is_profile=None if is_profile is None else bool(is_profile),
-    )
-    if fragmentation and not record.fragmentation:
-        raise Malformed(f"unknown fragmentation {fragmentation!r}; use hcd, cid, etd, ecd or ethcd")
-    mz, intensity = np.asarray(mz, np.float64), np.asarray(intensity, np.float64)
-    if mz.ndim != 1 or intensity.ndim != 1:
-        raise Malformed("m/z and intensities must be one list of numbers each for every spectrum")
-    record.set_peaks(mz, intensity)
-    return record
-
-
 def _problem(record: Record, peak_count: int) -> str:
     charges = record.charges or (1,)
     if record.is_negative or min(charges) < 0:
@@ -243,10 +211,6 @@ def _offsets(counts: Array) -> Array:
 
 def _objects(values: list[Any]) -> Array:
     return np.fromiter(values, object, len(values))
-
-
-def _float(value: Any) -> float:
-    return math.nan if value is None else float(value)
 
 
 def _finite(values: list[float]) -> Array:

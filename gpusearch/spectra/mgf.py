@@ -1,15 +1,19 @@
 """Mascot generic format."""
 
+import math
+import warnings
 from collections.abc import Iterable, Iterator
 
 from gpusearch.compiled import Array
-from gpusearch.spectra.peak_lines import PeakRuns, parse_lines, parse_unusual_peak
+from gpusearch.errors import InputWarning
+from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
     Malformed,
     Record,
     parse_charges,
     parse_fragmentation,
     parse_number,
+    parse_peak,
     parse_time,
 )
 from gpusearch.textio import whole_lines
@@ -19,14 +23,16 @@ _FRAGMENTATION_KEYS = {"ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION", "FRAGM
 
 
 def read_mgf(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return parse_lines(whole_lines(chunks, file), _Parser(), file)
+    return parse_lines(whole_lines(chunks, file), _Parser(file), file)
 
 
 class _Parser:
-    def __init__(self) -> None:
+    def __init__(self, file: str) -> None:
+        self._file = file
+        self._loose_peaks = 0
         self._defaults = Record()  # what the file's header says
         self._record = self._defaults
-        self._charge_is_final = False
+        self._charge_is_final = self._charges_are_paired = False
         self._peaks = PeakRuns()
 
     def text(self, line: str) -> Record | None:
@@ -42,19 +48,23 @@ class _Parser:
         elif words == ["END", "IONS"]:
             return self._finish()
         elif self._record is not self._defaults:
-            self._peaks.add(*parse_unusual_peak(line, "a peak, KEY=value or END IONS"))
+            self._peaks.add_one(*parse_peak(line, "a peak, KEY=value or END IONS", default_intensity=1.0))
         elif "BEGIN IONS".startswith(" ".join(words)):
             raise Malformed("BEGIN IONS is cut off")
         return None
 
     def peaks(self, mz: Array, intensity: Array) -> None:
         if self._record is self._defaults:
-            raise Malformed("a peak stands outside BEGIN IONS and END IONS")
-        self._peaks.add(mz, intensity)
+            self._loose_peaks += len(mz)  # Mascot takes these as the masses of whole peptides
+        else:
+            self._peaks.add(mz, intensity)
 
     def end(self) -> None:
         if self._record is not self._defaults:
             raise Malformed("the file is cut off: its last spectrum has no END IONS")
+        if self._loose_peaks:
+            message = f"{self._file}: peaks outside BEGIN IONS and END IONS are not read: {self._loose_peaks}"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def _begin(self) -> None:
         defaults = self._defaults
@@ -63,12 +73,14 @@ class _Parser:
         self._record = Record(
             charges=defaults.charges, fragmentation=defaults.fragmentation, is_negative=defaults.is_negative
         )
-        self._charge_is_final = False
+        self._charge_is_final = self._charges_are_paired = False
 
     def _finish(self) -> Record:
         record, self._record = self._record, self._defaults
         if record is self._defaults:
             raise Malformed("END IONS without BEGIN IONS")
+        if self._charges_are_paired:
+            record.charges = record.charges[:1]
         return self._peaks.move_to(record)
 
     def _set(self, key: str, value: str) -> None:
@@ -76,7 +88,8 @@ class _Parser:
         if key == "TITLE":
             record.spectrum_id = value or record.spectrum_id
         elif key == "PEPMASS":
-            self._set_precursor(value.split(maxsplit=2))
+            if math.isnan(record.precursor_mz):  # of several precursors, the first counts
+                self._set_precursor(value)
         elif key == "CHARGE":
             if not self._charge_is_final or record is self._defaults:
                 record.charges = parse_charges(value) or record.charges
@@ -93,8 +106,11 @@ class _Parser:
         elif key in _FRAGMENTATION_KEYS:
             record.fragmentation = parse_fragmentation(value)
 
-    def _set_precursor(self, words: list[str]) -> None:
+    def _set_precursor(self, value: str) -> None:
         """m/z, intensity, charge. As in Mascot, a charge here overrides the CHARGE line."""
+        first, _, others = value.partition(";")
+        self._charges_are_paired = bool(others)  # PEPMASS=a ; b goes with CHARGE=x ; y
+        words = first.strip().split(maxsplit=2)
         if words:
             self._record.precursor_mz = parse_number(words[0], "PEPMASS")
         has_charge = len(words) == 3 or (len(words) == 2 and words[1][-1] in "+-")

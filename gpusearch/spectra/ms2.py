@@ -4,27 +4,22 @@ import math
 from collections.abc import Iterable, Iterator
 
 from gpusearch.compiled import Array
-from gpusearch.spectra.peak_lines import PeakRuns, parse_lines, parse_unusual_peak
+from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
     Malformed,
     Record,
+    mz_of_protonated,
     parse_charges,
     parse_fragmentation,
     parse_number,
+    parse_peak,
     parse_time,
 )
 from gpusearch.textio import excerpt, whole_lines
 
-PROTON_DA = 1.007276466621
-
 
 def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
     return parse_lines(whole_lines(chunks, file), _Parser(), file)
-
-
-def mz_of_protonated(mass_da: float, charge: int) -> float:
-    """The m/z at this charge of an MH+ mass."""
-    return (mass_da - PROTON_DA) / charge + PROTON_DA
 
 
 class _Parser:
@@ -44,7 +39,9 @@ class _Parser:
         elif kind == "I":
             _add_information(self._current(), words)
         elif kind not in ("H", "D") and kind[0] not in "#\x1a":
-            self.peaks(*parse_unusual_peak(line, "a peak or an H, S, I, Z or D line"))
+            peak = parse_peak(line, "a peak or an H, S, I, Z or D line")
+            self._current()
+            self._peaks.add_one(*peak)
         return None
 
     def peaks(self, mz: Array, intensity: Array) -> None:
@@ -72,7 +69,7 @@ def _add_charge(record: Record, words: list[str], line: str) -> None:
     charges, mass_da = parse_charges(words[0]), parse_number(words[1], "the Z line's mass")
     record.charges = tuple(dict.fromkeys(record.charges + charges))
     if charges and (math.isnan(record.precursor_mz) or record.precursor_mz == 0):
-        record.precursor_mz = mz_of_protonated(mass_da, abs(charges[0]))
+        record.precursor_mz = mz_of_protonated(mass_da, charges[0])
 
 
 def _add_information(record: Record, words: list[str]) -> None:

@@ -1,11 +1,12 @@
 """mzML 1.0 and 1.1. Terms are known by their accession, so no vocabulary is loaded."""
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 from gpusearch.spectra import numpress
+from gpusearch.spectra.activation import fragmentation_of
 from gpusearch.spectra.binary import as_numbers, decode_bytes
 from gpusearch.spectra.record import NO_PEAKS, Malformed, Record, parse_charges, parse_number
 from gpusearch.spectra.xml_stream import Element, closed_elements, discard, split_tag
@@ -25,31 +26,6 @@ _NUMPRESS_ZLIB = {"MS:1002746": numpress.linear, "MS:1002747": numpress.pic, "MS
 _KNOWN_COMPRESSION = {"MS:1000576", _ZLIB, *_NUMPRESS, *_NUMPRESS_ZLIB}
 _SECONDS = {"UO:0000031": 60, "MS:1000038": 60, "minute": 60, "UO:0000032": 3600, "UO:0000028": 0.001}
 
-# pyteomics keys its dictionaries by the names.
-ACTIVATIONS = {
-    "cid": {
-        "MS:1000133": "collision-induced dissociation",
-        "MS:1000433": "low-energy collision-induced dissociation",
-        "MS:1000599": "pulsed q dissociation",
-        "MS:1002472": "trap-type collision-induced dissociation",
-        "MS:1002679": "supplemental collision-induced dissociation",
-    },
-    "hcd": {
-        "MS:1000422": "beam-type collision-induced dissociation",
-        "MS:1002481": "higher energy beam-type collision-induced dissociation",
-        "MS:1002678": "supplemental beam-type collision-induced dissociation",
-    },
-    "etd": {
-        "MS:1000598": "electron transfer dissociation",
-        "MS:1003182": "electron-transfer/collision-induced dissociation",
-    },
-    "ecd": {"MS:1000250": "electron capture dissociation", "MS:1003294": "electron activated dissociation"},
-    "ethcd": {"MS:1002631": "electron-transfer/higher-energy collision dissociation"},
-}
-_ACTIVATION_KINDS = {
-    key: kind for kind, terms in ACTIVATIONS.items() for term in terms.items() for key in term
-}
-
 
 def read_mzml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
     groups: dict[str, Terms] = {}
@@ -66,14 +42,6 @@ def read_mzml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
             if record:
                 yield record
         discard(element)
-
-
-def fragmentation_of(terms: Iterable[str]) -> str:
-    """From the accessions or the names of activation terms."""
-    kinds = {_ACTIVATION_KINDS.get(term) for term in terms}
-    if {"etd", "hcd"} <= kinds:
-        return "ethcd"
-    return next((kind for kind in ("ethcd", "etd", "ecd", "hcd", "cid") if kind in kinds), "")
 
 
 class _Spectrum:
@@ -164,7 +132,7 @@ def _decode(text: str | None, terms: Terms) -> Array:
         return NO_PEAKS
     if _KNOWN_COMPRESSION.isdisjoint(terms):
         _refuse_unknown_compression(terms)
-    data = decode_bytes(text, _ZLIB in terms or _any_in(_NUMPRESS_ZLIB, terms))
+    data = decode_bytes(text, _ZLIB in terms or not terms.keys().isdisjoint(_NUMPRESS_ZLIB))
     for accession in terms:
         if decoder := _NUMPRESS.get(accession) or _NUMPRESS_ZLIB.get(accession):
             return decoder(data)
@@ -172,10 +140,6 @@ def _decode(text: str | None, terms: Terms) -> Array:
         if accession in terms:
             return as_numbers(data, number_type)
     raise Malformed("a peak array does not say whether it holds 32-bit or 64-bit numbers")
-
-
-def _any_in(keys: Iterable[str], terms: Container[str]) -> bool:
-    return any(key in terms for key in keys)
 
 
 def _refuse_unknown_compression(terms: Terms) -> None:

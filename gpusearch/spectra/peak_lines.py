@@ -8,8 +8,7 @@ import numpy as np
 
 from gpusearch.compiled import Array, jit
 from gpusearch.errors import InputError
-from gpusearch.spectra.record import Malformed, Record, check_peak_count, parse_number
-from gpusearch.textio import excerpt
+from gpusearch.spectra.record import Malformed, Record, check_peak_count
 
 _NEWLINE, _TAB, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _LOWER_E = b"\n\t +-.09e"
 _MAX_DIGITS = 18  # fit an int64
@@ -38,6 +37,10 @@ class PeakRuns:
         self._runs.append((mz, intensity))
         self._count += len(mz)
         check_peak_count(self._count)
+
+    def add_one(self, mz: float, intensity: float) -> None:
+        """For a line that the compiled loop leaves: a sign, very many digits, nan, no intensity."""
+        self.add(np.array([mz]), np.array([intensity]))
 
     def move_to(self, record: Record) -> Record:
         if len(self._runs) == 1:
@@ -68,16 +71,6 @@ def parse_lines(blocks: Iterable[bytes], parser: LineParser, file: str) -> Itera
             yield record
     except Malformed as error:
         raise InputError(f"{file}: line {number}: {error}") from None
-
-
-def parse_unusual_peak(line: str, expected: str) -> tuple[Array, Array]:
-    """A peak line that the compiled loop left: a sign, very many digits, nan, no intensity."""
-    words = line.split()
-    if words[0][0] not in "0123456789+-." and words[0].lower() not in ("nan", "inf"):
-        raise Malformed(f"expected {expected}, found {excerpt(line)}")
-    mz = parse_number(words[0], "the peak's m/z")
-    intensity = parse_number(words[1], "the peak's intensity") if len(words) > 1 else 1.0
-    return np.array([mz]), np.array([intensity])
 
 
 def _scan(block: bytes) -> tuple[Array, Array, list[list[int]], int]:

@@ -13,19 +13,24 @@ _MAX_MZ = limits.MAX_PRECURSOR_MASS_DA
 _MAX_INTENSITY = 1e30  # sums of these still fit a float32
 _MAX_STEP_MZ = 0.26  # between the points of a profile; an ion trap's fastest scans come near
 _MAX_STEP_RATIO = 1.8  # a step this much longer than both of its neighbours skips points
+_FINE_STEP_MZ = 0.012  # closer than the isotopes of any charge up to 80
 _MIN_PROFILE_POINTS = 60
+_VALLEY = 0.8  # a maximum is a peak of its own if the signal falls to this share of it on both sides
+_MAX_VALLEY_POINTS = 12
 
 
 def tidy_peaks(
     mz: Array, intensity: Array, offsets: Array, modes: Array, centroid: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Returns m/z, intensity, offsets and which spectra are left as profiles. Overwrites its arguments."""
-    if not (_survey(mz, intensity, offsets, modes, is_sorted := np.ones(len(modes), np.bool_))):
-        for spectrum in np.flatnonzero(~is_sorted):
-            peaks = slice(offsets[spectrum], offsets[spectrum + 1])
-            order = np.argsort(mz[peaks], kind="stable")
-            mz[peaks], intensity[peaks] = mz[peaks][order], intensity[peaks][order]
-    is_profile = modes == PROFILE
+    """Returns m/z, intensity, offsets and which spectra are left as profiles. Overwrites the peaks."""
+    counts = np.zeros((len(modes), 4), np.int64)
+    _survey(mz, intensity, offsets, counts)
+    descents, zeros, even_steps, fine_steps = counts.T
+    for spectrum in np.flatnonzero(descents):
+        peaks = slice(offsets[spectrum], offsets[spectrum + 1])
+        order = np.lexsort((intensity[peaks], mz[peaks]))
+        mz[peaks], intensity[peaks] = mz[peaks][order], intensity[peaks][order]
+    is_profile = _are_profiles(modes, np.diff(offsets), zeros, even_steps, fine_steps)
     if centroid:
         for spectrum in np.flatnonzero(is_profile):
             peaks = slice(offsets[spectrum], offsets[spectrum + 1])
@@ -37,37 +42,59 @@ def tidy_peaks(
     return mz, intensity, offsets, is_profile
 
 
-@jit
-def _survey(mz: Array, intensity: Array, offsets: Array, modes: Array, is_sorted: Array) -> bool:
-    """Zero the unusable peaks, note unsorted spectra, and settle the unstated modes. True if all are sorted.
+def _are_profiles(modes: Array, points: Array, zeros: Array, even_steps: Array, fine_steps: Array) -> Array:
+    """The points of a profile lie close and evenly.
 
-    The points of a profile lie close and evenly; centroids do not.
+    So do the centroided isotopes of a protein's fragments, but less finely, and with no zeros between.
     """
-    all_sorted = True
-    for spectrum in range(len(modes)):
+    can_tell = points >= _MIN_PROFILE_POINTS
+    looks_profile = can_tell & (np.where(zeros > 0.05 * points, even_steps, fine_steps) > 0.5 * points)
+    looks_centroided = can_tell & (even_steps < 0.1 * points)
+    return np.where(modes == UNSTATED, looks_profile, (modes == PROFILE) & ~looks_centroided)
+
+
+@jit
+def _survey(mz: Array, intensity: Array, offsets: Array, counts: Array) -> None:
+    """Zero the unusable peaks. Count each spectrum's descents, zeros, even steps and fine even steps."""
+    for spectrum in range(len(counts)):
         previous = step = 0.0
-        even_steps = 0
-        for peak in range(offsets[spectrum], offsets[spectrum + 1]):
+        descents = zeros = even_steps = fine_steps = 0
+        for peak in range(np.uint64(offsets[spectrum]), np.uint64(offsets[spectrum + 1])):
             if not 0 < mz[peak] <= _MAX_MZ:
                 mz[peak] = previous
                 intensity[peak] = 0
             if not 0 < intensity[peak] <= _MAX_INTENSITY:
                 intensity[peak] = _MAX_INTENSITY if _MAX_INTENSITY < intensity[peak] < math.inf else 0
+                zeros += 1
             next_step = mz[peak] - previous
-            if next_step < 0:
-                is_sorted[spectrum] = all_sorted = False
-            even_steps += (next_step < _MAX_STEP_MZ) & (abs(next_step - step) < 0.2 * step)
+            is_even = abs(next_step - step) < 0.2 * step
+            descents += next_step < 0
+            even_steps += is_even & (next_step < _MAX_STEP_MZ)
+            fine_steps += is_even & (next_step < _FINE_STEP_MZ)
             previous, step = mz[peak], next_step
-        if modes[spectrum] == UNSTATED:
-            count = offsets[spectrum + 1] - offsets[spectrum]
-            is_profile = count >= _MIN_PROFILE_POINTS and even_steps > 0.6 * count
-            modes[spectrum] = PROFILE if is_profile else CENTROIDED
-    return all_sorted
+        counts[spectrum, 0] = descents
+        counts[spectrum, 1] = zeros
+        counts[spectrum, 2] = even_steps
+        counts[spectrum, 3] = fine_steps
+
+
+@jit
+def _is_ripple(mz: Array, height: Array, point: int, longest_step: float) -> bool:
+    """Whether a higher point is reached before the signal falls into a valley. Ties go to the left."""
+    for direction in (-1, 1):
+        at = point + direction
+        while 0 <= at < len(mz) and abs(at - point) <= _MAX_VALLEY_POINTS:
+            if abs(mz[at] - mz[at - direction]) > longest_step or height[at] < _VALLEY * height[point]:
+                break
+            if height[at] > height[point] or (direction < 0 and height[at] == height[point]):
+                return True
+            at += direction
+    return False
 
 
 @jit
 def _centroid(out_mz: Array, out_height: Array, mz: Array, height: Array) -> None:
-    """Leave one point for each local maximum, and zero the others.
+    """Leave one point for each peak, and zero the others.
 
     Its m/z is the top of the Gaussian through it and its neighbours, or their weighted mean where it
     has only one. Its intensity is its height.
@@ -81,7 +108,7 @@ def _centroid(out_mz: Array, out_height: Array, mz: Array, height: Array) -> Non
         longest = min(_MAX_STEP_MZ, _MAX_STEP_RATIO * min(left_step, right_step))
         left = float(height[point - 1]) if left_step <= longest else 0.0
         right = float(height[point + 1]) if right_step <= longest else 0.0
-        if top <= left or top < right:
+        if top <= left or top < right or _is_ripple(mz, height, point, longest):
             continue
         out_height[point] = top
         if left > 0 and right > 0 and left_step > 0:

@@ -1,15 +1,19 @@
 """Spectra from files, folders, batches and dictionaries."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from importlib import import_module
 from itertools import chain
 from typing import Any
 
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.sniff import SPECTRUM_FORMATS, format_of
+from gpusearch.sniff import format_of
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.dicts import read_dicts
+from gpusearch.spectra.dta import read_dta, read_pkl
+from gpusearch.spectra.mgf import read_mgf
+from gpusearch.spectra.ms2 import read_ms2
+from gpusearch.spectra.mzml import read_mzml
+from gpusearch.spectra.mzxml import read_mzxml
 from gpusearch.spectra.record import Record
 from gpusearch.spectra.sources import expand_sources
 from gpusearch.textio import excerpt, text_chunks
@@ -19,6 +23,14 @@ __all__ = ["expand_sources", "read_spectra", "stream_spectra"]
 Reader = Callable[[Iterable[bytes], str], Iterator[Record]]
 
 _BATCH_PEAKS = 8_000_000  # ends a batch early, so that profile scans do not fill the memory
+_READERS: dict[str, Reader] = {
+    "mzML": read_mzml,
+    "mzXML": read_mzxml,
+    "MGF": read_mgf,
+    "MS2": read_ms2,
+    "DTA": read_dta,
+    "PKL": read_pkl,
+}
 _NOT_SPECTRA = {
     "FASTA": "is a FASTA file of sequences, not spectra",
     "PEFF": "is a PEFF file of sequences, not spectra",
@@ -48,8 +60,6 @@ def stream_spectra(sources: Any, batch_size: int = 4096, *, centroid: bool = Tru
         elif isinstance(source, str):
             yield from _batches(_read_file(source), source, batch_size, centroid)
         else:
-            from gpusearch.spectra.dicts import read_dicts
-
             yield from _batches(read_dicts(source), "", batch_size, centroid)
 
 
@@ -61,14 +71,13 @@ def _read_file(file: str) -> Iterator[Record]:
 
 def _reader(head: bytes, file: str) -> Reader:
     name = format_of(head)
-    if name in SPECTRUM_FORMATS:
-        module = "dta" if name == "PKL" else name.lower()
-        return getattr(import_module(f"gpusearch.spectra.{module}"), f"read_{name.lower()}")
+    if name in _READERS:
+        return _READERS[name]
     if not head:
         raise InputError(f"{file}: the file is empty")
     if name in _NOT_SPECTRA:
         raise InputError(f"{file}: {_NOT_SPECTRA[name]}")
-    if os.path.splitext(file.lower().removesuffix(".gz"))[1] == ".mgf":
+    if file.lower().endswith((".mgf", ".mgf.gz")):
         raise InputError(f"{file}: has no BEGIN IONS line, so it is not MGF, or it is cut off")
     start = excerpt(head.lstrip().partition(b"\n")[0])
     raise InputError(f"{file}: is not mzML, mzXML, MGF, MS2, DTA or PKL; it starts with {start}")

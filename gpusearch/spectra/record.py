@@ -4,10 +4,12 @@ import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gpusearch import limits
+from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
 from gpusearch.textio import excerpt
 
@@ -52,6 +54,38 @@ class Record:
         self.mz, self.intensity = mz, intensity
 
 
+def record_of_values(
+    mz: Any,
+    intensity: Any,
+    precursor_mz: Any,
+    charges: Any = None,
+    retention_time: Any = None,
+    spectrum_id: Any = None,
+    fragmentation: Any = None,
+    isolation_width: Any = None,
+    label: Any = None,
+    is_profile: Any = None,
+) -> Record:
+    """A record from a caller's own values, of which any but the peaks may be None."""
+    record = Record(
+        "" if spectrum_id is None else str(spectrum_id),
+        _float(precursor_mz),
+        parse_charges(",".join(str(z) for z in np.atleast_1d(np.asarray(charges, object)) if z is not None)),
+        _float(retention_time),
+        parse_fragmentation(str(fragmentation)),
+        _float(isolation_width),
+        str(label or ""),
+        is_profile=None if is_profile is None else bool(is_profile),
+    )
+    if fragmentation and not record.fragmentation:
+        raise Malformed(f"unknown fragmentation {fragmentation!r}; use hcd, cid, etd, ecd or ethcd")
+    mz, intensity = np.asarray(mz, np.float64), np.asarray(intensity, np.float64)
+    if mz.ndim != 1 or intensity.ndim != 1:
+        raise Malformed("m/z and intensities must be one list of numbers each for every spectrum")
+    record.set_peaks(mz, intensity)
+    return record
+
+
 def check_peak_count(count: int) -> None:
     if count > limits.MAX_PEAKS:
         raise Malformed(f"a spectrum has more peaks than the limit of {limits.MAX_PEAKS:,}")
@@ -66,6 +100,18 @@ def parse_number(text: str | None, what: str) -> float:
             return math.nan
         advice = "; write numbers with a decimal point and no commas" if "," in str(text) else ""
         raise Malformed(f"{what} is not a number: {excerpt(text)}{advice}") from None
+
+
+def parse_peak(line: str, expected: str, default_intensity: float | None = None) -> tuple[float, float]:
+    words = line.split()
+    if words[0][0] not in "0123456789+-." and words[0].lower() not in ("nan", "inf"):
+        raise Malformed(f"expected {expected}, found {excerpt(line)}")
+    mz = parse_number(words[0], "the peak's m/z")
+    if len(words) > 1:
+        return mz, parse_number(words[1], "the peak's intensity")
+    if default_intensity is None:
+        raise Malformed(f"the peak {excerpt(line)} has no intensity; the file may be cut off")
+    return mz, default_intensity
 
 
 @lru_cache(maxsize=256)
@@ -96,3 +142,12 @@ def parse_time(text: str) -> float:
 
 def parse_fragmentation(text: str) -> str:
     return _FRAGMENTATIONS.get(text.strip().lower(), "")
+
+
+def mz_of_protonated(mass_da: float, charge: int) -> float:
+    """The m/z at this charge of an MH+ mass."""
+    return (mass_da - PROTON) / abs(charge) + PROTON
+
+
+def _float(value: Any) -> float:
+    return math.nan if value is None else float(value)

@@ -7,7 +7,9 @@ from itertools import groupby
 from typing import Any
 
 from gpusearch.errors import InputError, InputWarning
+from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.textio import open_binary
 
 Source = str | SpectrumBatch | list[Mapping[str, Any]]
 
@@ -57,11 +59,7 @@ def _files(path: str) -> list[str]:
         return [path]
     _refuse_vendor_folder(path, names)
     paths = [os.path.join(path, name) for name in names if not name.startswith(".")]
-    files = [
-        file
-        for file in paths
-        if file.lower().removesuffix(".gz").endswith(_SUFFIXES) and not os.path.isdir(file)
-    ]
+    files = [file for file in paths if _suffix(file) in _SUFFIXES and not os.path.isdir(file)]
     raw_files = [file for file in paths if _suffix(file) in _CONVERTERS]
     if raw_files and not files:
         raise _vendor_error(raw_files[0], _suffix(raw_files[0]))
@@ -71,17 +69,19 @@ def _files(path: str) -> list[str]:
 
 
 def _refuse_vendor_file(path: str) -> None:
-    if _suffix(path) in _CONVERTERS:
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return
+    with open_binary(path) as file:
+        head = file.read(4096)
+    if head.startswith(_THERMO_MARK):
+        raise _vendor_error(path, ".raw")
+    if _suffix(path) in _CONVERTERS and format_of(head) not in SPECTRUM_FORMATS:
         raise _vendor_error(path, _suffix(path))
-    if os.path.isfile(path) and os.access(path, os.R_OK):
-        with open(path, "rb") as file:
-            if file.read(len(_THERMO_MARK)) == _THERMO_MARK:
-                raise _vendor_error(path, ".raw")
 
 
 def _refuse_vendor_folder(path: str, names: list[str]) -> None:
     has_vendor_files = any(name.lower() in ("analysis.tdf", "analysis.baf", "acqdata") for name in names)
-    has_spectra = any(name.lower().removesuffix(".gz").endswith(_SUFFIXES) for name in names)
+    has_spectra = any(_suffix(name) in _SUFFIXES for name in names)
     if not has_spectra and (has_vendor_files or _suffix(path) in (".d", ".raw")):
         raise _vendor_error(path, ".raw" if _suffix(path) == ".raw" else ".d")
 

@@ -49,10 +49,10 @@ def closed_elements(chunks: Iterable[bytes], file: str, names: Iterable[str]) ->
 
 
 def discard(element: Element) -> None:
-    """Free an element that has been read, and those before it."""
+    """Free an element that has been read, and those of its kind before it."""
     element.clear()
-    while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:
-        parent.remove(previous)
+    while (previous := element.getprevious()) is not None and previous.tag == element.tag:
+        element.getparent().remove(previous)
 
 
 def split_tag(element: Element) -> tuple[str, str]:

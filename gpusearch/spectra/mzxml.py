@@ -1,0 +1,89 @@
+"""mzXML 2 and 3."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+
+from gpusearch.compiled import Array
+from gpusearch.errors import InputError
+from gpusearch.spectra.binary import as_numbers, decode_bytes
+from gpusearch.spectra.record import (
+    NO_PEAKS,
+    Malformed,
+    Record,
+    parse_charges,
+    parse_fragmentation,
+    parse_number,
+)
+from gpusearch.spectra.xml_stream import Element, closed_elements, discard, split_tag
+from gpusearch.textio import excerpt
+
+_DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.eE+-]+)S)?")
+_UNIT_SECONDS = (86400, 3600, 60, 1)
+_NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
+_IS_PROFILE = {"1": False, "true": False, "0": True, "false": True}
+
+
+def read_mzxml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
+    for element in closed_elements(chunks, file, ("scan", "offset")):
+        namespace, name = split_tag(element)
+        try:
+            if name == "scan" and parse_number(element.get("msLevel"), "the MS level") == 2:
+                yield _record(element, namespace)
+        except Malformed as error:
+            raise InputError(f"{file}: scan {excerpt(element.get('num'))}: {error}") from None
+        discard(element)
+
+
+def _record(scan: Element, namespace: str) -> Record:
+    record = Record(
+        f"scan={scan.get('num')}" if scan.get("num") else "",
+        retention_time=_seconds(scan.get("retentionTime", "")),
+        is_negative=scan.get("polarity") == "-",
+        is_profile=_IS_PROFILE.get(scan.get("centroided")),
+    )
+    if (precursor := scan.find(namespace + "precursorMz")) is not None:
+        record.precursor_mz = parse_number(precursor.text, "the precursor's m/z")
+        known, possible = precursor.get("precursorCharge", ""), precursor.get("possibleCharges", "")
+        record.charges = parse_charges(known) or parse_charges(possible)
+        record.fragmentation = parse_fragmentation(precursor.get("activationMethod", ""))
+        record.isolation_width = parse_number(precursor.get("windowWideness"), "the isolation window")
+    record.set_peaks(*_peaks(scan, namespace))
+    return record
+
+
+def _peaks(scan: Element, namespace: str) -> tuple[Array, Array]:
+    if scan.get("peaksCount") == "0":  # some writers still put a pair of zeros
+        return NO_PEAKS, NO_PEAKS
+    arrays = {}
+    for peaks in scan.iterchildren(namespace + "peaks"):
+        content = peaks.get("contentType", "m/z-int")
+        if content == "m/z ruler":
+            raise Malformed("the m/z ruler coding is not supported; convert the file to mzML")
+        if content in ("m/z-int", "m/z", "intensity"):
+            arrays[content] = _decode(peaks)
+    if (pairs := arrays.get("m/z-int")) is not None:
+        return pairs[::2], pairs[1::2]
+    return arrays.get("m/z", NO_PEAKS), arrays.get("intensity", NO_PEAKS)
+
+
+def _decode(peaks: Element) -> Array:
+    precision, compression = peaks.get("precision", "32"), peaks.get("compressionType", "none")
+    if precision not in _NUMBER_TYPES:
+        raise Malformed(f"the peaks' precision is {excerpt(precision)}, not 32 or 64")
+    if compression not in ("none", "zlib", ""):
+        raise Malformed(f"the peaks' compression is {excerpt(compression)}, not none or zlib")
+    return as_numbers(decode_bytes(peaks.text, compression == "zlib"), _NUMBER_TYPES[precision])
+
+
+def _seconds(duration: str) -> float:
+    """From an XML duration, such as PT1M3.5S."""
+    match = _DURATION.fullmatch(duration.strip())
+    if not match:
+        return parse_number(duration, "the retention time")
+    sign, *parts = match.groups()
+    if not any(parts):
+        return math.nan
+    amounts = (parse_number(part or "0", "the retention time") for part in parts)
+    seconds = sum(amount * unit for amount, unit in zip(amounts, _UNIT_SECONDS, strict=True))
+    return -seconds if sign else seconds
