@@ -134,10 +134,10 @@ inline long long llrint(double a) { return __builtin_llrint(a); }
     inline double __d##name##_rn(double a, double b) { return a operation b; }
 ROUNDED(add, +) ROUNDED(sub, -) ROUNDED(mul, *) ROUNDED(div, /)
 #define CONVERT(name, From, To) \
-    inline To __##name##_rn(From a) { return To(rint(a)); } \
-    inline To __##name##_rd(From a) { return To(floor(a)); } \
-    inline To __##name##_ru(From a) { return To(ceil(a)); } \
-    inline To __##name##_rz(From a) { return To(a); }
+    inline To __##name##_rn(From a) { return (To)rint(a); } \
+    inline To __##name##_rd(From a) { return (To)floor(a); } \
+    inline To __##name##_ru(From a) { return (To)ceil(a); } \
+    inline To __##name##_rz(From a) { return (To)a; }
 CONVERT(float2int, float, int) CONVERT(double2int, double, int) CONVERT(double2ll, double, long long)
 #define AS(name, From, To) inline To __##name(From a) { return emulation::same_bits<To>(a); }
 AS(float_as_int, float, int) AS(int_as_float, int, float) AS(float_as_uint, float, unsigned)
@@ -163,10 +163,10 @@ inline int __dp4a(int a, int b, int sum) {
 #define PACKED(name, T, result) \
     inline unsigned __v##name(unsigned x, unsigned y) { \
         constexpr int bits = 8 * sizeof(T); \
-        [[maybe_unused]] constexpr int low = T(-1) < 0 ? -(1 << (bits - 1)) : 0, high = low + (1 << bits) - 1; \
+        [[maybe_unused]] constexpr int low = (T)-1 < 0 ? -(1 << (bits - 1)) : 0, high = low + (1 << bits) - 1; \
         unsigned word = 0; \
         for (int at = 0; at < 32; at += bits) { \
-            const int a = T(x >> at), b = T(y >> at); \
+            const int a = (T)(x >> at), b = (T)(y >> at); \
             word |= (unsigned(result) & ((1u << bits) - 1)) << at; \
         } \
         return word; \

@@ -249,7 +249,7 @@ def _checked(kernel: str, parameter: Parameter, value: Any) -> Any:
             return value
     elif dtype is not None and np.isscalar(value) and np.asarray(value).dtype.kind in _ACCEPTS[dtype.kind]:
         if dtype.kind in "iu" and not np.iinfo(dtype).min <= np.asarray(value).item() <= np.iinfo(dtype).max:
-            raise BackendError(f"{kernel}: {parameter.name} = {value} overflows {parameter.c_type}")
+            raise BackendError(f"{kernel}: {parameter.name} = {value!s} overflows {parameter.c_type}")
         return dtype.type(value)
     given = f"{type(value).__name__} {getattr(value, 'dtype', '')}".strip()
     wanted = parameter.c_type + "*" * parameter.is_pointer
