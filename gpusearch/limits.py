@@ -3,6 +3,7 @@
 MAX_PEAKS = 2_000_000  # in one spectrum; for profile data, points
 MAX_LINE_BYTES = 16 << 20  # not for XML, or for the sequence lines of a FASTA
 MAX_XML_ELEMENT_BYTES = 256 << 20  # between the ends of two spectra
+MAX_XML_TAGS = 2_000_000  # likewise
 MAX_PRECURSOR_MASS_DA = 1_000_000.0
 MAX_CHARGE = 200
 MAX_PROTEIN_LENGTH = 10_000_000

@@ -47,15 +47,15 @@ def read_fasta(
     A variant has `flank` residues on each side, which should exceed the longest peptide.
     """
     is_protein = kind == "protein"
-    for header, _, sequence in _pieces(
-        path, kind, limits.MAX_PROTEIN_LENGTH + 1 if is_protein else _NO_PIECES
-    ):
+    size = limits.MAX_PROTEIN_LENGTH + 1 if is_protein else _NO_PIECES
+    for header, _, sequence in _pieces(path, kind, size):
         name, _, description = header.partition(" ")
         if is_protein and len(sequence) > limits.MAX_PROTEIN_LENGTH:
             limit = f"{limits.MAX_PROTEIN_LENGTH:,} residues"
             raise InputError(f"{path}: entry {excerpt(name)}: is longer than the limit of {limit}")
         entry = Entry(name, description, sequence.rstrip(b"*"), is_decoy_name(name))
-        yield entry
+        if entry.sequence:
+            yield entry
         if variants and is_protein and "\\Variant" in description:
             for window in variant_windows(
                 description, entry.sequence, flank, f"{path}: entry {excerpt(name)}"

@@ -26,13 +26,13 @@ def _record(spectrum: Spectrum) -> Record:
     has_peaks = "m/z array" in spectrum and "intensity array" in spectrum
     if not has_peaks and spectrum.get("defaultArrayLength") != 0:
         raise Malformed("needs the keys 'm/z array' and 'intensity array'")
-    peaks = [_decoded(spectrum.get(key, ())) for key in ("m/z array", "intensity array")]
+    peaks = _decoded(spectrum.get("m/z array", ())), _decoded(spectrum.get("intensity array", ()))
     if "params" in spectrum:
         return _from_peak_list(peaks, {key.lower(): value for key, value in spectrum["params"].items()})
     return _from_mzxml(peaks, spectrum) if "msLevel" in spectrum else _from_mzml(peaks, spectrum)
 
 
-def _from_peak_list(peaks: list[Any], params: Spectrum) -> Record:
+def _from_peak_list(peaks: tuple[Any, Any], params: Spectrum) -> Record:
     precursor = params.get("pepmass", params.get("precursor m/z"))
     scan = _first(params.get("scans", params.get("scan")))
     minutes = _time(params.get("rtime", params.get("rettime")))
@@ -47,7 +47,7 @@ def _from_peak_list(peaks: list[Any], params: Spectrum) -> Record:
     )
 
 
-def _from_mzml(peaks: list[Any], spectrum: Spectrum) -> Record:
+def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
     described = {**spectrum, **spectrum.get("spectrumDescription", {})}  # mzML 1.0 has this level
     precursor = _first_listed(described, "precursor")
     ion, window = _first_listed(precursor, "selectedIon"), precursor.get("isolationWindow", {})
@@ -69,7 +69,7 @@ def _from_mzml(peaks: list[Any], spectrum: Spectrum) -> Record:
     return record
 
 
-def _from_mzxml(peaks: list[Any], spectrum: Spectrum) -> Record:
+def _from_mzxml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
     precursor = _first(spectrum.get("precursorMz")) or {}
     record = record_of_values(
         *peaks,

@@ -84,7 +84,7 @@ class _Spectrum:
         )
         if _CHARGE in ion_terms:
             record.charges = parse_charges(ion_terms[_CHARGE].get("value", ""))
-        if not record.charges and _POSSIBLE_CHARGE in ion_terms:
+        if ion is not None and not record.charges and _POSSIBLE_CHARGE in ion_terms:
             possible = (term.get("value", "") for term in ion if term.get("accession") == _POSSIBLE_CHARGE)
             record.charges = parse_charges(",".join(possible))
         record.fragmentation = fragmentation_of(self._terms_in(self._first(precursor, "activation")))

@@ -67,7 +67,7 @@ def _unpack(halves: Array, values: Array) -> int:
         stored = 8 - head if head <= 8 else 16 - head
         if at + stored > len(halves):
             return -1
-        value = 0 if head <= 8 else -1 << (4 * stored)
+        value = np.int64(0 if head <= 8 else -1 << (4 * stored))
         for place in range(stored):
             value |= np.int64(halves[at + place]) << (4 * place)
         at += stored

@@ -31,18 +31,29 @@ class PeakRuns:
 
     def __init__(self) -> None:
         self._runs: list[tuple[Array, Array]] = []
+        self._single_peaks: list[tuple[float, float]] = []
         self._count = 0
 
     def add(self, mz: Array, intensity: Array) -> None:
+        self._close_single_peaks()
         self._runs.append((mz, intensity))
         self._count += len(mz)
         check_peak_count(self._count)
 
     def add_one(self, mz: float, intensity: float) -> None:
         """For a line that the compiled loop leaves: a sign, very many digits, nan, no intensity."""
-        self.add(np.array([mz]), np.array([intensity]))
+        self._single_peaks.append((mz, intensity))
+        self._count += 1
+        check_peak_count(self._count)
+
+    def _close_single_peaks(self) -> None:
+        if self._single_peaks:
+            mz, intensity = np.array(self._single_peaks).T
+            self._runs.append((mz, intensity))
+            self._single_peaks = []
 
     def move_to(self, record: Record) -> Record:
+        self._close_single_peaks()
         if len(self._runs) == 1:
             record.mz, record.intensity = self._runs[0]
         elif self._runs:

@@ -19,7 +19,7 @@ _CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0*)?([+-]?)")
 _CHARGE_SEPARATOR = re.compile(r"and|or|[\s,;/]")
 _NO_VALUE = {"", "none", "null", "nan", "na", "n/a", "unknown", "?", "-", "+"}
 _NUMBER = r"(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)"
-_TIME_RANGE = re.compile(rf"{_NUMBER}(?:\s*-\s*{_NUMBER})?(?:,\s*\d+\.\d.*|\s*s(?:ec)?)?")
+_TIME_RANGE = re.compile(rf"(?:PT)?{_NUMBER}(?:\s*-\s*{_NUMBER}(?:,.*)?|,\s*\d+\.\d.*)?\s*(?:S|s|sec)?")
 _FRAGMENTATIONS = {name: name for name in ("hcd", "cid", "etd", "ecd", "ethcd")} | {
     "cad": "cid",
     "pqd": "cid",

@@ -26,17 +26,17 @@ def closed_elements(chunks: Iterable[bytes], file: str, names: Iterable[str]) ->
         remove_pis=True,
         collect_ids=False,
     )
-    pending_bytes = 0
+    pending_bytes = pending_tags = 0
     try:
         for chunk in _without_doctype(chunks, file):
             parser.feed(chunk)
-            pending_bytes += len(chunk)
-            for _, element in parser.read_events():
-                pending_bytes = 0
-                yield element
-            if pending_bytes > limits.MAX_XML_ELEMENT_BYTES:
-                limit_mb = limits.MAX_XML_ELEMENT_BYTES >> 20
-                raise InputError(f"{file}: an XML element is larger than the limit of {limit_mb} MB")
+            if events := list(parser.read_events()):
+                pending_bytes = pending_tags = 0
+                yield from (element for _, element in events)
+            else:
+                pending_bytes += len(chunk)
+                pending_tags += chunk.count(b"<")
+                _check_size(pending_bytes, pending_tags, file)
     except etree.XMLSyntaxError as error:
         cause = " ".join(str(error.msg).split(", line ")[0].split())[:100]
         raise InputError(f"{file}: line {error.lineno}: the XML is damaged ({cause})") from None
@@ -59,6 +59,12 @@ def split_tag(element: Element) -> tuple[str, str]:
     """The namespace with its braces, and the name."""
     namespace, brace, name = element.tag.rpartition("}")
     return namespace + brace, name
+
+
+def _check_size(byte_count: int, tag_count: int, file: str) -> None:
+    if byte_count > limits.MAX_XML_ELEMENT_BYTES or tag_count > limits.MAX_XML_TAGS:
+        limit = f"{limits.MAX_XML_ELEMENT_BYTES >> 20} MB or {limits.MAX_XML_TAGS:,} tags"
+        raise InputError(f"{file}: an XML element is larger than the limit of {limit}")
 
 
 def _without_doctype(chunks: Iterable[bytes], file: str) -> Iterator[bytes]:
