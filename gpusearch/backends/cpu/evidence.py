@@ -1,0 +1,237 @@
+"""Turns peaks into evidence for prefix and suffix masses."""
+
+import numpy as np
+
+from gpusearch.backends.arrays import (
+    HEAVIEST_WEIGHT,
+    IONS_PER_SIDE,
+    LEAF_SHIFT,
+    SPREAD_SHIFT,
+    SPREADS_PER_CHARGE,
+    Forest,
+    Ions,
+    IonTypes,
+    Queries,
+    Shapes,
+)
+from gpusearch.backends.cpu.forest import find_leaves
+from gpusearch.chemistry.masses import (
+    AMMONIA,
+    CARBON_MONOXIDE,
+    ISOTOPE_STEP,
+    PROTON,
+    UNITS_PER_DA,
+    WATER,
+    to_units,
+)
+from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.spectra.preprocess import NO_PEAK, SCORED_PEAKS, Peaks
+
+PEAK_FEATURES = (
+    "rank",
+    "rank for each 16 kDa of peptide",
+    "height",
+    "height over the weakest third",
+    "rank within 50 m/z",
+    "peaks within 50 m/z",
+    "height under the tallest within 50 m/z",
+    "m/z",
+    "m/z in 256ths of the peptide",
+    "Da below the peptide",
+    "m/z above the precursor",
+    "Da lost from a precursor ion",
+    "charge from isotopes",
+    "first isotope",
+    "precursor charge",
+    "peptide mass",
+    "peak count",
+    "peak at -CO",
+    "peak at +CO",
+    "peak at -H2O",
+    "peak at +H2O",
+    "peak at -NH3",
+    "peak at +NH3",
+    "peak at -1",
+    "peak at +1",
+    "peak at +0.5",
+    "peak at -H2O/2",
+    "peak at twice the charge",
+    "peak at half the charge",
+)
+_FEATURE_COUNT = len(PEAK_FEATURES)
+_FIRST_PARTNER = PEAK_FEATURES.index("peak at -CO")
+_NEIGHBOURS_DA = (
+    *(sign * mass for mass in (CARBON_MONOXIDE, WATER, AMMONIA, ISOTOPE_STEP) for sign in (-1, 1)),
+    ISOTOPE_STEP / 2,
+    -WATER / 2,
+)
+# A peak's partner lies at (m/z · factor >> 1) + offset.
+PARTNER_FACTOR = np.array([2] * len(_NEIGHBOURS_DA) + [1, 4], np.int32)
+PARTNER_OFFSET = to_units(np.array([*_NEIGHBOURS_DA, PROTON / 2, -PROTON]))
+PROTON_UNITS = int(to_units(PROTON))
+WATER_UNITS = int(to_units(WATER))
+LOCAL_UNITS = 50 * UNITS_PER_DA
+SMALLEST_PIECE = 40 * UNITS_PER_DA
+
+
+def evidence(peaks: Peaks, queries: Queries, forest: Forest, types: IonTypes, shapes: Shapes) -> Ions:
+    """Read each peak as each type of ion, and keep the heaviest weights on either side.
+
+        weight(peak, t) = (sum over trees of leaf(features(peak))[t] >> LEAF_SHIFT) + bonus[spread]
+
+    is the log odds, in points, of a break at the mass that the peak shows as a t ion, capped at
+    HEAVIEST_WEIGHT; negative ones are dropped. Equal weights take their `place` in the order of type,
+    then peak, and equal masses are listed in that order too.
+    """
+    ions = empty_ions(len(queries.charge))
+    in_threads(_evidence, len(queries.charge), peaks, queries, forest, types, shapes, ions)
+    return ions
+
+
+def empty_ions(queries: int) -> Ions:
+    shape = (queries, 2, IONS_PER_SIDE)
+    return Ions(np.zeros(shape[:2], np.int32), np.zeros(shape, np.int32), *np.zeros((4, *shape), np.uint8))
+
+
+def peak_features(peaks: Peaks, queries: Queries, shapes: Shapes) -> Array:
+    """What the trees see, for training: [query, peak, feature]."""
+    features = np.zeros((len(queries.charge), SCORED_PEAKS, _FEATURE_COUNT), np.int32)
+    for query, (row, charge, mass) in enumerate(zip(*(column.tolist() for column in queries), strict=True)):
+        _describe(peaks, row, charge, mass, shapes.reach, features[query])
+    return features
+
+
+@inline
+def spread_of(mz: int, charge: int) -> int:
+    return (min(charge, 3) - 1) * SPREADS_PER_CHARGE + min(mz >> SPREAD_SHIFT, SPREADS_PER_CHARGE - 1)
+
+
+@jit
+def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out: Array) -> None:
+    count, mz, height, rank = peaks.count[row], peaks.mz[row], peaks.height[row], peaks.rank[row]
+    whole = mass + WATER_UNITS + charge * PROTON_UNITS
+    mass_da = max(mass >> 16, 1)
+    weakest, weak_from = 0, 2 * count // 3
+    for peak in range(count):
+        weakest -= height[peak] * (rank[peak] >= weak_from)
+    weakest = -(weakest // max(count - weak_from, 1))
+    low = high = 0
+    for peak in range(count):
+        while mz[low] < mz[peak] - LOCAL_UNITS:
+            low += 1
+        while high < count and mz[high] <= mz[peak] + LOCAL_UNITS:
+            high += 1
+        stronger, tallest = 0, NO_PEAK
+        for other in range(np.uint64(low), np.uint64(high)):
+            stronger += rank[other] < rank[peak]
+            tallest = max(tallest, height[other])
+        lost = 255
+        for z in range(1, min(charge, 6) + 1):
+            below = (whole - mz[peak] * z) >> 16
+            if -4 <= below < lost:
+                lost = below
+        out[peak, 0] = rank[peak]
+        out[peak, 1] = rank[peak] * 16000 // mass_da
+        out[peak, 2] = height[peak]
+        out[peak, 3] = height[peak] - weakest
+        out[peak, 4] = stronger
+        out[peak, 5] = high - low
+        out[peak, 6] = height[peak] - tallest
+        out[peak, 7] = mz[peak] >> 16
+        out[peak, 8] = (mz[peak] >> 8) // mass_da
+        out[peak, 9] = (mass - mz[peak]) >> 16
+        out[peak, 10] = (mz[peak] - whole // charge) >> 16
+        out[peak, 11] = lost
+        out[peak, 12] = peaks.charge[row, peak]
+        out[peak, 13] = peaks.isotope[row, peak]
+        out[peak, 14] = charge
+        out[peak, 15] = mass_da
+        out[peak, 16] = count
+    for partner in range(len(PARTNER_OFFSET)):
+        low = 0
+        for peak in range(count):
+            wanted = (mz[peak] * PARTNER_FACTOR[partner] >> 1) + PARTNER_OFFSET[partner]
+            within = reach[spread_of(mz[peak], 1)] * 2 // 3
+            while low < count and mz[low] < wanted - within:
+                low += 1
+            while low > 0 and mz[low - 1] >= wanted - within:
+                low -= 1
+            ratio, other = NO_PEAK, low
+            while other < count and mz[other] <= wanted + within:
+                if other != peak:
+                    ratio = max(ratio, height[other] - height[peak])
+                other += 1
+            out[peak, _FIRST_PARTNER + partner] = ratio
+
+
+@inline
+def _keep_heaviest(found: Array, count: int, places: Array, ions: Ions, query: int, side: int) -> None:
+    """`found` has the columns mass, weight, spread and peak rank, then two to work in: order and place."""
+    places[:] = 0
+    for ion in range(count):
+        places[HEAVIEST_WEIGHT + 1 - found[ion, 1]] += 1
+    for weight in range(1, len(places)):
+        places[weight] += places[weight - 1]
+    mass, kept = ions.mass[query, side], 0
+    for ion in range(count):
+        place = places[HEAVIEST_WEIGHT - found[ion, 1]]
+        places[HEAVIEST_WEIGHT - found[ion, 1]] += 1
+        if place < IONS_PER_SIDE:
+            at = kept
+            while at > 0 and mass[at - 1] > found[ion, 0]:
+                mass[at], found[at, 4] = mass[at - 1], found[at - 1, 4]
+                at -= 1
+            mass[at], found[at, 4], found[ion, 5] = found[ion, 0], ion, place
+            kept += 1
+    ions.count[query, side] = kept
+    for at in range(kept):
+        ion = found[at, 4]
+        ions.weight[query, side, at], ions.spread[query, side, at] = found[ion, 1], found[ion, 2]
+        ions.peak_rank[query, side, at], ions.place[query, side, at] = found[ion, 3], found[ion, 5]
+
+
+@jit
+def _evidence(
+    first: int,
+    last: int,
+    peaks: Peaks,
+    queries: Queries,
+    forest: Forest,
+    types: IonTypes,
+    shapes: Shapes,
+    ions: Ions,
+) -> None:
+    type_count = len(types.side)
+    features = np.empty((SCORED_PEAKS, _FEATURE_COUNT), np.int32)
+    leaf = np.empty(SCORED_PEAKS, np.uint32)
+    logits = np.empty((type_count, SCORED_PEAKS), np.int32)
+    found = np.empty((SCORED_PEAKS * type_count, 6), np.int32)
+    places = np.empty(HEAVIEST_WEIGHT + 2, np.int32)
+    for query in range(first, last):
+        row, charge = np.int64(queries.spectrum[query]), np.int64(queries.charge[query])
+        whole, count = np.int64(queries.mass[query]), peaks.count[row]
+        _describe(peaks, row, charge, whole, shapes.reach, features)
+        logits[:] = 0
+        for tree in range(len(forest.leaves)):
+            find_leaves(forest, tree, features, count, leaf)
+            for kind in range(np.uint64(type_count)):
+                for peak in range(np.uint64(count)):
+                    logits[kind, peak] += forest.leaves[tree, leaf[peak], kind]
+        for side in range(2):
+            total = 0
+            for kind in range(type_count):
+                z = types.charge[kind]
+                if types.side[kind] != side or z > charge:
+                    continue
+                for peak in range(count):
+                    mz, known = peaks.mz[row, peak], peaks.charge[row, peak]
+                    mass = (mz - PROTON_UNITS) * z - types.offset[kind]
+                    if (known and z > 1) or not SMALLEST_PIECE < mass < whole - SMALLEST_PIECE:
+                        continue
+                    spread = spread_of(mz // known, known) if known else spread_of(mz, z)
+                    weight = (logits[kind, peak] >> LEAF_SHIFT) + shapes.bonus[spread]
+                    if weight >= 0:
+                        found[total, 0], found[total, 1] = mass, min(weight, HEAVIEST_WEIGHT)
+                        found[total, 2], found[total, 3] = spread, peaks.rank[row, peak]
+                        total += 1
+            _keep_heaviest(found, total, places, ions, query, side)

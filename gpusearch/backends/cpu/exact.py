@@ -1,0 +1,99 @@
+"""Scores every database peptide of a query's mass."""
+
+import numpy as np
+
+from gpusearch.backends.arrays import Best, Ions, Shapes, Windows
+from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
+from gpusearch.backends.cpu.tables import paint, precursor_points
+from gpusearch.chemistry.masses import CODE_MASK
+from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.database.digestion import (
+    COST_SHIFT,
+    INDEX_SHIFT,
+    LENGTH_BITS,
+    LENGTH_MASK,
+    MOD_BITS,
+    MOD_MASK,
+    SLOT_BITS,
+    SLOTS_MASK,
+    PeptideIndex,
+)
+
+
+def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top: int) -> Best:
+    """For each peptide y whose mass R lies in one of the query's windows, with prefix masses p:
+
+        score(y) = sum over breaks of (E_0[p] + E_1[R - p] + miss) + precursor(R) - cost(y)
+
+    In the result, `place` is the peptide's span and `detail` its marks.
+    """
+    best = empty_best(len(ions.count), top)
+    if len(windows.high):
+        # Queries of like mass read the same peptides, which then stay in the cache.
+        order = np.argsort(windows.low[np.minimum(windows.offsets[:-1], len(windows.low) - 1)], kind="stable")
+        bins = (int(windows.high.max()) >> shapes.bin_shift) + 1
+        in_threads(_exact, len(order), order, bins, ions, shapes, windows, index, best)
+    return best
+
+
+@inline
+def _sum_evidence(
+    index: PeptideIndex,
+    start: int,
+    length: int,
+    slots: int,
+    mass: int,
+    prefixes: Array,
+    suffixes: Array,
+    shift: int,
+) -> int:
+    residues, residue_mass = index.residues, index.residue_mass
+    prefix = total = 0
+    for at in range(np.uint64(start), np.uint64(start + length - 1)):
+        prefix += residue_mass[np.uint64(residues[at] & CODE_MASK)]
+        while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(at) - start:
+            prefix += index.mod_mass[slots & MOD_MASK]
+            slots >>= SLOT_BITS
+        total += np.int64(prefixes[np.uint64(prefix >> shift)]) + np.int64(
+            suffixes[np.uint64((mass - prefix) >> shift)]
+        )
+    return total
+
+
+@jit
+def _exact(
+    first: int, last: int, order: Array, bins: int, ions: Ions, shapes: Shapes, windows: Windows,
+    index: PeptideIndex, best: Best,
+) -> None:  # fmt: skip
+    prefixes, suffixes = np.zeros(bins, np.uint8), np.zeros(bins, np.uint8)
+    last_bin = len(index.first) - 1
+    for query in order[first:last]:
+        painted = False
+        for window in range(windows.offsets[query], windows.offsets[query + 1]):
+            low, high = windows.low[window], windows.high[window]
+            begin = index.first[min(low >> INDEX_SHIFT, last_bin)]
+            end = index.first[min((high >> INDEX_SHIFT) + 1, last_bin)]
+            if begin < end and not painted:
+                paint(ions, query, 0, shapes, prefixes, False)
+                paint(ions, query, 1, shapes, suffixes, False)
+                painted = True
+            for entry in range(np.uint64(begin), np.uint64(end)):
+                form = index.forms[entry]
+                if not low <= form.mass <= high:
+                    continue
+                start, length, slots = (
+                    form.span >> LENGTH_BITS,
+                    form.span & LENGTH_MASK,
+                    form.marks & SLOTS_MASK,
+                )
+                score = _sum_evidence(
+                    index, start, length, slots, form.mass, prefixes, suffixes, shapes.bin_shift
+                )
+                score += (length - 1) * shapes.miss - (form.marks >> COST_SHIFT)
+                if score >= best.score[query, -1]:
+                    score += precursor_points(windows, window, form.mass)
+                    key = sequence_key(index.residues, start, length, slots)
+                    offer(best, query, score, key, np.int64(form.span), form.marks)
+        if painted:
+            paint(ions, query, 0, shapes, prefixes, True)
+            paint(ions, query, 1, shapes, suffixes, True)

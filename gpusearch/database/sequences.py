@@ -1,0 +1,134 @@
+"""A database as one long run of residue codes, kept on disk and read in chunks."""
+
+import tempfile
+import threading
+import warnings
+import weakref
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import encode
+from gpusearch.compiled import Array
+from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites, with_decoys
+from gpusearch.database.fasta import Entry, read_fasta
+from gpusearch.errors import InputError, InputWarning
+
+LONGEST_PEPTIDE = 100
+# A chunk sees this far beyond what it owns, so no peptide, alignment or decoy segment is cut.
+MARGIN = 2 * LONGEST_PEPTIDE + LONGEST_SEGMENT
+COPY_SHIFT = 44  # a position is copy << COPY_SHIFT | offset; copy 0 holds the targets
+
+_BLOCK_RESIDUES = 1 << 20
+_IN_MEMORY_BYTES = 32 << 20
+_ENOUGH_DECOYS = 0.8
+
+
+class Chunk(NamedTuple):
+    """A stretch of the database with its margins. Whatever starts in the stretch belongs to this chunk."""
+
+    start: int  # the database offset of the first residue owned
+    targets: Array  # uint8: codes with the flags of `decoys.mark_sites`
+    decoys: int  # how many shuffled copies go with it
+
+    @property
+    def owned(self) -> range:
+        """Within each copy."""
+        return range(MARGIN, len(self.targets) - MARGIN)
+
+    def residues(self) -> Array:
+        """The targets, then each copy of decoys."""
+        return with_decoys(self.targets, self.decoys)
+
+    def positions(self, places: Array) -> Array:
+        """Where places in `residues()` are in the whole database."""
+        copy, offset = np.divmod(places.astype(np.int64), len(self.targets))
+        return np.asarray((copy << COPY_SHIFT) + offset - MARGIN + self.start)
+
+
+@dataclass
+class Entries:
+    """What is known of each entry, in the order of the database."""
+
+    names: list[str] = field(default_factory=list)
+    descriptions: list[str] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    offsets: list[int] = field(
+        default_factory=list
+    )  # of the first residue in the protein that it is cut from
+    is_decoy: list[bool] = field(default_factory=list)
+
+
+class Database:
+    """Sequences, parted by code 0 and marked with an enzyme's sites. Build it once, and read it often."""
+
+    def __init__(self, enzyme: Enzyme) -> None:
+        self.enzyme = enzyme
+        self.entries = Entries()
+        self.size = 0
+        self.own_decoys = 0  # decoys for each target, where the FASTA brings them
+        self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._spool.close)
+
+    @classmethod
+    def from_fasta(cls, paths: Sequence[str | Path], enzyme: Enzyme, keep_decoys: bool = True) -> "Database":
+        """Decoys in the files are kept if they about match the targets in size, else left out."""
+        database = cls(enzyme)
+        for path in paths:
+            database.add(entry for entry in read_fasta(path) if keep_decoys or not entry.is_decoy)
+        lengths, is_decoy = np.array(database.entries.lengths), np.array(database.entries.is_decoy, np.bool_)
+        names = ", ".join(map(str, paths))
+        if paths and is_decoy.all():
+            raise InputError(f"{names}: every entry is a decoy")
+        ratio = lengths[is_decoy].sum() / max(lengths[~is_decoy].sum(), 1)
+        if 0 < ratio < _ENOUGH_DECOYS:
+            message = (
+                f"{names}: {is_decoy.sum()} decoy entries are too few for the targets; new ones replace them"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+            return cls.from_fasta(paths, enzyme, keep_decoys=False)
+        database.own_decoys = int(ratio + 1 - _ENOUGH_DECOYS + 1e-9)
+        return database
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        block: list[bytes] = []
+        filled = 0
+        for entry in entries:
+            # An unknown residue keeps a cut end from passing for a protein's terminus.
+            head, tail = b"X" * entry.open_start, b"X" * entry.open_end + b"*"
+            self.entries.names.append(entry.name)
+            self.entries.descriptions.append(entry.description)
+            self.entries.starts.append(self.size + filled + len(head))
+            self.entries.lengths.append(len(entry.sequence))
+            self.entries.offsets.append(entry.offset)
+            self.entries.is_decoy.append(entry.is_decoy)
+            block += (head, entry.sequence, tail)
+            filled += len(head) + len(entry.sequence) + len(tail)
+            if filled >= _BLOCK_RESIDUES:
+                self._append(b"".join(block))
+                block, filled = [], 0
+        self._append(b"".join(block))
+
+    def _append(self, letters: bytes) -> None:
+        self._spool.seek(self.size)
+        self.size += self._spool.write(mark_sites(encode(letters), self.enzyme).data)
+
+    def bounds(self, residues: int) -> list[tuple[int, int]]:
+        """Stretches of equal size, none longer than `residues`, that cover the database."""
+        count = max(-(-self.size // residues), 1)
+        return [(self.size * part // count, self.size * (part + 1) // count) for part in range(count)]
+
+    def chunk(self, start: int, end: int, decoys: int) -> Chunk:
+        """`decoys` copies are shuffled, unless the database has decoys of its own."""
+        targets = np.zeros(end - start + 2 * MARGIN, np.uint8)
+        first = max(start - MARGIN, 0)
+        with self._lock:
+            self._spool.seek(first)
+            self._spool.readinto(targets[first - start + MARGIN :].data)
+        return Chunk(start, targets, 0 if self.own_decoys else decoys)

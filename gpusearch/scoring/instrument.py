@@ -1,0 +1,97 @@
+"""How well masses were measured, and the tables that tell the kernels so."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpusearch.backends.arrays import ERROR_STEPS, HEAVIEST_WEIGHT, SPREAD_SHIFT, SPREADS_PER_CHARGE, Shapes
+from gpusearch.chemistry.masses import UNITS_PER_DA, to_units
+from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.compiled import Array
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+
+THETA = 0.55  # ions are not independent, so each counts for less than its odds
+MISS_NATS = -1.1  # θ times the log chance that a break shows no ion
+STEPS_PER_SD = 8
+
+_MEAN_RESIDUE_DA = 110.0
+_BAND_DA = 0.2  # at high resolution, noise and chance fragments crowd into this much of each Da
+_TAIL_DEGREES = 5
+_LARGEST_ISOTOPE_TOLERANCE_DA = 0.02
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Standard deviations grow in a straight line with m/z."""
+
+    da: float
+    ppm: float
+
+    @classmethod
+    def guess(cls, tolerance: Tolerance, share: float) -> "Errors":
+        return cls(tolerance.da * share, tolerance.ppm * share)
+
+    def sd_at(self, mz: Array) -> Array:
+        return self.da + self.ppm * mz / 1e6
+
+
+@dataclass(frozen=True)
+class Instrument:
+    precursor_tol: Tolerance
+    fragment_tol: Tolerance
+    max_isotope: int
+    precursor_errors: Errors
+    fragment_errors: Errors
+    isotope_odds: tuple[float, ...]  # of a precursor picked 0, 1, 2... isotopes high; the last repeats
+    # Systematic errors by file: the precursors' in ppm, then the fragments' in Da and in ppm.
+    bias: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+
+    @classmethod
+    def assumed(cls, precursor_tol: Tolerance, fragment_tol: Tolerance, max_isotope: int = 2) -> "Instrument":
+        """What the tolerances alone suggest."""
+        errors = Errors.guess(precursor_tol, 0.4), Errors.guess(fragment_tol, 0.28)
+        return cls(precursor_tol, fragment_tol, max_isotope, *errors, (1.0, 0.2, 0.06))
+
+    @property
+    def isotope_tolerance_da(self) -> float:
+        """For deisotoping; 0 where the resolution does not allow it."""
+        if not self.fragment_tol.is_high_resolution:
+            return 0.0
+        return float(min(self.fragment_tol.da_at(1000.0) / 3, _LARGEST_ISOTOPE_TOLERANCE_DA))
+
+    def bias_of(self, files: Array) -> Array:
+        return np.array([self.bias.get(file, (0.0, 0.0, 0.0)) for file in files]).reshape(-1, 3)
+
+    def shapes(self) -> Shapes:
+        """An ion of weight w gives θ · log(1 + exp(w) · pdf(error) / pdf(0)): it is the ion, or it is noise."""
+        bucket_da = (1 << SPREAD_SHIFT) / UNITS_PER_DA
+        mz = np.tile((np.arange(SPREADS_PER_CHARGE) + 0.5) * bucket_da, 3)
+        charge = np.repeat([1, 2, 3], SPREADS_PER_CHARGE)
+        typical_sd = float(self.fragment_errors.sd_at(np.array(700.0)))
+        bin_shift = int(np.clip(np.log2(typical_sd * UNITS_PER_DA * 0.9), 7, 13))
+        bin_da = (1 << bin_shift) / UNITS_PER_DA
+        sd = np.hypot(self.fragment_errors.sd_at(mz) * charge, bin_da / 3)
+        tolerance = self.fragment_tol.da_at(mz + bucket_da / 2) * charge
+        reach = np.clip(np.minimum(tolerance, 6 * sd), bin_da, 2.0)
+        band = min(_BAND_DA + 4 * typical_sd, 1.0)
+        bonus = np.log(_MEAN_RESIDUE_DA * band / (sd * np.sqrt(2 * np.pi)))
+        weight = np.arange(HEAVIEST_WEIGHT + 1)[:, None] / POINTS_PER_NAT
+        bump = THETA * np.logaddexp(0, weight - falloff_nats())
+        return Shapes(
+            to_units(reach), sharpness(sd), to_points(bonus), to_points(bump).astype(np.uint8), bin_shift,
+            int(to_points(MISS_NATS)),
+        )  # fmt: skip
+
+
+def falloff_nats() -> Array:
+    """-log pdf(error) / pdf(0) by steps. Mass errors have heavy tails, so the pdf is Student's."""
+    error = (np.arange(ERROR_STEPS) + 0.5) / STEPS_PER_SD
+    return (_TAIL_DEGREES + 1) / 2 * np.log1p(error**2 / _TAIL_DEGREES)
+
+
+def sharpness(sd_da: Array) -> Array:
+    return np.clip(np.rint(STEPS_PER_SD / sd_da), 1, 1 << 15).astype(np.int32)
+
+
+def to_points(nats: Array | float) -> Array:
+    return np.rint(np.asarray(nats) * POINTS_PER_NAT).astype(np.int32)

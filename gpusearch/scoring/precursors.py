@@ -1,0 +1,85 @@
+"""What a precursor may have been: its charges, and the peptide masses that each allows."""
+
+import numpy as np
+
+from gpusearch.backends.arrays import Queries, Windows
+from gpusearch.chemistry.masses import ISOTOPE_STEP, NOMINAL_STEP, PROTON, UNITS_PER_DA, WATER, to_units
+from gpusearch.compiled import Array
+from gpusearch.scoring.instrument import Instrument, falloff_nats, sharpness, to_points
+from gpusearch.spectra.preprocess import HIGHEST_MZ
+from gpusearch.spectra.stored import StoredSpectra
+
+LIGHTEST_DA, HEAVIEST_DA = 200.0, HIGHEST_MZ - 100.0
+
+_WIDE_DA = 0.45  # beyond this, the windows of neighbouring isotopes would run together
+_SINGLY_CHARGED_SHARE = 0.9
+
+
+def list_queries(spectra: StoredSpectra, rows: Array) -> Queries:
+    """One query for each charge of each of the rows; `spectrum` counts in `rows`. Those out of range have none."""
+    charges = [spectra.charges[row] or _likely_charges(spectra, row) for row in rows.tolist()]
+    spectrum = np.repeat(np.arange(len(rows), dtype=np.int32), [len(listed) for listed in charges])
+    charge = np.fromiter((z for listed in charges for z in listed), np.int32, len(spectrum))
+    mass_da = (spectra.precursor_mz[rows][spectrum] - PROTON) * charge - WATER
+    in_range = (mass_da > LIGHTEST_DA) & (mass_da < HEAVIEST_DA) & (charge > 0)
+    return Queries(spectrum[in_range], charge[in_range], to_units(mass_da[in_range]))
+
+
+def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> Windows:
+    """A window for each isotope or, where the tolerance is too wide to tell isotopes apart, for each Da."""
+    measured = queries.mass / UNITS_PER_DA
+    whole = measured + WATER
+    reach = instrument.precursor_tol.da_at(whole)
+    is_wide = reach > _WIDE_DA
+    lowest_da = np.rint((measured - reach) / NOMINAL_STEP)
+    counts = np.where(
+        is_wide, np.rint((measured + reach) / NOMINAL_STEP) - lowest_da + 1, instrument.max_isotope + 1
+    )
+    offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+    query = np.repeat(np.arange(len(measured)), np.diff(offsets))
+    nth = np.arange(len(query)) - offsets[query]
+    isotope = np.where(is_wide[query], 0, nth)
+    middle = measured[query] - isotope * ISOTOPE_STEP
+    low, high = to_units(middle - reach[query]), to_units(middle + reach[query])
+    nominal = lowest_da[query] + nth
+    low = np.where(is_wide[query], np.maximum(low, to_units((nominal - 0.5) * NOMINAL_STEP)), low)
+    high = np.where(is_wide[query], np.minimum(high, to_units((nominal + 0.5) * NOMINAL_STEP) - 1), high)
+    sd = instrument.precursor_errors.sd_at(whole / queries.charge) * queries.charge
+    odds = np.array(instrument.isotope_odds)
+    return Windows(
+        offsets,
+        low,
+        np.maximum(high, low),
+        centre=to_units(middle - (bias_ppm * whole / 1e6)[query]),
+        sharpness=sharpness(sd)[query],
+        prior=to_points(np.log(odds / odds.max()))[np.minimum(isotope, len(odds) - 1)],
+        falloff=to_points(falloff_nats()),
+    )
+
+
+def window_queries(windows: Windows) -> Array:
+    return np.repeat(np.arange(len(windows.offsets) - 1, dtype=np.int32), np.diff(windows.offsets))
+
+
+def window_points(windows: Windows, window: Array, mass: Array) -> Array:
+    """The log prior of these peptide masses in these windows, as the kernels price it."""
+    steps = np.abs(mass.astype(np.int64) - windows.centre[window]) * windows.sharpness[window] >> 16
+    return np.asarray(windows.prior[window] - windows.falloff[np.minimum(steps, len(windows.falloff) - 1)])
+
+
+def nearest_window(windows: Windows, query: Array, mass: Array) -> Array:
+    """The window of each query that holds the mass, or misses it by least."""
+    first, last = windows.offsets[query], windows.offsets[query + 1] - 1
+    nearest, least = first.copy(), np.full(len(query), np.inf)
+    for nth in range(int((last - first).max(initial=-1)) + 1):
+        window = np.minimum(first + nth, last)
+        outside = np.maximum(windows.low[window] - mass, mass - windows.high[window])
+        nearest, least = np.where(outside < least, window, nearest), np.minimum(outside, least)
+    return nearest
+
+
+def _likely_charges(spectra: StoredSpectra, row: int) -> tuple[int, ...]:
+    mz, intensity = spectra.peaks.spectrum(row)
+    below = intensity[mz < spectra.precursor_mz[row] + 5].sum()
+    # A singly charged precursor has no heavier fragment; one of charge 4 or more has few light ones.
+    return (1, 2, 3) if below >= _SINGLY_CHARGED_SHARE * intensity.sum() else (2, 3, 4)

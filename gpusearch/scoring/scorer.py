@@ -1,0 +1,116 @@
+"""From spectra to their evidence and calibration."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.arrays import Forest, Ions, Pairs, Queries, Shapes, Windows
+from gpusearch.backends.cpu.calibration import Gaps, calibration
+from gpusearch.backends.cpu.evidence import empty_ions, evidence
+from gpusearch.backends.cpu.score import score
+from gpusearch.compiled import Array, thread_count
+from gpusearch.scoring.alphabet import Alphabet
+from gpusearch.scoring.gaps import gap_odds
+from gpusearch.scoring.instrument import MISS_NATS, THETA, Instrument
+from gpusearch.scoring.model import Model
+from gpusearch.scoring.precursors import list_queries, list_windows, window_points, window_queries
+from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks, prepare_peaks
+from gpusearch.spectra.stored import StoredSpectra
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All that the tiers need to know of a batch of spectra."""
+
+    rows: Array  # the spectra's rows in the job; `queries.spectrum` counts in these
+    queries: Queries
+    ions: Ions
+    shapes: Shapes
+    windows: Windows
+    mass: Array  # int32 for each window: the likeliest peptide mass in it
+    window_log_z: Array  # with the window's prior
+    log_z: Array  # for each spectrum, over all its charges and windows
+
+    def of_spectra(self, chosen: Array) -> "Evidence":
+        """The same for the spectra of a mask."""
+        query = chosen[self.queries.spectrum]
+        window = query[window_queries(self.windows)]
+        renumbered = (np.cumsum(chosen, dtype=np.int32) - 1)[self.queries.spectrum[query]]
+        offsets = np.concatenate([[0], np.cumsum(np.diff(self.windows.offsets)[query])]).astype(np.int32)
+        return Evidence(
+            self.rows[chosen],
+            Queries(renumbered, self.queries.charge[query], self.queries.mass[query]),
+            Ions(*(array[query] for array in self.ions)),
+            self.shapes,
+            Windows(offsets, *(array[window] for array in self.windows[1:-1]), self.windows.falloff),  # type: ignore[call-arg]
+            self.mass[window],
+            self.window_log_z[window],
+            self.log_z[chosen],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    model: Model
+    instrument: Instrument
+    alphabet: Alphabet
+    # Peak forests re-fitted on the run. Spectra of fold f get the one that never saw that fold.
+    refitted: tuple[Forest, ...] = ()
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return self.instrument.shapes()
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return gap_odds(self.alphabet, float(self.instrument.fragment_errors.sd_at(np.array(700.0))))
+
+    def peaks(self, spectra: StoredSpectra, rows: Array) -> Peaks:
+        shift = self.instrument.bias_of(spectra.file[rows])[:, 1:]
+        return prepare_peaks(spectra.peaks, rows, self.instrument.isotope_tolerance_da, shift)
+
+    def observe(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> Evidence:
+        with thread_count(backend.threads):
+            peaks = self.peaks(spectra, rows)
+        queries = list_queries(spectra, rows)
+        ions = self._ions(backend, peaks, queries, spectra.precursor_mz[rows])
+        bias_ppm = self.instrument.bias_of(spectra.file[rows])[queries.spectrum, 0]
+        windows = list_windows(queries, self.instrument, bias_ppm)
+        mass, z = backend.run(calibration, ions, self.shapes, windows, self.gaps)
+        # G counts a miss for each residue, and a peptide has one break fewer.
+        window_log_z = (
+            np.log(z) - MISS_NATS + window_points(windows, np.arange(len(z)), mass) / POINTS_PER_NAT
+        )
+        log_z = np.full(len(rows), -np.inf)
+        np.logaddexp.at(log_z, queries.spectrum[window_queries(windows)], window_log_z)
+        return Evidence(rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
+
+    def terms(self, backend: Backend, seen: Evidence, pairs: Pairs) -> Array:
+        """The score kernel's TERMS for each pair."""
+        return backend.run(score, seen.ions, self.shapes, seen.queries, pairs, self.model.forests["breaks"])
+
+    def _ions(self, backend: Backend, peaks: Peaks, queries: Queries, precursor_mz: Array) -> Ions:
+        types = self.model.ion_types
+        if not self.refitted:
+            return backend.run(evidence, peaks, queries, self.model.forests["peaks"], types, self.shapes)
+        ions = empty_ions(len(queries.charge))
+        folds = fold_of(precursor_mz[queries.spectrum], len(self.refitted))
+        for fold, forest in enumerate(self.refitted):
+            some = Queries(*(column[folds == fold] for column in queries))
+            for whole, part in zip(
+                ions, backend.run(evidence, peaks, some, forest, types, self.shapes), strict=True
+            ):
+                whole[folds == fold] = part
+        return ions
+
+
+def raw_nats(terms: Array) -> Array:
+    """θ · S(y), with the terms that need the residues."""
+    return np.asarray((terms[:, 0] + THETA * terms[:, 1]) / POINTS_PER_NAT)
+
+
+def fold_of(precursor_mz: Array, folds: int) -> Array:
+    """By m/z, so that the spectra of one peptide ion mostly share a fold, whatever their order."""
+    return (precursor_mz // 7).astype(np.int64) % folds

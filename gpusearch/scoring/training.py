@@ -1,0 +1,65 @@
+"""Trains an intensity model on examples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpusearch.backends.arrays import Forest
+from gpusearch.backends.cpu.evidence import evidence
+from gpusearch.backends.cpu.score import LEVELS, RESIDUE_BLIND_FEATURES, break_features
+from gpusearch.compiled import Array
+from gpusearch.scoring.boosting import boost, to_leaves
+from gpusearch.scoring.examples import Examples
+from gpusearch.scoring.model import COLLISION_IONS, IonType, Model
+
+PEAK_TREES, BREAK_TREES, DEPTH = 24, 24, 6
+
+
+def train_model(
+    sets: Sequence[Examples], fragmentation: str, ions: tuple[IonType, ...] = COLLISION_IONS, notes: str = ""
+) -> Model:
+    """The first set says whether the model is for high resolution."""
+    forests = {"peaks": _peak_forest(sets, ions)}
+    model = Model(
+        fragmentation,
+        sets[0].instrument.fragment_tol.is_high_resolution,
+        ions,
+        forests,
+        {"trained on": notes},
+    )
+    forests["breaks"] = _break_forest(sets, model)
+    return model
+
+
+def _even_chances(labels: Array, classes: int) -> Array:
+    shares = np.bincount(labels, minlength=classes) + 1.0
+    return np.tile(shares / shares.sum(), (len(labels), 1))
+
+
+def _peak_forest(sets: Sequence[Examples], ions: tuple[IonType, ...]) -> Forest:
+    features, labels, _ = map(
+        np.concatenate, zip(*(examples.peak_rows(ions) for examples in sets), strict=True)
+    )
+    chances = _even_chances(labels, len(ions) + 1)
+    start = np.log(chances[0])
+    feature, threshold, steps = boost(features, labels, chances, trees=PEAK_TREES, depth=DEPTH, rate=0.35)
+    steps[0] += start
+    return Forest(feature, threshold, to_leaves(steps[..., 1:] - steps[..., :1]))
+
+
+def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
+    """Trees that see no residue go first and are thrown away: the score wants only what residues add."""
+    rows = []
+    for examples in sets:
+        shapes = examples.instrument.shapes()
+        ions = evidence(examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes)
+        rows.append(break_features(ions, shapes, examples.queries, examples.pairs))
+    features, levels = map(np.concatenate, zip(*rows, strict=True))
+    labels = levels.astype(np.int64)
+    chances = _even_chances(labels, LEVELS**2)
+    blind = np.ascontiguousarray(features[:, :RESIDUE_BLIND_FEATURES])
+    boost(blind, labels, chances, trees=8, depth=DEPTH - 1, rate=0.5)
+    feature, threshold, steps = boost(
+        features, labels, chances, trees=BREAK_TREES, depth=DEPTH, rate=0.2, prior=10
+    )
+    return Forest(feature, threshold, to_leaves(steps))
