@@ -1,0 +1,1 @@
+"""Top-down search: spectra of whole proteins, their modifications and where those lie."""

@@ -1,0 +1,139 @@
+"""The compiled loops of the programme.
+
+A chain has sites: its N-terminus, its residues and its C-terminus. Node k lies before site k, so a
+chain of n sites has the nodes 0 to n, of which 2 to n - 2 are bonds. At a node, a state says how much
+modification the sites before it carry.
+"""
+
+from gpusearch.compiled import Array, jit
+from gpusearch.proteoforms.evidence import PREFIX_IONS
+
+FORBIDDEN = 1 << 28  # as a cost; its negative is the score of what cannot be reached
+
+
+@jit
+def claim_peaks(
+    prefixes: Array,
+    states: Array,
+    total: float,
+    offsets: Array,
+    masses: Array,
+    tolerances: Array,
+    weights: Array,
+    peaks: Array,
+    claimed: Array,
+    worth: Array,
+) -> None:
+    """Fill `claimed` and `worth` [node, state, ion] with each ion's best peak and its weight.
+
+    The weight falls by up to a nat with the square of the mass error. Within a node a peak counts once.
+    """
+    last = len(prefixes) - 1
+    for state in range(len(states)):
+        for ion in range(len(offsets) - 1):
+            row, end = offsets[ion], offsets[ion + 1]
+            for step in range(2, last - 1):
+                node = step if ion < PREFIX_IONS else last - step
+                mass = prefixes[node] + states[state]
+                if ion >= PREFIX_IONS:
+                    mass = total - mass
+                while row < end and masses[row] + tolerances[row] < mass:
+                    row += 1
+                if row == end:
+                    break
+                best, peak, near = 0, -1, row
+                while near < end and masses[near] - tolerances[near] <= mass:
+                    error = (masses[near] - mass) / tolerances[near]
+                    weight = weights[near] + 2 - int(8 * error * error)
+                    if weight > best:
+                        best, peak = weight, peaks[near]
+                    near += 1
+                if peak < 0:
+                    continue
+                for other in range(ion):
+                    if claimed[node, state, other] == peak:
+                        best = max(best, worth[node, state, other])
+                        worth[node, state, other] = 0
+                claimed[node, state, ion] = peak
+                worth[node, state, ion] = best
+
+
+@jit
+def best_paths(
+    worth: Array, costs: Array, after: Array, first: int, last: int, gain: Array, ahead: Array, behind: Array
+) -> None:
+    """Fill [node, state] tables in which a peak counts at every node that claims it.
+
+    `gain` is the node's own weight, `behind` the best score up to and with it, `ahead` the best after it.
+    """
+    nodes, count, ions = worth.shape
+    for node in range(nodes):
+        for state in range(count):
+            own = 0
+            for ion in range(ions):
+                own += worth[node, state, ion]
+            gain[node, state] = own
+            ahead[node, state] = behind[node, state] = -FORBIDDEN
+    behind[0, first] = ahead[nodes - 1, last] = 0
+    for step in range(nodes - 1):
+        back = nodes - 2 - step
+        for option in range(costs.shape[1]):
+            forward_cost, backward_cost = costs[step, option], costs[back, option]
+            if forward_cost == FORBIDDEN and backward_cost == FORBIDDEN:
+                continue
+            for state in range(count):
+                to = after[state, option]
+                if to < 0:
+                    continue
+                if forward_cost < FORBIDDEN and behind[step, state] > -FORBIDDEN:
+                    score = behind[step, state] - forward_cost + gain[step + 1, to]
+                    behind[step + 1, to] = max(behind[step + 1, to], score)
+                if backward_cost < FORBIDDEN and ahead[back + 1, to] > -FORBIDDEN:
+                    score = ahead[back + 1, to] - backward_cost + gain[back + 1, to]
+                    ahead[back, state] = max(ahead[back, state], score)
+
+
+@jit
+def trace(gain: Array, ahead: Array, costs: Array, after: Array, path: Array, options: Array) -> None:
+    """From `path[0]`, fill in a best path's states and options. Ties take the first option."""
+    for site in range(len(options)):
+        for option in range(costs.shape[1]):
+            to = after[path[site], option]
+            if to >= 0 and ahead[site, path[site]] + costs[site, option] == (
+                ahead[site + 1, to] + gain[site + 1, to]
+            ):
+                path[site + 1], options[site] = to, option
+                break
+
+
+@jit
+def count_once(claimed: Array, worth: Array, path: Array, weights: Array) -> None:
+    """Raise `weights` [peak] to the most that any node of the path gives each peak."""
+    for node in range(len(path)):
+        for ion in range(claimed.shape[2]):
+            peak = claimed[node, path[node], ion]
+            if peak >= 0:
+                weights[peak] = max(weights[peak], worth[node, path[node], ion])
+
+
+@jit
+def sum_support(
+    offsets: Array, tolerances: Array, weights: Array, widest: float, asked: Array, sums: Array, means: Array
+) -> None:
+    """For each of the ascending masses asked, sum the weights of the offsets that agree with it.
+
+    `means` gets their mean, with precise offsets counting for more.
+    """
+    row = 0
+    for at in range(len(asked)):
+        while row < len(offsets) and offsets[row] < asked[at] - widest:
+            row += 1
+        near, precision, moment = row, 1e-9, 0.0
+        while near < len(offsets) and offsets[near] <= asked[at] + widest:
+            error = offsets[near] - asked[at]
+            if abs(error) <= tolerances[near]:
+                sums[at] += weights[near]
+                precision += 1 / tolerances[near] ** 2
+                moment += error / tolerances[near] ** 2
+            near += 1
+        means[at] = asked[at] + moment / precision

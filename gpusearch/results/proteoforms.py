@@ -1,0 +1,145 @@
+"""What a top-down search gives."""
+
+import math
+import os
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusearch.confidence.qvalues import q_values
+from gpusearch.proteoforms.proteins import Proteins
+from gpusearch.proteoforms.search import Calibration, Outcome
+from gpusearch.results.folder import writing
+from gpusearch.results.proteoform_page import proteoform_page
+from gpusearch.results.settings_file import write_settings
+from gpusearch.results.tables import write_parquet, write_tsv
+
+ACCEPTED = "accepted"
+_SPECTRUM = ("file", "spectrum_index", "spectrum_id", "charge", "precursor_mz", "retention_time")
+_TYPES = {
+    **dict(zip(_SPECTRUM, (str, "int64", str, "int64", float, float), strict=True)),
+    **{"protein": str, "first_residue": "Int64", "last_residue": "Int64", "proforma": str, "mass": float},
+    **{"matched_bonds": "Int64", "score": float, "q_value": float, "modifications": str},
+    **{"unknown_shift": float, "precursor_mass": float, "precursor_source": str, "matched_masses": "Int64"},
+    **{"mass_count": "int64", "proteins": str, "is_decoy": bool, "status": str},
+}
+_DIGITS = {"mass": 4, "score": 2, "q_value": 6, "unknown_shift": 4, "precursor_mass": 4}
+_COMMON_SHIFT_SHARE = 0.3
+
+
+class TopdownResults:
+    """`proteoforms` holds the reported matches and `spectra` every spectrum, as pandas DataFrames."""
+
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        proteins: Proteins,
+        settings: dict[str, Any],
+        calibration: Calibration,
+        backend: str,
+    ) -> None:
+        self.settings, self.backend = settings, backend
+        self._outcomes, self._calibration = outcomes, calibration
+        self.spectra = _table(outcomes, proteins)
+        matched = self.spectra["status"].eq(ACCEPTED)
+        if settings["decoys"]:
+            scores, is_decoy = (self.spectra.loc[matched, name].to_numpy() for name in ("score", "is_decoy"))
+            self.spectra.loc[matched, "q_value"] = q_values(scores, is_decoy, settings["decoys"])
+            self.spectra.loc[self.spectra["q_value"] > settings["fdr"], "status"] = "above the FDR"
+            self.spectra.loc[self.spectra["is_decoy"], "status"] = "decoy"
+        self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
+        table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
+        holding = cache(lambda residues: ";".join(proteins.holding(residues.encode())))
+        sequences = [match.proteoform.sequence for row in self._accepted if (match := outcomes[row].match)]
+        table = table.assign(proteins=pd.array([holding(each) for each in sequences], dtype=str))
+        self.proteoforms = table.astype({name: "int64" for name in table if _TYPES[name] == "Int64"})
+        self.proteoforms = self.proteoforms.reset_index(drop=True)
+        self.spectra = self.spectra.drop(columns="proteins")
+
+    def summary(self) -> str:
+        """What was found, and what became of every other spectrum."""
+        return "\n".join([self._headline(), *self._notes(), f"Back end: {self.backend}"])
+
+    def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write proteoforms.tsv, spectra.parquet, report.html and settings.toml: all of them, or none."""
+        shown = [self._outcomes[row] for row in self._accepted]
+        with writing(folder, overwrite) as staging:
+            write_tsv(self.proteoforms.round(_DIGITS), staging / "proteoforms.tsv")
+            write_parquet(self.spectra, staging / "spectra.parquet")
+            write_settings(staging / "settings.toml", "topdown", self.settings)
+            page = proteoform_page(self.proteoforms, shown, [self._headline(), *self._notes()])
+            (staging / "report.html").write_bytes(page.encode(errors="replace"))
+
+    def __repr__(self) -> str:
+        return f"<TopdownResults: {len(self.proteoforms):,} of {len(self.spectra):,} spectra>"
+
+    def _headline(self) -> str:
+        found = f"{len(self.proteoforms):,} of {len(self.spectra):,} spectra"
+        proteins = _counted(self.proteoforms["protein"].nunique(), "protein")
+        if decoys := self.settings["decoys"]:
+            rate = f"{self.settings['fdr'] * 100:g}% FDR"
+            return f"{found} match {proteins} at {rate} ({_counted(decoys, 'decoy')} for each target)."
+        return (
+            f"{found} have a best proteoform, of {proteins}. The database is too small for decoys, so there "
+            "are no q-values: trust scores above about 15."
+        )
+
+    def _notes(self) -> list[str]:
+        others = self.spectra.loc[self.spectra["status"] != ACCEPTED, "status"].value_counts()
+        notes = []
+        if len(others):
+            notes.append("Other spectra: " + ", ".join(f"{n:,} {why}" for why, n in others.items()) + ".")
+        notes += [
+            f"{file}: corrected for errors of {fragments:+g} ppm in fragments and {precursors:+g} ppm in precursors."
+            for file, (fragments, precursors) in self._calibration.items()
+            if fragments or precursors
+        ]
+        decoys, fdr = self.settings["decoys"], self.settings["fdr"]
+        if decoys and fdr and not len(self.proteoforms):
+            notes.append(
+                f"A rate of {fdr * 100:g}% needs {math.ceil(1 / (fdr * decoys))} matches or more above all "
+                "decoys. With few spectra, raise --decoys or --fdr; spectra.parquet has every best match."
+            )
+        with_cys = self.proteoforms[self.proteoforms["proforma"].str.contains("C")]
+        alkylations = with_cys["unknown_shift"].abs() / 57.021464
+        alkylated = ((alkylations > 0.9) & ((alkylations - alkylations.round()).abs() < 0.02)).sum()
+        if alkylated > _COMMON_SHIFT_SHARE * len(with_cys):
+            notes.append("Many shifts are multiples of 57.02 Da: check --fixed-mod C+57.021464.")
+        return notes
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _table(outcomes: Sequence[Outcome], proteins: Proteins) -> pd.DataFrame:
+    blank = {name: "" for name, kind in _TYPES.items() if kind is str} | {"is_decoy": False}
+    rows = [blank | _row(outcome, proteins) for outcome in outcomes]
+    return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+
+
+def _row(outcome: Outcome, proteins: Proteins) -> dict[str, Any]:
+    row = {name: getattr(outcome.spectrum, name) for name in _SPECTRUM}
+    row |= {"status": outcome.problem or ACCEPTED, "mass_count": len(outcome.spectrum.masses)}
+    if outcome.precursor_mass:
+        row["precursor_mass"] = outcome.precursor_mass
+        row["precursor_source"] = "measured" if outcome.measured else "fragments"
+    if (match := outcome.match) is None:
+        return row
+    form, is_decoy = match.proteoform, match.candidate.copy > 0
+    return row | {
+        "protein": "decoy_" * is_decoy + proteins.names[match.candidate.protein],
+        "first_residue": form.first_residue,
+        "last_residue": form.first_residue + len(form.sequence) - 1,
+        "proforma": form.proforma,
+        "mass": form.mass_da,
+        "matched_bonds": form.matched_bonds,
+        "score": match.score,
+        "modifications": ";".join(form.modifications),
+        "unknown_shift": form.shift_da,
+        "matched_masses": len({fragment.peak for fragment in form.fragments}),
+        "is_decoy": is_decoy,
+    }
