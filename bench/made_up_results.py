@@ -8,7 +8,7 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.confidence.qvalues import error_probabilities, q_values
 from gpusearch.results.search import SearchResults
 
-HOSTILE_PROTEIN = "<script>alert(1)</script>&amp;"
+HOSTILE_PROTEIN = "<script>alert(1)</script>&lt"
 HOSTILE_TITLE = '=HYPERLINK("x")\t</script><img src=x onerror=alert(1)>\x01é'
 SETTINGS = {
     "spectra": ["a/run é.mzML", "b/run é.mgf"],

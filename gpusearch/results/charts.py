@@ -34,7 +34,7 @@ def histogram(
         return round(base - float(count) / tallest * (base - _TOP), 1)
 
     parts = [f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="Histogram of {escape(axis)}">']
-    for tick in _ticks(0, tallest, 4, smallest_step=1):
+    for tick in _ticks(0, tallest, 5, smallest_step=1):
         parts.append(f'<path d="M{_LEFT} {y_of(tick)}H{width - _RIGHT}" stroke="var(--line)"/>')
         parts.append(_text(_LEFT - 6, y_of(tick) + 4, f"{tick:,.0f}", "end"))
     for tick in _ticks(edges[0], edges[-1], width // 60):

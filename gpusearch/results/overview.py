@@ -24,8 +24,8 @@ def overview_html(run: Run) -> str:
     figures = {
         "MS2 spectra": len(run.spectra),
         f"matches at {rate} FDR": len(run.accepted),
-        f"peptides at {rate} FDR": run.peptides["accepted"].sum(),
-        f"protein groups at {rate} FDR": run.proteins["accepted"].sum(),
+        "peptides": run.peptides["accepted"].sum(),
+        "protein groups": run.proteins["accepted"].sum(),
     }
     headline = "".join(
         f'<div class="figure"><b>{n:,}</b><span>{name}</span></div>' for name, n in figures.items()

@@ -1,0 +1,240 @@
+"""The accepted matches as mzIdentML 1.2, written as a stream of text."""
+
+from collections.abc import Iterator
+from itertools import chain, zip_longest
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gpusearch import __version__
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import PROTON
+from gpusearch.chemistry.modifications import Modification
+from gpusearch.chemistry.unimod import UnimodEntry
+from gpusearch.compiled import Array
+from gpusearch.results import standard
+from gpusearch.results.run import Run, chunks
+from gpusearch.results.sites import entry_of, modified_sites
+from gpusearch.results.standard import xml_rows, xml_text, xml_texts
+
+_ENZYMES = {
+    "trypsin": ("MS:1001251", "Trypsin"),
+    "trypsin/p": ("MS:1001313", "Trypsin/P"),
+    "lys-c": ("MS:1001309", "Lys-C"),
+    "none": ("MS:1001956", "unspecific cleavage"),
+}
+_TERMINI = {
+    "nterm": ("MS:1001189", "modification specificity peptide N-term"),
+    "cterm": ("MS:1001190", "modification specificity peptide C-term"),
+    "protein-nterm": ("MS:1002057", "modification specificity protein N-term"),
+    "protein-cterm": ("MS:1002058", "modification specificity protein C-term"),
+}
+_UNITS = {
+    "ppm": ' unitCvRef="UO" unitAccession="UO:0000169" unitName="parts per million"',
+    "Da": ' unitCvRef="UO" unitAccession="UO:0000221" unitName="dalton"',
+    "s": ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"',
+}
+_HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
+<MzIdentML xmlns="http://psidev.info/psi/pi/mzIdentML/1.2" id="gpusearch" version="1.2.0">
+<cvList>
+<cv id="PSI-MS" fullName="PSI-MS" uri="http://purl.obolibrary.org/obo/ms/psi-ms.obo"/>
+<cv id="UNIMOD" fullName="Unimod" uri="http://www.unimod.org/obo/unimod.obo"/>
+<cv id="UO" fullName="Unit Ontology" uri="http://purl.obolibrary.org/obo/uo.obo"/>
+</cvList>
+<AnalysisSoftwareList><AnalysisSoftware id="software" name="gpusearch" version="{__version__}"><SoftwareName>
+<cvParam cvRef="PSI-MS" accession="MS:1000799" name="custom unreleased software tool" value="gpusearch"/>
+</SoftwareName></AnalysisSoftware></AnalysisSoftwareList>
+"""
+
+
+def write(run: Run, path: Path) -> None:
+    names = ["peptide", "proforma", "proteins", "start", "db_peptide", "previous_residue", "next_residue"]
+    matches = run.spectra.filter([*names, "locus"]).iloc[run.accepted]
+    matches = matches.assign(proteins=standard.named_proteins(matches))
+    peptide_of = pd.factorize(matches["proforma"])[0]
+    # A placement is a peptide with the proteins that hold it; each of those is one piece of evidence.
+    placement_of = matches.groupby(["proforma", "proteins", "start"], sort=False).ngroup().to_numpy()
+    id_formats = standard.id_formats(run.spectra, run.files)
+    with open(path, "w", encoding="utf-8", newline="\n") as file:
+        file.write(_HEAD)
+        if len(matches):
+            file.writelines(_sequences(run, matches, peptide_of, placement_of))
+        file.writelines([_analysis(run), "<DataCollection>", *_inputs(run, id_formats)])
+        file.write('<AnalysisData><SpectrumIdentificationList id="matches">\n')
+        file.writelines(_results(run, id_formats, peptide_of, placement_of))
+        file.write("</SpectrumIdentificationList></AnalysisData></DataCollection></MzIdentML>\n")
+
+
+def _cv(accession: str, name: str, value: object = "", unit: str = "") -> str:
+    valued = "" if value == "" else f' value="{value}"'
+    return f'<cvParam cvRef="PSI-MS" accession="{accession}" name="{name}"{valued}{_UNITS.get(unit, "")}/>'
+
+
+def _user(name: str, value: str) -> str:
+    return value and f'<userParam name="{name}" value="{value}"/>'
+
+
+def _modification_term(entry: UnimodEntry | None) -> str:
+    if not entry:
+        return _cv("MS:1001460", "unknown modification")
+    name = entry.name.replace("&", "&amp;").replace("<", "&lt;")
+    return f'<cvParam cvRef="UNIMOD" accession="UNIMOD:{entry.accession}" name="{name}"/>'
+
+
+def _sequences(run: Run, matches: pd.DataFrame, peptide_of: Array, placement_of: Array) -> Iterator[str]:
+    firsts = np.unique(placement_of, return_index=True)[1]
+    placements = matches.iloc[firsts]
+    holders = [names.split(";") for names in placements["proteins"].tolist()]
+    numbers = {name: i for i, name in enumerate(dict.fromkeys(chain.from_iterable(holders)))}
+    yield "<SequenceCollection>\n"
+    yield from _proteins(run, list(numbers))
+    yield from _peptides(matches.iloc[np.unique(peptide_of, return_index=True)[1]])
+    rows = xml_rows(placements, ["start", "db_peptide", "previous_residue", "next_residue"])
+    for i, (names, peptide, row) in enumerate(zip(holders, peptide_of[firsts].tolist(), rows, strict=True)):
+        starts, db_peptide, before, after = row
+        flanks = f' pre="{_flank(before)}" post="{_flank(after)}"'  # known for the first protein only
+        for j, (name, start) in enumerate(zip_longest(names, starts.split(";")[: len(names)])):
+            place = f' start="{start}" end="{int(start) + len(db_peptide) - 1}"' if start else ""
+            yield (
+                f'<PeptideEvidence id="e{i}_{j}" peptide_ref="p{peptide}" dBSequence_ref="d{numbers[name]}"'
+                f'{place}{"" if j else flanks} isDecoy="false"/>\n'
+            )
+    yield "</SequenceCollection>\n"
+
+
+def _flank(residue: str) -> str:
+    return residue if residue.isalpha() or residue == "-" else "?"
+
+
+def _proteins(run: Run, names: list[str]) -> Iterator[str]:
+    info = [run.protein_info.get(name, ("", 0)) for name in names]
+    descriptions = xml_texts([description for description, _ in info])
+    for i, name in enumerate(xml_texts(names)):
+        length = f' length="{info[i][1]}"' if info[i][1] else ""
+        about = descriptions[i] and _cv("MS:1001088", "protein description", descriptions[i])
+        yield f'<DBSequence id="d{i}" accession="{name}" searchDatabase_ref="db"{length}>'
+        yield f"{about}</DBSequence>\n"
+
+
+def _peptides(peptides: pd.DataFrame) -> Iterator[str]:
+    for i, (peptide, proforma) in enumerate(xml_rows(peptides, ["peptide", "proforma"])):
+        sites = "".join(
+            f'<Modification location="{site.positions[0]}" monoisotopicMassDelta="{site.mass_da}">'
+            f"{_modification_term(site.entry)}</Modification>"
+            for site in modified_sites(proforma)
+        )
+        yield (
+            f'<Peptide id="p{i}"><PeptideSequence>{peptide}</PeptideSequence>{sites}'
+            f"{_cv('MS:1003169', 'proforma peptidoform sequence', proforma)}</Peptide>\n"
+        )
+
+
+def _analysis(run: Run) -> str:
+    spectra = "".join(f'<InputSpectra spectraData_ref="f{i}"/>' for i in range(len(run.files)))
+    modifications = "".join(
+        _searched_modification(modification, setting == "fixed_mods")
+        for setting in ("fixed_mods", "variable_mods")
+        for modification in run.modifications(setting)
+    )
+    settings = "\n".join(
+        _user(xml_text(name), xml_text(", ".join(run.listed(name)))) for name in run.settings
+    )
+    return f"""<AnalysisCollection><SpectrumIdentification id="search"
+spectrumIdentificationProtocol_ref="protocol" spectrumIdentificationList_ref="matches">
+{spectra}<SearchDatabaseRef searchDatabase_ref="db"/></SpectrumIdentification></AnalysisCollection>
+<AnalysisProtocolCollection><SpectrumIdentificationProtocol id="protocol" analysisSoftware_ref="software">
+<SearchType>{_cv("MS:1001083", "ms-ms search")}</SearchType>
+<AdditionalSearchParams>
+{_cv("MS:1001211", "parent mass type mono")}
+{_cv("MS:1001256", "fragment mass type mono")}
+{settings}
+</AdditionalSearchParams>
+{modifications and f"<ModificationParams>{modifications}</ModificationParams>"}
+<Enzymes>{_enzyme(run)}</Enzymes>
+<FragmentTolerance>{_tolerance(run, "fragment_tol")}</FragmentTolerance>
+<ParentTolerance>{_tolerance(run, "precursor_tol")}</ParentTolerance>
+<Threshold>{_cv("MS:1002350", "PSM-level global FDR", run.fdr)}</Threshold>
+</SpectrumIdentificationProtocol></AnalysisProtocolCollection>
+"""
+
+
+def _searched_modification(modification: Modification, is_fixed: bool) -> str:
+    terminus = modification.terminus
+    rule = terminus and f"<SpecificityRules>{_cv(*_TERMINI[terminus])}</SpecificityRules>"
+    return (
+        f'<SearchModification fixedMod="{str(is_fixed).lower()}" massDelta="{modification.mass_da}" '
+        f'residues="{" ".join(modification.residues) or "."}">'
+        f"{rule}{_modification_term(entry_of(modification))}</SearchModification>\n"
+    )
+
+
+def _enzyme(run: Run) -> str:
+    specificity = run.settings.get("specificity", "full")
+    enzyme = Enzyme.parse("none" if specificity == "none" else run.settings.get("enzyme", "trypsin"))
+    name = _cv(*_ENZYMES[enzyme.name]) if enzyme.name in _ENZYMES else _user("enzyme", xml_text(enzyme.name))
+    rule = enzyme.rule and f"<SiteRegexp>{xml_text(enzyme.rule)}</SiteRegexp>"
+    return (
+        f'<Enzyme id="enzyme" missedCleavages="{run.settings.get("missed_cleavages", 2)}" '
+        f'semiSpecific="{str(specificity == "semi").lower()}">{rule}<EnzymeName>{name}</EnzymeName></Enzyme>'
+    )
+
+
+def _tolerance(run: Run, setting: str) -> str:
+    tolerance = run.tolerance(setting)
+    sides = (("MS:1001412", "search tolerance plus value"), ("MS:1001413", "search tolerance minus value"))
+    return "".join(_cv(*side, tolerance.value, tolerance.unit) for side in sides)
+
+
+def _inputs(run: Run, id_formats: dict[str, standard.Term]) -> Iterator[str]:
+    # The files were searched as one database, and a protein does not record which it came from.
+    databases = run.databases or ["unknown"]
+    yield (
+        f'<Inputs>\n<SearchDatabase id="db" location="{standard.file_uri(databases[0])}">'
+        f"<FileFormat>{_cv('MS:1001348', 'FASTA format')}</FileFormat>"
+        f'<DatabaseName><userParam name="{xml_text(", ".join(databases))}"/></DatabaseName>'
+        "</SearchDatabase>\n"
+    )
+    for i, file in enumerate(run.files):
+        yield (
+            f'<SpectraData id="f{i}" location="{standard.file_uri(file)}">'
+            f"<FileFormat>{_cv(*standard.file_format(file))}</FileFormat>"
+            f"<SpectrumIDFormat>{_cv(*id_formats[file])}</SpectrumIDFormat></SpectraData>\n"
+        )
+    yield "</Inputs>\n"
+
+
+def _results(
+    run: Run, id_formats: dict[str, standard.Term], peptide_of: Array, placement_of: Array
+) -> Iterator[str]:
+    numbers = enumerate(zip(peptide_of.tolist(), placement_of.tolist(), strict=True))
+    names = ["native_id", "spectrum_id", "file", "charge", "precursor_mz", "expected_mz", "retention_time"]
+    names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "holders"]
+    for chunk in chunks(run.spectra, run.accepted):
+        chunk = chunk.assign(
+            native_id=standard.native_ids(chunk, id_formats),
+            file=pd.Index(run.files).get_indexer(chunk["file"]),
+            expected_mz=(chunk["peptide_mass"] / chunk["charge"] + PROTON).round(6),
+            holders=standard.named_proteins(chunk).str.count(";") + 1,
+        )
+        for row, (i, (peptide, placement)) in zip(xml_rows(chunk, names), numbers, strict=False):
+            yield _result(i, peptide, placement, row)
+
+
+def _result(i: int, peptide: int, placement: int, row: tuple[str, ...]) -> str:
+    native_id, title, file, charge, mz, expected_mz, seconds = row[:7]
+    rescore, q_value, error_probability, score, tier, changes, holders = row[7:]
+    evidence = [f'<PeptideEvidenceRef peptideEvidence_ref="e{placement}_{j}"/>' for j in range(int(holders))]
+    return (
+        f'<SpectrumIdentificationResult id="r{i}" spectrumID="{native_id}" spectraData_ref="f{file}">'
+        f'<SpectrumIdentificationItem id="m{i}" rank="1" passThreshold="true" chargeState="{charge}" '
+        f'experimentalMassToCharge="{mz}" calculatedMassToCharge="{expected_mz or "NaN"}" '
+        f'peptide_ref="p{peptide}">{"".join(evidence)}'
+        f"{_cv('MS:1001153', 'search engine specific score', rescore)}"
+        f"{_cv('MS:1002354', 'PSM-level q-value', q_value)}"
+        f"{error_probability and _cv('MS:1002351', 'PSM-level local FDR', error_probability)}"
+        f"{_user('gpusearch:score', score)}{_user('gpusearch:tier', tier)}"
+        f"{_user('gpusearch:changes', changes)}</SpectrumIdentificationItem>"
+        f"{_cv('MS:1000796', 'spectrum title', title) if title and title != native_id else ''}"
+        f"{seconds and _cv('MS:1000016', 'scan start time', seconds, 's')}</SpectrumIdentificationResult>\n"
+    )

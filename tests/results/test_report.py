@@ -1,0 +1,75 @@
+import base64
+import json
+import os
+import shutil
+import subprocess
+
+import lxml.html
+import numpy as np
+import pytest
+
+from bench.made_up_results import HOSTILE_PROTEIN, made_up_arguments
+from gpusearch.results import report, run
+from gpusearch.results.search import SearchResults
+
+
+def written(folder, arguments):
+    results = SearchResults(**arguments)
+    results.write(folder)
+    return results, lxml.html.parse(folder / "report.html").getroot()
+
+
+def rows_of(page):
+    fields = json.loads(page.get_element_by_id("data").text)["fields"]
+    blocks = page.xpath("//script[starts-with(@id, 'rows-')]")
+    lines = [line for block in blocks for line in json.loads(block.text).split("\n")]
+    return [dict(zip(fields, line.split("\t"), strict=True)) for line in lines]
+
+
+def test_the_page_holds_every_match_and_text_stays_text(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "_CHUNK_ROWS", 100)
+    results, page = written(tmp_path, made_up_arguments(600))
+    assert [row["proteins"] for row in rows_of(page)] == list(results.psms.proteins)
+    assert len(page.xpath("//script[not(@type)]")) == 1
+    assert not page.xpath("//img | //i | //*[@src]")
+    text = page.find(".//main").text_content()
+    for expected in ("<i>found</i>", "too few peaks", "Scores: homology", "Precursor mass error", "A→V"):
+        assert expected in text
+
+
+def test_the_strongest_peaks_are_packed(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_MOST_PEAKS", 40)
+    mz, intensity = np.linspace(100.1234, 5000, 50), np.arange(1.0, 51)
+    peaks = {"peaks": lambda row: (mz, intensity) if row == 1 else (mz[:0], intensity[:0])}
+    _, page = written(tmp_path, made_up_arguments(400) | peaks)
+    packed = np.sort(
+        np.frombuffer(base64.b64decode(json.loads(page.get_element_by_id("peaks-0").text)), "<u4")
+    )
+    assert [row["peaks"] for row in rows_of(page)[:3]] == ["0", "40", "0"]
+    np.testing.assert_allclose((packed >> 8) / 1000, mz[10:], atol=5e-4)
+    np.testing.assert_allclose(((packed & 255) / 255) ** 2, intensity[10:] / 50, atol=0.005)
+
+
+def test_a_page_that_leaves_matches_out_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "MOST_MATCHES", 50)
+    _, page = written(tmp_path, made_up_arguments(400))
+    assert len(rows_of(page)) == 50 and "These are the best 50." in page.text_content()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
+def test_a_browser_draws_the_table_and_the_best_spectrum(tmp_path):
+    results, _ = written(tmp_path / "out", made_up_arguments(400))
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    flags += [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+    ]
+    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    command = ["chromium", *flags, (tmp_path / "out" / "report.html").as_uri()]
+    page = lxml.html.fromstring(subprocess.run(command, capture_output=True, timeout=120, check=True).stdout)
+    best = results.psms.nlargest(12, "score")
+    assert [row[0].text for row in page.xpath("//table[@id='matches']/tbody/tr")] == list(best.proforma)
+    assert HOSTILE_PROTEIN in page.get_element_by_id("origin").text_content()
+    ions = {text.text for text in page.find_class("ion")}
+    assert ions >= {f"{kind}{i}" for kind in "by" for i in range(1, len(best.peptide.iloc[0]))}
