@@ -3,7 +3,7 @@
 
 extern "C" __global__ void __launch_bounds__(128)
 largest(const int64_t* offsets, const uint64_t* keys, int top, uint64_t* best) {
-    __shared__ BlockTop<512> kept;
+    __shared__ BlockTop<1024> kept;
     kept.start(top);
     const int64_t end = offsets[blockIdx.x + 1];
     for (int64_t base = offsets[blockIdx.x]; base < end; base += blockDim.x)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from gpusearch.backends.cpu.largest import largest
 
 
-@given(st.lists(st.integers(0, 1500), max_size=4), st.integers(1, 256), st.sampled_from([5, 1 << 63]))
+@given(st.lists(st.integers(0, 2500), max_size=4), st.integers(1, 896), st.sampled_from([5, 1 << 63]))
 def test_equals_sorting(backend, lengths, top, highest):
     offsets = np.cumsum([0, *lengths])
     keys = np.random.default_rng(top).integers(1, highest, offsets[-1], np.uint64)

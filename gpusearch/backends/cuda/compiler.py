@@ -21,7 +21,8 @@ def compile_source(source: str, architecture: str, *options: str) -> tuple[bytes
     try:
         nvrtc.compileProgram(program, (*OPTIONS, f"--gpu-architecture={architecture}", *options))
         read = nvrtc.getCUBIN if architecture.startswith("sm_") else nvrtc.getPTX
-        return read(program), nvrtc.getProgramLog(program)
+        # CuPy drops the last byte, a zero, which a binary needs to be a whole ELF file.
+        return read(program) + b"\0", nvrtc.getProgramLog(program)
     except nvrtc.NVRTCError as error:
         log = " ".join(nvrtc.getProgramLog(program).split())
         raise BackendError(f"NVRTC cannot compile for {architecture}: {log or error}") from error

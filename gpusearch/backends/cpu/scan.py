@@ -1,0 +1,197 @@
+"""Smith-Waterman of many profiles along one run of residues, a profile in each vector lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.cpu import vectors
+from gpusearch.backends.cpu.vectors import LANES, add_saturated, greater_lanes, load, maximum, store
+from gpusearch.chemistry.masses import CODE_MASK, CODES
+from gpusearch.compiled import Array, in_threads, inline, jit
+
+HIGHEST_SCORE = 255  # no profile's best columns may add up to more
+MOST_COLUMNS = 128
+MOST_HITS = 800
+APART = 8
+
+# A lane holds H - 128, so that a saturated sum stops at H = 0 by itself.
+_ZERO = -128
+# A key is score << 40 | (_LAST - position) << 8 | column: larger is better, and 0 is no hit.
+_LAST = (1 << 32) - 1
+
+
+class Hits(NamedTuple):
+    """[profile, rank]: by falling score, then rising position. Unfilled ranks hold 0, -1 and -1."""
+
+    score: Array  # int32
+    position: Array  # int64: of the alignment's last residue
+    column: Array  # int32: its last column, counted within the profile
+
+
+def scan(
+    scores: Array,
+    offsets: Array,
+    gaps: Array,
+    residues: Array,
+    top: int,
+    owned: range | None = None,
+    floor: Array | None = None,
+) -> Hits:
+    """The best `top` local alignments of each profile, at distinct places.
+
+    Profile p has the rows `offsets[p]:offsets[p + 1]` of the int8 `scores[column, code]`, called s. A
+    residue that it skips costs u = `gaps[p, 0]` (1 to 127), and a skipped column v = `gaps[p, 1]` (0 to
+    127). With z[i] the code of residue i (flags above the code are ignored):
+
+        H[i, j] = max(0, H[i-1, j-1] + s[j, z[i]], H[i-1, j] - u, H[i, j-1] - v), or 0 where z[i] = 0
+        R[i]    = max over j of H[i, j]
+
+    Position i is a hit if R[i] is above the APART values before it, and no lower than the APART after it.
+    Its column is the first j with H[i, j] = R[i]. Only hits within `owned` and above `floor[p]` count.
+    The hits of chunks merge exactly if each chunk sees `margin` residues beyond those that it owns.
+    """
+    owned, floor = checked(scores, offsets, gaps, residues, top, owned, floor)
+    keys = np.zeros((len(gaps), top), np.int64)
+    by_length = np.argsort(np.diff(offsets), kind="stable")
+
+    def scan_groups(first: int, last: int) -> None:
+        for start in range(first, last, LANES):
+            group = by_length[start : start + LANES]
+            bar, steps = vectors.aligned_vectors(1, 127), vectors.aligned_vectors(2, -1)
+            bar[: len(group)] = floor[group] + _ZERO
+            steps.reshape(2, LANES)[:, : len(group)] = -gaps[group].T
+            table = _interleaved(scores, offsets, group)
+            row = vectors.aligned_vectors(len(table) // (CODES * LANES), _ZERO)
+            recent, heaps = vectors.aligned_vectors(APART, _ZERO), np.zeros((LANES, top), np.int64)
+            _scan_lanes(table, steps, codes, owned.start, owned.stop, row, recent, bar, heaps)
+            keys[group] = np.sort(heaps[: len(group)])[:, ::-1]
+
+    codes = np.ascontiguousarray(residues).view()
+    codes.flags.writeable = False  # one type for Numba, whatever the caller has
+    in_threads(scan_groups, len(gaps), grain=LANES)
+    return hits_of(keys)
+
+
+def margin(offsets: Array, gaps: Array) -> int:
+    """How far from a hit a residue can still matter: the longest alignment, and APART."""
+    return int((np.diff(offsets) + HIGHEST_SCORE // gaps[:, 0].astype(np.int64)).max(initial=0)) + APART
+
+
+def best_possible(scores: Array, offsets: Array) -> Array:
+    """The sum of each profile's best positive scores."""
+    running = np.append(0, np.cumsum(scores[:, 1:].max(axis=1, initial=0), dtype=np.int64))
+    return np.diff(running[offsets])
+
+
+def checked(
+    scores: Array,
+    offsets: Array,
+    gaps: Array,
+    residues: Array,
+    top: int,
+    owned: range | None,
+    floor: Array | None,
+) -> tuple[range, Array]:
+    """Refuse what the narrow integers cannot hold, and fill in the defaults."""
+    if scores.dtype != np.int8 or scores.shape[1:] != (CODES,) or residues.dtype != np.uint8:
+        raise ValueError(f"scan takes int8 scores[column, {CODES}] and uint8 residues")
+    if (
+        np.diff(offsets).max(initial=0) > MOST_COLUMNS
+        or (best_possible(scores, offsets) > HIGHEST_SCORE).any()
+    ):
+        raise ValueError(f"a profile has over {MOST_COLUMNS} columns, or can score over {HIGHEST_SCORE}")
+    if gaps.shape != (len(offsets) - 1, 2) or (gaps < (1, 0)).any() or (gaps > 127).any():
+        raise ValueError("each profile needs two gap costs, of 1 to 127 and of 0 to 127")
+    if not 1 <= top <= MOST_HITS or len(residues) > 1 << 30:
+        raise ValueError(f"scan keeps 1 to {MOST_HITS} hits, from at most 2^30 residues")
+    floor = np.zeros(len(gaps)) if floor is None else np.clip(floor, 0, HIGHEST_SCORE)
+    whole = range(len(residues))
+    return whole if owned is None else whole[owned.start : owned.stop], floor.astype(np.int32)
+
+
+def hits_of(keys: Array) -> Hits:
+    keys = keys.astype(np.int64)
+    position, column = np.where(keys, _LAST - (keys >> 8 & _LAST), -1), np.where(keys, keys & 255, -1)
+    return Hits((keys >> 40).astype(np.int32), position, column.astype(np.int32))
+
+
+def _interleaved(scores: Array, offsets: Array, group: Array) -> Array:
+    """s as [code, column, lane]. The columns that pad a short profile can start no alignment."""
+    columns = max(int(offsets[group[-1] + 1] - offsets[group[-1]]), 1)
+    table = vectors.aligned_vectors(CODES * columns, -128)
+    cube = table.reshape(CODES, columns, LANES)
+    for lane, profile in enumerate(group):
+        own = scores[offsets[profile] : offsets[profile + 1]]
+        cube[:, : len(own), lane] = own.T
+    return table
+
+
+@jit
+def _scan_lanes(
+    table: Array,
+    steps: Array,
+    residues: Array,
+    first: int,
+    last: int,
+    row: Array,
+    recent: Array,
+    bar: Array,
+    heaps: Array,
+) -> None:
+    """`row` is H[i], `recent` a ring of the last R, and `bar` the score that each lane has to beat."""
+    columns = len(row) // LANES
+    zero, minus_u, minus_v = vectors.lowest(), load(steps, 0), load(steps, 1)
+    pending = np.zeros(LANES, np.int64)  # a hit, unless a better score follows soon
+    for i in range(len(residues)):
+        code = residues[i] & CODE_MASK
+        diagonal = left = best = zero
+        if code == 0:
+            for j in range(columns):
+                store(row, j, zero)
+        else:
+            for j in range(columns):
+                above = load(row, j)
+                cell = add_saturated(diagonal, load(table, code * columns + j))
+                cell = maximum(cell, add_saturated(above, minus_u))
+                best = maximum(best, cell)
+                left = maximum(cell, add_saturated(left, minus_v))
+                store(row, j, left)
+                diagonal = above
+        if greater_lanes(best, load(bar, 0)):
+            to_beat = load(bar, 0)
+            for back in range(APART):
+                to_beat = maximum(to_beat, load(recent, back))
+            store(recent, i % APART, best)
+            lanes = greater_lanes(best, to_beat)
+            while lanes:
+                lane = vectors.first_lane(lanes)
+                lanes &= lanes - 1
+                if i - _position(pending[lane]) > APART:
+                    bar[lane] = max(bar[lane], _keep(heaps, lane, pending[lane], first, last))
+                score, j = recent[i % APART * LANES + lane], 0
+                while row[j * LANES + lane] != score:
+                    j += 1
+                pending[lane] = (score - _ZERO) << 40 | (_LAST - i) << 8 | j
+        store(recent, i % APART, best)
+    for lane in range(LANES):
+        _keep(heaps, lane, pending[lane], first, last)
+
+
+@inline
+def _position(key: int) -> int:
+    return _LAST - (key >> 8 & _LAST)
+
+
+@jit
+def _keep(heaps: Array, lane: int, key: int, first: int, last: int) -> int:
+    """Put a hit in the place of the worst in the lane's heap, and return the new worst score."""
+    if key > heaps[lane, 0] and first <= _position(key) < last:
+        at, top = 0, heaps.shape[1]
+        while 2 * at + 1 < top:
+            left, right = 2 * at + 1, min(2 * at + 2, top - 1)
+            child = right if heaps[lane, right] < heaps[lane, left] else left
+            if heaps[lane, child] >= key:
+                break
+            heaps[lane, at], at = heaps[lane, child], child
+        heaps[lane, at] = key
+    return (heaps[lane, 0] >> 40) + _ZERO
