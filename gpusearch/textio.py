@@ -4,13 +4,15 @@ import codecs
 import gzip
 import io
 import os
+import re
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
 from gpusearch import limits
-from gpusearch.errors import InputError
+from gpusearch.errors import InputError, InputWarning
 
 PathLike = str | os.PathLike[str]
 
@@ -23,6 +25,7 @@ _OTHER_ARCHIVES = {
     b"\x28\xb5\x2f\xfd": "a zstd archive",
     b"7z\xbc\xaf": "a 7z archive",
 }
+_NON_ASCII_WORD = re.compile(rb"(?<=[\x00-\x7f])[\x80-\xff]{4,}+(?=[\x00-\x7f])")
 _MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -99,8 +102,11 @@ def _utf8_chunks(path: PathLike) -> Iterator[bytes]:
         encoding = _encoding(chunk)
         is_wide = encoding != "utf-8"
         decoder = codecs.getincrementaldecoder(encoding)("strict" if is_wide else "gpusearch.western")
+        is_settled = is_wide
         try:
             while chunk:
+                if not is_settled and not chunk.isascii():
+                    is_settled = _warn_of_code_page(chunk, path)
                 if is_wide or not chunk.isascii() or decoder.getstate()[0]:
                     # Files that were joined have marks in the middle too.
                     chunk = decoder.decode(chunk).replace("\ufeff", "").encode()
@@ -121,6 +127,17 @@ def _encoding(head: bytes) -> str:
         if 0 not in low and high.count(0) > 0.8 * len(high):
             return encoding
     return "utf-8"
+
+
+def _warn_of_code_page(chunk: bytes, path: PathLike) -> bool:
+    """Western text has single accents. A whole word that is not UTF-8 is in some other code page."""
+    try:
+        b" ".join(_NON_ASCII_WORD.findall(chunk)).decode()
+    except UnicodeError:
+        message = f"{path}: is neither UTF-8 nor Western text, so names may be garbled; save it as UTF-8"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return True
+    return False
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:

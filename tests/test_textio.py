@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from bench.sample_files import saved
 from gpusearch import limits, textio
-from gpusearch.errors import InputError
+from gpusearch.errors import InputError, InputWarning
 from gpusearch.textio import open_binary, read_text, text_blocks
 
 TEXT = "name\tµg é\n\nsecond line, 5 €\n" * 3
@@ -31,6 +31,14 @@ def test_every_way_to_save_gives_the_same_text(tmp_path, monkeypatch, encoding, 
 def test_blocks_may_end_anywhere(tmp_path, monkeypatch, text, block_bytes):
     monkeypatch.setattr(textio, "BLOCK_BYTES", block_bytes)
     assert read_text(saved(tmp_path, text + "z")) == text + "z\n"
+
+
+def test_only_another_code_page_gets_a_warning(tmp_path, recwarn):
+    read_text(saved(tmp_path, "a белок b\n"))
+    read_text(saved(tmp_path, "a Größe b\n".encode("latin-1")))
+    assert not recwarn
+    with pytest.warns(InputWarning, match="save it as UTF-8"):
+        read_text(saved(tmp_path, "a белок b\n".encode("cp1251")))
 
 
 def test_joined_files(tmp_path):

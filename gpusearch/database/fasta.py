@@ -221,7 +221,7 @@ class _Names:
     def distinct(self, header: str) -> tuple[str, str]:
         """The name, and the header that starts with it."""
         self._count += 1
-        first, *rest = header.split(maxsplit=1) or [f"entry_{self._count}"]
+        first, *rest = header.replace("\u00a0", " ").split(maxsplit=1) or [f"entry_{self._count}"]
         name = first
         while name in self._uses:
             self._uses[first] += 1

@@ -47,6 +47,10 @@ class _Parser:
             self._begin()
         elif words == ["END", "IONS"]:
             return self._finish()
+        elif words == ["END", "IONSBEGIN", "IONS"]:  # files joined without a final line end
+            record = self._finish()
+            self._begin()
+            return record
         elif self._record is not self._defaults:
             self._peaks.add_one(*parse_peak(line, "a peak, KEY=value or END IONS", default_intensity=1.0))
         elif "BEGIN IONS".startswith(" ".join(words)):

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from gpusearch import limits
+from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
 from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
@@ -17,6 +19,9 @@ from gpusearch.spectra.record import (
 )
 from gpusearch.textio import excerpt, whole_lines
 
+_MAX_CORRECTION_MZ = 5.0
+_ROUNDING_DA = 0.002
+
 
 def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
     return parse_lines(whole_lines(chunks, file), _Parser(), file)
@@ -26,6 +31,7 @@ class _Parser:
     def __init__(self) -> None:
         self._record: Record | None = None
         self._peaks = PeakRuns()
+        self._z_line_mass = ""
 
     def text(self, line: str) -> Record | None:
         kind, *words = line.split()
@@ -35,7 +41,7 @@ class _Parser:
             self._record = _start(words, line)
             return finished
         if kind == "Z":
-            _add_charge(self._current(), words, line)
+            self._add_charge(words, line)
         elif kind == "I":
             _add_information(self._current(), words)
         elif kind not in ("H", "D") and kind[0] not in "#\x1a":
@@ -49,7 +55,22 @@ class _Parser:
         self._peaks.add(mz, intensity)
 
     def end(self) -> Record | None:
-        return self._record and self._peaks.move_to(self._record)
+        if self._record is None:
+            return None
+        if len(self._record.charges) == 1:
+            self._record.precursor_mz = _better_mz(self._record, self._z_line_mass)
+        return self._peaks.move_to(self._record)
+
+    def _add_charge(self, words: list[str], line: str) -> None:
+        record = self._current()
+        if len(words) < 2:
+            raise Malformed(f"a Z line holds a charge and a mass, not {excerpt(line)}")
+        charges, mass_da = parse_charges(words[0]), parse_number(words[1], "the Z line's mass")
+        if charges:
+            record.charges = tuple(dict.fromkeys(record.charges + charges))[: limits.MAX_CHARGE]
+            self._z_line_mass = words[1]
+            if not record.precursor_mz > 0 and mass_da > 0:
+                record.precursor_mz = mz_of_protonated(mass_da, charges[0])
 
     def _current(self) -> Record:
         if self._record is None:
@@ -63,13 +84,17 @@ def _start(words: list[str], line: str) -> Record:
     return Record(f"scan={words[0].lstrip('0') or 0}", parse_number(words[2], "the precursor's m/z"))
 
 
-def _add_charge(record: Record, words: list[str], line: str) -> None:
-    if len(words) < 2:
-        raise Malformed(f"a Z line holds a charge and a mass, not {excerpt(line)}")
-    charges, mass_da = parse_charges(words[0]), parse_number(words[1], "the Z line's mass")
-    record.charges = tuple(dict.fromkeys(record.charges + charges))
-    if charges and (math.isnan(record.precursor_mz) or record.precursor_mz == 0):
-        record.precursor_mz = mz_of_protonated(mass_da, charges[0])
+def _better_mz(record: Record, z_line_mass: str) -> float:
+    """Tools that find the monoisotopic peak write it to the Z line, and leave the isolation target on S.
+
+    A difference that is rounding, or a whole number of protons, is only another way to write the S line.
+    """
+    charge = abs(record.charges[0])
+    mz = mz_of_protonated(parse_number(z_line_mass, "the Z line's mass"), charge)
+    if len(z_line_mass.partition(".")[2]) < 3 or not abs(mz - record.precursor_mz) < _MAX_CORRECTION_MZ:
+        return record.precursor_mz
+    is_same = abs(math.remainder((mz - record.precursor_mz) * charge, PROTON)) < _ROUNDING_DA
+    return record.precursor_mz if is_same else mz
 
 
 def _add_information(record: Record, words: list[str]) -> None:

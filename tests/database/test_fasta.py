@@ -30,6 +30,7 @@ DNA = ">chr1 test\nACGTTGCANNACGGT\nacgtu\n"
         FASTA.replace("MKWVTFISLL", "  1 mkwvt\u00a0fisll 10"),
         FASTA.replace("SR\n", "SR*\n").replace("EK\n", "EK*\n"),
         FASTA.replace("SR\n", "SR"),
+        FASTA.replace(" ", "\u00a0"),
         FASTA.replace(">two", "  > two").replace("ONE ", "ONE\t"),
         "; about a > b\n" + FASTA.replace("LL\n", "LL\n;note > this\n"),
     ],

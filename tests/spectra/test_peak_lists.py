@@ -125,6 +125,24 @@ def test_lower_case_and_a_third_column(tmp_path, name):
     assert_is_sample(read_spectra(saved(tmp_path, text)))
 
 
+@pytest.mark.parametrize(
+    ("lines", "mz"),
+    [
+        ("S 1 1 500.75\nZ 2 999.4961", 500.2517),  # the monoisotopic mass, found later
+        ("S 1 1 0\nZ 2 999.4961", 500.2517),
+        ("S 1 1 500.25\nZ 2 999.49", 500.25),
+        ("S 1 1 500.2517\nZ 2 998.4888", 500.2517),  # the neutral mass
+        ("S 1 1 500.75\nZ 2 999.4961\nZ 3 1500.2000", 500.75),
+    ],
+)
+def test_ms2_precursor(tmp_path, lines, mz):
+    assert read_spectra(saved(tmp_path, f"{lines}\n100 1\n")).precursor_mz[0] == pytest.approx(mz, abs=1e-4)
+
+
+def test_mgf_files_joined_without_a_line_end(tmp_path):
+    assert_is_sample(read_spectra(saved(tmp_path, TEXTS["mgf"].replace("IONS\nBEGIN", "IONSBEGIN"))))
+
+
 def test_pkl_without_blank_lines(tmp_path):
     assert_is_sample(read_spectra(saved(tmp_path, TEXTS["pkl"].replace("\n\n", "\n"))))
 
