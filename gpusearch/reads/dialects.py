@@ -1,0 +1,89 @@
+"""The tables that de novo programs write. A table's dialect is the first whose columns it has."""
+
+from typing import Literal, NamedTuple
+
+# "total log" is the log probability of a whole read; "guess" goes by the range of a column's values.
+Scale = Literal["probability", "percent", "log", "total log", "guess"]
+
+
+class Dialect(NamedTuple):
+    """Column names are in lower case, without spaces or punctuation. The first alternative found counts."""
+
+    name: str
+    signature: tuple[str, ...]  # columns that must all be there, beside the peptide's
+    peptide: tuple[str, ...]
+    confidences: tuple[str, ...] = ()  # one number for each residue
+    confidence_scale: Scale = "guess"
+    score: tuple[str, ...] = ()  # one number for the read, used where there are no confidences
+    score_scale: Scale = "guess"
+    spectrum: tuple[str, ...] = ()  # rows that agree in these are candidates for one spectrum
+    row_pattern: str = ""  # other lines are not data
+    header_starts_spectrum: bool = False
+
+
+DIALECTS = (
+    Dialect(
+        "gpusearch",
+        ("spectrumindex", "residueconfidence"),
+        ("proforma", "peptide"),
+        ("residueconfidence",),
+        "probability",
+        spectrum=("file", "spectrumindex"),
+    ),
+    Dialect(
+        "PEAKS",
+        ("alc",),
+        ("peptide",),
+        ("localconfidence",),
+        "percent",
+        ("alc",),
+        "percent",
+        ("sourcefile", "scan"),
+    ),
+    Dialect("Novor", ("aascore",), ("peptide",), ("aascore",), "percent", ("score",), "percent"),
+    Dialect("Novor Cloud", ("score",), ("denovopeptide",), score=("score",), score_scale="percent"),
+    Dialect(
+        "Casanovo",
+        ("psh",),
+        ("optmsrun1proforma", "optglobalcvms1003169proformapeptidoformsequence", "sequence"),
+        ("optmsrun1aascores", "optglobalaascores"),
+        "probability",
+        spectrum=("spectraref",),
+        row_pattern=r'"?PSM\b',
+    ),
+    Dialect(
+        "InstaNovo",
+        ("logprobs",),
+        ("preds", "predictions"),
+        ("tokenlogprobs",),
+        "log",
+        ("logprobs",),
+        "total log",
+    ),
+    Dialect(
+        "PointNovo",
+        ("featureid", "predictedscore"),
+        ("predictedsequence",),
+        ("predictedpositionscore",),
+        "log",
+        ("predictedscore",),
+        "log",
+    ),
+    Dialect(
+        "DeepNovo",
+        ("predictedscore",),
+        ("predictedsequence",),
+        ("predictedpositionscore",),
+        "log",
+        ("predictedscore",),
+        "log",
+    ),
+    Dialect("PepNet", ("positionalscore",), ("denovo",), ("positionalscore",), "probability"),
+    Dialect("PepNovo", ("index", "ngap"), ("sequence",), row_pattern=r"\d+\t", header_starts_spectrum=True),
+    Dialect(
+        "a table",
+        (),
+        ("proforma", "peptide", "sequence", "read", "peptides", "sequences", "reads"),
+        ("residueconfidence", "localconfidence"),
+    ),
+)

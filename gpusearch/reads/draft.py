@@ -1,0 +1,146 @@
+"""A chain as far as it is assembled, held in alignment with its reference."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.chemistry.matrices import SubstitutionMatrix
+from gpusearch.compiled import Array, jit
+from gpusearch.reads.scoring import FREQUENCY, gap_bits, mutation_odds
+
+INSERTED = -1
+_FLANK = 10  # residues on either side of an edit that are aligned anew
+_END_GAP_BITS = -3.0
+
+
+class Edit(NamedTuple):
+    """Put `letters` in the place of the draft's start:end."""
+
+    start: int
+    end: int
+    letters: bytes
+
+    def trimmed(self, old: bytes) -> "Edit":
+        """Without the letters at its ends that change nothing."""
+        start, end, letters = self
+        while letters and start < end and letters[0] == old[start]:
+            start, letters = start + 1, letters[1:]
+        while letters and start < end and letters[-1] == old[end - 1]:
+            end, letters = end - 1, letters[:-1]
+        return Edit(start, end, letters)
+
+    @property
+    def growth(self) -> int:
+        return len(self.letters) - (self.end - self.start)
+
+
+class Prior(NamedTuple):
+    """log2 P(chain | reference), by columns."""
+
+    pair: Array  # [the chain's letter, the reference's]
+    insert: Array
+    gap_open: float
+    gap_extend: float
+
+    @classmethod
+    def build(cls, matrix: SubstitutionMatrix, divergence: float) -> "Prior":
+        frequency = np.maximum(FREQUENCY, FREQUENCY[FREQUENCY > 0].min() / 4)
+        pair = np.log2(mutation_odds(matrix, divergence) * frequency[:, None])
+        return cls(pair, np.log2(frequency), *gap_bits(divergence))
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    reference: bytes
+    letters: bytes
+    origin: Array  # for each letter: its place in the reference, or INSERTED
+    prior: Prior
+    sources: tuple[int, ...]  # the proteins that the reference is made of
+
+    @classmethod
+    def start(cls, reference: bytes, prior: Prior, source: int) -> "Draft":
+        return cls(reference, reference, np.arange(len(reference)), prior, (source,))
+
+    def price(self, edit: Edit) -> float:
+        """How many bits less likely the edit makes the draft, given the reference."""
+        first, last = self._window(edit)
+        old = self._align(self.letters[first:last], first, last)[0]
+        return old - self._align(self._edited(edit, first, last), first, last)[0]
+
+    def apply(self, edits: Iterable[Edit]) -> "Draft":
+        """The edits must not overlap."""
+        draft = self
+        for edit in sorted(edits, reverse=True):
+            first, last = draft._window(edit)
+            letters = draft._edited(edit, first, last)
+            origin = np.concatenate(
+                [draft.origin[:first], draft._align(letters, first, last)[1], draft.origin[last:]]
+            )
+            draft = replace(
+                draft, letters=draft.letters[:first] + letters + draft.letters[last:], origin=origin
+            )
+        return draft
+
+    def _edited(self, edit: Edit, first: int, last: int) -> bytes:
+        return self.letters[first : edit.start] + edit.letters + self.letters[edit.end : last]
+
+    def _window(self, edit: Edit) -> tuple[int, int]:
+        """Its neighbours on both sides are aligned letters, or the chain's ends."""
+        first, last = max(edit.start - _FLANK, 0), min(edit.end + _FLANK, len(self.letters))
+        while first > 0 and INSERTED in self.origin[first - 1 : first + 3]:
+            first -= 1
+        while last < len(self.letters) and INSERTED in self.origin[max(last - 3, 0) : last + 1]:
+            last += 1
+        return first, last
+
+    def _align(self, letters: bytes, first: int, last: int) -> tuple[float, Array]:
+        low = self.origin[first - 1] + 1 if first else 0
+        high = self.origin[last] if last < len(self.letters) else len(self.reference)
+        origin = np.full(len(letters), INSERTED)
+        new, old = np.frombuffer(letters, np.uint8), np.frombuffer(self.reference[low:high], np.uint8)
+        bits = _align_globally(new, old, *self.prior, first == 0, last == len(self.letters), origin)
+        return bits, np.where(origin == INSERTED, INSERTED, origin + low)
+
+
+@jit
+def _align_globally(
+    new: Array, old: Array, pair: Array, insert: Array, gap_open: float, gap_extend: float,
+    at_start: bool, at_end: bool, origin: Array,
+) -> float:  # fmt: skip
+    """Gotoh's alignment. States are 0 for a pair, 1 for an insertion and 2 for a deletion."""
+    rows, columns = len(new), len(old)
+    bits = np.empty((rows + 1, columns + 1, 3))
+    came_from = np.zeros((rows + 1, columns + 1, 3), np.uint8)
+    for i in range(rows + 1):
+        for j in range(columns + 1):
+            for state in range(3):
+                bits[i, j, state] = 0.0 if i == j == state == 0 else -1e9
+                from_i, from_j = i - (state != 2), j - (state != 1)
+                if from_i < 0 or from_j < 0:
+                    continue
+                # A reference often lacks a chain's ends, so a gap is cheaper there.
+                is_end = state == 1 and ((at_start and j == 0) or (at_end and j == columns))
+                for before in range(3):
+                    value = bits[from_i, from_j, before]
+                    if state == 0:
+                        value += pair[new[i - 1], old[j - 1]]
+                    elif is_end:
+                        value += 0.0 if before == state else _END_GAP_BITS
+                    else:
+                        value += gap_extend if before == state else gap_open
+                    if state == 1:
+                        value += insert[new[i - 1]]
+                    if value > bits[i, j, state]:
+                        bits[i, j, state], came_from[i, j, state] = value, before
+    i, j, state = rows, columns, 0
+    for other in range(3):
+        if bits[i, j, other] > bits[i, j, state]:
+            state = other
+    total = bits[i, j, state]
+    while i > 0 or j > 0:
+        if state == 0:
+            origin[i - 1] = j - 1
+        i, j, state = i - (state != 2), j - (state != 1), came_from[i, j, state]
+    return total

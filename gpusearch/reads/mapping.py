@@ -1,0 +1,130 @@
+"""From reads and a text to each read's best places in it: seed, prefilter, align."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.cpu.block_align import BlockScores, Pairs, ReadProfiles, block_align
+from gpusearch.backends.cpu.seed_reads import (
+    MARGIN,
+    NO_CANDIDATE,
+    NO_LETTER,
+    SEPARATOR,
+    Seeds,
+    diagonals,
+    index_words,
+    neighbours,
+    read_words,
+    seed_reads,
+)
+from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.compiled import Array
+from gpusearch.errors import InputError
+from gpusearch.reads.readset import ReadSet
+from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
+from gpusearch.reads.text import Text
+
+# Same-mass blocks at high resolution, and at low.
+TOLERANCES_DA = (0.025, 0.5)
+_NARROWEST_DA, _WIDEST_DA = 0.003, 2.0
+_CHUNK_LETTERS = 1 << 20
+_ONE_HIT_LENGTH = 12
+_WORST_PREFILTER_BITS = -3
+_SWAP_SHARE = 0.3
+_QUICK_BAND = 2
+_SAMPLED_READS = 1000
+
+
+class Hits(NamedTuple):
+    """Pairs in the order of the reads, and each read's best first."""
+
+    pairs: Pairs
+    score: Array
+
+    def take(self, which: Array) -> "Hits":
+        return Hits(take_pairs(self.pairs, which), self.score[which])
+
+    @property
+    def rank(self) -> Array:
+        """Each pair's place among its read's, from 0."""
+        return np.asarray(np.arange(len(self.score)) - np.searchsorted(self.pairs.read, self.pairs.read))
+
+
+def take_pairs(pairs: Pairs, which: Array) -> Pairs:
+    return Pairs(*(column[which] for column in pairs))
+
+
+def find_candidates(
+    backend: Backend,
+    reads: ReadSet,
+    profiles: ReadProfiles,
+    text: Text,
+    count: int,
+    two_hit_rule: bool = True,
+) -> Pairs:
+    """Up to `count` diagonals for each read, the prefilter's best first."""
+    seeds = _seeds(reads, profiles, two_hit_rule)
+    kept = np.full((len(reads), count), NO_CANDIDATE, np.int64)
+    end = len(text.letters) - MARGIN
+    for first in range(MARGIN, end, _CHUNK_LETTERS):
+        words = index_words(text.letters, first, min(first + _CHUNK_LETTERS, end))
+        kept = backend.run(seed_reads, seeds, words, text.letters, kept)
+    read, slot = np.nonzero(kept[:, ::-1])
+    diagonal = diagonals(kept[:, ::-1][read, slot])
+    distinct = np.sort(np.unique(read << 32 | diagonal, return_index=True)[1])
+    read, diagonal = read[distinct], diagonal[distinct]
+    return text.pairs(read, diagonal, reads.lengths[read])
+
+
+def ranked(
+    backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: Pairs, band: int
+) -> Hits:
+    """Align the pairs. Equal scores keep their order, which owes nothing to being a decoy."""
+    score = backend.run(block_align, profiles, scores, text.letters, pairs, band, False).score
+    return Hits(pairs, score).take(np.lexsort((-score, pairs.read)))
+
+
+def shortlist(
+    backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: Pairs
+) -> Hits:
+    """A first alignment, in a narrow band and without long blocks."""
+    return ranked(
+        backend, profiles, scores._replace(longest=min(scores.longest, 3)), text, pairs, _QUICK_BAND
+    )
+
+
+def block_tolerance(fragment_tol: str | None) -> float | None:
+    """Within how many Da two blocks weigh the same. A tolerance in ppm counts at 1,000 Da."""
+    if fragment_tol is None:
+        return None
+    tolerance_da = float(Tolerance.parse(fragment_tol, "fragment_tol").da_at(1000.0))
+    if tolerance_da > _WIDEST_DA:
+        raise InputError(f"fragment_tol: {fragment_tol} is wider than the limit of {_WIDEST_DA:g}Da")
+    return max(tolerance_da, _NARROWEST_DA)
+
+
+def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text) -> float:
+    """Whether the reads' errors keep the exact mass or only the nominal one: whichever scores higher."""
+    sample = reads.take(np.unique(np.linspace(0, len(reads) - 1, _SAMPLED_READS).astype(int)))
+    prepared = [scoring.prepare(sample, tolerance) for tolerance in TOLERANCES_DA]
+    pairs = find_candidates(backend, sample, prepared[0][0], text, 4)
+    by_chance = UNITS_PER_BIT * np.log2(len(text.letters))
+    totals = []
+    for profiles, scores in prepared:
+        hits = ranked(backend, profiles, scores, text, pairs, 4)
+        totals.append(np.maximum(hits.score[hits.rank == 0] - by_chance, 0).sum())
+    return TOLERANCES_DA[int(np.argmax(totals))]
+
+
+def _seeds(reads: ReadSet, profiles: ReadProfiles, two_hit_rule: bool) -> Seeds:
+    # The prefilter knows no blocks, so a mismatch is cheap, and a neighbour's letter may be a swap.
+    profile = np.maximum(profiles.single, int(_WORST_PREFILTER_BITS * UNITS_PER_BIT))
+    for shift in (-1, 1):
+        letters = neighbours(reads.codes, reads.offsets, shift)
+        at = np.flatnonzero(letters != NO_LETTER)
+        swapped = np.clip(profiles.error[at + max(shift, 0), 1] * _SWAP_SHARE, 0, 2 * UNITS_PER_BIT)
+        profile[at, letters[at]] = np.maximum(profile[at, letters[at]], swapped)
+    profile[:, SEPARATOR] = -1000
+    two_hits = (reads.lengths > _ONE_HIT_LENGTH) & two_hit_rule
+    return Seeds(reads.offsets, *read_words(reads.codes, reads.offsets), profile, two_hits.astype(np.uint8))

@@ -1,0 +1,51 @@
+"""Which proteins of a FASTA file the reads come from."""
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.reads.evidence import DistinctReads
+from gpusearch.reads.mapping import find_candidates, shortlist
+from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
+from gpusearch.reads.text import Text
+
+MOST_CHAINS = 20
+_SAMPLED_READS = 3000
+_CANDIDATES = 60
+_LEAST_READS = 2
+# So few entries were chosen by the user: each is kept unless another explains its reads.
+FEW_REFERENCES = 8
+_LEAST_OWN_SHARE = {True: 0.1, False: 0.3}
+_LEAST_SHARE_OF_FIRST = {True: 0.0, False: 0.02}
+
+
+def pick_references(
+    backend: Backend, distinct: DistinctReads, scoring: Scoring, tolerance_da: float, text: Text
+) -> list[int]:
+    """Greedily, the protein that adds most to the reads' scores, until the rest add little. In file order."""
+    if text.targets == 1:
+        return [0]
+    sample = np.sort(np.argsort(-distinct.weight, kind="stable")[:_SAMPLED_READS])
+    reads, is_few = distinct.reads.take(sample), text.targets <= FEW_REFERENCES
+    profiles, scores = scoring.prepare(reads, tolerance_da)
+    pairs = find_candidates(backend, reads, profiles, text, _CANDIDATES, two_hit_rule=not is_few)
+    hits = shortlist(backend, profiles, scores, text, pairs)
+    bits = hits.score / UNITS_PER_BIT - np.log2(len(text.letters)) - 2
+    protein = text.sequence_at(hits.pairs.low)
+    best_of_pair = np.unique(hits.pairs.read.astype(np.int64) << 32 | protein, return_index=True)[1]
+    best_of_pair = best_of_pair[bits[best_of_pair] > 0]
+    read, protein, bits = hits.pairs.read[best_of_pair], protein[best_of_pair], bits[best_of_pair]
+    weight = distinct.weight[sample][read]
+
+    alone = np.bincount(protein, weight * bits, text.targets)
+    has_reads = np.bincount(protein, minlength=text.targets) >= _LEAST_READS
+    least = np.maximum(_LEAST_OWN_SHARE[is_few] * alone, _LEAST_SHARE_OF_FIRST[is_few] * alone.max())
+    explained = np.zeros(len(reads))
+    picked: list[int] = []
+    while len(picked) < MOST_CHAINS:
+        gain = np.bincount(protein, weight * np.maximum(bits - explained[read], 0), text.targets)
+        gain = np.where((gain >= least) & has_reads, gain, 0)
+        if not gain.any():
+            break
+        picked.append(int(gain.argmax()))
+        np.maximum.at(explained, read[protein == picked[-1]], bits[protein == picked[-1]])
+    return sorted(picked)

@@ -1,0 +1,258 @@
+"""Reads from the text of a table or a plain list."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gpusearch.errors import InputError, InputWarning
+from gpusearch.reads.dialects import DIALECTS, Dialect, Scale
+from gpusearch.reads.notation import Spelling, parse_read
+
+_SEPARATORS = "\t,;|"
+_HEADER_WITHIN_LINES = 5000
+_LINES_IN_A_ROW = 4
+_MISSING = ("", "null", "nan", "na", "n/a", "#n/a", "-", "[]")
+_RANGES = {"probability": (0, 1), "percent": (0, 100), "log": (-math.inf, 0), "total log": (-math.inf, 0)}
+_NUMBER = re.compile(r"(?:(?<![\d.])-)?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|-inf")
+
+
+class Columns(NamedTuple):
+    """Columns that the user names, for a table of no known dialect."""
+
+    peptide: str | None = None
+    confidence: str | None = None
+    score: str | None = None
+
+
+class Read(NamedTuple):
+    row: int  # among the data rows, from 0
+    text: str
+    spelling: Spelling
+    confidences: list[float] | None
+    spectrum: str
+
+
+@dataclass
+class ReadTable:
+    name: str
+    dialect: str
+    rows: int = 0
+    empty: int = 0  # rows that hold no peptide
+    broken: list[str] = field(default_factory=list)  # the place and the cause
+    reads: list[Read] = field(default_factory=list)
+
+    def summary(self) -> str:
+        left_out = f"; {self.empty:,} rows are empty" * bool(self.empty)
+        left_out += f"; {len(self.broken):,} rows are broken" * bool(self.broken)
+        return f"{self.name}: {len(self.reads):,} reads ({self.dialect}){left_out}"
+
+
+class _Layout(NamedTuple):
+    dialect: Dialect
+    line: int  # of the header, from 0
+    separator: str
+    names: list[str]
+
+    def column(self, alternatives: tuple[str, ...]) -> int | None:
+        return next((self.names.index(name) for name in alternatives if name in self.names), None)
+
+
+def parse_table(text: str, name: str, columns: Columns) -> ReadTable:
+    """Broken rows are counted and warned of; a text without one good read is an error."""
+    lines = re.split(r"\r\n|\r|\n", text)
+    layout = _find_header(lines, name, columns)
+    table = _parse_rows(lines, name, layout) if layout else _parse_list(lines, name)
+    if not table.reads:
+        cause = table.broken[0] if table.broken else f"none of its {table.rows} rows holds a peptide"
+        raise InputError(f"{name}: no reads: {cause}")
+    if table.broken:
+        warnings.warn(
+            f"{name}: {len(table.broken)} of {table.rows} rows are broken and left out; {table.broken[0]}",
+            InputWarning,
+            stacklevel=2,
+        )
+    return table
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _split(line: str, separator: str) -> list[str]:
+    cells = line.split(separator)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return []
+    return [cell.strip() for cell in cells]
+
+
+def _find_header(lines: list[str], name: str, columns: Columns) -> _Layout | None:
+    wanted = tuple(_plain(column) for column in columns if column)
+    dialects = [_with_columns(dialect, columns) for dialect in DIALECTS]
+    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        plain = _plain(line[:100_000])
+        for dialect in (dialect for dialect in dialects if any(word in plain for word in dialect.peptide)):
+            for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
+                layout = _Layout(
+                    dialect, number, separator, [_plain(cell) for cell in _split(line, separator)]
+                )
+                has_all = {*dialect.signature, *wanted} <= {*layout.names}
+                if (
+                    has_all
+                    and layout.column(dialect.peptide) is not None
+                    and _is_header(layout, lines, wanted)
+                ):
+                    return layout
+    if wanted:
+        first = next((line for line in lines if line.strip()), "")
+        given = ", ".join(repr(column) for column in columns if column)
+        raise InputError(
+            f"{name}: no header has a peptide column and {given}; the first line is {first[:200]!r}"
+        )
+    return None
+
+
+def _is_header(layout: _Layout, lines: list[str], wanted: tuple[str, ...]) -> bool:
+    """PEPTIDE and READ are peptides too, and a title may be one word."""
+    if sum(map(bool, layout.names)) > 1 or wanted:
+        return True
+    is_first = not any(line.strip() for line in lines[: layout.line])
+    below = next((line for line in lines[layout.line + 1 :] if line.strip()), "")
+    return is_first and not lines[layout.line].isupper() and len(_split(below, layout.separator)) == 1
+
+
+def _with_columns(dialect: Dialect, columns: Columns) -> Dialect:
+    if columns.peptide:
+        dialect = dialect._replace(peptide=(_plain(columns.peptide),))
+    if columns.score:
+        dialect = dialect._replace(confidences=(), score=(_plain(columns.score),), score_scale="guess")
+    if columns.confidence:
+        dialect = dialect._replace(confidences=(_plain(columns.confidence),), confidence_scale="guess")
+    return dialect
+
+
+def _data_rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's line number, the number of headers above it, and its cells."""
+    number, headers = layout.line + 1, 0
+    is_row = re.compile(layout.dialect.row_pattern or "(?!#[ #=]|#$)").match
+    while number < len(lines):
+        line, first = lines[number], number
+        cells = _split(line, layout.separator)
+        # A quoted cell may hold a line break, but a stray quote must not swallow the rows below it.
+        if line.count('"') % 2:
+            for last in range(first + 1, min(first + _LINES_IN_A_ROW, len(lines))):
+                joined = " ".join(lines[first : last + 1])
+                whole = _split(joined, layout.separator)
+                if joined.count('"') % 2 == 0 and len(whole) == len(layout.names):
+                    cells, number = whole, last
+                    break
+        number += 1
+        if cells and _plain(cells[0]) == layout.names[0] and list(map(_plain, cells)) == layout.names:
+            headers += 1
+        elif (any(cells) or not cells) and is_row(line):
+            yield first + 1, headers, cells
+
+
+def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
+    dialect = layout.dialect
+    peptide = layout.column(dialect.peptide) or 0
+    confidences, score = layout.column(dialect.confidences), layout.column(dialect.score)
+    spectrum = [layout.names.index(column) for column in dialect.spectrum if column in layout.names]
+    needed = 1 + max(peptide, confidences or 0, score or 0, *spectrum)
+    rows = list(_data_rows(lines, layout))
+    confidence_scale = _scale(dialect.confidence_scale, rows, confidences, name)
+    score_scale = _scale(dialect.score_scale, rows, score, name)
+    table = ReadTable(name, dialect.name, len(rows))
+    for index, (line, headers, cells) in enumerate(rows):
+        try:
+            if len(cells) < needed:
+                raise ValueError(f"it has {len(cells)} of {len(layout.names)} cells")
+            text = cells[peptide].removeprefix("'")
+            if text.lower() in _MISSING and not (text.isupper() and len(text) > 2 and text.isalpha()):
+                table.empty += 1
+                continue
+            spelling = parse_read(text)
+            values = None
+            if confidences is not None:
+                values = _per_residue(_probabilities(cells[confidences], confidence_scale), spelling)
+            if values is None and score is not None:
+                whole = _probabilities(cells[score].replace(",", "."), score_scale)
+                power = 1 / len(spelling.letters) if score_scale == "total log" else 1
+                values = [whole[0] ** power] * len(spelling.letters) if whole else None
+        except ValueError as cause:
+            table.broken.append(f"line {line}: {cause}")
+            continue
+        key = "\t".join(cells[column] for column in spectrum)
+        group = str(headers) if dialect.header_starts_spectrum else key if key.strip() else f"row {index}"
+        table.reads.append(Read(index, text, spelling, values, group))
+    return table
+
+
+def _numbers(cell: str) -> list[float]:
+    if "." not in cell and re.search(r"\d,\d+[; ]", cell):  # decimal commas
+        cell = cell.replace(",", ".")
+    return [float(number) for number in _NUMBER.findall(cell.replace("−", "-"))]
+
+
+def _scale(scale: Scale, rows: list[tuple[int, int, list[str]]], column: int | None, name: str) -> Scale:
+    if scale != "guess" or column is None:
+        return scale
+    cells = (cells[column] for *_, cells in rows if column < len(cells))
+    values = [value for cell in cells for value in _numbers(re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell))]
+    low, high = min(values, default=0), max(values, default=0)
+    if low >= 0 and high <= 100:
+        return "probability" if high <= 1 else "percent"
+    if high > 0:
+        raise InputError(
+            f"{name}: column {column + 1}: values from {low:g} to {high:g} are neither probabilities, "
+            "percentages nor log probabilities"
+        )
+    return "log"
+
+
+def _probabilities(cell: str, scale: Scale) -> list[float]:
+    values = _numbers(cell)
+    if not values and cell.lower() not in _MISSING:
+        raise ValueError(f"the confidence {cell[:30]!r} is not a number")
+    low, high = _RANGES[scale]
+    if values and not low <= min(values) <= max(values) <= high + 1e-3:
+        raise ValueError(f"a confidence in {cell[:30]!r} is outside {low:g} to {high:g}")
+    return [math.exp(value) for value in values] if high == 0 else [value / high for value in values]
+
+
+def _per_residue(values: list[float], spelling: Spelling) -> list[float] | None:
+    """Programs score a terminal modification or the stop as a residue, or leave out the last residue."""
+    length = len(spelling.letters)
+    if not values:
+        return None
+    if spelling.nterm and len(values) > length:
+        values = values[1:]
+    mean = sum(values) / len(values)
+    return [*values, mean][:length] if abs(len(values) - length) <= 1 else [mean] * length
+
+
+def _parse_list(lines: list[str], name: str) -> ReadTable:
+    table = ReadTable(name, "a list")
+    for number, line in enumerate(lines, 1):
+        text = line.strip().rstrip(",;").strip('"')
+        if not text or text.startswith(("#", ">", "sep=")):
+            continue
+        try:
+            if re.search(r"\w\w[\s,;]+\w\w", re.sub(r"[(\[].*[)\]]|mod", "", text[:1000])):
+                raise ValueError(f"{text[:60]!r} is not one peptide")
+            table.reads.append(Read(table.rows, text, parse_read(text), None, f"row {table.rows}"))
+        except ValueError as cause:
+            table.broken.append(f"line {number}: {cause}")
+        table.rows += 1
+    if len(table.broken) > len(table.reads):
+        raise InputError(
+            f"{name}: {table.broken[0]}; the file is neither a list of peptides nor the table of a de novo "
+            "program that we know. For another table, name its column with --peptide-column"
+        )
+    return table

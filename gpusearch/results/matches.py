@@ -1,0 +1,65 @@
+"""What `match` found."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gpusearch.results.folder import writing
+from gpusearch.results.settings_file import write_settings
+from gpusearch.results.tables import write_parquet, write_tsv
+
+_ROW_NAMES = ("read", "reconstruction", "database", "")
+_LEGEND = "~ and [brackets]: a sequencing error.  *: a mutation.\n"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MatchResults:
+    reads: pd.DataFrame  # every read, with its best match and its status
+    settings: dict[str, Any]
+    _notes: list[str]
+
+    @property
+    def matches(self) -> pd.DataFrame:
+        """The accepted matches, as in matches.tsv."""
+        return self._accepted().drop(columns=["status", "alignment"]).reset_index(drop=True)
+
+    def alignments(self, limit: int | None = None) -> str:
+        """Each accepted read over its reconstruction and the database; with `limit`, the first few."""
+        parts = [_LEGEND]
+        for row in self._accepted().iloc[:limit].itertuples():
+            protein = row.proteins.partition(";")[0]
+            lines = [f"read {row.read_index}  {protein} from {row.start}  score {row.score}  {row.changes}"]
+            lines += [
+                f"  {name:<16}{line}"
+                for name, line in zip(_ROW_NAMES, row.alignment.split("\n"), strict=True)
+            ]
+            parts.append("".join(f"{line.rstrip()}\n" for line in lines if line.strip()))
+        return "\n".join(parts)
+
+    def summary(self) -> str:
+        accepted, percent = self._accepted(), self.settings["fdr"] * 100
+        return "\n".join(
+            [
+                *self._notes,
+                f"Blocks are of the same mass within {self.settings['fragment_tol']}; "
+                f"decoys for each target: {self.settings['decoys']}",
+                f"{len(accepted):,} of {len(self.reads):,} reads accepted at {percent:g}% FDR: "
+                f"{(accepted.sequencing_errors != '').sum():,} corrected, "
+                f"{(accepted.changes != '').sum():,} with mutations",
+            ]
+        )
+
+    def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        with writing(folder, overwrite) as staging:
+            write_tsv(self.matches, staging / "matches.tsv")
+            write_parquet(self.reads, staging / "reads.parquet")
+            (staging / "alignments.txt").write_text(self.alignments(), encoding="utf-8")
+            write_settings(staging / "settings.toml", "match", self.settings)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _accepted(self) -> pd.DataFrame:
+        return self.reads[self.reads.status == "accepted"]
