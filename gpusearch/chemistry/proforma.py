@@ -17,6 +17,7 @@ class Span(NamedTuple):
     end: int
     mass_da: float = 0.0
     unordered: bool = False
+    parts: tuple[float, ...] = ()  # where `mass_da` is several modifications
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Peptidoform:
         parts = [residue + _tag(delta) for residue, delta in zip(self.sequence, self.deltas, strict=True)]
         for span in self.spans:
             parts[span.start] = ("(?" if span.unordered else "(") + parts[span.start]
-            parts[span.end - 1] += ")" + _tag(span.mass_da)
+            parts[span.end - 1] += ")" + "".join(map(_tag, span.parts or [span.mass_da]))
         head, tail = _tag(self.nterm), _tag(self.cterm)
         return (head and head + "-") + "".join(parts) + (tail and "-" + tail)
 

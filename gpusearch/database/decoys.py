@@ -27,7 +27,7 @@ def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
 
 
 def with_decoys(targets: Array, decoys: int) -> Array:
-    """The flagged targets, then `decoys` shuffled copies. Segments cut by the array's ends stay as they are."""
+    """The flagged targets, then `decoys` shuffled copies. Segments cut by the array's ends stay put."""
     copies = np.tile(targets, (decoys + 1, 1))
     if decoys:
         _shuffle(copies, np.flatnonzero(targets & SEGMENT))

@@ -62,6 +62,13 @@ class Entries:
         default_factory=list
     )  # of the first residue in the protein that it is cut from
     is_decoy: list[bool] = field(default_factory=list)
+    is_contaminant: list[bool] = field(default_factory=list)
+
+    def protein_info(self) -> dict[str, tuple[str, int]]:
+        """Each name's description and length, from the first entry that bears it."""
+        return dict(
+            zip(self.names[::-1], zip(self.descriptions[::-1], self.lengths[::-1], strict=True), strict=True)
+        )
 
 
 class Database:
@@ -77,11 +84,20 @@ class Database:
         weakref.finalize(self, self._spool.close)
 
     @classmethod
-    def from_fasta(cls, paths: Sequence[str | Path], enzyme: Enzyme, keep_decoys: bool = True) -> "Database":
+    def from_fasta(
+        cls,
+        paths: Sequence[str | Path],
+        enzyme: Enzyme,
+        contaminants: Sequence[str | Path] = (),
+        keep_decoys: bool = True,
+    ) -> "Database":
         """Decoys in the files are kept if they about match the targets in size, else left out."""
         database = cls(enzyme)
-        for path in paths:
-            database.add(entry for entry in read_fasta(path) if keep_decoys or not entry.is_decoy)
+        for path in dict.fromkeys([*paths, *contaminants]):
+            database.add(
+                (entry for entry in read_fasta(path) if keep_decoys or not entry.is_decoy),
+                path in contaminants,
+            )
         lengths, is_decoy = np.array(database.entries.lengths), np.array(database.entries.is_decoy, np.bool_)
         names = ", ".join(map(str, paths))
         if paths and is_decoy.all():
@@ -92,11 +108,11 @@ class Database:
                 f"{names}: {is_decoy.sum()} decoy entries are too few for the targets; new ones replace them"
             )
             warnings.warn(message, InputWarning, stacklevel=2)
-            return cls.from_fasta(paths, enzyme, keep_decoys=False)
+            return cls.from_fasta(paths, enzyme, contaminants, keep_decoys=False)
         database.own_decoys = int(ratio + 1 - _ENOUGH_DECOYS + 1e-9)
         return database
 
-    def add(self, entries: Iterable[Entry]) -> None:
+    def add(self, entries: Iterable[Entry], is_contaminant: bool = False) -> None:
         block: list[bytes] = []
         filled = 0
         for entry in entries:
@@ -108,6 +124,7 @@ class Database:
             self.entries.lengths.append(len(entry.sequence))
             self.entries.offsets.append(entry.offset)
             self.entries.is_decoy.append(entry.is_decoy)
+            self.entries.is_contaminant.append(is_contaminant)
             block += (head, entry.sequence, tail)
             filled += len(head) + len(entry.sequence) + len(tail)
             if filled >= _BLOCK_RESIDUES:
@@ -118,6 +135,11 @@ class Database:
     def _append(self, letters: bytes) -> None:
         self._spool.seek(self.size)
         self.size += self._spool.write(mark_sites(encode(letters), self.enzyme).data)
+
+    def holds_decoy(self, positions: Array) -> Array:
+        """Whether each position is in a shuffled copy, or in a decoy entry."""
+        entry = np.searchsorted(self.entries.starts, positions % (1 << COPY_SHIFT), side="right") - 1
+        return np.asarray((positions >> COPY_SHIFT > 0) | np.array(self.entries.is_decoy)[entry])
 
     def bounds(self, residues: int) -> list[tuple[int, int]]:
         """Stretches of equal size, none longer than `residues`, that cover the database."""

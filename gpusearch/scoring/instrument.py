@@ -17,6 +17,7 @@ STEPS_PER_SD = 8
 _MEAN_RESIDUE_DA = 110.0
 _BAND_DA = 0.2  # at high resolution, noise and chance fragments crowd into this much of each Da
 _TAIL_DEGREES = 5
+_WIDE_DA = 0.45
 _LARGEST_ISOTOPE_TOLERANCE_DA = 0.02
 
 
@@ -44,7 +45,8 @@ class Instrument:
     fragment_errors: Errors
     isotope_odds: tuple[float, ...]  # of a precursor picked 0, 1, 2... isotopes high; the last repeats
     # Systematic errors by file: the precursors' in ppm, then the fragments' in Da and in ppm.
-    bias: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    # None stands for the files not listed.
+    bias: dict[str | None, tuple[float, float, float]] = field(default_factory=dict)
 
     @classmethod
     def assumed(cls, precursor_tol: Tolerance, fragment_tol: Tolerance, max_isotope: int = 2) -> "Instrument":
@@ -59,11 +61,16 @@ class Instrument:
             return 0.0
         return float(min(self.fragment_tol.da_at(1000.0) / 3, _LARGEST_ISOTOPE_TOLERANCE_DA))
 
+    def is_wide_at(self, mass_da: Array) -> Array:
+        """Whether the precursor's windows for neighbouring isotopes would run together."""
+        return np.asarray(self.precursor_tol.da_at(mass_da) > _WIDE_DA)
+
     def bias_of(self, files: Array) -> Array:
-        return np.array([self.bias.get(file, (0.0, 0.0, 0.0)) for file in files]).reshape(-1, 3)
+        usual = self.bias.get(None, (0.0, 0.0, 0.0))
+        return np.array([self.bias.get(file, usual) for file in files]).reshape(-1, 3)
 
     def shapes(self) -> Shapes:
-        """An ion of weight w gives θ · log(1 + exp(w) · pdf(error) / pdf(0)): it is the ion, or it is noise."""
+        """A peak of weight w is the ion or is noise: it gives θ · log(1 + exp(w) · pdf(error) / pdf(0))."""
         bucket_da = (1 << SPREAD_SHIFT) / UNITS_PER_DA
         mz = np.tile((np.arange(SPREADS_PER_CHARGE) + 0.5) * bucket_da, 3)
         charge = np.repeat([1, 2, 3], SPREADS_PER_CHARGE)

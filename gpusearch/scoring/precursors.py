@@ -11,12 +11,11 @@ from gpusearch.spectra.stored import StoredSpectra
 
 LIGHTEST_DA, HEAVIEST_DA = 200.0, HIGHEST_MZ - 100.0
 
-_WIDE_DA = 0.45  # beyond this, the windows of neighbouring isotopes would run together
 _SINGLY_CHARGED_SHARE = 0.9
 
 
 def list_queries(spectra: StoredSpectra, rows: Array) -> Queries:
-    """One query for each charge of each of the rows; `spectrum` counts in `rows`. Those out of range have none."""
+    """One query for each charge of each row, if its mass is in range; `spectrum` counts in `rows`."""
     charges = [spectra.charges[row] or _likely_charges(spectra, row) for row in rows.tolist()]
     spectrum = np.repeat(np.arange(len(rows), dtype=np.int32), [len(listed) for listed in charges])
     charge = np.fromiter((z for listed in charges for z in listed), np.int32, len(spectrum))
@@ -30,7 +29,7 @@ def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> W
     measured = queries.mass / UNITS_PER_DA
     whole = measured + WATER
     reach = instrument.precursor_tol.da_at(whole)
-    is_wide = reach > _WIDE_DA
+    is_wide = instrument.is_wide_at(whole)
     lowest_da = np.rint((measured - reach) / NOMINAL_STEP)
     counts = np.where(
         is_wide, np.rint((measured + reach) / NOMINAL_STEP) - lowest_da + 1, instrument.max_isotope + 1

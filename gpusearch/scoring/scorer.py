@@ -89,6 +89,9 @@ class Scorer:
 
     def terms(self, backend: Backend, seen: Evidence, pairs: Pairs) -> Array:
         """The score kernel's TERMS for each pair."""
+        return self.terms_and_support(backend, seen, pairs)[0]
+
+    def terms_and_support(self, backend: Backend, seen: Evidence, pairs: Pairs) -> tuple[Array, Array]:
         return backend.run(score, seen.ions, self.shapes, seen.queries, pairs, self.model.forests["breaks"])
 
     def _ions(self, backend: Backend, peaks: Peaks, queries: Queries, precursor_mz: Array) -> Ions:

@@ -52,8 +52,10 @@ _FEATURE_COUNT = len(BREAK_FEATURES)
 STRONG_RANK = 20
 
 
-def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Forest) -> Array:
-    """The TERMS of each pair, as int32. For a peptide of mass R with prefix masses p:
+def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Forest) -> tuple[Array, Array]:
+    """The TERMS of each pair, as int32, and E_0 + E_1 at each of its breaks, as uint8.
+
+    For a peptide of mass R with prefix masses p:
 
         evidence = sum over breaks of (E_0[p] + E_1[R - p] + miss)
         residues = (sum over breaks and trees of leaf(features(break))[4 · prefix level + suffix level])
@@ -65,8 +67,9 @@ def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Fo
     the evidence of peaks met a second time; and the summed errors, in steps and in tenths of a ppm.
     """
     terms = np.zeros((len(pairs.query), len(TERMS)), np.int32)
-    in_threads(_score, len(terms), ions, shapes, int(shapes.reach.max()), queries, pairs, forest, terms)
-    return terms
+    support, widest = np.zeros(pairs.codes.shape, np.uint8), int(shapes.reach.max())
+    in_threads(_score, len(terms), ions, shapes, widest, queries, pairs, forest, terms, support)
+    return terms, support
 
 
 def break_features(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs) -> tuple[Array, Array]:
@@ -79,7 +82,7 @@ def break_features(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs) -
         int(shapes.reach.max()),
     )
     for pair in range(count):
-        _match(ions, shapes, widest, pairs, pair, seen, levels[pair], terms)
+        _match(ions, shapes, widest, pairs, pair, seen, levels[pair], terms, np.zeros(width, np.uint8))
         _describe(pairs, pair, int(queries.charge[pairs.query[pair]]), levels[pair], features[pair])
     is_break = np.arange(width) < pairs.length[:, None] - 1
     return features[is_break], levels[is_break]
@@ -92,8 +95,9 @@ def _level(rank: int) -> int:
 
 @jit
 def _match(
-    ions: Ions, shapes: Shapes, widest: int, pairs: Pairs, pair: int, seen: Array, levels: Array, terms: Array
-) -> None:
+    ions: Ions, shapes: Shapes, widest: int, pairs: Pairs, pair: int, seen: Array, levels: Array,
+    terms: Array, support: Array,
+) -> None:  # fmt: skip
     query, breaks = pairs.query[pair], pairs.length[pair] - 1
     whole = prefix = run = 0
     for residue in range(breaks + 1):
@@ -111,6 +115,7 @@ def _match(
             rank, error = ions.peak_rank[query, side, ion], ions.mass[query, side, ion] - mass
             levels[site] += _level(rank) * (1 if side else LEVELS)
             terms[0] += value
+            support[site] += value
             terms[2 + side] += 1
             if seen[rank]:
                 terms[6] += value
@@ -156,14 +161,14 @@ def _describe(pairs: Pairs, pair: int, charge: int, levels: Array, out: Array) -
 @jit
 def _score(
     first: int, last: int, ions: Ions, shapes: Shapes, widest: int, queries: Queries, pairs: Pairs,
-    forest: Forest, terms: Array,
+    forest: Forest, terms: Array, support: Array,
 ) -> None:  # fmt: skip
     width = pairs.codes.shape[1]
     features, levels = np.empty((width, _FEATURE_COUNT), np.int32), np.empty(width, np.int32)
     leaf, seen = np.empty(width, np.uint32), np.empty(SCORED_PEAKS, np.bool_)
     for pair in range(first, last):
         breaks = pairs.length[pair] - 1
-        _match(ions, shapes, widest, pairs, pair, seen, levels, terms[pair])
+        _match(ions, shapes, widest, pairs, pair, seen, levels, terms[pair], support[pair])
         _describe(pairs, pair, np.int64(queries.charge[pairs.query[pair]]), levels, features)
         total = 0
         for tree in range(len(forest.leaves)):

@@ -40,7 +40,7 @@ def paint(ions: Ions, query: int, side: int, shapes: Shapes, table: Array, erase
 
 @inline
 def look_up(ions: Ions, query: int, side: int, shapes: Shapes, widest: int, mass: int) -> tuple[int, int]:
-    """E_side[mass] with no table, and the first ion that gives it (-1 for none). No reach exceeds `widest`."""
+    """E_side[mass] with no table, and the first ion that gives it, or -1. No reach exceeds `widest`."""
     centre = (mass >> shapes.bin_shift << shapes.bin_shift) + (1 << shapes.bin_shift >> 1)
     count = ions.count[query, side]
     ion, step = 0, 64

@@ -1,0 +1,142 @@
+"""Finds the peptides that may explain a spectrum but for one unexpected mass."""
+
+import numpy as np
+
+from gpusearch.backends.arrays import Best, Ions, Shapes
+from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
+from gpusearch.backends.cpu.vectors import (
+    LANES,
+    add_saturated,
+    aligned_vectors,
+    first_lane,
+    greater_lanes,
+    load,
+    lowest,
+)
+from gpusearch.chemistry.masses import CODE_MASK
+from gpusearch.compiled import Array, in_threads, jit
+from gpusearch.database.digestion import (
+    COST_SHIFT,
+    INDEX_SHIFT,
+    LENGTH_BITS,
+    LENGTH_MASK,
+    MOD_BITS,
+    MOD_MASK,
+    SLOT_BITS,
+    SLOTS_MASK,
+    PeptideIndex,
+)
+
+COARSE_IONS = 48
+POINT_SHIFT = 2  # the scan counts in fours of points, so that a sum fits a byte
+BREAK_COST = 1
+LEAST_SCORE = 12
+
+
+def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: PeptideIndex, top: int) -> Best:
+    """Wherever the shift lies, the prefixes before it and the suffixes after it keep their masses. So for
+    each peptide of a mass R from low[query] to high[query]:
+
+        score = min(255, sum over breaks of (C_0[p] + C_1[R - p])) - BREAK_COST · breaks - (cost >> POINT_SHIFT)
+
+    C is a coarse table, with bins of 2^coarse_shift(shapes). Each of a side's COARSE_IONS heaviest ions
+    writes its full height >> POINT_SHIFT, if that is more, to the bins within half of its reach.
+    Scores under LEAST_SCORE are left out. In the result, `place` is the span and `detail` the marks.
+    """
+    best = empty_best(len(low), top)
+    order = np.argsort(low, kind="stable")  # the queries of a vector then want the same peptides
+    fixed = (order, coarse_shift(shapes), _penalties(), ions, shapes, low, high, index, best)
+    in_threads(_scan, len(low), *fixed, grain=LANES)
+    return best
+
+
+def coarse_shift(shapes: Shapes) -> int:
+    return max(shapes.bin_shift + 1, 11)
+
+
+def _penalties() -> Array:
+    """Vector n holds -n in every lane."""
+    vectors = aligned_vectors(129, 0)
+    vectors[:] = np.repeat(-np.arange(129), LANES)
+    return vectors
+
+
+def _scan(
+    first: int, last: int, order: Array, shift: int, penalties: Array, ions: Ions, shapes: Shapes,
+    low: Array, high: Array, index: PeptideIndex, best: Best,
+) -> None:  # fmt: skip
+    for start in range(first, last, LANES):
+        queries = order[start : min(start + LANES, last)]
+        lightest, heaviest = max(int(low[queries].min()), 0), int(high[queries].max())
+        begin, end = index.first[
+            np.minimum([lightest >> INDEX_SHIFT, (heaviest >> INDEX_SHIFT) + 1], len(index.first) - 1)
+        ]
+        if begin < end:
+            bins = ((heaviest + (1 << INDEX_SHIFT)) >> shift) + 1
+            table = aligned_vectors(2 * bins, 0)
+            _paint_lanes(queries, ions, shapes, shift, table.reshape(2, bins, LANES))
+            _scan_lanes(queries, table, bins, shift, penalties, int(begin), int(end), low, high, index, best)
+
+
+@jit
+def _paint_lanes(queries: Array, ions: Ions, shapes: Shapes, shift: int, table: Array) -> None:
+    for lane, query in enumerate(queries):
+        for side in range(2):
+            for ion in range(ions.count[query, side]):
+                if ions.place[query, side, ion] < COARSE_IONS:
+                    mass, reach = (
+                        ions.mass[query, side, ion],
+                        shapes.reach[ions.spread[query, side, ion]] >> 1,
+                    )
+                    height = shapes.bump[ions.weight[query, side, ion], 0] >> POINT_SHIFT
+                    for at in range(
+                        (mass - reach) >> shift, min(((mass + reach) >> shift) + 1, table.shape[1])
+                    ):
+                        table[side, at, lane] = max(table[side, at, lane], height)
+
+
+@jit
+def _scan_lanes(
+    queries: Array, table: Array, bins: int, shift: int, penalties: Array, begin: int, end: int,
+    low: Array, high: Array, index: PeptideIndex, best: Best,
+) -> None:  # fmt: skip
+    """Each lane is a query. Sums start at -128; a lane that beats its bar is summed again, on its own."""
+    bars = np.full(LANES, 127, np.int8)
+    bars[: len(queries)] = LEAST_SCORE - 1 - 128
+    rows = np.empty(2 * LENGTH_MASK, np.uint64)
+    residues, residue_mass = index.residues, index.residue_mass
+    for entry in range(np.uint64(begin), np.uint64(end)):
+        form = index.forms[entry]
+        start, breaks, slots = (
+            form.span >> LENGTH_BITS,
+            (form.span & LENGTH_MASK) - 1,
+            form.marks & SLOTS_MASK,
+        )
+        sums, prefix = lowest(), 0
+        for site in range(np.uint64(breaks)):
+            prefix += residue_mass[np.uint64(residues[np.uint64(start) + site] & CODE_MASK)]
+            while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(site):
+                prefix += index.mod_mass[slots & MOD_MASK]
+                slots >>= SLOT_BITS
+            before, after = prefix >> shift, bins + ((form.mass - prefix) >> shift)
+            rows[site], rows[site + np.uint64(LENGTH_MASK)] = before, after
+            sums = add_saturated(add_saturated(sums, load(table, before)), load(table, after))
+        penalty = BREAK_COST * breaks + (form.marks >> COST_SHIFT + POINT_SHIFT)
+        lanes = greater_lanes(add_saturated(sums, load(penalties, min(penalty, 128))), load(bars, 0))
+        while lanes:
+            lane = first_lane(lanes)
+            lanes &= lanes - 1
+            query = queries[lane]
+            if not low[query] <= form.mass <= high[query]:
+                continue
+            total = 0
+            for site in range(breaks):
+                total += (
+                    table[np.int64(rows[site]) * LANES + lane]
+                    + table[np.int64(rows[site + LENGTH_MASK]) * LANES + lane]
+                )
+            score = min(total, 255) - penalty
+            if score >= LEAST_SCORE:
+                key = sequence_key(residues, start, breaks + 1, form.marks & SLOTS_MASK)
+                offer(best, query, score, key, np.int64(form.span), form.marks)
+                bars[lane] = max(best.score[query, -1], LEAST_SCORE) - 1 - 128

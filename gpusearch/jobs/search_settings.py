@@ -1,0 +1,190 @@
+"""The options of a search: their defaults, and their checks."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.modifications import (
+    DEFAULT_FIXED,
+    DEFAULT_VARIABLE,
+    Modification,
+    parse_modifications,
+)
+from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.database.digestion import SLOTS, make_rules
+from gpusearch.database.sequences import LONGEST_PEPTIDE
+from gpusearch.errors import InputError
+from gpusearch.execution.memory import parse_memory
+from gpusearch.results.settings_file import read_settings
+from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
+from gpusearch.tiers.forms import PeptideSpace
+
+TIERS = ("exact", "shift", "homology")
+
+_WIDEST_PRECURSOR_DA, _WIDEST_FRAGMENT_DA = 50.0, 2.0
+_RANGES = {
+    "missed_cleavages": (0, 50),
+    "min_length": (3, LONGEST_PEPTIDE),
+    "max_length": (3, LONGEST_PEPTIDE),
+    "max_mods": (0, SLOTS),
+    "max_isotope": (0, 5),
+    "decoys": (1, 50),
+    "threads": (1, 4096),
+    "min_shift": (-2000.0, 2000.0),
+    "max_shift": (-2000.0, 4000.0),
+    "divergence": (0.0001, 0.7),
+    "fdr": (1e-6, 1.0),
+}
+_CHOICES = {
+    "fragmentation": FRAGMENTATIONS,
+    "specificity": ("full", "semi", "none"),
+    "depth": TIERS,
+    "candidates": ("seeds", "profile", "ray"),
+}
+# In a settings file, a key may be spelled as its flag.
+_FLAG_SPELLINGS = {"fixed_mod": "fixed_mods", "variable_mod": "variable_mods"}
+
+
+@dataclass
+class SearchSettings:
+    """None stands for what is found from the input."""
+
+    spectra: Any = None
+    db: Any = ()
+    contaminants: Any = ()
+    precursor_tol: Tolerance | None = None
+    fragment_tol: Tolerance | None = None
+    fragmentation: str | None = None
+    fixed_mods: Any = DEFAULT_FIXED
+    variable_mods: Any = DEFAULT_VARIABLE
+    enzyme: Any = "trypsin"
+    missed_cleavages: int = 2
+    specificity: str = "full"
+    min_length: int = 7
+    max_length: int = 40
+    max_mods: int = 2
+    max_isotope: int = 2
+    depth: str = "shift"
+    min_shift: float = -250.0
+    max_shift: float = 500.0
+    matrix: Any = "BLOSUM62"
+    divergence: float | None = None
+    candidates: str = "seeds"
+    fdr: float = 0.01
+    decoys: int | None = None
+    refit: bool = True
+    model: Any = None
+    backend: Any = "auto"
+    threads: int | None = None
+    memory: str = "1GB"
+
+    @classmethod
+    def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
+        """Options given win over the settings file, and that over the defaults."""
+        names = [column.name for column in fields(cls)]
+        written = read_settings(config, "search") if config else {}
+        written = {_FLAG_SPELLINGS.get(name, name): value for name, value in written.items()}
+        for name in written.keys() - set(names):
+            close = get_close_matches(name, names, n=1)
+            raise InputError(
+                f"{config}: {name}: not a setting" + (f"; did you mean {close[0]}?" if close else "")
+            )
+        return cls(**written | {name: value for name, value in given.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        self.db, self.contaminants = paths_of(self.db, "db"), paths_of(self.contaminants, "contaminants")
+        if self.spectra is None:
+            raise InputError("spectra: give at least one file of spectra")
+        if not self.db:
+            raise InputError("db: give at least one protein FASTA file, with --db")
+        for name, (low, high) in _RANGES.items():
+            check_number(name, getattr(self, name), low, high)
+        for name, choices in _CHOICES.items():
+            setattr(self, name, check_choice(name, getattr(self, name), choices))
+        if not isinstance(self.refit, bool):
+            raise InputError(f"refit: {self.refit!r} is neither true nor false")
+        for low_name, high_name in (("min_length", "max_length"), ("min_shift", "max_shift")):
+            if getattr(self, low_name) > getattr(self, high_name):
+                raise InputError(
+                    f"{low_name}: {getattr(self, low_name)} is above {high_name}, {getattr(self, high_name)}"
+                )
+        self.precursor_tol = check_tolerance("precursor_tol", self.precursor_tol, _WIDEST_PRECURSOR_DA)
+        self.fragment_tol = check_tolerance("fragment_tol", self.fragment_tol, _WIDEST_FRAGMENT_DA)
+        self.fixed_mods, self.variable_mods = map(parse_modifications, (self.fixed_mods, self.variable_mods))
+        self.enzyme = Enzyme.parse(self.enzyme)
+        if not self.enzyme.rule:
+            self.specificity = "none"
+        parse_memory(self.memory)
+
+    def peptide_space(self) -> PeptideSpace:
+        rules = make_rules(
+            self.fixed_mods,
+            self.variable_mods,
+            max_mods=self.max_mods,
+            lengths=(self.min_length, self.max_length),
+            missed_cleavages=self.missed_cleavages,
+            specificity=self.specificity,
+        )
+        return PeptideSpace(self.fixed_mods, self.variable_mods, rules)
+
+    def as_written(self) -> dict[str, Any]:
+        """For settings.toml: text, numbers and lists. Objects given in place of files or names are left out."""
+        values = {column.name: getattr(self, column.name) for column in fields(self)}
+        sources = [self.spectra] if isinstance(self.spectra, str | os.PathLike) else self.spectra
+        is_files = isinstance(sources, list | tuple) and all(
+            isinstance(one, str | os.PathLike) for one in sources
+        )
+        values |= {
+            "spectra": [os.fsdecode(source) for source in sources] if is_files else None,
+            "enzyme": self.enzyme.name,
+            **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
+            **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
+            **{name: _text_or_none(values[name]) for name in ("model", "matrix", "backend")},
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+
+def paths_of(given: Any, name: str) -> list[str]:
+    listed = (
+        [given] if isinstance(given, str | os.PathLike) or not isinstance(given, Iterable) else list(given)
+    )
+    if not all(isinstance(path, str | os.PathLike) for path in listed):
+        raise InputError(f"{name}: {given!r} is neither a path nor a list of paths")
+    return list(dict.fromkeys(map(os.fsdecode, listed)))
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> None:
+    """Whole limits ask for a whole number."""
+    kind = Integral if isinstance(low, int) else Real
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high
+    ):
+        raise InputError(
+            f"{name}: {value!r} is not a {'whole ' * (kind is Integral)}number from {low:g} to {high:g}"
+        )
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str | None:
+    if value is not None and str(value).lower() not in choices:
+        raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}")
+    return None if value is None else str(value).lower()
+
+
+def check_tolerance(name: str, value: Any, widest_da: float) -> Tolerance | None:
+    tolerance = None if value is None else Tolerance.parse(value, name)
+    if tolerance and tolerance.da_at(1000.0) > widest_da:
+        advice = "; for an open search use --depth shift" * (name == "precursor_tol")
+        raise InputError(f"{name}: {tolerance} is wider than the limit of {widest_da:g} Da{advice}")
+    return tolerance
+
+
+def _texts(mods: Iterable[Modification]) -> list[str]:
+    return [str(mod) for mod in mods] or ["none"]
+
+
+def _text_or_none(value: Any) -> str | None:
+    return os.fsdecode(value) if isinstance(value, str | os.PathLike) else None

@@ -1,0 +1,82 @@
+"""Signs, in the results, that a setting was wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gpusearch.chemistry import unimod
+from gpusearch.chemistry.modifications import Modification
+from gpusearch.compiled import Array
+from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.results.columns import ACCEPTED
+
+_FEWEST_MATCHES = 20
+_DIA_WIDTH_MZ = 8.0
+_USUAL_CYS_SHARE = 0.04  # of tryptic peptides, at the very least, even in bacteria
+_ENZYMES_BY_LAST_RESIDUE = {"KR": "trypsin", "DE": "glu-c", "FLWY": "chymotrypsin"}
+
+
+def suspicions(table: pd.DataFrame, isolation_width: Array, settings: SearchSettings) -> Iterator[str]:
+    accepted = table[table["status"] == ACCEPTED]
+    if np.mean(isolation_width > _DIA_WIDTH_MZ) > 0.5:
+        yield (
+            f"isolation windows are about {np.nanmedian(isolation_width):.0f} m/z wide, as in DIA; "
+            "gpusearch looks for one peptide at each precursor's m/z, and will miss most"
+        )
+    if len(accepted) < 0.01 * len(table) and len(table) >= _FEWEST_MATCHES:
+        deeper = "; --depth homology shows what differs" * (settings.depth != "homology")
+        yield (
+            f"next to nothing was found ({len(accepted)} of {len(table):,} spectra); check the database's species, "
+            f"--enzyme, labels such as TMT in --fixed-mod, and the tolerances{deeper}"
+        )
+    if len(accepted) >= _FEWEST_MATCHES:
+        yield from _shared_shift(accepted)
+        yield from _cysteine(accepted, settings.fixed_mods)
+        yield from _other_enzyme(accepted, settings)
+
+
+def _shared_shift(accepted: pd.DataFrame) -> Iterator[str]:
+    shifts = accepted["mass_shift"].to_numpy(np.float64)
+    nominal, counts = np.unique(np.rint(shifts[np.abs(shifts) > 0.5]), return_counts=True)
+    if counts.max(initial=0) > 0.3 * len(accepted):
+        mass_da = float(np.median(shifts[np.rint(shifts) == nominal[counts.argmax()]]))
+        names = [f" ({entry.name}?)" for entry in unimod.near(mass_da, 0.005) if entry.kind != "substitution"]
+        yield (
+            f"{counts.max() / len(accepted):.0%} of the matches share a shift of {mass_da:+.4f} Da{''.join(names[:1])}; "
+            "name it with --fixed-mod or --variable-mod"
+        )
+
+
+def _cysteine(accepted: pd.DataFrame, fixed: tuple[Modification, ...]) -> Iterator[str]:
+    assumed_da = sum(mod.mass_da for mod in fixed if mod.residues == "C" and not mod.terminus)
+    cysteines = accepted["peptide"].str.count("C").to_numpy()
+    shifts = accepted["mass_shift"].to_numpy(np.float64)
+    as_assumed = np.sum((cysteines > 0) & (np.abs(shifts) < 0.5))
+    other_da, advice = (0.0, "--fixed-mod none") if assumed_da else (57.021464, "--fixed-mod C+57.021464")
+    otherwise = np.sum((cysteines > 0) & (np.abs(shifts - cysteines * (other_da - assumed_da)) < 0.5))
+    is_absent = as_assumed < _USUAL_CYS_SHARE * len(accepted) / 8 and len(accepted) >= 150
+    if (otherwise >= 3 and otherwise > as_assumed) or (is_absent and assumed_da):
+        verdict = "not alkylated as assumed" if assumed_da else "alkylated"
+        yield f"Cys seems {verdict}: {as_assumed} of {len(accepted):,} matches hold it as set; try {advice}"
+
+
+def _other_enzyme(accepted: pd.DataFrame, settings: SearchSettings) -> Iterator[str]:
+    """Only matches with loose ends can show it: those of the homology tier, or of a semi-specific search."""
+    inner = accepted[accepted["next_residue"] != "-"]
+    if not settings.enzyme.rule or len(inner) < _FEWEST_MATCHES:
+        return
+    last, following = (
+        np.array([ord(text[-1]) - 64 for text in inner[name]]) for name in ("peptide", "next_residue")
+    )
+    expected = settings.enzyme.bonds[last, following].mean()
+    if settings.enzyme.bonds.any() and expected < 0.5:
+        shares = {
+            name: inner["peptide"].str[-1].isin(list(ends)).mean()
+            for ends, name in _ENZYMES_BY_LAST_RESIDUE.items()
+        }
+        likeliest = max(shares, key=lambda name: shares[name])
+        yield (
+            f"only {expected:.0%} of the matches end where {settings.enzyme.name} cuts; "
+            f"try --enzyme {likeliest if shares[likeliest] > 0.6 else 'none'}"
+        )

@@ -1,0 +1,33 @@
+"""Tells from the peaks alone how finely fragments were measured."""
+
+import numpy as np
+
+from gpusearch.chemistry.masses import RESIDUE_MASS
+from gpusearch.compiled import Array
+from gpusearch.spectra.stored import StoredSpectra
+
+_SPECTRA, _PEAKS = 150, 30
+_NEAR_DA, _FAR_DA = 0.025, 0.3
+_SHARP_SHARE = 0.3
+_STEPS = np.sort([RESIDUE_MASS[residue] for residue in "ADEFGLPSTVY"])
+
+
+def is_high_resolution(spectra: StoredSpectra, rows: Array) -> bool:
+    """Whether strong peaks that lie about a residue apart mostly lie exactly a residue apart."""
+    return sharp_share(spectra, rows) >= _SHARP_SHARE
+
+
+def sharp_share(spectra: StoredSpectra, rows: Array) -> float:
+    steps = [np.zeros(0)]
+    for row in evenly(rows, _SPECTRA):
+        mz, intensity = spectra.peaks.spectrum(row)
+        strong = mz[np.argsort(-intensity, kind="stable")[:_PEAKS]]
+        apart = (strong[:, None] - strong).ravel()
+        steps.append(apart[(apart > _STEPS[0] - 1) & (apart < _STEPS[-1] + 1)])
+    error = np.abs(np.concatenate(steps)[:, None] - _STEPS).min(axis=1)
+    return float((np.sum(error < _NEAR_DA) + 1) / (np.sum(error < _FAR_DA) + 1))
+
+
+def evenly(rows: Array, most: int) -> Array:
+    """At most this many of the rows, evenly spaced."""
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]

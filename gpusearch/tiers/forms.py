@@ -1,0 +1,129 @@
+"""The peptides that a search allows, and the way from a digest's packed forms to masses and ProForma."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from gpusearch.backends.arrays import Best, Pairs
+from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, code_of, decode
+from gpusearch.chemistry.modifications import Modification, residue_masses
+from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.compiled import Array
+from gpusearch.database.decoys import CUT
+from gpusearch.database.digestion import (
+    COST_SHIFT,
+    FORM,
+    LENGTH_BITS,
+    LENGTH_MASK,
+    MOD_BITS,
+    MOD_MASK,
+    SLOT_BITS,
+    SLOTS,
+    SLOTS_MASK,
+    PeptideIndex,
+    Rules,
+    digest,
+    numbered,
+)
+from gpusearch.database.sequences import Chunk
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+from gpusearch.tiers.shortlist import Shortlist
+
+# An index is built from a buffer as large as itself, and holds at most one form for every two residues.
+DIGEST_BYTES_PER_RESIDUE = 2 + FORM.itemsize
+
+
+@dataclass(frozen=True, eq=False)
+class PeptideSpace:
+    fixed: tuple[Modification, ...]
+    variable: tuple[Modification, ...]
+    rules: Rules
+
+    @cached_property
+    def numbered(self) -> list[Modification]:
+        return numbered(self.fixed, self.variable)
+
+    @cached_property
+    def fixed_da(self) -> dict[str, float]:
+        masses = residue_masses(self.fixed)
+        return {residue: float(masses[code_of(residue)] - mass) for residue, mass in RESIDUE_MASS.items()}
+
+    def shortlist(self, chunk: Chunk, wanted: Array, kernel: Callable[[PeptideIndex], Best]) -> Shortlist:
+        """Digest the chunk, and keep what the kernel picks from each piece of the index."""
+
+        def pick(index: PeptideIndex) -> Shortlist:
+            best = kernel(index)
+            start, length = best.place >> LENGTH_BITS, best.place & LENGTH_MASK
+            return Shortlist.of(best, chunk, index.residues, start, length, self.rules.max_length)
+
+        most_forms = max(len(chunk.targets) * (chunk.decoys + 1) // 2, 1 << 18)
+        return reduce(Shortlist.merge, map(pick, digest(chunk, self.rules, wanted, most_forms)))
+
+    def plain_proforma(self, sequence: str) -> str:
+        """With the fixed side-chain modifications alone."""
+        return sequence.translate(self._tags)
+
+    def peptidoform(self, sequence: str, marks: int) -> Peptidoform:
+        deltas = [self.fixed_da[residue] for residue in sequence]
+        ends = {"nterm": 0.0, "cterm": 0.0}
+        for residue, mod in self.placed(marks):
+            if mod.terminus:
+                ends[mod.terminus[-5:]] += mod.mass_da
+            else:
+                deltas[residue] += mod.mass_da
+        return Peptidoform(sequence, tuple(deltas), ends["nterm"], ends["cterm"])
+
+    def placed(self, marks: int) -> Iterator[tuple[int, Modification]]:
+        slots = marks & SLOTS_MASK
+        while slots:
+            yield slots >> MOD_BITS & LENGTH_MASK, self.numbered[(slots & MOD_MASK) - 1]
+            slots >>= SLOT_BITS
+
+    @cached_property
+    def _tags(self) -> dict[int, str]:
+        return {
+            ord(r): Peptidoform(r, (delta,)).proforma
+            for r, delta in self.fixed_da.items()
+            if abs(delta) > 1e-6
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """A shortlist's peptides, one a row."""
+
+    pairs: Pairs
+    position: Array
+    marks: Array
+    missed_cleavages: Array
+
+    @classmethod
+    def of(cls, shortlist: Shortlist, rules: Rules) -> "Forms":
+        filled = shortlist.filled()
+        length, marks = shortlist.length[filled].astype(np.int32), shortlist.detail[filled]
+        width = int(length.max(initial=1))
+        residues = shortlist.residues[filled][:, :width] * (np.arange(width) < length[:, None])
+        codes = residues & CODE_MASK
+        masses = rules.residue_mass.take(codes)
+        for slot in range(SLOTS):
+            slots = (marks & SLOTS_MASK) >> slot * SLOT_BITS
+            rows = np.flatnonzero(slots)
+            masses[rows, slots[rows] >> MOD_BITS & LENGTH_MASK] += rules.mod_mass[slots[rows] & MOD_MASK]
+        pairs = Pairs(filled[0].astype(np.int32), length, codes, masses)
+        return cls(pairs, shortlist.position[filled], marks, np.sum(residues[:, 1:] >= CUT, axis=1))
+
+    @property
+    def prior_nats(self) -> Array:
+        """log P(y | z) for the cleavages and the named modifications."""
+        return np.asarray(-(self.marks >> COST_SHIFT) / POINTS_PER_NAT)
+
+    def take(self, rows: Array) -> "Forms":
+        pairs = Pairs(*(array[rows] for array in self.pairs))
+        return Forms(pairs, self.position[rows], self.marks[rows], self.missed_cleavages[rows])
+
+
+def sequences_of(codes: Array, length: Array) -> list[str]:
+    letters, width = decode(np.ascontiguousarray(codes)), codes.shape[1]
+    return [letters[row * width : row * width + count] for row, count in enumerate(length.tolist())]

@@ -1,0 +1,94 @@
+"""Traces each match to the proteins that hold its database peptide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpusearch.backends import Backend
+from gpusearch.database.locate import Occurrences, PeptideSet
+from gpusearch.database.sequences import COPY_SHIFT, Chunk, Entries
+from gpusearch.execution.passes import Runner
+from gpusearch.tiers.ranking import Columns
+
+_FLANKS = "-ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+@dataclass(frozen=True, eq=False)
+class LocateTask:
+    peptides: PeptideSet
+    bytes_per_residue: int = 2
+
+    def __call__(self, backend: Backend, chunk: Chunk) -> Occurrences:
+        return self.peptides.find(chunk)
+
+    def merge(self, one: Occurrences, other: Occurrences) -> Occurrences:
+        return Occurrences(*map(np.concatenate, zip(one, other, strict=True)))
+
+
+def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int) -> Columns:
+    """The columns that say where each match is from. A sequence that any target holds is a target.
+
+    Places count where the enzyme could have made the peptide; for the homology tier, all count.
+    The place that was scored comes first, as positions in `changes` refer to it.
+    """
+    peptide_of, peptides = pd.factorize(matches["db_peptide"].str.replace("[IJ]", "L", regex=True))
+    found = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys=0)
+    order = np.lexsort((found.position, found.peptide))
+    bounds = np.searchsorted(found.peptide[order], np.arange(len(peptides) + 1)).tolist()
+    entries = runner.database.entries
+    starts = np.array(entries.starts)
+    entry = np.searchsorted(starts, found.position[order], side="right") - 1
+    places = list(zip(entry.tolist(), *(column[order].tolist() for column in found[1:]), strict=True))
+    copy, offset = np.divmod(matches["position"].to_numpy(), 1 << COPY_SHIFT)
+    scored = zip(
+        copy.tolist(),
+        (np.searchsorted(starts, offset, side="right") - 1).tolist(),
+        offset.tolist(),
+        strict=True,
+    )
+    allowed = np.where(matches["tier"] == "homology", 2, loose_ends).tolist()
+    rows = [
+        _origin(
+            entries,
+            [place for place in places[bounds[peptide] : bounds[peptide + 1]] if place[2] <= most],
+            *own,
+        )
+        for peptide, most, own in zip(peptide_of.tolist(), allowed, scored, strict=True)
+    ]
+    names = (
+        "proteins",
+        "start",
+        "first_start",
+        "previous_residue",
+        "next_residue",
+        "is_decoy",
+        "contaminant",
+    )
+    return {name: [row[column] for row in rows] for column, name in enumerate(names)}
+
+
+def _origin(
+    entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int
+) -> tuple[object, ...]:
+    """A place is (entry, position, loose ends, code before, code after)."""
+    targets = [place for place in places if not entries.is_decoy[place[0]]]
+    prefix = ""
+    if not (places := targets or places):
+        places, prefix = [(entry, position, 0, 24, 24)], f"DECOY{copy if copy > 1 else ''}_"
+    if len(places) > 1:
+        places.sort(key=lambda place: place[1] != position)
+    first_places: dict[str, int] = {}
+    for entry, position, *_ in places:
+        first_places.setdefault(
+            prefix + entries.names[entry], position - entries.starts[entry] + entries.offsets[entry] + 1
+        )
+    return (
+        ";".join(first_places),
+        ";".join(map(str, first_places.values())),
+        next(iter(first_places.values())),
+        _FLANKS[places[0][3]],
+        _FLANKS[places[0][4]],
+        not targets,
+        any(entries.is_contaminant[place[0]] for place in places),
+    )
