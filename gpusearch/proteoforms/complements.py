@@ -29,10 +29,10 @@ def infer_mass(evidence: Evidence) -> float | None:
 
     low, high = np.searchsorted(sums, sums - widths), np.searchsorted(sums, sums + widths, "right")
     around = np.searchsorted(sums, sums + _BACKGROUND_DA) - np.searchsorted(sums, sums - _BACKGROUND_DA)
-    # Sums crowd into a third of each dalton.
-    expected = around * np.minimum(3 * widths, 0.5) / _BACKGROUND_DA
+    # Sums crowd into a small part of each dalton.
+    expected = around * np.minimum(6 * widths, 0.5) / _BACKGROUND_DA
     pairs = high - low
     surprise = np.where(pairs > expected, pairs * np.log(pairs / expected) - pairs + expected, 0)
-    surprise[(pairs < _FEWEST_PAIRS) | (sums < np.quantile(evidence.masses, 0.9))] = 0
+    surprise[(pairs < _FEWEST_PAIRS) | (sums < np.quantile(evidence.masses, 0.95))] = 0
     best = int(np.argmax(surprise))
     return float(np.median(sums[low[best] : high[best]])) if surprise[best] >= _LEAST_SURPRISE else None

@@ -6,7 +6,6 @@ modifications and shifts compete on that score, so a combination is never forced
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +13,13 @@ from gpusearch.chemistry.masses import WATER
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
+from gpusearch.proteoforms.account import Account, simplest_best
 from gpusearch.proteoforms.evidence import UNITS_PER_NAT
-from gpusearch.proteoforms.fragments import matched_fragments
 from gpusearch.proteoforms.offsets import Offsets
-from gpusearch.proteoforms.programme import Chain, Lattice, Placement
+from gpusearch.proteoforms.programme import Lattice, Placement
 from gpusearch.proteoforms.query import Query
 from gpusearch.proteoforms.rules import Rules, ends_cost, shift_cost
-from gpusearch.proteoforms.spectrum import AVERAGINE_STEP, NEAR_MISS_DA
-from gpusearch.proteoforms.sums import States
+from gpusearch.proteoforms.spectrum import NEAR_MISS_DA
 
 _USUAL_COST = 5.0  # of a modification, for ranking totals before they are placed
 _QUICK_TOTALS, _THOROUGH_TOTALS = 2, 12
@@ -29,31 +27,11 @@ _BASES = 3  # sums of known modifications that are tried beside a shift
 _MOST_IN_BASE = 4
 _SLACK = 6.0  # what supporting ions may add to an estimate from the leading ones
 _UNPLACED_COST = 1.0
-_DRIFT = 0.5  # for each explained peak
-_MISCOUNT = 1.0  # for each that is not at an ion's own mass
+_DRIFT = 0.5  # for each explained peak, where a shift differs from a known total only by mass errors
+# With no precursor to gainsay them, heavy fragments that gained hydrogens or lost a side chain pass for shifts.
+_HYDROGENS_DA = 5.5
+_SIDE_SERIES = 0.2  # of the unshifted score
 _MOST_CELLS = 20_000_000
-
-
-class Account(NamedTuple):
-    score: float
-    chain: Chain
-    states: States
-    placement: Placement
-    shift_da: float = 0.0
-    unplaced: bool = False  # the precursor has the shift and the fragments do not, as with an adduct
-
-    @property
-    def mass_da(self) -> float:
-        placed = self.chain.prefixes[-1] + self.states.mass_da[self.states.last]
-        return float(placed + WATER + self.shift_da * self.unplaced)
-
-    @property
-    def prefixes(self) -> Array:
-        return self.chain.prefixes + self.states.mass_da[self.placement.path]
-
-    @property
-    def is_plain(self) -> bool:
-        return not self.shift_da and not self.placement.cost
 
 
 class Explainer:
@@ -65,11 +43,11 @@ class Explainer:
         self._ends_cost, self._length = ends_cost(sequence, first, last), last - first
         self._bare_da = float(self._chain.prefixes[-1]) + WATER
         self._resolution_da = tolerance.da_at(self._bare_da)
-        self._placed: dict[tuple[int, float, bool], Account | None] = {}
+        self._highest = -math.inf
 
-        bare = self._place(self._sums.none, 0.0, False)
+        bare = self._account(self._sums.none, 0.0, 0.0, False)
         assert bare is not None
-        self._bare_score = bare.score
+        self._bare_score, self._highest = bare.score, -math.inf
         if query.precursor and query.measured:
             low, high = query.precursor.span_da
             self._span = (low - self._bare_da, high - self._bare_da)
@@ -84,28 +62,25 @@ class Explainer:
         self._offsets = Offsets(self._chain.prefixes, unexplained, low, high)
 
     def best(self, thorough: bool) -> Account | None:
-        """A quick look tries fewer totals, and grows the placement from one end only."""
-        found = [
-            self._account(total, 0.0, odds, thorough)
-            for total, odds in self._totals(_THOROUGH_TOTALS if thorough else _QUICK_TOTALS)
-        ]
-        to_beat = max((account.score for account in found if account), default=-math.inf)
+        """A quick look tries fewer totals, and grows each placement from one end only."""
+        totals = self._totals(_THOROUGH_TOTALS if thorough else _QUICK_TOTALS)
+        known = list(filter(None, (self._account(total, 0.0, odds, thorough) for total, odds in totals)))
+        shifted = []
         if self._rules.max_shift_da:
-            known = [account.mass_da for account in found if account]
-            found += [self._doubted(each, known) for each in self._shifted(to_beat, thorough) if each]
-        return max(filter(None, found), key=lambda account: account.score, default=None)
+            to_beat = max((account.score for account in known), default=-math.inf)
+            shifted = [self._doubted(each, known) for each in self._shifted(to_beat, thorough) if each]
+        return simplest_best([*known, *shifted], self._query.evidence)
 
-    def _doubted(self, shifted: Account, known_da: list[float]) -> Account:
-        """A shift next to a known total may only be soaking up errors of mass, or miscounted isotopes."""
-        apart = shifted.mass_da - np.array(known_da)
-        isotopes = np.rint(apart / AVERAGINE_STEP)
-        near = np.abs(isotopes[np.abs(apart - isotopes * AVERAGINE_STEP) <= self._resolution_da])
-        if shifted.unplaced or near.min(initial=np.inf) > 2:
-            return shifted
-        explained = np.count_nonzero(shifted.placement.weights)
-        exact = len({each.peak for each in matched_fragments(shifted.prefixes, self._query.evidence)})
-        doubt = _DRIFT * explained if near.min() == 0 else _MISCOUNT * (explained - exact)
-        return shifted._replace(score=shifted.score - doubt)
+    def _doubted(self, shifted: Account, known: list[Account]) -> Account:
+        """A shift's mass is free, so it can soak up what is no modification."""
+        score = shifted.score
+        if any(abs(shifted.mass_da - account.mass_da) <= self._resolution_da for account in known):
+            score -= _DRIFT * int(np.count_nonzero(shifted.placement.weights))
+        if known and not self._query.measured:
+            rival = max(known, key=lambda account: account.score)
+            is_near = abs(shifted.mass_da - rival.mass_da) < _HYDROGENS_DA
+            score -= math.inf if is_near else _SIDE_SERIES * max(rival.score, 0)
+        return shifted._replace(score=score)
 
     def _totals(self, count: int) -> list[tuple[int, float]]:
         """The sums of known modifications that are most worth placing, with the precursor's log odds."""
@@ -121,7 +96,11 @@ class Explainer:
             *np.argsort(-promise, kind="stable")[:count].tolist(),
             *np.flatnonzero(counts == 0).tolist(),
         }
-        return [(int(totals[at]), float(odds[at])) for at in sorted(chosen) if promise[at] > -math.inf]
+        return [
+            (int(totals[at]), float(odds[at]))
+            for at in sorted(chosen, key=lambda at: -promise[at])
+            if promise[at] > -math.inf
+        ]
 
     def _shifted(self, to_beat: float, thorough: bool) -> list[Account | None]:
         found = []
@@ -130,6 +109,10 @@ class Explainer:
             for base, base_support in bases:
                 shift = total_da - self._sums.mass_da[base]
                 if abs(shift) < NEAR_MISS_DA and to_beat > -math.inf:
+                    continue
+                if shift < -self._rules.max_shift_da or (
+                    shift > self._rules.max_shift_da and not self._query.measured
+                ):
                     continue
                 cost = shift_cost(shift, self._resolution_da, self._length)
                 hope = self._bare_score + base_support + odds - cost + _SLACK
@@ -178,21 +161,23 @@ class Explainer:
         return odds if self._query.measured else np.maximum(odds / 2, 0)
 
     def _account(self, total: int, shift_da: float, odds: float, thorough: bool) -> Account | None:
-        account = self._place(total, shift_da, thorough)
-        return account and account._replace(score=account.score + odds)
+        evidence, states = self._query.evidence, self._sums.states(total, shift_da)
+        _check_size(len(self._chain.prefixes), len(states.mass_da))
+        lattice = Lattice(self._chain, states, evidence.readings, len(evidence.masses))
+        if (placement := lattice.first_guess()) is None:
+            return None
+        score = self._score(placement) + odds
+        room = (lattice.bound - placement.score) / UNITS_PER_NAT
+        if thorough and room and score + room >= self._highest:
+            placement = lattice.best() or placement
+            score = self._score(placement) + odds
+        self._highest = max(self._highest, score)
+        cost = placement.cost / UNITS_PER_NAT + self._ends_cost
+        return Account(score, cost, self._chain, states, placement, shift_da)
 
-    def _place(self, total: int, shift_da: float, thorough: bool) -> Account | None:
-        key = (total, shift_da, thorough)
-        if key not in self._placed:
-            self._placed[key] = None
-            evidence, states = self._query.evidence, self._sums.states(total, shift_da)
-            _check_size(len(self._chain.prefixes), len(states.mass_da))
-            lattice = Lattice(self._chain, states, evidence.readings, len(evidence.masses))
-            if placement := lattice.best() if thorough else lattice.first_guess():
-                fragments = evidence.score(placement.weights[placement.weights > 0])
-                score = fragments - placement.cost / UNITS_PER_NAT - self._ends_cost
-                self._placed[key] = Account(score, self._chain, states, placement, shift_da)
-        return self._placed[key]
+    def _score(self, placement: Placement) -> float:
+        fragments = self._query.evidence.score(placement.weights[placement.weights > 0])
+        return fragments - placement.cost / UNITS_PER_NAT - self._ends_cost
 
 
 def _check_size(nodes: int, states: int) -> None:

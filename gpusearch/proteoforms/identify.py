@@ -7,8 +7,9 @@ import numpy as np
 
 from gpusearch.chemistry.masses import WATER, encode
 from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.proteoforms.account import Account, simplest_best
 from gpusearch.proteoforms.candidates import Candidate
-from gpusearch.proteoforms.explain import Account, Explainer
+from gpusearch.proteoforms.explain import Explainer
 from gpusearch.proteoforms.proteins import Proteins
 from gpusearch.proteoforms.proteoform import Proteoform, describe
 from gpusearch.proteoforms.query import Query
@@ -42,18 +43,19 @@ def identify(
         trial.look(candidate)
     if not trial.accounts:
         return None
-    leader = trial.ranked()[0]
+    leader = trial.winner()
     if not (trial.accounts[leader].is_plain and query.measured):
         for candidate in trial.other_ends(leader):
             trial.look(candidate)
-        ranked = trial.ranked()
-        least = trial.accounts[ranked[0]].score - _BEHIND_BEST
-        finalists = [each for each in ranked[:_FINALISTS] if trial.accounts[each].score >= least]
+        leader = trial.winner()
+    if not trial.accounts[leader].is_plain or (query.precursor and not trial.fits_precursor(leader)):
+        least = trial.accounts[leader].score - _BEHIND_BEST
+        finalists = [each for each in trial.ranked()[:_FINALISTS] if trial.accounts[each].score >= least]
         # Many modifications show their worth only when all are placed, so the whole protein always goes on.
-        finalists += [each for each in trial.whole(*ranked[0][:2]) if each in trial.explainers]
-        for candidate in dict.fromkeys(finalists):
+        finalists += [each for each in trial.whole(*leader[:2]) if each in trial.explainers]
+        for candidate in dict.fromkeys([leader, *finalists]):
             trial.look(candidate, thorough=True)
-    protein, copy, first, last = best = trial.ranked()[0]
+    protein, copy, first, last = best = trial.winner()
     account = trial.accounts[best]
     proteoform = describe(account, query.evidence, proteins.sequence(protein, copy), first, last, rules)
     return Match(best, account.score, proteoform)
@@ -80,6 +82,17 @@ class _Trial:
         """At equal scores a decoy comes first, then the first protein of the database."""
         return sorted(
             self.accounts, key=lambda each: (-round(self.accounts[each].score, 6), -each.copy, each)
+        )
+
+    def winner(self) -> Candidate:
+        ranked = self.ranked()
+        forms = [each for each in ranked if each[:2] == ranked[0][:2]]
+        best = simplest_best([self.accounts[each] for each in forms], self._query.evidence)
+        return next(each for each in forms if self.accounts[each] is best)
+
+    def fits_precursor(self, candidate: Candidate) -> bool:
+        return self._query.precursor is not None and self._query.precursor.allows(
+            self.accounts[candidate].mass_da
         )
 
     def whole(self, protein: int, copy: int) -> list[Candidate]:

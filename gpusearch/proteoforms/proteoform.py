@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpusearch.chemistry.masses import RESIDUE_MASS, encode
+from gpusearch.proteoforms.account import Account
 from gpusearch.proteoforms.evidence import Evidence
-from gpusearch.proteoforms.explain import Account
 from gpusearch.proteoforms.fragments import Fragment, matched_fragments
 from gpusearch.proteoforms.ranges import site_ranges
 from gpusearch.proteoforms.rules import Rules

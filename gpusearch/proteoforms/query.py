@@ -11,7 +11,8 @@ from gpusearch.proteoforms.spectrum import HEAVIEST_DA, MassSpectrum, Precursor
 
 _LIGHTEST_DA = 100.0
 _LIGHTEST_LOSS_DA = 35.0  # what lies closer to the precursor is the precursor, less water or ammonia
-_MOST_HEAVIER = 0.5  # of the peaks; a precursor with more above it is an isolation target, not a mass
+# With more of the peaks above it, a precursor is no mass. Charge 1 often stands for an unknown charge.
+_MOST_HEAVIER, _MOST_HEAVIER_AT_CHARGE_1 = 0.5, 0.05
 
 
 class Accuracy(NamedTuple):
@@ -45,4 +46,5 @@ def prepare(
 
 def _is_plausible(spectrum: MassSpectrum) -> bool:
     heavier = np.count_nonzero(spectrum.masses > spectrum.precursor_mass + _LIGHTEST_LOSS_DA)
-    return bool(heavier <= _MOST_HEAVIER * len(spectrum.masses))
+    share = _MOST_HEAVIER if spectrum.charge > 1 else _MOST_HEAVIER_AT_CHARGE_1
+    return bool(heavier <= share * len(spectrum.masses))

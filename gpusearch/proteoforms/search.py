@@ -96,11 +96,14 @@ class Search:
         match = identify(query, candidates, *context)
         if match and (better := self._second_look(spectrum, match.proteoform)):
             match = identify(better, [match.candidate], *context) or match
+        precursor = query.precursor
+        if precursor and not query.measured and not (match and precursor.allows(match.proteoform.mass_da)):
+            precursor = None  # the pairs added up to a large fragment
         return Outcome(
             spectrum,
             "" if match else "no candidate",
             match,
-            query.precursor.mass_da if query.precursor else None,
+            precursor.mass_da if precursor else None,
             query.measured,
             (query.evidence.masses, query.evidence.intensity),
         )

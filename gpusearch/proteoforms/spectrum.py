@@ -68,6 +68,10 @@ class Precursor(NamedTuple):
     def likeliest_da(self) -> float:
         return self.mass_da - (self.lowest + self.highest) * AVERAGINE_STEP
 
+    def allows(self, mass_da: float) -> bool:
+        low, high = self.span_da
+        return low <= mass_da <= high
+
     def log_odds(self, masses_da: Array, may_miss: Array | bool) -> Array:
         """How much likelier this measurement is from a proteoform of each mass than by chance."""
         isotopes = np.rint((self.mass_da - masses_da) / AVERAGINE_STEP).clip(self.lowest, self.highest)
