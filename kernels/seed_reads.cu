@@ -1,16 +1,16 @@
 // Each read's best hits in a database; see backends/cpu/seed_reads.py. A block takes one read, a thread one hit.
 #include "common.cuh"
 
-constexpr int PROFILE_WIDTH = 32, REACH = 6;
+constexpr int PROFILE_WIDTH = 32, REACH = 6, SECONDED = 1, TWO_HITS = 2;
 constexpr uint32_t SCRAMBLE = 0x9E3779B1u;
 // The lowest bit of each letter of a context, and of those at which a run of three can start.
 constexpr uint64_t LOW_BITS = 0x84210842108421ull, RUN_STARTS = 0x210840008421ull;
 constexpr uint64_t BEFORE = 1ull << 5 * REACH, AFTER = 1ull << 5 * (REACH - 1);
 
-__device__ inline bool is_hit(uint64_t differ, bool two_hits) {
+__device__ inline bool is_hit(uint64_t differ, int rule) {
     const uint64_t same = ~(differ | differ >> 1 | differ >> 2 | differ >> 3 | differ >> 4) & LOW_BITS;
     const uint64_t second = same & (AFTER | (same >> 5 & same >> 10 & RUN_STARTS));
-    return !(same & BEFORE) && (second || !two_hits);
+    return !(same & BEFORE) && (rule == TWO_HITS ? second : rule == SECONDED ? same & ((same - 1) | AFTER) : 1);
 }
 
 // The best sum along a diagonal over a range that holds the word at `at`.
@@ -30,7 +30,7 @@ __device__ inline int prefilter(const int16_t* profile, const uint8_t* letters, 
 
 extern "C" __global__ void __launch_bounds__(128)
 seed_reads(const int32_t* offsets, const int32_t* word, const int64_t* context, const int16_t* profile,
-           const uint8_t* two_hits, const int32_t* word_offsets, const int32_t* places, const int64_t* contexts,
+           const uint8_t* rule, const int32_t* word_offsets, const int32_t* places, const int64_t* contexts,
            const uint8_t* text, int text_start, int top, int64_t* kept) {
     __shared__ BlockTop<1024> best;
     const int start = offsets[blockIdx.x], length = offsets[blockIdx.x + 1] - start;
@@ -46,7 +46,7 @@ seed_reads(const int32_t* offsets, const int32_t* word, const int64_t* context, 
         for (int base = word_offsets[word[start + at]]; base < end; base += blockDim.x) {
             const int hit = base + threadIdx.x;
             uint64_t key = 0;
-            if (hit < end && is_hit(contexts[hit] ^ context[start + at], two_hits[blockIdx.x])) {
+            if (hit < end && is_hit(contexts[hit] ^ context[start + at], rule[blockIdx.x])) {
                 const int diagonal = places[hit] - at;
                 const int16_t* rows = profile + int64_t(start) * PROFILE_WIDTH;
                 const int score = prefilter(rows, text + (diagonal - text_start), at, length);

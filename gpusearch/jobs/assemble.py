@@ -18,7 +18,7 @@ from gpusearch.execution.memory import parse_memory
 from gpusearch.reads.assembly import DIVERGENCE, MOST_ROUNDS, assemble_drafts, scorings
 from gpusearch.reads.draft import Draft, Prior
 from gpusearch.reads.evidence import SHORTEST_READ, Evidence, merge_repeats
-from gpusearch.reads.mapping import block_tolerance, likelier_tolerance
+from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, holds_spectra, read_proteins, read_table
 from gpusearch.reads.readset import TO_CODES, build_reads
 from gpusearch.reads.references import FEW_REFERENCES, pick_references
@@ -83,8 +83,7 @@ def assemble(
 
     mapping, trial = scorings(readset.alphabet, substitutions)
     text = Text.build([protein.sequence for protein in proteins])
-    tolerance_da = tolerance_da or likelier_tolerance(device, distinct.reads, mapping, text)
-    picked = pick_references(device, distinct, mapping, tolerance_da, text)
+    picked, tolerance_da = pick_references(device, distinct, mapping, tolerance_da, text)
     prior = Prior.build(substitutions, DIVERGENCE)
     drafts = [
         Draft.start(proteins[n].sequence.replace(b"*", b"X").translate(TO_CODES), prior, n) for n in picked
@@ -92,8 +91,8 @@ def assemble(
     evidence = Evidence(device, distinct, mapping, trial, tolerance_da)
     if not drafts or not evidence.calibrate([draft.letters for draft in drafts]):
         raise InputError(
-            f"{reference_names[0]}: the reads have nothing to do with this reference: they fit it no better "
-            "than they fit shuffled sequences. Try a closer relative, or a whole proteome"
+            f"{reference_names[0]}: the reads have nothing to do with this reference: they fit it no "
+            "better than they fit shuffled sequences. Try a closer relative, or a whole proteome"
         )
     drafts, rounds = assemble_drafts(evidence, drafts)
     placed = evidence.place([draft.letters for draft in drafts])

@@ -14,7 +14,7 @@ from gpusearch.confidence.qvalues import q_values
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
-from gpusearch.reads.mapping import block_tolerance, likelier_tolerance
+from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, read_proteins, read_table
 from gpusearch.reads.readset import build_reads
 from gpusearch.reads.scoring import BLOCK_SCORES, MODES, Scoring
@@ -71,9 +71,8 @@ def match(
     decoys = decoys or decoy_count(sum(len(protein.sequence) for protein in proteins), len(readset))
     text = Text.build([protein.sequence for protein in proteins], decoys)
     scoring = Scoring(readset.alphabet, substitutions, divergence, MODES[mode], block_score == "joint")
-    tolerance_da = tolerance_da or likelier_tolerance(device, readset, scoring, text)
 
-    found = list(best_matches(device, readset, proteins, text, scoring, tolerance_da))
+    found, tolerance_da = best_matches(device, readset, proteins, text, scoring, tolerance_da)
     frame = _frame(tables, found, proteins, decoys, fdr)
     if not (frame.status == "accepted").any():
         warnings.warn(_why_none(frame, decoys, fdr), InputWarning, stacklevel=2)

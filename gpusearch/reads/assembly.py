@@ -10,7 +10,7 @@ from gpusearch.execution.progress import stage
 from gpusearch.reads.champs import best_edits, tag_blocks
 from gpusearch.reads.draft import Draft, Edit
 from gpusearch.reads.evidence import Evidence, Placed
-from gpusearch.reads.growth import suggested_edits
+from gpusearch.reads.growth import stale_stretches, suggested_edits
 from gpusearch.reads.joining import join_drafts
 from gpusearch.reads.readset import Form
 from gpusearch.reads.scoring import Scoring
@@ -26,6 +26,8 @@ _READ_WEIGHT = 1.5
 _CLIP_BITS, _TRIAL_CLIP_BITS = -5.0, -4.0
 _TRIAL_DIVERGENCE = 0.02
 _TRIAL_UNEXPLAINED = 0.4
+_TRIAL_MODIFIED = 0.4
+_STALE_BITS = 2.0  # for each residue of the reference that is dropped, unread, beside an insertion
 _APART = 8  # residues between the edits of one round
 _NEAR = 20
 
@@ -35,7 +37,12 @@ def scorings(alphabet: list[Form], matrix: SubstitutionMatrix) -> tuple[Scoring,
     return (
         Scoring(alphabet, matrix, DIVERGENCE, clip_bits=_CLIP_BITS),
         Scoring(
-            alphabet, matrix, _TRIAL_DIVERGENCE, clip_bits=_TRIAL_CLIP_BITS, unexplained=_TRIAL_UNEXPLAINED
+            alphabet,
+            matrix,
+            _TRIAL_DIVERGENCE,
+            clip_bits=_TRIAL_CLIP_BITS,
+            unexplained=_TRIAL_UNEXPLAINED,
+            modified=_TRIAL_MODIFIED,
         ),
     )
 
@@ -113,16 +120,20 @@ def _growth(evidence: Evidence, draft: Draft, placed: Placed, unsettled: Array) 
     starts, ends = (
         np.clip(accepted.diagonal + n, 0, length) for n in (0, evidence.reads.lengths[accepted.read])
     )
-    accepted = accepted.take(np.asarray(below[ends] > below[starts]))
+    accepted = accepted.take(np.asarray(below.take(ends) > below.take(starts)))
     tags, origin = evidence.reconstruct(draft.letters, accepted)
     edits = suggested_edits(draft.letters, origin, tags, evidence.weight[accepted.read].tolist(), depth)
     edits = [edit for edit in edits if unsettled[max(edit.start - 1, 0) : edit.end + 1].any()]
+
+    stale = list(stale_stretches(draft, origin, tags, unsettled))
+    edits = list(dict.fromkeys(edits + stale))
 
     worth = {}
     for edit, gain in zip(edits, evidence.gains(draft.letters, placed, edits).tolist(), strict=True):
         # Errors repeat from read to read, so depth counts only up to a point: beyond it, shares decide.
         here = depth[max(edit.start - 1, 0) : edit.end + 1].max()
         bits = _READ_WEIGHT * gain * _TRUSTED_DEPTH / max(here, _TRUSTED_DEPTH)
+        bits += _STALE_BITS * -edit.growth if edit in stale else 0
         if gain > -_TRUSTED_DEPTH and (net := bits - draft.price(edit)) > 0.1:
             worth[edit] = net
     taken: list[Edit] = []

@@ -74,7 +74,7 @@ class Evidence:
         self.tolerance_da = tolerance_da
         self.letter_mass = [*(form.mass_da for form in mapping.alphabet[: len(ALPHABET) - 1]), 1e6]
         self.threshold_bits = float(_LEAST_BITS)
-        self._backend = backend
+        self._backend, self._scoring = backend, mapping
         self._mapping = mapping.prepare(self.reads, tolerance_da)
         self._trial = trial.prepare(self.reads, tolerance_da)
         self._reconstructor = Reconstructor(mapping, tolerance_da)
@@ -162,7 +162,7 @@ class Evidence:
     def _best_hits(self, text: Text) -> Hits:
         profiles, scores = self._mapping
         count = _CANDIDATES + len(text.letters) // 20_000
-        pairs = find_candidates(self._backend, self.reads, profiles, text, min(count, 50), two_hit_rule=False)
+        pairs = find_candidates(self._backend, self.reads, self._scoring, text, min(count, 50))
         pairs = take_pairs(pairs, ~_is_beside_a_better(pairs))
         hits = ranked(self._backend, profiles, scores, text, pairs, _PLACING_BAND)
         return hits.take((hits.rank == 0) & (hits.score > 0))

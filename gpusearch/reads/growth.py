@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from gpusearch.compiled import Array
-from gpusearch.reads.draft import Edit
+from gpusearch.reads.draft import INSERTED, Draft, Edit
 from gpusearch.reads.readset import UNKNOWN, Form
 from gpusearch.reads.reconstruction import Block, Reconstruction
 
@@ -34,6 +36,29 @@ def suggested_edits(
             if taken[kind] <= _EDITS_AT_A_PLACE:
                 edits.append(edit)
     return edits
+
+
+def stale_stretches(
+    draft: Draft, origin: int, tags: Sequence[Reconstruction], known: Array
+) -> Iterator[Edit]:
+    """Residues that no read spells, next to an insertion: the reads have probably grown around them.
+
+    The tags must hold all the reads on the residues in `known`.
+    """
+    is_read = ~known
+    for block in (block for tag in tags for block in tag.blocks if len(block.read) == 1):
+        place = block.start - origin
+        if place < len(is_read) and block.read[0].code == draft.letters[place]:
+            is_read[place] = True
+    bounds = np.flatnonzero(np.diff(is_read, prepend=True, append=True)).tolist()
+    for start, end in zip(bounds[::2], bounds[1::2], strict=True):
+        is_inner = start > 0 and end < len(is_read)
+        if (
+            is_inner
+            and end - start <= _JOIN_WITHIN
+            and INSERTED in draft.origin[max(start - _ANCHOR, 0) : end + _ANCHOR]
+        ):
+            yield Edit(start, end, b"")
 
 
 def _edits_of(tag: Reconstruction, draft: bytes, origin: int) -> Iterator[Edit]:

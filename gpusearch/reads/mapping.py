@@ -1,5 +1,7 @@
 """From reads and a text to each read's best places in it: seed, prefilter, align."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +12,12 @@ from gpusearch.backends.cpu.seed_reads import (
     MARGIN,
     NO_CANDIDATE,
     NO_LETTER,
+    ONE_HIT,
+    SECONDED,
     SEPARATOR,
+    TWO_HITS,
     Seeds,
+    Words,
     diagonals,
     index_words,
     neighbours,
@@ -28,10 +34,11 @@ from gpusearch.reads.text import Text
 # Same-mass blocks at high resolution, and at low.
 TOLERANCES_DA = (0.025, 0.5)
 _NARROWEST_DA, _WIDEST_DA = 0.003, 2.0
-_CHUNK_LETTERS = 1 << 20
+_CHUNK_LETTERS = 1 << 18
+_SMALL_TEXT = 500_000  # letters: in so few, every hit is worth a look
 _ONE_HIT_LENGTH = 12
 _WORST_PREFILTER_BITS = -3
-_SWAP_SHARE = 0.3
+_SWAP_BITS = 3
 _QUICK_BAND = 2
 _SAMPLED_READS = 1000
 
@@ -47,28 +54,23 @@ class Hits(NamedTuple):
 
     @property
     def rank(self) -> Array:
-        """Each pair's place among its read's, from 0."""
-        return np.asarray(np.arange(len(self.score)) - np.searchsorted(self.pairs.read, self.pairs.read))
+        return rank_of(self.pairs)
+
+
+def rank_of(pairs: Pairs) -> Array:
+    """Each pair's place among its read's, from 0."""
+    return np.asarray(np.arange(len(pairs.read)) - np.searchsorted(pairs.read, pairs.read))
 
 
 def take_pairs(pairs: Pairs, which: Array) -> Pairs:
     return Pairs(*(column[which] for column in pairs))
 
 
-def find_candidates(
-    backend: Backend,
-    reads: ReadSet,
-    profiles: ReadProfiles,
-    text: Text,
-    count: int,
-    two_hit_rule: bool = True,
-) -> Pairs:
+def find_candidates(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, count: int) -> Pairs:
     """Up to `count` diagonals for each read, the prefilter's best first."""
-    seeds = _seeds(reads, profiles, two_hit_rule)
+    seeds = _seeds(reads, scoring, len(text.letters))
     kept = np.full((len(reads), count), NO_CANDIDATE, np.int64)
-    end = len(text.letters) - MARGIN
-    for first in range(MARGIN, end, _CHUNK_LETTERS):
-        words = index_words(text.letters, first, min(first + _CHUNK_LETTERS, end))
+    for words in _indexed_chunks(text, backend.threads):
         kept = backend.run(seed_reads, seeds, words, text.letters, kept)
     read, slot = np.nonzero(kept[:, ::-1])
     diagonal = diagonals(kept[:, ::-1][read, slot])
@@ -104,11 +106,12 @@ def block_tolerance(fragment_tol: str | None) -> float | None:
     return max(tolerance_da, _NARROWEST_DA)
 
 
-def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text) -> float:
+def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, pairs: Pairs) -> float:
     """Whether the reads' errors keep the exact mass or only the nominal one: whichever scores higher."""
-    sample = reads.take(np.unique(np.linspace(0, len(reads) - 1, _SAMPLED_READS).astype(int)))
-    prepared = [scoring.prepare(sample, tolerance) for tolerance in TOLERANCES_DA]
-    pairs = find_candidates(backend, sample, prepared[0][0], text, 4)
+    sample = np.unique(np.linspace(0, len(reads) - 1, _SAMPLED_READS).astype(int))
+    pairs = take_pairs(pairs, np.isin(pairs.read, sample) & (rank_of(pairs) < 4))
+    pairs = pairs._replace(read=np.searchsorted(sample, pairs.read).astype(np.int32))
+    prepared = (scoring.prepare(reads.take(sample), tolerance) for tolerance in TOLERANCES_DA)
     by_chance = UNITS_PER_BIT * np.log2(len(text.letters))
     totals = []
     for profiles, scores in prepared:
@@ -117,14 +120,27 @@ def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text:
     return TOLERANCES_DA[int(np.argmax(totals))]
 
 
-def _seeds(reads: ReadSet, profiles: ReadProfiles, two_hit_rule: bool) -> Seeds:
+def _indexed_chunks(text: Text, threads: int) -> Iterator[Words]:
+    end = len(text.letters) - MARGIN
+    starts = range(MARGIN, end, _CHUNK_LETTERS)
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, len(starts), threads):
+            some = starts[first : first + threads]
+            yield from pool.map(lambda at: index_words(text.letters, at, min(at + _CHUNK_LETTERS, end)), some)
+
+
+def _seeds(reads: ReadSet, scoring: Scoring, text_letters: int) -> Seeds:
     # The prefilter knows no blocks, so a mismatch is cheap, and a neighbour's letter may be a swap.
-    profile = np.maximum(profiles.single, int(_WORST_PREFILTER_BITS * UNITS_PER_BIT))
+    profile = np.maximum(
+        scoring.single_scores(reads, TOLERANCES_DA[0]), int(_WORST_PREFILTER_BITS * UNITS_PER_BIT)
+    )
     for shift in (-1, 1):
         letters = neighbours(reads.codes, reads.offsets, shift)
         at = np.flatnonzero(letters != NO_LETTER)
-        swapped = np.clip(profiles.error[at + max(shift, 0), 1] * _SWAP_SHARE, 0, 2 * UNITS_PER_BIT)
+        swapped = _SWAP_BITS * UNITS_PER_BIT * (1 - (reads.confidence[at] + reads.confidence[at + shift]) / 2)
         profile[at, letters[at]] = np.maximum(profile[at, letters[at]], swapped)
     profile[:, SEPARATOR] = -1000
-    two_hits = (reads.lengths > _ONE_HIT_LENGTH) & two_hit_rule
-    return Seeds(reads.offsets, *read_words(reads.codes, reads.offsets), profile, two_hits.astype(np.uint8))
+    rule = np.where(reads.lengths > _ONE_HIT_LENGTH, TWO_HITS, SECONDED)
+    if text_letters < _SMALL_TEXT:
+        rule[:] = ONE_HIT
+    return Seeds(reads.offsets, *read_words(reads.codes, reads.offsets), profile, rule.astype(np.uint8))

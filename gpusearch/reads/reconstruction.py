@@ -1,13 +1,11 @@
 """The true peptide between a read and its homologue, block by block."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpusearch.backends.cpu.block_align import AS_READ, START, BlockAlignments, Pairs
-from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.backends.cpu.block_align import AS_READ, LONGEST_BLOCK, START, BlockAlignments, Pairs
 from gpusearch.compiled import Array
-from gpusearch.reads.readset import ALPHABET, TO_CODES, Form, ReadSet
+from gpusearch.reads.readset import Form, ReadSet
 from gpusearch.reads.scoring import Scoring
 
 
@@ -29,14 +27,8 @@ class Reconstruction(NamedTuple):
     start: int  # in the text
     end: int
 
-    def columns(self) -> Iterator[tuple[Form | None, int | None]]:
-        """A residue of the true peptide over a place in the text; None for a gap."""
-        for block in self.blocks:
-            for true, place in block.columns:
-                yield block.true[true] if true >= 0 else None, block.start + place if place >= 0 else None
 
-
-_AS_IS = [tuple((place, place) for place in range(size)) for size in range(9)]
+_AS_IS = [tuple((place, place) for place in range(size)) for size in range(LONGEST_BLOCK + 1)]
 
 
 class Reconstructor:
@@ -91,7 +83,8 @@ class Reconstructor:
         true = tuple(
             alphabet[n] for n in self._scoring.true_blocks.best(mass_da, self._tolerance_da, letters)
         )
-        return true, self._align([form.code for form in true], letters, 0, 0)[1]
+        codes = [form.code for form in true]
+        return true, _AS_IS[len(true)] if bytes(codes) == letters else self._align(codes, letters, 0, 0)[1]
 
     def _align(
         self, true: list[int], letters: bytes, i: int, j: int
@@ -110,71 +103,3 @@ class Reconstructor:
             if odds * rest > best[0]:
                 best = odds * rest, (column, *columns)
         return best
-
-
-class Description(NamedTuple):
-    peptidoform: Peptidoform
-    changes: str
-    errors: str
-    rows: tuple[str, str, str, str]  # the read, the reconstruction, the database, and marks
-
-
-def describe(found: Reconstruction, protein: str, origin: int, nterm: float, cterm: float) -> Description:
-    """In the terms of a protein, whose first residue is at `origin` in the text."""
-    forms, errors = list(found.head), []
-    columns: list[tuple[str, str, int]] = []  # the true letter, the database's, and the position reached
-    position = found.start - origin
-    rows = [[_spelled(found.head)], [_spelled(found.head)], [" " * len(found.head)], [" " * len(found.head)]]
-    for block in found.blocks:
-        first = len(columns)
-        for true, place in block.columns:
-            position += place >= 0
-            old = protein[position - 1] if place >= 0 else "-"
-            new = block.true[true].letter if true >= 0 else "-"
-            new = old if _same(new, old) and old != "J" else new
-            columns.append((new, old, position))
-            forms += [Form(new, block.true[true].delta)] if true >= 0 else []
-        new, old = "".join(y for y, _, _ in columns[first:]), "".join(z for _, z, _ in columns[first:])
-        marks = "".join(
-            "*" if not _same(y, z) else "~" * block.is_error or " " for y, z, _ in columns[first:]
-        )
-        cells = [_spelled(block.read) or "-" * len(old), new, old, marks]
-        if block.is_error:
-            errors.append(f"{cells[0]}>{new.replace('-', '')}")
-            width = max(map(len, cells))
-            cells = [f"[{cell:{width}}]" for cell in cells[:3]] + [f"~{marks:~<{width}}~"]
-        for row, cell in zip(rows, cells, strict=True):
-            row.append(cell)
-    forms += found.tail
-    for row in rows[:2]:
-        row.append(_spelled(found.tail))
-    first_position = found.start - origin
-    changes = _changes(
-        [(form.letter, "-", first_position) for form in found.head]
-        + columns
-        + [(form.letter, "-", position) for form in found.tail]
-    )
-    read, true_row, database, marks = ("".join(row).rstrip() for row in rows)
-    peptidoform = Peptidoform(_spelled(tuple(forms)), tuple(form.delta for form in forms), nterm, cterm)
-    return Description(peptidoform, changes, ";".join(errors), (read, true_row, database, marks))
-
-
-def _changes(columns: list[tuple[str, str, int]]) -> str:
-    """A17V is a substitution, A17del a deletion, and 17insGG an insertion after residue 17."""
-    changes: list[str] = []
-    for new, old, position in columns:
-        if old == "-" and changes and changes[-1].startswith(f"{position}ins"):
-            changes[-1] += new
-        elif old == "-":
-            changes.append(f"{position}ins{new}")
-        elif not _same(new, old):
-            changes.append(f"{old}{position}{'del' if new == '-' else new}")
-    return ";".join(changes)
-
-
-def _same(one: str, other: str) -> bool:
-    return one == other or ALPHABET.find("L") == TO_CODES[ord(one)] == TO_CODES[ord(other)]
-
-
-def _spelled(forms: tuple[Form, ...]) -> str:
-    return "".join(form.letter for form in forms)

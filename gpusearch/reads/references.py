@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.reads.evidence import DistinctReads
-from gpusearch.reads.mapping import find_candidates, shortlist
+from gpusearch.reads.mapping import find_candidates, likelier_tolerance, shortlist
 from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
 from gpusearch.reads.text import Text
 
@@ -19,16 +19,19 @@ _LEAST_SHARE_OF_FIRST = {True: 0.0, False: 0.02}
 
 
 def pick_references(
-    backend: Backend, distinct: DistinctReads, scoring: Scoring, tolerance_da: float, text: Text
-) -> list[int]:
-    """Greedily, the protein that adds most to the reads' scores, until the rest add little. In file order."""
-    if text.targets == 1:
-        return [0]
+    backend: Backend, distinct: DistinctReads, scoring: Scoring, tolerance_da: float | None, text: Text
+) -> tuple[list[int], float]:
+    """Greedily, the protein that adds most to the reads' scores, until the rest add little.
+
+    They come in the order of the file, with the tolerance, given or found.
+    """
     sample = np.sort(np.argsort(-distinct.weight, kind="stable")[:_SAMPLED_READS])
     reads, is_few = distinct.reads.take(sample), text.targets <= FEW_REFERENCES
-    profiles, scores = scoring.prepare(reads, tolerance_da)
-    pairs = find_candidates(backend, reads, profiles, text, _CANDIDATES, two_hit_rule=not is_few)
-    hits = shortlist(backend, profiles, scores, text, pairs)
+    pairs = find_candidates(backend, reads, scoring, text, min(_CANDIDATES, 2 * text.targets))
+    tolerance_da = tolerance_da or likelier_tolerance(backend, reads, scoring, text, pairs)
+    if text.targets == 1:
+        return [0], tolerance_da
+    hits = shortlist(backend, *scoring.prepare(reads, tolerance_da), text, pairs)
     bits = hits.score / UNITS_PER_BIT - np.log2(len(text.letters)) - 2
     protein = text.sequence_at(hits.pairs.low)
     best_of_pair = np.unique(hits.pairs.read.astype(np.int64) << 32 | protein, return_index=True)[1]
@@ -48,4 +51,4 @@ def pick_references(
             break
         picked.append(int(gain.argmax()))
         np.maximum.at(explained, read[protein == picked[-1]], bits[protein == picked[-1]])
-    return sorted(picked)
+    return sorted(picked), tolerance_da

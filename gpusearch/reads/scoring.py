@@ -22,7 +22,7 @@ from gpusearch.reads.blocks import TrueBlocks
 from gpusearch.reads.readset import ALPHABET, DEFAULT_CONFIDENCE, UNKNOWN, Form, ReadSet
 
 UNITS_PER_BIT = 10
-_MODIFIED_SHARE = 0.1  # of a residue that carries a variable modification
+_UNEXPECTED_SHARE = 0.025  # of a residue, with a modification that the alphabet lacks
 _INDELS_PER_SUBSTITUTION = 0.03
 _GAP_EXTENSION = 0.35
 _CONFIDENCE_RANGE = (0.05, 0.98)
@@ -94,6 +94,7 @@ class Scoring:
     mode: Mode = MODES["reconstruct"]
     joint: bool = False  # the thesis' other block score, which also divides by P(y)
     clip_bits: float = -math.inf  # to leave out an end of a read within a protein
+    modified: float = 0.1  # the odds that a residue carries a variable modification
     unexplained: float = 0.2  # the share of wrong residues that are in no block of the right mass
 
     @cached_property
@@ -115,18 +116,7 @@ class Scoring:
         """The kernel's view of the reads."""
         form_mass = np.array([form.mass_da for form in reads.forms])
         mass = form_mass[reads.form]
-        confidence = np.clip(reads.confidence, *_CONFIDENCE_RANGE)
-        if not self.mode.confidences:
-            confidence = np.full_like(confidence, DEFAULT_CONFIDENCE)
-        confidence[reads.codes == UNKNOWN] = 0
-
-        single = np.full((len(mass), PROFILE_WIDTH), IMPOSSIBLE, np.int16)
-        odds = np.array([self._as_read(form, tolerance_da).max(axis=0) for form in reads.forms], np.float32)
-        odds = odds[reads.form] * confidence[:, None] ** _CONFIDENCE_POWER
-        if self.mode.confidences:
-            odds += self.unexplained * (1 - confidence[:, None])
-        single[:, :LETTERS] = to_score(_log2(odds))
-
+        confidence = self._confidence(reads)
         error = np.full((len(mass), LONGEST_BLOCK), IMPOSSIBLE, np.int16)
         block_masses = np.zeros((len(mass), 3))
         place = np.arange(len(mass)) - np.repeat(reads.offsets[:-1], reads.lengths)
@@ -148,7 +138,13 @@ class Scoring:
         if not self.mode.substitutions:
             prices[-1] = IMPOSSIBLE
         return (
-            ReadProfiles(reads.offsets, single, to_units(mass), error, row[which].reshape(-1, 3)),
+            ReadProfiles(
+                reads.offsets,
+                self.single_scores(reads, tolerance_da),
+                to_units(mass),
+                error,
+                row[which].reshape(-1, 3),
+            ),
             BlockScores(
                 table,
                 to_units(letter_mass),
@@ -159,10 +155,28 @@ class Scoring:
             ),
         )
 
+    def single_scores(self, reads: ReadSet, tolerance_da: float) -> Array:
+        """Each residue, taken as it was read, against each letter."""
+        confidence = self._confidence(reads)
+        single = np.full((len(confidence), PROFILE_WIDTH), IMPOSSIBLE, np.int16)
+        odds = np.array([self._as_read(form, tolerance_da).max(axis=0) for form in reads.forms], np.float32)
+        odds = odds[reads.form] * confidence[:, None] ** _CONFIDENCE_POWER
+        if self.mode.confidences:
+            odds += self.unexplained * (1 - confidence[:, None])
+        single[:, :LETTERS] = to_score(_log2(odds))
+        return single
+
     def true_forms(self, form: Form, tolerance_da: float) -> list[Form]:
         """What a residue that was read rightly is, opposite each letter: N(+0.98) opposite D is D."""
         choices = [form, *self.alphabet]
         return [choices[choice] for choice in self._as_read(form, tolerance_da).argmax(axis=0)]
+
+    def _confidence(self, reads: ReadSet) -> Array:
+        confidence = np.clip(reads.confidence, *_CONFIDENCE_RANGE)
+        if not self.mode.confidences:
+            confidence = np.full_like(confidence, DEFAULT_CONFIDENCE)
+        confidence[reads.codes == UNKNOWN] = 0
+        return np.asarray(confidence)
 
     def _as_read(self, form: Form, tolerance_da: float) -> Array:
         """The odds [y, z], for y the residue itself and then each of the alphabet that weighs the same."""
@@ -171,9 +185,7 @@ class Scoring:
         reach = max(tolerance_da, 0.04) if self.mode == MODES["exact"] else tolerance_da
         priors = np.where(abs(self._masses - form.mass_da) <= reach, self._frequencies, 0)
         is_known = priors[self._codes == form.code].any()
-        own = (
-            priors[self._codes == form.code].max() if is_known else FREQUENCY[form.code] * _MODIFIED_SHARE / 4
-        )
+        own = priors[self._codes == form.code].max() if is_known else FREQUENCY[form.code] * _UNEXPECTED_SHARE
         total = priors.sum() + (0 if is_known else own)
         priors = np.append(own, priors)
         weights = (priors > 0 if self.joint else priors) / total
@@ -190,7 +202,7 @@ class Scoring:
     @cached_property
     def _frequencies(self) -> Array:
         frequencies = FREQUENCY[self._codes]
-        frequencies[UNKNOWN:] *= _MODIFIED_SHARE
+        frequencies[UNKNOWN:] *= self.modified
         return np.asarray(frequencies)
 
     @cached_property

@@ -6,14 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.block_align import block_align
+from gpusearch.backends.cpu.block_align import Pairs, block_align
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
 from gpusearch.execution.progress import stage
-from gpusearch.reads.mapping import Hits, find_candidates, ranked, shortlist, take_pairs
+from gpusearch.reads.description import Description, describe
+from gpusearch.reads.mapping import (
+    TOLERANCES_DA,
+    Hits,
+    find_candidates,
+    likelier_tolerance,
+    ranked,
+    shortlist,
+    take_pairs,
+)
 from gpusearch.reads.readset import ReadSet
-from gpusearch.reads.reconstruction import Description, Reconstructor, describe
+from gpusearch.reads.reconstruction import Reconstructor
 from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
 from gpusearch.reads.text import Text
 
@@ -21,6 +30,7 @@ _BATCH_READS = 4096
 _CANDIDATES = 150
 _FINALISTS = 12
 _BAND = 6
+_CLOSE_SCORE = 5 * UNITS_PER_BIT
 _LETTERS_PER_CANDIDATE = 10_000
 
 
@@ -40,40 +50,61 @@ def best_matches(
     proteins: Sequence[Entry],
     text: Text,
     scoring: Scoring,
+    tolerance_da: float | None,
+) -> tuple[list[Match], float]:
+    """A match for each read that has one with a positive score, and the tolerance, given or found."""
+    count = min(_CANDIDATES, max(2 * _FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
+    # Each batch draws on the whole input, so that the first can speak for all on the tolerance.
+    batches = -(-len(reads) // _BATCH_READS)
+    matches = []
+    with stage("Matching reads", len(reads)) as advance:
+        for first in range(batches):
+            batch = reads.take(np.arange(first, len(reads), batches))
+            pairs = find_candidates(backend, batch, scoring, text, count)
+            tolerance_da = tolerance_da or likelier_tolerance(backend, batch, scoring, text, pairs)
+            for match in _matches(backend, batch, proteins, text, pairs, scoring, tolerance_da):
+                matches.append(match._replace(read=first + match.read * batches))
+            advance(len(batch))
+    return sorted(matches, key=lambda match: match.read), tolerance_da or TOLERANCES_DA[0]
+
+
+def _matches(
+    backend: Backend,
+    reads: ReadSet,
+    proteins: Sequence[Entry],
+    text: Text,
+    pairs: Pairs,
+    scoring: Scoring,
     tolerance_da: float,
 ) -> Iterator[Match]:
-    """One match for each read that has any with a positive score, in the order of the reads."""
-    reconstructor = Reconstructor(scoring, tolerance_da)
-    count = min(_CANDIDATES, max(2 * _FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
-    with stage("Matching reads", len(reads)) as advance:
-        for first in range(0, len(reads), _BATCH_READS):
-            batch = reads.take(np.arange(first, min(first + _BATCH_READS, len(reads))))
-            profiles, scores = scoring.prepare(batch, tolerance_da)
-            pairs = find_candidates(backend, batch, profiles, text, count)
-            candidates = shortlist(backend, profiles, scores, text, pairs)
-            finalists = take_pairs(candidates.pairs, candidates.rank < _FINALISTS)
-            hits = ranked(backend, profiles, scores, text, finalists, _BAND)
-            hits = hits.take((hits.rank == 0) & (hits.score > 0))
-            traced = backend.run(block_align, profiles, scores, text.letters, hits.pairs, _BAND, True)
-            found = reconstructor.all(batch, text.letters, hits.pairs, traced)
-            for read, score, best in zip(hits.pairs.read.tolist(), hits.score.tolist(), found, strict=True):
-                places = _target_places(text, candidates, read, best.start, best.end)
-                if not len(places):
-                    yield Match(first + read, score / UNITS_PER_BIT, True)
-                    continue
-                holders = text.sequence_at(places).tolist()
-                start = int(places[0] - text.starts[holders[0]])
-                sequence = proteins[holders[0]].sequence.decode()
-                yield Match(
-                    first + read,
-                    score / UNITS_PER_BIT,
-                    False,
-                    tuple(dict.fromkeys(holders)),
-                    start,
-                    sequence[start : start + best.end - best.start],
-                    describe(best, sequence, best.start - start, batch.nterm[read], batch.cterm[read]),
-                )
-            advance(len(batch))
+    profiles, scores = scoring.prepare(reads, tolerance_da)
+    candidates = shortlist(backend, profiles, scores, text, pairs)
+    hits = ranked(
+        backend, profiles, scores, text, take_pairs(candidates.pairs, candidates.rank < _FINALISTS), _BAND
+    )
+    hits = hits.take((hits.rank == 0) & (hits.score > 0))
+    traced = backend.run(block_align, profiles, scores, text.letters, hits.pairs, _BAND, True)
+    found = Reconstructor(scoring, tolerance_da).all(reads, text.letters, hits.pairs, traced)
+    # Whatever holds the best match's letters scored about as high in the first alignment.
+    best_scores = candidates.score[np.searchsorted(candidates.pairs.read, candidates.pairs.read)]
+    close = candidates.take((candidates.rank < _FINALISTS) | (candidates.score >= best_scores - _CLOSE_SCORE))
+    for read, score, best in zip(hits.pairs.read.tolist(), hits.score.tolist(), found, strict=True):
+        places = _target_places(text, close, read, best.start, best.end)
+        if not len(places):
+            yield Match(read, score / UNITS_PER_BIT, True)
+            continue
+        holders = text.sequence_at(places).tolist()
+        start = int(places[0] - text.starts[holders[0]])
+        sequence = proteins[holders[0]].sequence.decode()
+        yield Match(
+            read,
+            score / UNITS_PER_BIT,
+            False,
+            tuple(dict.fromkeys(holders)),
+            start,
+            sequence[start : start + best.end - best.start],
+            describe(best, sequence, best.start - start, reads.nterm[read], reads.cterm[read]),
+        )
 
 
 def _target_places(text: Text, candidates: Hits, read: int, start: int, end: int) -> Array:

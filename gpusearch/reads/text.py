@@ -8,11 +8,12 @@ import numpy as np
 
 from gpusearch.backends.cpu.block_align import Pairs
 from gpusearch.backends.cpu.seed_reads import MARGIN, SEPARATOR
-from gpusearch.compiled import Array
+from gpusearch.compiled import Array, jit
 from gpusearch.errors import InputError
 from gpusearch.reads.readset import TO_CODES
 
 _LONGEST_TEXT = (1 << 31) - (1 << 16)
+_FACTOR, _INCREMENT = 6364136223846793005, 1442695040888963407
 _MOST_DECOYS = 100
 _DECOY_LETTERS = 2_000_000
 _ENOUGH_READS = 2000
@@ -34,20 +35,20 @@ class Text:
 
     @classmethod
     def of_codes(cls, targets: Sequence[bytes], decoys: int = 0) -> "Text":
-        """A decoy is a shuffle, seeded by its protein. It is no reversal, as reads often come out backwards."""
+        """A decoy is a shuffle seeded by its protein. It is no reversal, as reads can come out backwards."""
         lengths = np.array([len(target) + 1 for target in targets] * (decoys + 1))
         if lengths.sum() > _LONGEST_TEXT:
             raise InputError(
                 f"database: {lengths.sum():,} residues with the decoys are more than the limit of "
                 f"{_LONGEST_TEXT:,}; split it"
             )
-        pieces = list(targets)
-        for copy in range(decoys):
-            pieces += [_shuffled(target, copy) for target in targets]
         margin = bytes([SEPARATOR]) * MARGIN
-        content = bytearray(margin[:1]).join([margin, *pieces, margin])
+        content = bytearray(margin[:1]).join([margin, *(list(targets) * (decoys + 1)), margin])
         letters = np.frombuffer(content, np.uint8)
         starts = MARGIN + 1 + np.cumsum(lengths) - lengths
+        if decoys:
+            seeds = np.add.outer(np.arange(decoys) << 32, [zlib.crc32(target) for target in targets]).ravel()
+            _shuffle(letters, starts[len(targets) :], lengths[len(targets) :] - 1, seeds)
         return cls(
             content, letters, starts, np.flatnonzero(letters == SEPARATOR).astype(np.int32), len(targets)
         )
@@ -69,6 +70,11 @@ def decoy_count(residues: int, reads: int) -> int:
     return max(1, min(affordable, max(5, _ENOUGH_READS // max(reads, 1))), min(3, 300 // max(reads, 1)))
 
 
-def _shuffled(letters: bytes, copy: int) -> bytes:
-    random = np.random.default_rng([zlib.crc32(letters), copy])
-    return bytes(random.permutation(np.frombuffer(letters, np.uint8)).tobytes())
+@jit
+def _shuffle(letters: Array, starts: Array, lengths: Array, seeds: Array) -> None:
+    for sequence in range(len(starts)):
+        state, start = seeds[sequence], starts[sequence]
+        for left in range(lengths[sequence], 1, -1):
+            state = state * _FACTOR + _INCREMENT
+            here, there = start + left - 1, start + (((state >> 32) & 0xFFFFFFFF) * left >> 32)
+            letters[here], letters[there] = letters[there], letters[here]

@@ -13,6 +13,7 @@ WORDS = LETTERS**3
 REACH = 6  # letters on either side of a seed that its context holds
 NO_CANDIDATE = 0
 NO_LETTER = 31
+ONE_HIT, SECONDED, TWO_HITS = range(3)
 # Ties go by a hash of the diagonal, which favours neither targets nor decoys, and can be undone.
 _SCRAMBLE = 0x9E3779B1
 _UNSCRAMBLE = pow(_SCRAMBLE, -1, 1 << 32)
@@ -36,15 +37,16 @@ class Seeds(NamedTuple):
     word: Array  # int32, for each residue: the word that starts with it, or -1
     context: Array  # int64
     profile: Array  # int16 [PROFILE_WIDTH]
-    two_hits: Array  # uint8, for each read: whether a hit needs a second one
+    rule: Array  # uint8, for each read: ONE_HIT, SECONDED or TWO_HITS
 
 
 def seed_reads(seeds: Seeds, words: Words, text: Array, kept: Array) -> Array:
     """Merge each read's best hits among `words` into its row of `kept`: up to 512 keys in rising order.
 
     A hit is a word that read and text share, at residue i and place p, unless the letters before it agree
-    too. Under the two-hit rule the letters after it must agree, or three in a row within REACH of it. Its
-    score is the best sum of profile(i + k, text[p + k]) over a range of k that holds the word. A hit's key
+    too. Unless the letters after it agree, TWO_HITS asks for three in a row that agree within REACH of it,
+    and SECONDED for any two. Its score is
+    the best sum of profile(i + k, text[p + k]) over a range of k that holds the word. A hit's key
     is 2³²·score + hash(p - i); the largest keys are kept, and a score below 1 never is.
     """
     kept = kept.copy()
@@ -114,21 +116,24 @@ def _index(text: Array, first: int, last: int, offsets: Array, places: Array, co
 @jit
 def _seed(
     first: int, last: int,
-    offsets: Array, word: Array, context: Array, profile: Array, two_hits: Array,
+    offsets: Array, word: Array, context: Array, profile: Array, rule: Array,
     word_offsets: Array, places: Array, contexts: Array, text: Array, kept: Array,
 ) -> None:  # fmt: skip
     top = kept.shape[1]
     for read in range(first, last):
         start, stop = offsets[read], offsets[read + 1]
-        one_hit = 0 if two_hits[read] else 1
+        needs = rule[read]
         for at in range(start, stop):
             if word[at] < 0:
                 continue
             for hit in range(word_offsets[word[at]], word_offsets[word[at] + 1]):
                 differ = contexts[np.uint32(hit)] ^ context[at]
                 same = ~(differ | differ >> 1 | differ >> 2 | differ >> 3 | differ >> 4) & _LOW_BITS
-                second = same & (_AFTER | (same >> 5 & same >> 10 & _RUN_STARTS))
-                if (second | one_hit) == 0 or same & _BEFORE:
+                second_hit = same & (_AFTER | (same >> 5 & same >> 10 & _RUN_STARTS))
+                evidence = (
+                    second_hit if needs == TWO_HITS else same & (same - 1 | _AFTER) | (needs == ONE_HIT)
+                )
+                if evidence * (same & _BEFORE == 0) == 0:
                     continue
                 shift = places[np.uint32(hit)] - at
                 total = left = 0

@@ -19,9 +19,9 @@ def seed_reads(device: Device, seeds: Seeds, words: Words, text: Array, kept: Ar
 
     def work(first: int, last: int) -> list[DeviceArray]:
         rows = device.upload_rows(first, last, seeds.offsets, seeds.word, seeds.context, seeds.profile)
-        two_hits, best = device.upload(seeds.two_hits[first:last]), device.upload(kept[first:last])
+        rule, best = device.upload(seeds.rule[first:last]), device.upload(kept[first:last])
         device.launch(
-            "seed_reads", last - first, _THREADS, *rows, two_hits, *resident, text_start, kept.shape[1], best
+            "seed_reads", last - first, _THREADS, *rows, rule, *resident, text_start, kept.shape[1], best
         )
         return [best]
 
@@ -38,6 +38,6 @@ def example(size: int, seed: int = 0) -> Example:
         offsets,
         *read_words(random.integers(0, 4, offsets[-1], np.uint8), offsets),
         random.integers(-30, 30, (offsets[-1], PROFILE_WIDTH), np.int16),
-        random.integers(0, 2, size, np.uint8),
+        random.integers(0, 3, size, np.uint8),
     )
     return (seeds, index_words(text, MARGIN, len(text) - MARGIN), text, np.zeros((size, 10), np.int64)), {}
