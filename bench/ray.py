@@ -26,12 +26,12 @@ SETS = (
 )
 METHODS: dict[str, dict[str, Any]] = {
     "ray": {"method": "ray"},
-    "ray, as published": {"method": "ray", "sharpen": False},
+    "ray, as published": {"method": "ray", "sharpen": False, "orientation": "both"},
 }
 VARIANTS: dict[str, dict[str, Any]] = {
     "ray, no deconvolution": {"method": "ray", "deconvolution_deviations": None},
     "ray, BLOSUM62": {"method": "ray", "matrix": "BLOSUM62"},
-    **{f"ray, orientation {way}": {"method": "ray", "orientation": way} for way in ("tags", "fits", "none")},
+    **{f"ray, orientation {way}": {"method": "ray", "orientation": way} for way in ("both", "fits", "none")},
 }
 
 

@@ -38,7 +38,7 @@ class RaySettings:
     window_da: float = 50.0
     window_peaks: int | None = 7  # None keeps every peak
     tag_precision_da: float = 0.1
-    orientation: Literal["both", "tags", "fits", "none"] = "both"
+    orientation: Literal["both", "tags", "fits", "none"] = "tags"
     match: float = 1.0
     mismatch: float = 0.0
     # As published, a residue fills about three columns, and a wrong sequence can collect all three.
