@@ -1,0 +1,92 @@
+"""Rebuild the shipped de novo networks, or make a whole model that never saw a test's peptides.
+
+python -m bench.denovo_models [KIND...]      (after bench.models, whose trees they build on)
+"""
+
+import hashlib
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Collection
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bench import models
+from bench.common import work_path
+from gpusearch import read_spectra
+from gpusearch.backends import open_backend
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.scoring.instrument import Instrument
+from gpusearch.scoring.model import Model
+from gpusearch.sequencing.labelled import Labelled
+from gpusearch.sequencing.learning import learn
+from gpusearch.sequencing.networks import Networks, peptide_keys
+from gpusearch.spectra.stored import StoredSpectra
+
+PRECURSOR_TOL = {
+    **dict.fromkeys(["bsa_nist_iontrap", "cofradic_iontrap", "ecoli_charge1_lowres"], "1.5Da"),
+    **{"pride_mz400_iontrap": "2Da", "human_cofradic_qtof": "0.3Da", "proteinmix_tripletof": "30ppm"},
+}
+ION_TRAP_TESTS = ("bsa_nist_iontrap", "cofradic_iontrap")
+
+
+@cache
+def labelled_set(name: str, tolerance: str) -> Labelled:
+    batch = read_spectra(models.labelled_path(name))
+    rows, counts = [], Counter()
+    for row, (label, title) in enumerate(zip(batch.label, batch.spectrum_id, strict=True)):
+        counts[label] += 1
+        is_doubtful = name == "hela_blib_hcd" and float(title.rpartition("_")[2]) > 0.05
+        if not is_doubtful and counts[label] <= models.MOST_SPECTRA_OF_A_PEPTIDE:
+            rows.append(row)
+    instrument = Instrument.assumed(
+        Tolerance.parse(PRECURSOR_TOL.get(name, "20ppm")), Tolerance.parse(tolerance)
+    )
+    peptides = [Peptidoform.parse(label) for label in batch.label[rows]]
+    return Labelled(StoredSpectra.of([batch]), np.array(rows), peptides, instrument, Enzyme.parse("trypsin"))
+
+
+def training_sets(kind: str, without: Collection[str] = ()) -> list[Labelled]:
+    sets = [labelled_set(name, tolerance) for name, tolerance in models.RECIPES[kind][1].items()]
+    sets = [labelled.take(~np.isin(labelled.keys, peptide_keys(without))) for labelled in sets]
+    return [labelled for labelled in sets if len(labelled)]
+
+
+def build(kind: str, trees: Model, without: Collection[str] = ()) -> Networks:
+    """Ion-trap spectra are few, so their networks start from those for HCD at low resolution."""
+    start = None
+    if kind == "low-cid":
+        unseen = {*without, *models.peptides_of(*ION_TRAP_TESTS)}
+        start = Networks.load(held_out("low-hcd", unseen))
+    with threadpool_limits(1):
+        return learn(open_backend("cpu", 1), training_sets(kind, without), trees, start)
+
+
+def held_out(kind: str, peptides: Collection[str]) -> Path:
+    """A file for `--model` whose trees and networks saw none of these peptides (ProForma or bare).
+
+    `kind` is high, low-cid or low-hcd. It takes about a minute, and is kept until the shipped models change.
+    """
+    without = {models.bare(peptide) for peptide in peptides}
+    trees = models.held_out(kind, without)
+    shipped = models.SHIPPED / "denovo-high.npz"
+    path = work_path(f"{trees.stem}-denovo-{hashlib.sha256(shipped.read_bytes()).hexdigest()[:8]}.npz")
+    if not path.exists():
+        networks = build(kind, Model.load(trees), without)
+        partial = Path(shutil.copy(trees, path.with_suffix(".partial")))
+        networks.add_to(partial)
+        partial.rename(path)
+    return path
+
+
+if __name__ == "__main__":
+    for kind in sys.argv[1:] or models.RECIPES:
+        networks, path = build(kind, Model.shipped(kind)), models.SHIPPED / f"denovo-{kind}.npz"
+        path.unlink(missing_ok=True)
+        networks.add_to(path)
+        print(f"wrote {path.name}")

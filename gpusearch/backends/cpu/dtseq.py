@@ -1,0 +1,304 @@
+"""DTSeq's dynamic programme (Shen 2005): grows a prefix and a suffix together, so no peak counts twice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
+from gpusearch.backends.cpu.tables import look_up
+from gpusearch.compiled import Array, in_threads, inline, jit
+
+LONGEST = 60  # residues
+MOST_LETTERS = 256
+WIDEST_BEAM = 256
+MARGIN = 255  # an arc this many points behind its slab's best is dropped
+UNREACHED, UNGROWN = -16000, 16000
+FIRST, LAST, INNER = range(3)
+
+# The columns of an arc. Those that come in pairs are for the prefix, then the suffix.
+_MASS, _AHEAD, _OWN, _OTHER = 0, 2, 4, 6
+_SCORE, _PARENT, _LETTER, _LENGTH, _STATE, _CURSOR, _REST, _NEXT, _COLUMNS = range(8, 17)
+_SLOTS = 4 * WIDEST_BEAM
+
+
+class Steps(NamedTuple):
+    """The letters for each place in a peptide: those of `place` are bounds[place]:bounds[place + 1]."""
+
+    mass: Array  # int32, ascending within a place
+    cost: Array  # int32: log P(letter) in points, with the miss of a break
+    bounds: Array  # int32 [4], for FIRST, LAST and INNER
+    scale: int  # a mass m falls in the cell (m · scale + 2^31) >> 32 of the outlook
+    mirror: int  # a prefix this much heavier than a suffix shows the same peaks
+    near: int  # how closely
+
+
+class Targets(NamedTuple):
+    """What to sequence: a query at one peptide mass."""
+
+    query: Array  # int32
+    mass: Array  # int32: R
+    low: Array  # int32: a peptide's mass lies in low..high, a range narrower than any letter
+    high: Array  # int32
+
+
+class Paths(NamedTuple):
+    score: Array  # int32 [target, k], falling; NO_SCORE where unfilled
+    length: Array  # uint8 [target, k]
+    letters: Array  # uint8 [target, k, LONGEST]
+
+
+def dtseq(ions: Ions, shapes: Shapes, targets: Targets, steps: Steps, beam: int, top: int) -> Paths:
+    """The best peptide of each target, and its best departures. A state is a prefix and a suffix mass,
+    (m_0, m_1). An arc adds a letter a to the side s that is lighter, counting m_1 + mirror:
+
+        D[m_s + a, m_t] = max over a of D[m_s, m_t] + cost(a) + E_s[m_s + a] + E_t[R - m_s - a]
+
+    Only the other side's last break can show the same two peaks. If it does, each peak adds only what
+    it gives here beyond what it gave there. An arc that brings m_0 + m_1 into low..high ends a peptide,
+    and adds its cost alone.
+
+    States go in slabs of m_0 + m_1, as wide as the lightest letter. A slab keeps its `beam` best arcs, by
+    D and the outlook of both sides: U_s[m] = T_s[m] + max over a of U_s[m - a] + cost(a) is the best score
+    of a one-sided programme on a coarse grid, whose T has every ion at full height within a cell.
+    Arcs whose masses share bins meet in one state, which goes on from the best. Each other arc is a
+    departure: the best way to it, then the best way on. All ties go to the earlier parent, letter or arc.
+    """
+    count = len(targets.query)
+    paths = Paths(
+        np.full((count, top), NO_SCORE, np.int32),
+        np.zeros((count, top), np.uint8),
+        np.zeros((count, top, LONGEST), np.uint8),
+    )
+    in_threads(_dtseq, count, ions, shapes, int(shapes.reach.max()), targets, steps, beam, paths)
+    return paths
+
+
+@inline
+def _cell(mass: int, scale: int) -> int:
+    return (mass * scale + (1 << 31)) >> 32
+
+
+@inline
+def _ahead(outlook: Array, side: int, mass: int, scale: int) -> int:
+    """U_side near a mass: R has an error of its own, and paths drift on the grid."""
+    cell = np.uint64(max(_cell(mass, scale) - 1, 0))
+    return max(outlook[side, cell], outlook[side, cell + np.uint64(1)], outlook[side, cell + np.uint64(2)])
+
+
+@jit
+def _outlook(
+    ions: Ions, query: int, shapes: Shapes, steps: Steps, whole: int, side: int, table: Array, best: Array
+) -> None:
+    cells, scale = _cell(whole, steps.scale) + 3, steps.scale
+    table[:cells] = 0
+    for source in range(2):
+        # An ion's height goes in the low byte for this side, and the high one for the other.
+        shift = 8 * (source != side)
+        for ion in range(ions.count[query, source]):
+            mass = whole - ions.mass[query, source, ion] if shift else ions.mass[query, source, ion]
+            height, centre = min(shapes.bump[ions.weight[query, source, ion], 0], 127), _cell(mass, scale)
+            for at in range(max(centre - 1, 0), min(centre + 2, cells)):
+                table[at] += max(height - (table[at] >> shift & 255), 0) << shift
+    block = min(_cell(steps.mass[steps.bounds[INNER]], scale), len(best))
+    for start in range(0, cells, block):
+        size = min(block, cells - start)
+        best[:size] = UNREACHED
+        for letter in range(steps.bounds[side], steps.bounds[side + 1]):
+            at = _cell(steps.mass[letter], scale) - start
+            if 0 <= at < size:
+                best[at] = max(best[at], steps.cost[letter])
+        for letter in range(steps.bounds[INNER], steps.bounds[INNER + 1]):
+            origin, cost = start - _cell(steps.mass[letter], scale), np.int16(steps.cost[letter])
+            before, after = table[max(origin, 0) : max(origin + size, 0)], best[max(-origin, 0) :]
+            for at in range(len(before)):
+                after[at] = max(after[at], np.int16(before[at] + cost))
+        here = table[start : start + size]
+        for at in range(size):
+            here[at] = min(np.int16(best[at] + (here[at] & 255) + (here[at] >> 8)), np.int16(UNGROWN))
+
+
+@inline
+def _side(arcs: Array, arc: int, mirror: int) -> int:
+    return np.int64(arcs[arc, _MASS] > arcs[arc, _MASS + 1] + mirror)
+
+
+@inline
+def _place(arcs: Array, arc: int, side: int) -> int:
+    return INNER if arcs[arc, _MASS + side] else side
+
+
+@jit
+def _offer(
+    arcs: Array, oldest: int, filled: int, steps: Steps, outlook: Array, whole: int, low: int, high: int,
+    is_end: bool, offers: Array,
+) -> int:  # fmt: skip
+    """List the arcs whose total mass lies in low..high: rows of priority, parent and letter."""
+    count, bar = 0, NO_SCORE
+    for parent in range(oldest, filled):
+        if arcs[parent, _STATE] != parent or arcs[parent, _LENGTH] >= LONGEST:
+            continue
+        side = _side(arcs, parent, steps.mirror)
+        total, letter = arcs[parent, _MASS] + arcs[parent, _MASS + 1], arcs[parent, _CURSOR]
+        stop, left = steps.bounds[_place(arcs, parent, side) + 1], whole - arcs[parent, _MASS + side]
+        if is_end and not (arcs[parent, _MASS] and arcs[parent, _MASS + 1]):
+            continue
+        while letter < stop and total + steps.mass[letter] <= high:
+            priority = arcs[parent, _SCORE] + steps.cost[letter]
+            if not is_end:
+                priority += arcs[parent, _AHEAD + 1 - side]
+                priority += _ahead(outlook, 1 - side, left - steps.mass[letter], steps.scale)
+            if priority >= bar and total + steps.mass[letter] >= low:
+                offers[count, 0], offers[count, 1], offers[count, 2] = priority, parent, letter
+                count, bar = count + 1, max(bar, priority - MARGIN)
+            letter += 1
+        arcs[parent, _CURSOR] = letter
+    return count
+
+
+@jit
+def _choose(offers: Array, count: int, most: int, margin: int, places: Array, chosen: Array) -> int:
+    """A counting sort: the rows of the best offers within the margin, the earlier of equals first."""
+    best = NO_SCORE
+    for offer in range(count):
+        best = max(best, offers[offer, 0])
+    places[: margin + 3] = 0
+    for offer in range(count):
+        places[min(best - offers[offer, 0], margin + 1) + 1] += 1
+    for behind in range(margin + 1):
+        places[behind + 1] += places[behind]
+    kept = min(places[margin + 1], most)
+    for offer in range(count):
+        behind = best - offers[offer, 0]
+        if behind <= margin and places[behind] < most:
+            chosen[places[behind]] = offer
+            places[behind] += 1
+    return kept
+
+
+@jit
+def _grow(
+    arcs: Array, first: int, last: int, ions: Ions, query: int, shapes: Shapes, widest: int, steps: Steps,
+    outlook: Array, whole: int,
+) -> None:  # fmt: skip
+    """Give these copies of their parents the break that their letters make."""
+    for arc in range(first, last):
+        side = _side(arcs, arc, steps.mirror)
+        mass = np.int64(arcs[arc, _MASS + side] + steps.mass[arcs[arc, _LETTER]])
+        own = look_up(ions, query, side, shapes, widest, mass)[0]
+        other = look_up(ions, query, 1 - side, shapes, widest, whole - mass)[0]
+        arcs[arc, _MASS + side], arcs[arc, _OWN + side], arcs[arc, _OTHER + side] = mass, own, other
+        arcs[arc, _AHEAD + side] = _ahead(outlook, 1 - side, whole - mass, steps.scale) - own - other
+        if abs(arcs[arc, _MASS] - arcs[arc, _MASS + 1] - steps.mirror) <= steps.near:
+            own = max(own - arcs[arc, _OWN + 1 - side], 0)
+            other = max(other - arcs[arc, _OTHER + 1 - side], 0)
+        arcs[arc, _SCORE] += own + other
+        arcs[arc, _CURSOR] = steps.bounds[_place(arcs, arc, _side(arcs, arc, steps.mirror))]
+
+
+@jit
+def _meet(arcs: Array, first: int, last: int, shift: int, slots: Array) -> None:
+    """Point each arc at the best of those that reach the same two bins."""
+    slots[:] = -1
+    for arc in range(first, last):
+        prefix, suffix = arcs[arc, _MASS] >> shift, arcs[arc, _MASS + 1] >> shift
+        slot = (prefix * 40503 + suffix * 9973 >> 3) & _SLOTS - 1
+        while slots[slot] >= 0 and (
+            arcs[slots[slot], _MASS] >> shift != prefix or arcs[slots[slot], _MASS + 1] >> shift != suffix
+        ):
+            slot = (slot + 1) & _SLOTS - 1
+        if slots[slot] < 0 or arcs[arc, _SCORE] > arcs[slots[slot], _SCORE]:
+            slots[slot] = arc
+        arcs[arc, _STATE] = slot
+    for arc in range(first, last):
+        arcs[arc, _STATE] = slots[arcs[arc, _STATE]]
+
+
+@jit
+def _departures(arcs: Array, ends: int, filled: int, offers: Array) -> int:
+    """Find each state's best way on; list the arcs from `ends`, and those that lost, by their best path."""
+    for arc in range(filled - 1, 0, -1):
+        parent, rest = arcs[arc, _PARENT], 0 if arc >= ends else arcs[arcs[arc, _STATE], _REST]
+        if rest > NO_SCORE and rest + arcs[arc, _SCORE] - arcs[parent, _SCORE] >= arcs[parent, _REST]:
+            arcs[parent, _REST], arcs[parent, _NEXT] = rest + arcs[arc, _SCORE] - arcs[parent, _SCORE], arc
+    count = 0
+    for arc in range(1, filled):
+        rest = 0 if arc >= ends else arcs[arcs[arc, _STATE], _REST]
+        if rest > NO_SCORE and (arc >= ends or arcs[arc, _STATE] != arc):
+            offers[count, 0], offers[count, 1] = arcs[arc, _SCORE] + rest, arc
+            count += 1
+    return count
+
+
+@jit
+def _spell(arcs: Array, departure: int, ends: int, mirror: int, letters: Array) -> int:
+    length, arc = arcs[departure, _LENGTH], departure
+    while arc < ends:
+        length, arc = length + 1, arcs[arcs[arc, _STATE], _NEXT]
+    if length > LONGEST:
+        return 0
+    front = back = 0
+    for step in range(length):
+        if step < arcs[departure, _LENGTH]:
+            arc = departure
+            while arcs[arc, _LENGTH] > step + 1:
+                arc = arcs[arc, _PARENT]
+        else:
+            arc = arcs[arcs[arc, _STATE], _NEXT]
+        side = _side(arcs, arcs[arc, _PARENT], mirror)
+        letters[length - 1 - back if side else front] = arcs[arc, _LETTER]
+        front, back = front + 1 - side, back + side
+    return length
+
+
+@jit
+def _dtseq(
+    first: int, last: int, ions: Ions, shapes: Shapes, widest: int, targets: Targets, steps: Steps, beam: int,
+    paths: Paths,
+) -> None:  # fmt: skip
+    lightest, heaviest, most = steps.mass[0], steps.mass[0], 0
+    for mass in steps.mass:
+        lightest, heaviest = min(lightest, mass), max(heaviest, mass)
+    for target in range(first, last):
+        most = max(most, targets.high[target], targets.mass[target])
+    outlook = np.empty((2, _cell(most, steps.scale) + 3), np.int16)
+    arcs = np.empty(((most // lightest + 2) * beam, _COLUMNS), np.int32)
+    offers = np.empty((len(arcs) + (heaviest // lightest + 3) * beam * len(steps.mass), 3), np.int32)
+    best, slots = np.empty(4096, np.int16), np.empty(_SLOTS, np.int32)
+    places, chosen = np.empty(MARGIN + 3, np.int32), np.empty(max(beam, paths.score.shape[1]), np.int32)
+    margin = np.int64(MARGIN)
+    for target in range(first, last):
+        query, whole = np.int64(targets.query[target]), np.int64(targets.mass[target])
+        for side in range(2):
+            _outlook(ions, query, shapes, steps, whole, side, outlook[side], best)
+        arcs[0] = 0
+        arcs[0, _AHEAD], arcs[0, _AHEAD + 1], arcs[0, _REST] = UNGROWN, UNGROWN, NO_SCORE
+        arcs[0, _CURSOR] = steps.bounds[_side(arcs, 0, steps.mirror)]
+        limit = min(targets.high[target] - lightest, whole)
+        slabs = max(limit // lightest, 0)
+        oldest, filled, ends = np.int64(0), np.int64(1), np.int64(1)
+        for slab in range(1, slabs + 2):
+            is_end = slab > slabs
+            low = np.int64(targets.low[target]) if is_end else slab * lightest
+            high = np.int64(targets.high[target]) if is_end else min(low + lightest - 1, limit)
+            while oldest < filled and arcs[oldest, _MASS] + arcs[oldest, _MASS + 1] + heaviest < low:
+                oldest += 1
+            count = _offer(arcs, oldest, filled, steps, outlook, whole, low, high, is_end, offers)
+            ends = filled
+            for nth in range(_choose(offers, count, beam, margin, places, chosen)):
+                parent, letter = offers[chosen[nth], 1], offers[chosen[nth], 2]
+                for column in range(_COLUMNS):
+                    arcs[filled, column] = arcs[parent, column]
+                arcs[filled, _PARENT], arcs[filled, _LETTER] = parent, letter
+                arcs[filled, _SCORE] += steps.cost[letter]
+                arcs[filled, _LENGTH] += 1
+                filled += 1
+            if not is_end:
+                _grow(arcs, ends, filled, ions, query, shapes, widest, steps, outlook, whole)
+                _meet(arcs, ends, filled, shapes.bin_shift, slots)
+        count = _departures(arcs, ends, filled, offers)
+        for rank in range(_choose(offers, count, paths.score.shape[1], margin, places, chosen)):
+            departure = np.int64(offers[chosen[rank], 1])
+            paths.score[target, rank] = offers[chosen[rank], 0]
+            paths.length[target, rank] = _spell(
+                arcs, departure, ends, steps.mirror, paths.letters[target, rank]
+            )

@@ -1,0 +1,1 @@
+"""De novo sequencing: DTSeq, the two-way search, and the confidence of each residue."""

@@ -1,0 +1,136 @@
+"""Candidate peptides: gathered by the dynamic programme, and recombined."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.cpu.dtseq import LONGEST, Steps, Targets, dtseq
+from gpusearch.compiled import Array, jit
+from gpusearch.scoring.precursors import window_points, window_queries
+from gpusearch.scoring.scorer import Evidence
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+
+BEAM = 64
+_MOST_WINDOWS = 3
+_WINDOW_NATS = 3.0  # a charge or isotope this far behind the likeliest is not sequenced
+_MIXER = 0x2545F4914F6CDD1D
+
+
+class Candidates(NamedTuple):
+    """Peptides, by rising `spectrum`."""
+
+    spectrum: Array  # int32, as in Queries
+    window: Array  # int32: gives the charge and the isotope
+    length: Array  # int32
+    letters: Array  # uint8 [candidate, LONGEST]
+
+    def take(self, which: Array) -> "Candidates":
+        return Candidates(*(column[which] for column in self))
+
+    def joined(self, other: "Candidates") -> "Candidates":
+        """Both, one after the other, and so no longer by spectrum."""
+        return Candidates(*(np.concatenate(columns) for columns in zip(self, other, strict=True)))
+
+    def values(self, table: Array) -> Array:
+        """[candidate, residue]: the table's value for each letter, and 0 past the end."""
+        width = int(self.length.max(initial=1))
+        return np.asarray(table[self.letters[:, :width]] * (np.arange(width) < self.length[:, None]))
+
+    def offsets(self, spectra: int) -> Array:
+        return np.searchsorted(self.spectrum, np.arange(spectra + 1))
+
+
+def best_first(group: Array, score: Array, most: int) -> Array:
+    """The positions of the `most` best of each group: by group, then by falling score."""
+    order = np.lexsort((-score, group))
+    return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < most]
+
+
+def likely_windows(seen: Evidence) -> Array:
+    spectrum = seen.queries.spectrum[window_queries(seen.windows)]
+    best = np.full(len(seen.rows), -np.inf)
+    np.maximum.at(best, spectrum, seen.window_log_z)
+    chosen = best_first(spectrum, seen.window_log_z, _MOST_WINDOWS)
+    return chosen[seen.window_log_z[chosen] >= best[spectrum[chosen]] - _WINDOW_NATS]
+
+
+def gather(backend: Backend, seen: Evidence, steps: Steps, most: int) -> Candidates:
+    """The `most` best of each spectrum on its evidence table, over its likely charges and isotopes."""
+    window = likely_windows(seen)
+    mass, reach = seen.mass[window], np.int32(2 * steps.near)
+    query = window_queries(seen.windows)[window]
+    low, high = seen.windows.low[window], seen.windows.high[window]
+    targets = Targets(query, mass, np.maximum(low, mass - reach), np.minimum(high, mass + reach))
+    paths = backend.run(dtseq, seen.ions, seen.shapes, targets, steps, BEAM, most)
+    target, rank = np.nonzero(paths.length)
+    score = paths.score[target, rank] + window_points(seen.windows, window, mass)[target]
+    kept = best_first(seen.queries.spectrum[query[target]], score / POINTS_PER_NAT, most)
+    target, rank = target[kept], rank[kept]
+    return Candidates(
+        seen.queries.spectrum[query[target]],
+        window[target].astype(np.int32),
+        paths.length[target, rank].astype(np.int32),
+        paths.letters[target, rank],
+    )
+
+
+def grafts(ranked: Candidates, spectra: int, mass: Array, near: int, most: int) -> Candidates:
+    """New candidates: each spectrum's first, with one stretch in which another of them differs from it.
+
+    The programme's departures differ from its best path in one place each; this brings good ones together.
+    """
+    size = spectra * most
+    new = Candidates(*np.zeros((3, size), np.int32), np.zeros((size, LONGEST), np.uint8))
+    count = _grafts(ranked, ranked.offsets(spectra), mass, near, most, new)
+    return Candidates(*(column[:count] for column in new))
+
+
+@jit
+def _fingerprint(letters: Array, length: int) -> int:
+    key = np.int64(length)
+    for at in range(length):
+        key = (key ^ key >> 29 ^ letters[at]) * _MIXER
+    return key
+
+
+@jit
+def _grafts(old: Candidates, offsets: Array, mass: Array, near: int, most: int, new: Candidates) -> int:
+    count, known = 0, np.empty(len(old.length) + most, np.int64)
+    for spectrum in range(len(offsets) - 1):
+        host, others = offsets[spectrum], offsets[spectrum + 1] - offsets[spectrum]
+        for nth in range(others):
+            known[nth] = _fingerprint(old.letters[host + nth], old.length[host + nth])
+        listed = others
+        for donor in range(host + 1, host + others):
+            if old.window[donor] != old.window[host]:
+                continue
+            i = j = from_i = from_j = gap = 0
+            while i < old.length[host] and j < old.length[donor] and listed < others + most:
+                gap += mass[old.letters[host, i]] - mass[old.letters[donor, j]]
+                i, j = i + 1, j + 1
+                while abs(gap) > near and (i < old.length[host] if gap < 0 else j < old.length[donor]):
+                    if gap < 0:
+                        gap, i = gap + mass[old.letters[host, i]], i + 1
+                    else:
+                        gap, j = gap - mass[old.letters[donor, j]], j + 1
+                length = old.length[host] - (i - from_i) + (j - from_j)
+                differs = (
+                    i - from_i + j - from_j > 2 or old.letters[host, from_i] != old.letters[donor, from_j]
+                )
+                ends_agree = (i == old.length[host]) == (j == old.length[donor])
+                if differs and ends_agree and abs(gap) <= near and length <= LONGEST:
+                    for at in range(length):
+                        if from_i <= at < from_i + j - from_j:
+                            new.letters[count, at] = old.letters[donor, at - from_i + from_j]
+                        else:
+                            source = at if at < from_i else at + old.length[host] - length
+                            new.letters[count, at] = old.letters[host, source]
+                    known[listed], nth = _fingerprint(new.letters[count], length), 0
+                    while known[nth] != known[listed]:
+                        nth += 1
+                    if nth == listed:
+                        new.spectrum[count], new.window[count] = spectrum, old.window[host]
+                        new.length[count], count, listed = length, count + 1, listed + 1
+                from_i, from_j, gap = i, j, 0
+    return count

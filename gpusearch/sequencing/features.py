@@ -1,0 +1,232 @@
+"""What the ranking network sees of each residue of a candidate, and of the break after it.
+
+A model file's networks are tied to these columns: a change here needs a new NETWORK_VERSION.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.arrays import Pairs
+from gpusearch.chemistry.masses import CODES, SAME_MASS_CODE, by_code, encode
+from gpusearch.chemistry.residues import HYDROPHOBICITY, PROTON_HOLD
+from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.sequencing.matching import (
+    AS_PREFIX,
+    AS_SUFFIX,
+    HEIGHT,
+    ISOTOPE_CHARGE,
+    KINDS,
+    LONGEST_INTERNAL,
+    MAIN_KINDS,
+    NOTHING,
+    STRENGTH,
+    Matches,
+    Observed,
+    closeness,
+    index_peaks,
+    match,
+)
+from gpusearch.sequencing.network import UNIT
+
+_RESIDUES = encode("ACDEFGHKLMNPQRSTVWY")
+_NTH = np.zeros(CODES, np.int64)
+_NTH[_RESIDUES] = np.arange(len(_RESIDUES))
+_NTH = _NTH[SAME_MASS_CODE]
+_ALPHABET = len(_RESIDUES)
+# Traits of residues: they hold protons, shed water, shed ammonia, are proline, are acids, shun water.
+_TRAITS = np.stack(
+    [
+        PROTON_HOLD * 8,
+        *(by_code(dict.fromkeys(group, UNIT)) for group in ("STED", "NQKR", "P", "DE")),
+        HYDROPHOBICITY // 24,
+    ],
+    axis=1,
+).astype(np.int64)
+_PER_SERIES = 12
+
+# Where each block of columns starts. `_describe_*` say what is in them.
+IONS = 0
+SERIES = IONS + 2 * KINDS
+INTERNAL = SERIES + 2 * _PER_SERIES
+PLACE = INTERNAL + 10
+RESIDUES = PLACE + 22
+CONTEXT = RESIDUES + 2 * _ALPHABET
+FEATURES = (CONTEXT + 23 + 7) // 8 * 8
+
+_SLOTS = 1 << 14
+_MIXER = 0x2545F4914F6CDD1D
+
+
+class Described(NamedTuple):
+    """Candidates of one spectrum share most of their rows, so each row is held once."""
+
+    rows: Array  # int8 [row, FEATURES]
+    index: Array  # int32 [candidate, residue]: its row; -1 past the end
+
+
+def describe(observed: Observed, pairs: Pairs, offsets: Array) -> Described:
+    """Spectrum s has the pairs offsets[s]:offsets[s + 1]. Its rows lie together, in the spectra's order."""
+    index = np.full(pairs.masses.shape, -1, np.int32)
+    first_row = np.append(0, np.cumsum(pairs.length))
+
+    def work(first: int, last: int) -> tuple[slice, Array]:
+        rows = np.empty((first_row[offsets[last]] - first_row[offsets[first]], FEATURES), np.int8)
+        found = Matches.empty(index.shape[1])
+        count = _describe(observed, pairs, offsets[first : last + 1], found, rows, rows.view(np.int64), index)
+        return slice(offsets[first], offsets[last]), rows[:count]
+
+    parts, start = in_threads(work, len(offsets) - 1), 0
+    for candidates, rows in parts:
+        index[candidates] += np.int32(start) * (index[candidates] >= 0)
+        start += len(rows)
+    return Described(np.concatenate([rows for _, rows in parts]), index)
+
+
+@inline
+def _capped(value: int) -> int:
+    return min(max(value, -127), 127)
+
+
+@inline
+def _strength(traits: Array, peak: Array, error: Array, kind: int, site: int) -> int:
+    return traits[peak[kind, site], STRENGTH] * closeness(error[kind, site]) >> 5
+
+
+@jit
+def _describe_ions(traits: Array, found: Matches, length: int, out: Array) -> None:
+    peak, error = found.peak, found.error
+    for site in range(length - 1):
+        for kind in range(KINDS):
+            if peak[kind, site] != NOTHING:
+                out[site, IONS + 2 * kind] = closeness(error[kind, site])
+                out[site, IONS + 2 * kind + 1] = _strength(traits, peak, error, kind, site)
+    for kind in range(2):
+        column = SERIES + kind * _PER_SERIES
+        # The last ion of the series, for the residue's own error.
+        last = -1
+        for site in range(length - 1):
+            here = peak[kind, site]
+            strength = max(out[site, IONS + 2 * kind + 1], out[site, IONS + 2 * kind + 5])
+            out[site + 1, column] = strength
+            if site:
+                out[site - 1, column + 1] = strength
+            if site + 2 < length:
+                out[site + 2, column + 2] = strength
+            if here == NOTHING:
+                continue
+            out[site, column + 3], out[site, column + 4] = traits[here, HEIGHT], traits[here, STRENGTH]
+            out[site, column + 5] = traits[here, AS_PREFIX if kind else AS_SUFFIX]
+            out[site, column + 6] = traits[here, AS_SUFFIX if kind else AS_PREFIX]
+            out[site, column + 7] = min(traits[here, ISOTOPE_CHARGE], 2) * (UNIT // 2)
+            out[site, column + 8] = traits[here, STRENGTH] * (found.claims[here] > 1)
+            if last >= 0:
+                out[site, column + 9] = closeness(2 * (error[kind, site] - error[kind, last]))
+                out[last, column + 10] = out[site, column + 9]
+            out[site, column + 11] = closeness(3 * error[kind, site])
+            last = site
+    # Breaks since the last with a main ion, and until the next.
+    for backwards in range(2):
+        run = 0
+        for step in range(length):
+            site = length - 1 - step if backwards else step
+            out[site, PLACE + backwards] = min(run, 3) * (UNIT // 2)
+            is_seen = site == length - 1
+            for kind in range(MAIN_KINDS):
+                is_seen |= out[site, IONS + 2 * kind] > 0
+            run = 0 if is_seen else run + 1
+
+
+@jit
+def _describe_internal(internal: Array, length: int, out: Array) -> None:
+    """Fragments that start after the residue, that end with it, and its immonium ion."""
+    for first in range(length):
+        out[first, INTERNAL + 8] = internal[first, 1]
+        for size in range(LONGEST_INTERNAL + 1):
+            if size != 1 and internal[first, size]:
+                column, last = INTERNAL + min(max(size - 1, 0), 3), first + (size or 2) - 1
+                out[first - 1, column] = max(out[first - 1, column], internal[first, size])
+                out[last, column + 4] = max(out[last, column + 4], internal[first, size])
+                if size == 2:
+                    out[first, INTERNAL + 9] = internal[first, size]
+
+
+@jit
+def _describe_place(observed: Observed, query: int, prefix: Array, length: int, out: Array) -> None:
+    row, charge = observed.spectrum[query], observed.charge[query]
+    count, whole = observed.count[row], prefix[length] >> 16
+    lowest, highest = observed.mz[row, 0] >> 16, observed.mz[row, max(count - 1, 0)] >> 16
+    for site in range(length):
+        before, after = prefix[site + 1] >> 16, prefix[length] - prefix[site + 1] >> 16
+        if site < 3:
+            out[site, PLACE + 2 + site] = UNIT
+        if length - 1 - site < 4:
+            out[site, PLACE + 5 + length - 1 - site] = UNIT
+        out[site, PLACE + 9] = 64 * before // whole - 32
+        out[site, PLACE + 10], out[site, PLACE + 11] = _capped(before // 32), _capped(after // 32)
+        out[site, PLACE + 12] = UNIT * (charge == 1)
+        out[site, PLACE + 13], out[site, PLACE + 14] = UNIT * (charge > 2), UNIT * (charge > 3)
+        out[site, PLACE + 15], out[site, PLACE + 16] = count // 4 - 24, _capped(observed.scatter[row] - 24)
+        # Ions outside the scan's range cannot be missed.
+        out[site, PLACE + 17], out[site, PLACE + 18] = UNIT * (before < lowest - 2), UNIT * (before > highest)
+        out[site, PLACE + 19] = UNIT * (after + 21 < lowest)
+        out[site, PLACE + 20] = UNIT * (after + 18 > highest)
+        out[site, PLACE + 21] = UNIT * ((prefix[site + 1] - prefix[site] >> 16) - 25 < lowest)
+
+
+@jit
+def _describe_residues(codes: Array, length: int, charge: int, out: Array) -> None:
+    for trait in range(3):
+        total = before = 0
+        for site in range(length):
+            total += _TRAITS[codes[site], trait]
+        for site in range(length):
+            before += _TRAITS[codes[site], trait]
+            most = 2 * UNIT if trait == 0 else UNIT
+            out[site, CONTEXT + 2 * trait] = min(before, most)
+            out[site, CONTEXT + 2 * trait + 1] = min(total - before, most)
+            if trait == 0:
+                out[site, CONTEXT + 6] = min(max(charge * UNIT - total, -UNIT), 2 * UNIT) - UNIT
+    for site in range(length):
+        out[site, RESIDUES + _NTH[codes[site]]] = UNIT
+        if site + 1 < length:
+            out[site, RESIDUES + _ALPHABET + _NTH[codes[site + 1]]] = UNIT
+        for nth in range(4):
+            # The residues on both sides of the break, then those one further out.
+            other, column = site + (0, 1, -1, 2)[nth], CONTEXT + 7 + 4 * nth
+            if 0 <= other < length:
+                out[site, column] = _TRAITS[codes[other], 0]
+                for trait in range(1, 4):
+                    out[site, column + trait] = _TRAITS[codes[other], trait + 2]
+
+
+@jit
+def _describe(
+    observed: Observed, pairs: Pairs, offsets: Array, found: Matches, rows: Array, words: Array, index: Array
+) -> int:
+    count, keys, slots = 0, np.empty(_SLOTS, np.int64), np.full(_SLOTS, -1, np.int32)
+    for spectrum in range(len(offsets) - 1):
+        oldest = count  # slots that hold earlier rows are free
+        for pair in range(offsets[spectrum], offsets[spectrum + 1]):
+            query, length = np.int64(pairs.query[pair]), np.int64(pairs.length[pair])
+            if pair == offsets[spectrum]:
+                row = observed.spectrum[query]
+                index_peaks(observed.mz[row], np.int64(observed.count[row]), found.starts)
+            match(observed, pairs, pair, found)
+            start, out = count, rows[count : count + length]
+            out[:] = 0
+            _describe_ions(observed.traits[query], found, length, out)
+            _describe_internal(found.internal, length, out)
+            _describe_place(observed, query, found.prefix, length, out)
+            _describe_residues(pairs.codes[pair], length, np.int64(observed.charge[query]), out)
+            for site in range(length):
+                key = 0
+                for word in range(words.shape[1]):
+                    key = (key ^ key >> 29 ^ words[start + site, word]) * _MIXER
+                slot = key >> 40 & _SLOTS - 1
+                if slots[slot] < oldest or keys[slot] != key:
+                    for word in range(words.shape[1]):
+                        words[count, word] = words[start + site, word]
+                    keys[slot], slots[slot], count = key, count, count + 1
+                index[pair, site] = slots[slot]
+    return count

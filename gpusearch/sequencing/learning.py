@@ -1,0 +1,149 @@
+"""Trains the two networks against the programme's own candidates, right and wrong."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.compiled import Array
+from gpusearch.scoring.model import Model
+from gpusearch.sequencing.accuracy import Accuracy, right_residues
+from gpusearch.sequencing.candidates import best_first
+from gpusearch.sequencing.confidence import CONFIDENCE_FEATURES, testify
+from gpusearch.sequencing.features import FEATURES
+from gpusearch.sequencing.labelled import Labelled
+from gpusearch.sequencing.network import Lesson, Network, fit
+from gpusearch.sequencing.networks import Networks
+from gpusearch.sequencing.ranking import TREES_SHARE, Batch
+
+_NATS_PER_RESIDUE = 1.5  # how much more belief a candidate deserves for each residue that is right
+_CONTESTS_PER_LESSON, _ROWS_PER_LESSON = 16, 256
+_FOLDS = 4
+_JUDGED_RANKS = 3
+
+
+class Contest(NamedTuple):
+    """The candidates of one spectrum."""
+
+    key: int  # of its peptide
+    rows: Array  # as in Described
+    index: Array  # the row of each residue of each candidate, end to end
+    length: Array
+    base: Array  # the score without the network
+    right: Array  # residues
+
+
+def learn(backend: Backend, sets: Sequence[Labelled], model: Model, start: Networks | None) -> Networks:
+    """The confidences are learned on a quarter of the peptides, before the ranking has seen those."""
+    contests = [contest for labelled in sets for contest in contests_of(backend, labelled, model)]
+    ranking = start.ranking if start else None
+    early = [contest for contest in contests if contest.key % _FOLDS]
+    ranking = fit_ranking(early, ranking, *((3, 0.001) if ranking else (6, 0.004)))
+    unseen = [labelled.take(labelled.keys % _FOLDS == 0) for labelled in sets]
+    rows, right = testimonies(backend, unseen, model, ranking)
+    confidence = fit_confidence(rows, right, start.confidence if start else None)
+    known = np.unique(np.concatenate([labelled.keys for labelled in sets] + ([start.known] if start else [])))
+    return Networks(fit_ranking(contests, ranking, 2, 0.001), confidence, known)
+
+
+def accuracy(backend: Backend, sets: Sequence[Labelled], model: Model, ranking: Network | None) -> Accuracy:
+    right, lengths = [], []
+    for labelled in sets:
+        for batch, labels in labelled.batches(backend, model, ranking):
+            ranked = batch.sequence()
+            best = ranked.take(best_first(ranked.candidates.spectrum, ranked.score, 1)).candidates
+            is_right = right_residues(batch.pairs(best).masses, labels[best.spectrum])
+            right.append(np.bincount(best.spectrum, is_right.sum(axis=1), len(batch)))
+            lengths.append(np.count_nonzero(labels, axis=1))
+    return Accuracy.of(np.concatenate(right), np.concatenate(lengths))
+
+
+def contests_of(backend: Backend, labelled: Labelled, model: Model) -> list[Contest]:
+    contests: list[Contest] = []
+    first = 0
+    for batch, labels in labelled.batches(backend, model, None):
+        contests += _contests(batch, labels, labelled.keys[first : first + len(batch)])
+        first += len(batch)
+    return contests
+
+
+def _contests(batch: Batch, labels: Array, keys: Array) -> Iterator[Contest]:
+    found = batch.gather()
+    # The best candidate is grafted, as it will be when the network has learned to pick it.
+    for is_last in (False, True):
+        right = right_residues(batch.pairs(found).masses, labels[found.spectrum]).sum(axis=1)
+        order = best_first(found.spectrum, right, len(right))
+        found, right = found.take(order), right[order]
+        if not is_last:
+            found = found.joined(batch.grafts(found))
+    pairs, offsets = batch.pairs(found), found.offsets(len(batch))
+    base = batch.tree_scores(found, pairs, TREES_SHARE)[0]
+    rows, index = batch.describe(found, pairs)
+    for spectrum, key in enumerate(keys.tolist()):
+        some = slice(offsets[spectrum], offsets[spectrum + 1])
+        if some.stop > some.start and np.ptp(right[some]) and right[some].max() > 2:
+            used = index[some][index[some] >= 0]
+            own = rows[used.min() : used.max() + 1]
+            yield Contest(key, own, used - used.min(), found.length[some], base[some], right[some])
+
+
+def fit_ranking(contests: Sequence[Contest], start: Network | None, epochs: int, rate: float) -> Network:
+    """Minimises the cross-entropy between the belief in each candidate and the belief that it deserves."""
+    groups = _shuffled(len(contests), _CONTESTS_PER_LESSON, epochs)
+    lessons = (_ranking_lesson([contests[nth] for nth in group]) for group in groups)
+    return fit(start or Network.untrained(FEATURES), lessons, len(groups), rate, decay=0.3)
+
+
+def _ranking_lesson(contests: Sequence[Contest]) -> Lesson:
+    _, rows, indices, lengths, bases, rights = zip(*contests, strict=True)
+    starts = np.cumsum([0, *map(len, rows)])
+    index = np.concatenate([own + start for own, start in zip(indices, starts, strict=False)])
+    length, base, right = map(np.concatenate, (lengths, bases, rights))
+    contest = np.repeat(np.arange(len(contests)), list(map(len, lengths)))
+    firsts = np.searchsorted(contest, np.arange(len(contests)))
+
+    def softmax(score: Array) -> Array:
+        odds = np.exp(score - np.maximum.reduceat(score, firsts)[contest])
+        return np.asarray(odds / np.add.reduceat(odds, firsts)[contest])
+
+    def slope_of(output: Array) -> Array:
+        score = base + np.add.reduceat(output[index], np.cumsum(length) - length)
+        slope = softmax(score) - softmax(_NATS_PER_RESIDUE * right)
+        return np.bincount(index, np.repeat(slope, length), len(output))
+
+    return np.concatenate(rows), slope_of
+
+
+def testimonies(
+    backend: Backend, sets: Sequence[Labelled], model: Model, ranking: Network | None
+) -> tuple[Array, Array]:
+    """The confidence network's rows for the best few candidates, and whether each residue is right."""
+    rows, right = [np.zeros((0, CONFIDENCE_FEATURES), np.int8)], [np.zeros(0, bool)]
+    for labelled in sets:
+        for batch, labels in labelled.batches(backend, model, ranking):
+            ranked = batch.sequence()
+            shown = ranked.take(best_first(ranked.candidates.spectrum, ranked.score, _JUDGED_RANKS))
+            testimony = testify(batch, ranked, shown)
+            rows.append(testimony.rows)
+            right.append(
+                right_residues(testimony.masses, labels[shown.candidates.spectrum])[testimony.masses > 0]
+            )
+    return np.concatenate(rows), np.concatenate(right)
+
+
+def fit_confidence(rows: Array, right: Array, start: Network | None) -> Network:
+    """Minimises the log loss, which calibrates."""
+
+    def lesson(group: Array) -> Lesson:
+        return rows[group], lambda output: 0.5 + 0.5 * np.tanh(output / 2) - right[group]
+
+    groups = _shuffled(len(rows), _ROWS_PER_LESSON, 2 if start else 4)
+    network = start or Network.untrained(CONFIDENCE_FEATURES)
+    return fit(network, map(lesson, groups), len(groups), 0.001 if start else 0.004, decay=0.5)
+
+
+def _shuffled(count: int, size: int, epochs: int) -> list[Array]:
+    random = np.random.default_rng(0)
+    orders = [random.permutation(count) for _ in range(epochs)]
+    return [order[first : first + size] for order in orders for first in range(0, count, size)]

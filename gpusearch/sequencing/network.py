@@ -1,0 +1,124 @@
+"""A small neural network from a row of int8 features to one number, and how it learns."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.compiled import Array, in_threads, inline, jit
+
+WIDTH = 64  # of both hidden layers; a constant, so that their loops unroll
+UNIT = 32  # a feature of this size is 1 to the network
+
+# Rows, and a function from their outputs to the loss's slope at each.
+Lesson = tuple[Array, Callable[[Array], Array]]
+
+
+class Network(NamedTuple):
+    """float32. The last row of each layer is its bias."""
+
+    first: Array  # [features + 1, WIDTH]
+    second: Array  # [WIDTH + 1, WIDTH]
+    last: Array  # [WIDTH + 1, 1]
+
+    @classmethod
+    def untrained(cls, features: int, seed: int = 0) -> "Network":
+        random = np.random.default_rng(seed)
+        shapes = (features + 1, WIDTH), (WIDTH + 1, WIDTH), (WIDTH + 1, 1)
+        spreads = 0.08, 0.12, 0.02
+        return cls(
+            *(random.normal(0, sd, s).astype(np.float32) for s, sd in zip(shapes, spreads, strict=True))
+        )
+
+    def fits(self, features: int) -> bool:
+        shapes = [layer.shape for layer in self.untrained(features)]
+        return [layer.shape for layer in self] == shapes and all(np.isfinite(layer).all() for layer in self)
+
+    def predict(self, rows: Array) -> Array:
+        """Sums run in one order, so a row's output does not depend on its batch or on the threads."""
+        out = np.empty(len(rows), np.float32)
+        in_threads(_predict, len(rows), rows, self, out, grain=256)
+        return out
+
+
+def fit(start: Network, lessons: Iterable[Lesson], steps: int, rate: float, decay: float) -> Network:
+    """AdamW (Loshchilov and Hutter 2019) over `steps` lessons, at a rate that falls to zero.
+
+    Written out because the ranking's loss spans many rows, which scikit-learn's networks cannot do.
+    """
+    network = Network(*(layer.copy() for layer in start))
+    means, squares = ([np.zeros_like(layer) for layer in network] for _ in range(2))
+    for step, (rows, slope_of) in enumerate(lessons, 1):
+        pace = rate * min(step / 20, 1.0) * (1 - (step - 1) / steps)
+        for layer, slope, mean, square in zip(
+            network, _slopes(network, rows, slope_of), means, squares, strict=True
+        ):
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope * slope - square)
+            layer *= 1 - pace * decay
+            layer -= pace / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6)
+    # As a model file holds it.
+    return Network(*(layer.astype(np.float16).astype(np.float32) for layer in network))
+
+
+def _slopes(network: Network, rows: Array, slope_of: Callable[[Array], Array]) -> list[Array]:
+    inputs = [np.multiply(rows, np.float32(1 / UNIT), dtype=np.float32)]
+    for layer in network[:-1]:
+        hidden = inputs[-1] @ layer[:-1]
+        hidden += layer[-1]
+        inputs.append(np.maximum(hidden, 0, out=hidden))
+    slope = slope_of(inputs[-1] @ network.last[:-1, 0] + network.last[-1]).astype(np.float32)
+    # Most wrong candidates are soon out of the running, and their rows teach nothing.
+    telling = np.flatnonzero(np.abs(slope) > 1e-3)
+    slope, slopes = slope[telling, None], []
+    for depth in (2, 1, 0):
+        seen = inputs[depth][telling]
+        slopes.append(np.vstack([seen.T @ slope, slope.sum(axis=0)]))
+        if depth:
+            slope = (slope @ network[depth][:-1].T) * (seen > 0)
+    return slopes[::-1]
+
+
+@inline
+def _layer(weights: Array, values: Array, sources: Array, count: int, out: Array) -> None:
+    """Four inputs at a time; `values` ends in three zeros."""
+    for unit in range(WIDTH):
+        out[unit] = weights[len(weights) - 1, unit]
+    for at in range(0, count, 4):
+        a, b, c, d = values[at], values[at + 1], values[at + 2], values[at + 3]
+        i, j, k, m = sources[at], sources[at + 1], sources[at + 2], sources[at + 3]
+        for unit in range(WIDTH):
+            out[unit] += (a * weights[i, unit] + b * weights[j, unit]) + (
+                c * weights[k, unit] + d * weights[m, unit]
+            )
+
+
+@jit
+def _predict(first: int, last: int, rows: Array, network: Network, out: Array) -> None:
+    size = max(rows.shape[1], WIDTH) + 4
+    values, sources, hidden = (
+        np.zeros(size, np.float32),
+        np.zeros(size, np.uint32),
+        np.empty(WIDTH, np.float32),
+    )
+    for row in range(first, last):
+        count = 0
+        for feature in range(rows.shape[1]):
+            at = np.uint64(count)
+            values[at], sources[at] = np.float32(rows[row, feature]) * np.float32(1 / UNIT), feature
+            count += rows[row, feature] != 0
+        for spare in range(count, count + 3):
+            values[spare], sources[spare] = 0, 0
+        _layer(network.first, values, sources, count, hidden)
+        count = 0
+        for unit in range(WIDTH):
+            at = np.uint64(count)
+            values[at], sources[at] = hidden[unit], unit
+            count += hidden[unit] > 0
+        for spare in range(count, count + 3):
+            values[spare], sources[spare] = 0, 0
+        _layer(network.second, values, sources, count, hidden)
+        total = network.last[WIDTH, 0]
+        for unit in range(WIDTH):
+            total += max(hidden[unit], np.float32(0)) * network.last[unit, 0]
+        out[row] = total

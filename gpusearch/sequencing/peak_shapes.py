@@ -1,0 +1,51 @@
+"""The two-way search's reading of profile spectra: each peak is the Gaussian sum of its points."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpusearch.compiled import Array
+from gpusearch.spectra.batch import SpectrumBatch
+
+CRITICAL_VALUE = 0.631  # of the Anderson-Darling statistic, at a significance of 0.1
+_FEWEST_POINTS = 4
+_LEAST_SHARE = 0.01  # of the base peak, for a point to count in its shape
+
+
+def anderson_darling(sample: Array) -> float:
+    """A*, the statistic for normality with the correction for small samples."""
+    size, spread = len(sample), sample.std(ddof=1)
+    if not spread:
+        return math.inf
+    below = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in (np.sort(sample) - sample.mean()) / spread])
+    logs = np.log(np.maximum(below * (1 - below[::-1]), 1e-300))
+    return float((-np.mean((2 * np.arange(size) + 1) * logs) - size) * (1 + 0.75 / size + 2.25 / size**2))
+
+
+def fitted_width(mz: Array, intensity: Array, tolerance_da: float) -> float:
+    """σ by least squares on the base peak. Where its points are too few or fail the test, half the tolerance."""
+    base = intensity.argmax()
+    offset, share = mz - mz[base], intensity / intensity[base]
+    near = (np.abs(offset) <= tolerance_da) & (share > _LEAST_SHARE)
+    if near.sum() < _FEWEST_POINTS or anderson_darling(share[near].astype(np.float64)) > CRITICAL_VALUE:
+        return tolerance_da / 2
+    widths = tolerance_da * np.geomspace(1 / 200, 2, 120)
+    misfit = (np.exp(-0.5 * (offset[near] / widths[:, None]) ** 2) - share[near]) ** 2
+    return float(widths[misfit.sum(axis=1).argmin()])
+
+
+def with_gaussian_sums(batch: SpectrumBatch, tolerance_da: float) -> SpectrumBatch:
+    """The batch as centroids; those of profile spectra take the Gaussian sum around them as their intensity."""
+    centroids = batch.centroided()
+    intensity = centroids.intensity.copy()
+    for row in np.flatnonzero(batch.is_profile & (np.diff(centroids.offsets) > 0)):
+        (mz, height), centres = batch.peaks(row), centroids.peaks(row)[0]
+        first, last = np.searchsorted(mz, [centres - tolerance_da, centres + tolerance_da])
+        peak = np.repeat(np.arange(len(centres)), last - first)
+        point = np.arange(len(peak)) + (last - np.cumsum(last - first))[peak]
+        weight = np.exp(-0.5 * ((mz[point] - centres[peak]) / fitted_width(mz, height, tolerance_da)) ** 2)
+        own = intensity[centroids.offsets[row] : centroids.offsets[row + 1]]
+        sums = np.bincount(peak, weight * height[point], len(centres))
+        own[:] = np.maximum(sums, 1e-6 * height.max())
+    return replace(centroids, intensity=intensity)

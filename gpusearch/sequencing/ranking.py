@@ -1,0 +1,132 @@
+"""Gathers candidates fast, then ranks them with the whole model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.arrays import Pairs
+from gpusearch.backends.cpu.dtseq import Steps
+from gpusearch.backends.cpu.score import TERMS
+from gpusearch.compiled import Array
+from gpusearch.scoring.pairs import take_pairs
+from gpusearch.scoring.precursors import window_points, window_queries
+from gpusearch.scoring.scorer import Evidence, Scorer, raw_nats
+from gpusearch.sequencing.candidates import Candidates, best_first, gather, grafts
+from gpusearch.sequencing.features import Described, describe
+from gpusearch.sequencing.letters import Letters
+from gpusearch.sequencing.matching import Observed
+from gpusearch.sequencing.network import Network
+from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks
+from gpusearch.spectra.stored import StoredSpectra
+
+BATCH_SPECTRA = 256
+GATHERED, GRAFTED, ROUNDS = 64, 16, 2
+TREES_SHARE = 0.5  # of the trees' score, where the network adds its own
+
+
+class Ranked(NamedTuple):
+    """Candidates by spectrum, the best first."""
+
+    candidates: Candidates
+    score: Array  # in nats: their softmax is the model's belief
+    calibrated: Array  # the search's formula: θ · S(y) - log Z, with the precursor's prior
+
+    def take(self, which: Array) -> "Ranked":
+        return Ranked(self.candidates.take(which), self.score[which], self.calibrated[which])
+
+    def merged(self, other: "Ranked") -> "Ranked":
+        scores = (np.concatenate(columns) for columns in zip(self[1:], other[1:], strict=True))
+        return Ranked(self.candidates.joined(other.candidates), *scores).in_order()
+
+    def in_order(self) -> "Ranked":
+        return self.take(best_first(self.candidates.spectrum, self.score, len(self.score)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sequencer:
+    """All that stays the same for a group of spectra. With no network, the trees alone rank."""
+
+    scorer: Scorer
+    letters: Letters
+    network: Network | None
+
+    @cached_property
+    def steps(self) -> Steps:
+        sd_da = float(self.scorer.instrument.fragment_errors.sd_at(np.array(700.0)))
+        return self.letters.steps(self.scorer.model, sd_da)
+
+    def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Batch":
+        seen, peaks = self.scorer.observe(backend, spectra, rows), self.scorer.peaks(spectra, rows)
+        return Batch(self, backend, seen, peaks, Observed.of(peaks, seen, self.scorer.model))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some spectra, with their evidence."""
+
+    sequencer: Sequencer
+    backend: Backend
+    seen: Evidence
+    peaks: Peaks
+    observed: Observed
+
+    def __len__(self) -> int:
+        return len(self.seen.rows)
+
+    def gather(self, most: int = GATHERED) -> Candidates:
+        """Call once, first: it also corrects each spectrum's masses by its best candidate."""
+        found = gather(self.backend, self.seen, self.sequencer.steps, most)
+        self.observed.recalibrate(self.pairs(found.take(np.diff(found.spectrum, prepend=-1) > 0)))
+        return found
+
+    def grafts(self, ranked: Candidates, most: int = GRAFTED) -> Candidates:
+        steps = self.sequencer.steps
+        return grafts(ranked, len(self), steps.mass, steps.near, most)
+
+    def pairs(self, found: Candidates) -> Pairs:
+        letters = self.sequencer.letters
+        query = window_queries(self.seen.windows)[found.window]
+        return Pairs(query, found.length, found.values(letters.code), found.values(letters.mass))
+
+    def describe(self, found: Candidates, pairs: Pairs) -> Described:
+        return describe(self.observed, pairs, found.offsets(len(self)))
+
+    def tree_scores(self, found: Candidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
+        """`share` of the trees' score, with the priors of the sequence and its mass; and the calibrated score."""
+        terms = self._terms(pairs)[0]
+        trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
+        precursor = window_points(self.seen.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
+        # Summed in integers: a float sum would round by the batch's width.
+        prior = found.values(np.rint(self.sequencer.letters.log_prior * 1024).astype(np.int32)).sum(axis=1)
+        return share * trees + precursor + prior / 1024, trees + precursor - self.seen.log_z[found.spectrum]
+
+    def support(self, pairs: Pairs) -> Array:
+        """The evidence at each break, in points."""
+        return self._terms(pairs)[1]
+
+    def score(self, found: Candidates) -> Ranked:
+        pairs, network = self.pairs(found), self.sequencer.network
+        score, calibrated = self.tree_scores(found, pairs, TREES_SHARE if network else 1.0)
+        if network:
+            rows, index = self.describe(found, pairs)
+            score += (
+                np.append(np.rint(network.predict(rows) * 1024).astype(np.int32), 0)[index].sum(axis=1) / 1024
+            )
+        return Ranked(found, score, calibrated)
+
+    def sequence(self, most: int = GATHERED) -> Ranked:
+        ranked = self.score(self.gather(most)).in_order()
+        for _ in range(ROUNDS):
+            ranked = ranked.merged(self.score(self.grafts(ranked.candidates)))
+        return ranked
+
+    def _terms(self, pairs: Pairs) -> tuple[Array, Array]:
+        order = np.argsort(pairs.query, kind="stable")
+        terms, support = self.sequencer.scorer.terms_and_support(
+            self.backend, self.seen, take_pairs(pairs, order)
+        )
+        back = np.argsort(order)
+        return terms[back], support[back]

@@ -1,0 +1,106 @@
+"""Sets up the sequencing of one kind of spectra, and finds from a sample of them what was not given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.chemistry.modifications import Modification
+from gpusearch.chemistry.tolerance import Tolerance
+from gpusearch.compiled import Array
+from gpusearch.scoring.alphabet import Alphabet
+from gpusearch.scoring.instrument import Instrument
+from gpusearch.scoring.known_chemistry import model_for
+from gpusearch.scoring.model import Model
+from gpusearch.scoring.resolution import evenly, is_high_resolution
+from gpusearch.scoring.scorer import Scorer
+from gpusearch.sequencing.answers import by_programme
+from gpusearch.sequencing.letters import Letters
+from gpusearch.sequencing.networks import Networks
+from gpusearch.sequencing.ranking import Sequencer
+from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.pilot import Acquisition
+
+_SAMPLE, _FEWEST = 96, 8
+_CLEAR_GAIN = 1.08
+# By whether the resolution is high; the likeliest first.
+_GUESSES = {
+    "fragment_tol": {True: ("0.02Da", "0.05Da", "0.1Da"), False: ("0.5Da",)},
+    "precursor_tol": {True: ("20ppm", "50ppm", "1.5Da"), False: ("1.5Da", "20ppm", "3Da")},
+    "fragmentation": {True: ("hcd", "etd"), False: ("cid", "hcd", "etd")},
+}
+
+
+class Chosen(NamedTuple):
+    acquisition: Acquisition
+    sequencer: Sequencer
+    networks: Networks
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    backend: Backend
+    fixed: tuple[Modification, ...]
+    variable: tuple[Modification, ...]
+    letters: Letters
+    max_isotope: int
+    model: Model | None
+    networks: Networks | None
+
+    def choose(
+        self, spectra: StoredSpectra, rows: Array, known: Acquisition, high_resolution: bool
+    ) -> Chosen:
+        """Try the usual values of each open setting, for as long as the reads get clearly surer."""
+        known = known._replace(fragmentation=known.fragmentation or (self.model and self.model.fragmentation))
+        guesses = {
+            name: [
+                text if name == "fragmentation" else Tolerance.parse(text) for text in texts[high_resolution]
+            ]
+            for name, texts in _GUESSES.items()
+            if getattr(known, name) is None
+        }
+        best = self.assume(known._replace(**{name: values[0] for name, values in guesses.items()}))
+        rivals = [{name: value} for name, values in guesses.items() for value in values[1:]]
+        if len(rows) < _FEWEST or not rivals:
+            return best
+        sample = evenly(rows, _SAMPLE)
+        merit = self._merit(best, spectra, sample)
+        for change in rivals:
+            rival = self.assume(best.acquisition._replace(**change))
+            if (rival_merit := self._merit(rival, spectra, sample)) > _CLEAR_GAIN * merit + 3:
+                best, merit = rival, rival_merit
+        return best
+
+    def assume(self, acquisition: Acquisition) -> Chosen:
+        fragmentation, precursor_tol, fragment_tol = acquisition
+        assert fragmentation and precursor_tol and fragment_tol
+        model = self.model or model_for(
+            fragmentation, fragment_tol.is_high_resolution, self.fixed + self.variable
+        )
+        networks = self.networks or Networks.shipped(model)
+        instrument = Instrument.assumed(precursor_tol, fragment_tol, self.max_isotope)
+        scorer = Scorer(model, instrument, Alphabet.of(self.fixed, self.variable))
+        return Chosen(acquisition, Sequencer(scorer, self.letters, networks.ranking), networks)
+
+    def _merit(self, chosen: Chosen, spectra: StoredSpectra, rows: Array) -> float:
+        """About how many residues are surely right. Many doubtful ones must not outweigh a few sure ones."""
+        batch = chosen.sequencer.open(self.backend, spectra, rows)
+        return float(np.sum(by_programme(batch, chosen.networks.confidence, 1).confidence ** 3))
+
+
+def kinds_of_spectra(spectra: StoredSpectra, given: Acquisition) -> Iterator[tuple[Acquisition, bool, Array]]:
+    """The usable spectra by fragmentation and resolution: what is known of them, whether it is high, their rows."""
+    groups: dict[tuple[str, str], list[int]] = {}
+    for row in np.flatnonzero(spectra.problem == "").tolist():
+        groups.setdefault((spectra.file[row], given.fragmentation or spectra.fragmentation[row]), []).append(
+            row
+        )
+    kinds: dict[tuple[str, bool], list[int]] = {}
+    for (_, fragmentation), rows in groups.items():
+        tolerance = given.fragment_tol
+        is_high = tolerance.is_high_resolution if tolerance else is_high_resolution(spectra, np.array(rows))
+        kinds.setdefault((fragmentation, is_high), []).extend(rows)
+    for (fragmentation, is_high), rows in kinds.items():
+        yield given._replace(fragmentation=fragmentation or None), is_high, np.sort(rows)
