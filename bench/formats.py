@@ -1,8 +1,10 @@
 """Do other people's tools read what a search writes, and does its report work in a browser?
 
-    pip install psm-utils mokapot playwright 'pandas<3'      # and Chromium, on the PATH
+    pip install psm-utils mokapot playwright 'pandas<3' 'lxml<6.1'      # and Chromium, on the PATH
     pip install 'pyteomics>=5'      # psm-utils pins 4, which misreads a range at either end of a peptide
     python -m bench.formats [FOLDER...]
+
+With lxml 6.2, pyteomics parses an mzIdentML file anew for each reference, and takes many minutes.
 
 Checks made-up results with hostile names, and each FOLDER that a search wrote with `--format all`.
 """
@@ -131,6 +133,15 @@ def use_report(page: object, psms: pd.DataFrame) -> None:
     page.locator("#matches tbody tr").last.click()
     ions = page.locator("#spectrum .ion").count()
     check("the spectrum view", page.inner_text("#peptide") == column(1)[-1] and ions >= 5, f"{ions} ions")
+    peaks, box = page.locator("#spectrum .peak"), page.locator("#spectrum svg").bounding_box()
+    before = peaks.count()
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 0.5 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 0.5 * box["height"])
+    page.mouse.up()
+    zoomed = peaks.count()
+    page.dblclick("#spectrum svg")
+    check("zoom", 0 < zoomed < before == peaks.count())
     if psms.proteins.str.contains(HOSTILE_PROTEIN, regex=False).any():
         page.fill("#search", "<script> =HYPERLINK")
         shown = HOSTILE_PROTEIN in page.inner_text("#origin") and "<img src=x" in page.inner_text("#facts")

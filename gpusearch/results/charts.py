@@ -23,7 +23,7 @@ class Bars(NamedTuple):
 def histogram(
     edges: Array, series: Sequence[Bars], axis: str, labels: Sequence[tuple[int, str]] = (), width: int = 380
 ) -> str:
-    """Overlaid histograms. `labels` names bins, the most important first; those that would collide go."""
+    """Overlaid histograms. `labels` names bins, the most important first; those that find no room go."""
     tallest = max(1.0, *(float(bars.counts.max()) for bars in series)) * (1.1 if labels else 1.0)
     base = _HEIGHT - _BOTTOM
 
@@ -49,13 +49,16 @@ def histogram(
         parts.append(
             f'<path d="{outline}" fill="{colour}" fill-opacity=".6" stroke="{colour}" stroke-width=".6"/>'
         )
+    bin_width = (width - _LEFT - _RIGHT) / (len(edges) - 1)
     taken: list[tuple[float, float, float]] = []
     for i, label in labels:
         half, y = len(label) * _LETTER_WIDTH / 2, y_of(series[0].counts[i]) - 5
         x = min(max(x_of((edges[i] + edges[i + 1]) / 2), _LEFT + half), width - half)
         if all(abs(x - other_x) > half + reach or abs(y - other_y) > 12 for other_x, other_y, reach in taken):
-            taken.append((x, y, half))
-            parts.append(_text(round(x, 1), y, label))
+            first, last = (round((edge - _LEFT) / bin_width) for edge in (x - half, x + half))
+            if series[0].counts[max(first, 0) : last].max(initial=0) <= series[0].counts[i]:
+                taken.append((x, y, half))
+                parts.append(_text(round(x, 1), y, label))
     parts.append(_text((width + _LEFT) / 2, _HEIGHT - 3, axis) + "</svg>")
     if len(series) > 1:
         parts.append(

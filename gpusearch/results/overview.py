@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from gpusearch.results.summary import accepted_by_tier, failures, percent, small
 
 _TIER_COLOURS = {"exact": "accent", "shift": "second", "homology": "third"}
 _LISTED_SHIFTS = 8
+_ROW_WIDTH = 1140
+
+
+class _Chart(NamedTuple):
+    title: str
+    edges: Array
+    series: list[Bars]
+    axis: str
 
 
 def overview_html(run: Run) -> str:
@@ -39,7 +48,15 @@ def overview_html(run: Run) -> str:
 
 
 def charts_html(run: Run) -> str:
-    return _side_by_side([*_score_charts(run), *_error_charts(run)]) + _shifts(run)
+    charts, html = [*_score_charts(run), *_error_charts(run)], ""
+    while charts:
+        count = 2 if len(charts) == 4 else 3  # no chart stands alone in its row
+        row, charts = charts[:count], charts[count:]
+        width = _ROW_WIDTH // len(row)
+        html += _side_by_side(
+            [_card(c.title, histogram(c.edges, c.series, c.axis, width=width)) for c in row]
+        )
+    return html + _shifts(run)
 
 
 def settings_html(run: Run) -> str:
@@ -65,7 +82,7 @@ def _outcomes(run: Run) -> str:
     return f"<table>{cells}</table>"
 
 
-def _score_charts(run: Run) -> Iterable[str]:
+def _score_charts(run: Run) -> Iterable[_Chart]:
     rescore = run.spectra["rescore"].to_numpy(np.float64)
     is_decoy = run.spectra["is_decoy"].to_numpy()
     groups = np.where(np.isnan(rescore), -1, rate_groups(run.spectra))
@@ -79,10 +96,10 @@ def _score_charts(run: Run) -> Iterable[str]:
         ]
         accepted = rescore[run.accepted][inside[run.accepted]]
         axis = f"rescore; accepted from {accepted.min():.3g}" if len(accepted) else "rescore; none accepted"
-        yield _card(f"Scores: {rate_group_name(group)}", histogram(edges, series, axis))
+        yield _Chart(f"Scores: {rate_group_name(group)}", edges, series, axis)
 
 
-def _error_charts(run: Run) -> Iterable[str]:
+def _error_charts(run: Run) -> Iterable[_Chart]:
     # In the shift tier the precursor sets the shift, so it has no error of its own.
     exact = run.accepted[run.spectra["tier"].eq("exact").to_numpy(np.bool_)[run.accepted]]
     for title, column, rows in (
@@ -94,7 +111,7 @@ def _error_charts(run: Run) -> Iterable[str]:
         if len(errors):
             edges = bin_edges(errors)
             series = [Bars("matches", "accent", bin_counts(errors, edges))]
-            yield _card(title, histogram(edges, series, f"ppm; median {np.median(errors):+.1f}"))
+            yield _Chart(title, edges, series, f"ppm; median {np.median(errors):+.1f}")
 
 
 def _shifts(run: Run) -> str:
@@ -110,7 +127,7 @@ def _shifts(run: Run) -> str:
 def _shift_name(changes: str, mass_da: float) -> str:
     """A substitution loses its position, so that A17V and A40V count together."""
     if not re.search("[A-Za-z]", changes):
-        return f"{mass_da:+.2f}"
+        return f"unnamed {mass_da:+.2f}"
     return re.sub(r"^([A-Z])\d+([A-Z])$", r"\1→\2", changes)
 
 
@@ -121,8 +138,10 @@ def _shift_chart(masses: Array, names: list[str]) -> str:
     bins = np.searchsorted(edges, nominal * NOMINAL_STEP) - 1
     labels: dict[int, str] = {}
     for (i, name), _ in Counter(zip(bins.tolist(), names, strict=True)).most_common(_LISTED_SHIFTS):
-        labels.setdefault(i, name[:24])
-    return histogram(edges, [Bars("matches", "second", counts)], "Da", list(labels.items()), width=580)
+        labels.setdefault(i, name.removeprefix("unnamed ")[:24])
+    return histogram(
+        edges, [Bars("matches", "second", counts)], "Da", list(labels.items()), width=_ROW_WIDTH // 2
+    )
 
 
 def _shift_table(masses: Array, names: list[str]) -> str:

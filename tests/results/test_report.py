@@ -71,5 +71,5 @@ def test_a_browser_draws_the_table_and_the_best_spectrum(tmp_path):
     best = results.psms.nlargest(12, "score")
     assert [row[0].text for row in page.xpath("//table[@id='matches']/tbody/tr")] == list(best.proforma)
     assert HOSTILE_PROTEIN in page.get_element_by_id("origin").text_content()
-    ions = {text.text for text in page.find_class("ion")}
+    ions = {peak.text_content().partition(":")[0] for peak in page.find_class("peak")}
     assert ions >= {f"{kind}{i}" for kind in "by" for i in range(1, len(best.peptide.iloc[0]))}

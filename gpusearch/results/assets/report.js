@@ -81,6 +81,7 @@ function onChoose(node, action) {
 
 function tableRow(i) {
   const match = matchAt(i);
+  if (!match.changes && +match.mass_shift) match.changes = `${match.mass_shift > 0 ? "+" : ""}${match.mass_shift}`;
   const cells = COLUMNS.map(({ field, format = String, class: look = "" }) =>
     html("td", { class: look, title: match[field] }, format(match[field])));
   const row = html("tr", {}, ...cells);

@@ -114,10 +114,13 @@ function drawSpectrum(holder, peptide, peaks, range) {
     const top = y(height / (shown[0].height || 1)), colour = ion ? ION_COLOURS[ion.kind] : "var(--muted)";
     const tip = ion ? `${ion.label}: ${mz.toFixed(3)}, off by ${(mz - ion.mz).toFixed(3)}` : mz.toFixed(3);
     const look = { stroke: colour, "stroke-width": ion ? 2 : 1, opacity: ion ? 1 : 0.55, class: "peak" };
-    view.append(svg("path", { d: `M${x(mz)} ${frame.base}V${top}`, ...look }, svg("title", {}, tip)));
+    const stick = svg("path", { d: `M${x(mz)} ${frame.base}V${top}`, ...look }, svg("title", {}, tip));
+    view.insertBefore(stick, ion ? null : view.firstChild);
     if (!ion) continue;
-    let at = top - 4;
-    while (labelled.some(([px, py]) => Math.abs(px - x(mz)) < 26 && Math.abs(py - at) < 11)) at -= 11;
+    // A label with no room waits for a zoom; the peak keeps its colour and its tip.
+    const isFree = (at) => labelled.every(([px, py]) => Math.abs(px - x(mz)) > 30 || Math.abs(py - at) >= 12);
+    const at = [top - 4, top - 16].find(isFree);
+    if (at === undefined) continue;
     labelled.push([x(mz), at]);
     view.append(svg("text", { x: x(mz), y: at, "text-anchor": "middle", fill: colour, class: "ion" }, ion.label));
   }
