@@ -7,7 +7,7 @@ from itertools import accumulate, product
 
 import numpy as np
 
-from gpusearch.chemistry.masses import RESIDUE_MASS, STANDARD_RESIDUES, code_of, encode
+from gpusearch.chemistry.masses import RESIDUE_FREQUENCY, RESIDUE_MASS, STANDARD_RESIDUES, code_of, encode
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 
 MASS = RESIDUE_MASS | {"C": RESIDUE_MASS["C"] + 57.021464}
@@ -20,6 +20,10 @@ def _replacements() -> dict[str, list[float]]:
     return {
         old: list(accumulate(table[code_of(old), encode(STANDARD_RESIDUES)])) for old in STANDARD_RESIDUES
     }
+
+
+def random_protein(length: int, rng: random.Random) -> str:
+    return "".join(rng.choices(list(RESIDUE_FREQUENCY), list(RESIDUE_FREQUENCY.values()), k=length))
 
 
 def relative(sequence: str, changed: float, rng: random.Random, indels: float = 0.05) -> str:

@@ -107,9 +107,14 @@ class Evidence:
         traced = self._backend.run(block_align, *self._mapping, text.letters, pairs, _MAPPING_BAND, True)
         return self._reconstructor.all(self.reads, text.letters, pairs, traced), int(text.starts[0])
 
+    def spans(self, length: int, placed: Placed) -> tuple[Array, Array]:
+        """About where each read starts and ends, in a sequence of this length."""
+        ends = placed.diagonal + self.reads.lengths[placed.read]
+        return np.clip(placed.diagonal, 0, length), np.clip(ends, 0, length)
+
     def depth(self, length: int, placed: Placed) -> Array:
         """The summed weight of the reads over each residue."""
-        starts, ends = (np.clip(placed.diagonal + n, 0, length) for n in (0, self.reads.lengths[placed.read]))
+        starts, ends = self.spans(length, placed)
         weight = self.weight[placed.read]
         return np.cumsum(np.bincount(starts, weight, length + 1) - np.bincount(ends, weight, length + 1))[:-1]
 

@@ -41,11 +41,12 @@ def pick_references(
 
     alone = np.bincount(protein, weight * bits, text.targets)
     has_reads = np.bincount(protein, minlength=text.targets) >= _LEAST_READS
-    least = np.maximum(_LEAST_OWN_SHARE[is_few] * alone, _LEAST_SHARE_OF_FIRST[is_few] * alone.max())
     explained = np.zeros(len(reads))
     picked: list[int] = []
     while len(picked) < MOST_CHAINS:
         gain = np.bincount(protein, weight * np.maximum(bits - explained[read], 0), text.targets)
+        together = np.bincount(protein, weight * np.maximum(bits, explained[read]), text.targets)
+        least = np.maximum(_LEAST_OWN_SHARE[is_few] * together, _LEAST_SHARE_OF_FIRST[is_few] * alone.max())
         gain = np.where((gain >= least) & has_reads, gain, 0)
         if not gain.any():
             break

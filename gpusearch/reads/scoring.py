@@ -159,8 +159,10 @@ class Scoring:
         """Each residue, taken as it was read, against each letter."""
         confidence = self._confidence(reads)
         single = np.full((len(confidence), PROFILE_WIDTH), IMPOSSIBLE, np.int16)
-        odds = np.array([self._as_read(form, tolerance_da).max(axis=0) for form in reads.forms], np.float32)
-        odds = odds[reads.form] * confidence[:, None] ** _CONFIDENCE_POWER
+        by_form = np.array(
+            [self._as_read(form, tolerance_da).max(axis=0) for form in reads.forms], np.float32
+        )
+        odds = by_form[reads.form] * confidence[:, None] ** _CONFIDENCE_POWER
         if self.mode.confidences:
             odds += self.unexplained * (1 - confidence[:, None])
         single[:, :LETTERS] = to_score(_log2(odds))

@@ -1,0 +1,94 @@
+import random
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import gpusearch as gs
+from bench.simulated_reads import aligned, as_table, digest_reads, is_wrong, random_protein, relative
+from gpusearch.cli.main import build_app
+
+
+def errors(truth, found):
+    return sum(map(is_wrong, aligned(truth, found)))
+
+
+def write(folder, reads, references):
+    (folder / "reads.tsv").write_text(as_table(reads))
+    (folder / "reference.fasta").write_text(
+        "".join(f">{name}\n{text}\n" for name, text in references.items())
+    )
+    return folder / "reads.tsv", folder / "reference.fasta"
+
+
+def test_picks_two_chains_and_grows_into_what_the_reference_lacks(tmp_path):
+    rng = random.Random(0)
+    heavy, light = random_protein(160, rng), random_protein(100, rng)
+    references = {f"other{n}": random_protein(200, rng) for n in range(30)}
+    references["heavy"] = relative(heavy[:70] + heavy[88:], 0.15, rng)
+    references["farther"] = relative(heavy, 0.4, rng)
+    references["light"] = relative(light[:-10], 0.15, rng)
+    reads = digest_reads(heavy, 800, rng) + digest_reads(light, 500, rng)
+    chains = gs.assemble(*write(tmp_path, reads, references), backend="cpu").chains
+    assert list(chains) == ["heavy", "light"]
+    assert errors(heavy, chains["heavy"]) <= 1 and errors(light, chains["light"]) <= 1
+
+
+def test_segments_that_grow_into_each_other_become_one_chain(tmp_path):
+    rng = random.Random(1)
+    chain = random_protein(150, rng)
+    references = {"C": chain[80:], "V": relative(chain[:60], 0.1, rng)}
+    chains = gs.assemble(*write(tmp_path, digest_reads(chain, 900, rng), references), backend="cpu").chains
+    assert list(chains) == ["V+C"]
+    assert errors(chain, chains["V+C"]) <= 1
+
+
+def test_what_no_read_spells_is_lower_case_and_differences_are_listed(tmp_path, backend):
+    truth = "MKWVTFISLHKSEIAHRFKDGGWLGEEHFKGLVLIAFSQYQQCPFDEHVKLVNELTEFAK"
+    reference = truth.replace("GGW", "").replace("SQY", "SQYM").replace("EHV", "EYV")
+    reads = [(truth[at : at + 14].replace("I", "L"), [95] * 14) for at in range(8, len(truth) - 13)]
+    results = gs.assemble(*write(tmp_path, reads, {"p": reference}), backend=backend)
+    assert results.chains == {"p": truth[:8].lower() + truth[8:]}
+    assert results.differences.iloc[:, 1:6].to_numpy().tolist() == [
+        ["insertion", 21, "GGW", 20, ""],
+        ["deletion", 40, "", 38, "M"],
+        ["substitution", 48, "H", 46, "Y"],
+    ]
+    residues = results.residues
+    assert residues.depth.tolist()[6:11] == [0, 0, 1, 2, 3]
+    assert residues.confidence[0] == 0 and residues.confidence[30] > 0.95
+    assert residues.reference_position[20:24].isna().tolist() == [True, True, True, False]
+
+
+def test_unrelated_reads_give_a_message(tmp_path):
+    rng = random.Random(2)
+    reads = digest_reads(random_protein(2000, rng), 1500, rng)
+    for count in (1, 2, 20):
+        references = {f"p{n}": random_protein(300, rng) for n in range(count)}
+        with pytest.raises(gs.InputError, match="the reads have nothing to do with this reference"):
+            gs.assemble(*write(tmp_path, reads, references), backend="cpu")
+
+
+def test_the_command_writes_everything_and_keeps_names_as_text(tmp_path):
+    rng = random.Random(3)
+    truth = random_protein(130, rng)
+    references = {"=<script>": relative(truth, 0.1, rng), "absent": random_protein(100, rng)}
+    reads, reference = write(tmp_path, digest_reads(truth, 400, rng), references)
+    words = ["assemble", reads, "--reference", reference, "-o", tmp_path / "out", "--backend", "cpu"]
+    with pytest.warns(gs.InputWarning, match="no chain for absent"):
+        CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
+    header, *lines = (tmp_path / "out/assembly.fasta").read_text().splitlines()
+    residues = pd.read_csv(tmp_path / "out/residues.tsv", sep="\t")
+    assert header.startswith(">=<script> ") and errors(truth, "".join(lines)) <= 1
+    assert "".join(residues.residue) == "".join(lines) and set(residues.chain) == {"'=<script>"}
+    page = (tmp_path / "out/report.html").read_text()
+    assert "&lt;script&gt;" in page and "<script" not in page
+
+
+def test_the_nanobody(shared):
+    folder = shared / "data/reads"
+    with pytest.warns(gs.InputWarning, match="1 of 32122 rows"):
+        results = gs.assemble(folder / "nanobody_instanovo.csv.gz", folder / "nanobody_reference_human.fasta")
+    truth = "".join((folder / "nanobody_true.fasta").read_text().splitlines()[1:])
+    (chain,) = results.chains.values()
+    assert sum(is_wrong(column) for column in aligned(truth, chain) if column[2] < 122) <= 0.08 * 122
