@@ -127,7 +127,7 @@ def simulated(cases: int = 20) -> None:
             placed, whole = placed + right, whole + (right == 6 == len(found.modifications[0].split(";")))
     print(
         f"simulated: {np.median(seconds):.2f} s of CPU a protein, at most {max(seconds):.2f} (target 1); "
-        f"{placed} of {6 * cases} modifications named in a range that holds them; {whole} of {cases} all right"
+        f"{placed} of {6 * cases} modifications in a range that holds them; {whole} of {cases} all right"
     )
 
 

@@ -28,7 +28,7 @@ def main(threads: int) -> None:
     found = len((folder / "ours" / "proteoforms.tsv").read_text().splitlines()) - 1
     print(f"gpusearch: {found} matches, {ours.seconds:.1f} s, {ours.peak_mb} MB", flush=True)
 
-    flags = "-x -f C57 -d -t FDR -v 0.01 -T FDR -V 0.01".split()
+    flags = ["-x", "-f", "C57", "-d", "-t", "FDR", "-v", "0.01", "-T", "FDR", "-V", "0.01"]
     peer = timed("toppic", *flags, "-u", threads, database, spectra)
     table = next(folder.glob("*_toppic_prsm_single.tsv")).read_text()
     found = sum(spectra.name in line and line.count("\t") > 10 for line in table.splitlines())

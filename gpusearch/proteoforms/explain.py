@@ -28,7 +28,7 @@ _MOST_IN_BASE = 4
 _SLACK = 6.0  # what supporting ions may add to an estimate from the leading ones
 _UNPLACED_COST = 1.0
 _DRIFT = 0.5  # for each explained peak, where a shift differs from a known total only by mass errors
-# With no precursor to gainsay them, heavy fragments that gained hydrogens or lost a side chain pass for shifts.
+# Without a precursor, heavy fragments that gained hydrogens or lost a side chain pass for a shift.
 _HYDROGENS_DA = 5.5
 _SIDE_SERIES = 0.2  # of the unshifted score
 _MOST_CELLS = 20_000_000

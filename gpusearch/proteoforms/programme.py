@@ -59,7 +59,7 @@ class Lattice:
         self.bound = int(self.ahead[0, states.first])
 
     def first_guess(self) -> Placement | None:
-        """The path that sets the bound, scored with each peak once. None if the sites cannot hold the mass."""
+        """The path that sets the bound, scored with each peak once. None if no placement fits."""
         if self.bound == -FORBIDDEN:
             return None
         path = np.full(len(self.gain), self.states.first, np.int32)

@@ -47,7 +47,7 @@ class Proteins:
             return target
         kept = 2 if target.startswith(b"M") else 0
         random = np.random.default_rng([zlib.crc32(target), copy])
-        return target[:kept] + random.permutation(np.frombuffer(target, np.uint8)[kept:]).tobytes()
+        return target[:kept] + random.permutation(np.array(bytearray(target[kept:]), np.uint8)).tobytes()
 
     def decoys_for(self, spectra: int) -> int:
         """More decoys for fewer spectra, as far as the database's size allows."""

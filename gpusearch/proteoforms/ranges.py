@@ -19,8 +19,9 @@ def site_ranges(
     """Each stretch of sites that holds modifications, as (first site, last site, options).
 
     A node is fixed when every placement with another mass before it is clearly worse, and a stretch runs
-    from one fixed node to the next. That has to hold for the leading ions at their own mass as well as for
-    all ions, and all modifications cost the same: neither a supporting ion nor the usual site narrows a range.
+    from one fixed node to the next. That has to hold for the leading ions at their own mass as well as
+    for all ions, with every modification at the same cost: neither a supporting ion nor the usual site
+    narrows a range.
     """
     costs = np.where(chain.costs == FORBIDDEN, FORBIDDEN, _EVEN_COST).astype(np.int32)
     costs[:, 0] = 0

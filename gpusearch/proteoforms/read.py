@@ -26,7 +26,7 @@ _HIGHEST_USUAL_MZ = 6000.0
 
 
 def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[MassSpectrum]:
-    """Every MS2 spectrum. Peaks are deconvolved, unless they are msalign or `deconvolved` names their kind."""
+    """Every MS2 spectrum. Peaks are deconvolved, unless they are msalign or `deconvolved` is given."""
     for source in expand_sources(_with_msalign_files(sources)):
         if isinstance(source, str) and _is_msalign(source):
             spectra = list(read_msalign(source))

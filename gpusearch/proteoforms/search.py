@@ -55,7 +55,7 @@ class Search:
         return self.proteins.decoys_for(sum(len(each.masses) >= _FEWEST_MASSES for each in spectra))
 
     def calibration(self, spectra: Sequence[MassSpectrum]) -> Calibration:
-        """Each file's systematic errors, from the sure matches of its richest spectra. No decoy takes part."""
+        """Each file's systematic errors, from the sure matches of its richest spectra, without decoys."""
         by_file = defaultdict(list)
         for spectrum in sorted(spectra, key=lambda spectrum: -len(spectrum.masses)):
             by_file[spectrum.file].append(spectrum)

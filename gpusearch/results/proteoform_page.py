@@ -42,16 +42,17 @@ _BODY = """<style>
 <h2 id="title"></h2><div class="figures" id="figures"></div>
 <div class="map sequence" id="map"></div>
 <p class="muted">A flag above points to a fragment with the N-terminus, one below to a fragment with the
-C-terminus: <span class="b">b and y</span>, <span class="c">c and z</span>. Shaded residues are a modification's
-site, or the range that the ions leave for it. Underlined ones have a fixed modification.</p>
+C-terminus: <span class="b">b and y</span>, <span class="c">c and z</span>. Shaded residues are a
+modification's site, or the range that the ions leave for it. Underlined ones have a fixed one.</p>
 <ul id="sites"></ul><p class="sequence" id="proforma"></p>
-<svg id="spectrum" viewBox="0 0 1200 250" role="img" aria-label="Masses, and the errors of matched ones"></svg>
+<svg id="spectrum" viewBox="0 0 1200 250" role="img" aria-label="Masses and their errors"></svg>
 </section>
 <section><h2>Matches</h2>
 <div class="controls"><input id="filter" type="search" placeholder="Protein, spectrum or modification"
 aria-label="Search"><button id="previous">Previous</button><span id="count" class="muted"></span>
 <button id="next">Next</button></div>
-<div class="scroll"><table class="rows"><thead><tr id="head"></tr></thead><tbody id="rows"></tbody></table></div>
+<div class="scroll"><table class="rows"><thead><tr id="head"></tr></thead>
+<tbody id="rows"></tbody></table></div>
 </section>"""
 
 

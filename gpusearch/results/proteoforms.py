@@ -28,6 +28,7 @@ _TYPES = {
 }
 _DIGITS = {"mass": 4, "score": 2, "q_value": 6, "unknown_shift": 4, "precursor_mass": 4}
 _COMMON_SHIFT_SHARE = 0.3
+_SURE_MARGIN = 20.0  # nats beyond what the size of the database explains
 
 
 class TopdownResults:
@@ -44,12 +45,10 @@ class TopdownResults:
         self.settings, self.backend = settings, backend
         self._outcomes, self._calibration = outcomes, calibration
         self.spectra = _table(outcomes, proteins)
-        matched = self.spectra["status"].eq(ACCEPTED)
+        self._sure_score = math.log(len(proteins)) + _SURE_MARGIN
+        self._by_score = False  # true where too few spectra match for decoys to show the rate
         if settings["decoys"]:
-            scores, is_decoy = (self.spectra.loc[matched, name].to_numpy() for name in ("score", "is_decoy"))
-            self.spectra.loc[matched, "q_value"] = q_values(scores, is_decoy, settings["decoys"])
-            self.spectra.loc[self.spectra["q_value"] > settings["fdr"], "status"] = "above the FDR"
-            self.spectra.loc[self.spectra["is_decoy"], "status"] = "decoy"
+            self._control_errors(settings["decoys"], settings["fdr"])
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
         holding = cache(lambda residues: ";".join(proteins.holding(residues.encode())))
@@ -76,9 +75,25 @@ class TopdownResults:
     def __repr__(self) -> str:
         return f"<TopdownResults: {len(self.proteoforms):,} of {len(self.spectra):,} spectra>"
 
+    def _control_errors(self, decoys: int, fdr: float) -> None:
+        table = self.spectra
+        matched = table["status"].eq(ACCEPTED)
+        scores, is_decoy = (table.loc[matched, name].to_numpy() for name in ("score", "is_decoy"))
+        table.loc[matched, "q_value"] = q_values(scores, is_decoy, decoys)
+        passes = table["q_value"].le(fdr) & ~table["is_decoy"]
+        self._sure_score = max(self._sure_score, scores[is_decoy].max(initial=-math.inf) + _SURE_MARGIN / 2)
+        if fdr and not passes.any():
+            passes = table["score"] >= self._sure_score
+            table.loc[passes, "q_value"] = math.nan
+            self._by_score = bool(passes.any())
+        table.loc[matched & ~passes, "status"] = "above the FDR"
+        table.loc[table["is_decoy"], "status"] = "decoy"
+
     def _headline(self) -> str:
         found = f"{len(self.proteoforms):,} of {len(self.spectra):,} spectra"
         proteins = _counted(self.proteoforms["protein"].nunique(), "protein")
+        if self._by_score:
+            return f"{found} match {proteins} with a score above {self._sure_score:.0f}, and no q-value."
         if decoys := self.settings["decoys"]:
             rate = f"{self.settings['fdr'] * 100:g}% FDR"
             return f"{found} match {proteins} at {rate} ({_counted(decoys, 'decoy')} for each target)."
@@ -93,12 +108,12 @@ class TopdownResults:
         if len(others):
             notes.append("Other spectra: " + ", ".join(f"{n:,} {why}" for why, n in others.items()) + ".")
         notes += [
-            f"{file}: corrected for errors of {fragments:+g} ppm in fragments and {precursors:+g} ppm in precursors."
+            f"{file}: corrected {fragments:+g} ppm in fragments and {precursors:+g} ppm in precursors."
             for file, (fragments, precursors) in self._calibration.items()
             if fragments or precursors
         ]
         decoys, fdr = self.settings["decoys"], self.settings["fdr"]
-        if decoys and fdr and not len(self.proteoforms):
+        if decoys and fdr and (self._by_score or not len(self.proteoforms)):
             notes.append(
                 f"A rate of {fdr * 100:g}% needs {math.ceil(1 / (fdr * decoys))} matches or more above all "
                 "decoys. With few spectra, raise --decoys or --fdr; spectra.parquet has every best match."

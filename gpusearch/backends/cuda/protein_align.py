@@ -50,7 +50,7 @@ def example(size: int, seed: int = 0, proteins: int = 12, longest: int = 150) ->
     channels, precursors = [np.zeros((3, 0), np.int64)], []
     for _ in range(size):
         ladder = prefixes[random.integers(proteins)]
-        first = random.choice([0, random.integers(len(ladder) - 1)])
+        first = random.integers(2) * random.integers(len(ladder) - 1)
         ladder = ladder[first : random.choice([len(ladder), random.integers(first + 2, len(ladder) + 1)])]
         ladder = ladder - ladder[0] + random.choice([0, 0, 42 * MASS_UNITS])
         for masses in (ladder, ladder, ladder[-1] - ladder, ladder[-1] - ladder):
@@ -60,9 +60,12 @@ def example(size: int, seed: int = 0, proteins: int = 12, longest: int = 150) ->
             channels.append(np.stack([centres - 30, centres - 30 + widths, weights]))
         mass = random.choice([0, 1, 1, 1]) * (ladder[-1] + random.choice([0, 1026, -2052, 16_380, -40_000]))
         precursors.append([mass, 60, -2, 3, 70, random.choice([NO_SCORE + 1, 0, 150])])
+    low, high, weight = np.concatenate(channels, axis=1).astype(np.int32)
     queries = Queries(
         np.cumsum([each.shape[1] for each in channels], dtype=np.int32),
-        *np.concatenate(channels, axis=1).astype(np.int32),
+        low,
+        high,
+        weight,
         np.array(precursors, np.int32).reshape(-1, 6),
     )
     return (queries, ladders, Costs(20, 16, 13, 200 * MASS_UNITS)), {"top": 4}
