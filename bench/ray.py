@@ -4,7 +4,7 @@
 
 A hit is right if its alignment overlaps a place where the database holds the label; in a simulated relative,
 which has substitutions only, the same place. MASSS (Yılmaz 2012) compares the label with the peptide of the
-best hit, by the scan's score and by MSPepScore.
+best hit, by the scan's score and by MSPepScore. The intensity model is trained without the set's peptides.
 """
 
 import argparse
@@ -15,16 +15,18 @@ import pandas as pd
 
 import gpusearch as gs
 from bench.common import DATA
+from bench.models import held_out, peptides_of
 from gpusearch.chemistry.masses import RESIDUE_MASS, decode, encode
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.database.fasta import read_fasta
 
 SETS = (
-    ("human_qeplus_hcd", "human", "20ppm"),
-    ("bsa_nist_iontrap", "contaminants", "0.5Da"),
+    ("human_qeplus_hcd", "human", "20ppm", "high"),
+    ("bsa_nist_iontrap", "contaminants", "0.5Da", "low-cid"),
 )
 METHODS: dict[str, dict[str, Any]] = {
+    "model": {"method": "model"},
     "ray": {"method": "ray"},
     "ray, as published": {"method": "ray", "sharpen": False, "orientation": "both"},
 }
@@ -97,7 +99,7 @@ def main() -> None:
     parser.add_argument("--spectra", type=int, default=300)
     parser.add_argument("--variants", action="store_true", help="also turn RAy's steps off, one by one")
     options = parser.parse_args()
-    for name, proteome, tolerance in SETS:
+    for name, proteome, tolerance, kind_of_model in SETS:
         entries = read_fasta(DATA / f"proteomes/{proteome}.fasta.gz")
         proteins = {entry.name: entry.sequence.decode() for entry in entries}
         spectra, truth = labelled(name, proteins, options.spectra)
@@ -105,7 +107,8 @@ def main() -> None:
         print(f"{'':42}   top 1  top 10 top 100   MASSS by MSPep")
         databases = {"as it is": proteins, "simulated, 20%": substituted(proteins, 0.2)}
         for title, settings in (METHODS | VARIANTS if options.variants else METHODS).items():
-            profiles = gs.profiles(spectra, fragment_tol=tolerance, **settings)
+            unseen = {"model": held_out(kind_of_model, peptides_of(name))} if title == "model" else {}
+            profiles = gs.profiles(spectra, fragment_tol=tolerance, **settings, **unseen)
             for kind, database in databases.items():
                 print(f"{title:26}{kind:16}{figures(gs.scan(profiles, database), truth)}", flush=True)
 

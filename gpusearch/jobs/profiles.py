@@ -1,27 +1,52 @@
 """`profiles`: turn spectra into profiles for `scan`."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from gpusearch.backends import Backend
-from gpusearch.chemistry.masses import PROTON, WATER
+from gpusearch.backends import Backend, open_backend
+from gpusearch.chemistry.masses import PROTON, UNITS_PER_DA, WATER
 from gpusearch.chemistry.matrices import SubstitutionMatrix
-from gpusearch.chemistry.modifications import DEFAULT_FIXED, parse_modifications, residue_masses
+from gpusearch.chemistry.modifications import (
+    DEFAULT_FIXED,
+    DEFAULT_VARIABLE,
+    Modification,
+    parse_modifications,
+    residue_masses,
+)
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError, InputWarning
+from gpusearch.jobs.pairwise import plain_scorer
+from gpusearch.jobs.search_settings import check_number
+from gpusearch.scoring.grid import likely_readings, make_grid, terminals
+from gpusearch.scoring.precursors import LIGHTEST_DA
+from gpusearch.scoring.residues import residue_probabilities
+from gpusearch.scoring.resolution import is_high_resolution
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import read_spectra
+from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.textio import PathLike
-from gpusearch.tiers.profiles import Profiles
-from gpusearch.tiers.ray.profile import COLUMN_DA, HEAVIEST_DA, RaySettings, ray_of_queries
+from gpusearch.tiers.profiles import GAP_NATS, Profiles, profiles_from_probabilities
+from gpusearch.tiers.ray.profile import HEAVIEST_DA, RaySettings, ray_of_queries
 
 _LIKELY_CHARGES = (2, 3)
-_METHODS = ("ray",)
+_SPECTRA_AT_ONCE = 2000
+_RANGES = {
+    "residue_gap": (0.01, 1000.0),
+    "column_gap": (0.0, 1000.0),
+    "divergence": (0.0001, 0.7),
+    "max_isotope": (0, 5),
+    "deconvolution_deviations": (0.0, 100.0),
+    "window_da": (1.0, 10_000.0),
+    "window_peaks": (1, 1000),
+    "tag_precision_da": (0.0, 2.0),
+    "match": (0.01, 1000.0),
+    "mismatch": (-1000.0, 0.0),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,41 +69,110 @@ class SpectrumProfiles:
         return f"<{len(self):,} profiles of {len(self.spectra):,} spectra>"
 
 
+@dataclass(frozen=True)
+class _ModelSettings:
+    precursor_tol: str = "20ppm"
+    fragmentation: str | None = None
+    variable_mods: str | Iterable[str] = DEFAULT_VARIABLE
+    max_isotope: int = 2
+    model: PathLike | None = None
+    divergence: float = 0.2
+    residue_gap: float = GAP_NATS
+    column_gap: float = GAP_NATS
+
+
+_SETTINGS = {"model": _ModelSettings, "ray": RaySettings}
+# For each profile its spectrum's row, its charge and its mass less water; then the profiles.
+_Made = tuple[Array, Array, Array, Profiles]
+
+
 def profiles(
     spectra: Any,
-    method: str = "ray",
+    method: str = "model",
     *,
-    fragment_tol: str = "0.02Da",
+    fragment_tol: str | None = None,
     fixed_mods: str | Iterable[str] = DEFAULT_FIXED,
     matrix: PathLike | None = None,
     backend: str | Backend = "auto",
     threads: int | None = None,
     **settings: Any,
 ) -> SpectrumProfiles:
-    """Profiles by RAy's rules (`ray`), or from the intensity model's residue probabilities (`model`).
+    """Profiles from the intensity model's residue probabilities (`model`), or by RAy's rules (`ray`).
 
     `spectra` is whatever `read_spectra` takes. docs/profiles.md has each method's `settings`.
     """
-    if method not in _METHODS:
-        raise InputError(f"method: {method!r} is not one of {', '.join(_METHODS)}")
-    tolerance = Tolerance.parse(fragment_tol, "fragment_tol")
-    if not (0 < settings.get("residue_gap", 1) < np.inf and 0 <= (settings.get("column_gap") or 0) < np.inf):
-        raise InputError("residue_gap and column_gap are costs: the first above 0, the second 0 or more")
-    masses_da, termini_da = _fixed_masses(fixed_mods)
+    _check(method, settings)
+    fixed = parse_modifications(fixed_mods)
+    masses_da, termini_da = _fixed_masses(fixed)
     substitution = None if matrix is None else SubstitutionMatrix.load(str(matrix))
     batch = read_spectra(spectra)
+    stored = StoredSpectra.of([batch])
+    if fragment_tol is None:
+        fragment_tol = "0.02Da" if is_high_resolution(stored, np.arange(len(stored))) else "0.5Da"
+    tolerance = Tolerance.parse(fragment_tol, "fragment_tol")
     rows, charge, mass_da = _queries(batch)
-    ray = RaySettings.of(settings)
-    query, made = ray_of_queries(batch, rows, charge, mass_da, tolerance, masses_da, ray, substitution)
-    made.prefix_mass_da[:] -= termini_da[0]
-    residues_da = mass_da[query] - sum(termini_da)
-    return SpectrumProfiles(
-        batch, made, rows[query], charge[query], residues_da, masses_da, termini_da, tolerance
+    if method == "ray":
+        ray = RaySettings(**settings)
+        query, made = ray_of_queries(batch, rows, charge, mass_da, tolerance, masses_da, ray, substitution)
+        made.prefix_mass_da[:] -= termini_da[0]
+        rows, charge, mass_da = rows[query], charge[query], mass_da[query]
+    else:
+        runner, chosen = open_backend(backend, threads), _ModelSettings(**settings)
+        parts = list(_from_model(runner, stored, np.unique(rows), tolerance, fixed, substitution, chosen))
+        rows, charge, mass_da = (np.concatenate([part[column] for part in parts]) for column in (0, 1, 2))
+        made = Profiles.concatenate([part[3] for part in parts])
+    _warn_of(batch, np.setdiff1d(np.arange(len(batch)), rows))
+    residues_da = mass_da - sum(termini_da)
+    return SpectrumProfiles(batch, made, rows, charge, residues_da, masses_da, termini_da, tolerance)
+
+
+def _check(method: str, settings: dict[str, Any]) -> None:
+    if method not in _SETTINGS:
+        raise InputError(f"method: {method!r} is not one of {', '.join(_SETTINGS)}")
+    known = [field.name for field in fields(_SETTINGS[method])]
+    if unknown := sorted(settings.keys() - known):
+        raise InputError(f"{unknown[0]}: not a setting of the method {method}, which has {', '.join(known)}")
+    for name, limits in _RANGES.items():
+        check_number(name, settings.get(name), *limits)
+
+
+def _from_model(
+    backend: Backend,
+    spectra: StoredSpectra,
+    rows: Array,
+    tolerance: Tolerance,
+    fixed: Sequence[Modification],
+    matrix: SubstitutionMatrix | None,
+    settings: _ModelSettings,
+) -> Iterator[_Made]:
+    variable = parse_modifications(settings.variable_mods)
+    scorer = plain_scorer(
+        spectra,
+        fixed,
+        variable,
+        precursor_tol=settings.precursor_tol,
+        fragment_tol=str(tolerance),
+        fragmentation=settings.fragmentation,
+        max_isotope=settings.max_isotope,
+        model=settings.model,
     )
+    grid = make_grid(scorer.alphabet, scorer.instrument, terminals(scorer.alphabet, fixed, variable))
+    for some in np.array_split(rows, 1 + len(rows) // _SPECTRA_AT_ONCE):
+        seen = scorer.observe(backend, spectra, some)
+        readings, _ = likely_readings(seen, scorer.instrument, grid)
+        made = profiles_from_probabilities(
+            *residue_probabilities(backend, seen, readings, grid),
+            masses_da=residue_masses(fixed),
+            matrix=matrix or "BLOSUM62",
+            divergence=settings.divergence,
+            residue_gap=settings.residue_gap,
+            column_gap=settings.column_gap,
+        )
+        spectrum, charge = seen.queries.spectrum[readings.query], seen.queries.charge[readings.query]
+        yield some[spectrum], charge.astype(np.int64), readings.mass / UNITS_PER_DA, made
 
 
-def _fixed_masses(fixed_mods: str | Iterable[str]) -> tuple[Array, tuple[float, float]]:
-    fixed = parse_modifications(fixed_mods)
+def _fixed_masses(fixed: Sequence[Modification]) -> tuple[Array, tuple[float, float]]:
     for mod in fixed:
         if mod.terminus and (mod.residues or mod.terminus.startswith("protein")):
             raise InputError(f"fixed_mods: {mod}: in a profile, a terminal modification is on every peptide")
@@ -92,13 +186,16 @@ def _queries(batch: SpectrumBatch) -> tuple[Array, Array, Array]:
     rows, charge = np.array(pairs, np.int64).reshape(-1, 2).T
     mass_da = (batch.precursor_mz[rows] - PROTON) * charge - WATER
     has_peaks = np.diff(batch.offsets)[rows] > 0
-    usable = (batch.problem[rows] == "") & has_peaks & (mass_da >= 2 * COLUMN_DA) & (mass_da <= HEAVIEST_DA)
-    if len(left := np.setdiff1d(rows, rows[usable])):
-        warnings.warn(
-            f"{batch.file[left[0]] or 'spectra'}: spectrum {batch.spectrum_index[left[0]]}: no profile for "
-            f"it ({len(left)} such): a profile needs peaks, positive ions and a precursor of "
-            f"{2 * COLUMN_DA:.0f} to {HEAVIEST_DA:,.0f} Da",
-            InputWarning,
-            stacklevel=3,
-        )
+    usable = (batch.problem[rows] == "") & has_peaks & (mass_da > LIGHTEST_DA) & (mass_da <= HEAVIEST_DA)
     return rows[usable], charge[usable], mass_da[usable]
+
+
+def _warn_of(batch: SpectrumBatch, left_out: Array) -> None:
+    if len(left_out):
+        first = left_out[0]
+        message = (
+            f"{batch.file[first] or 'spectra'}: spectrum {batch.spectrum_index[first]}: no profile for it "
+            f"({len(left_out)} such): a profile needs peaks, positive ions and a precursor of "
+            f"{LIGHTEST_DA + WATER:.0f} to {HEAVIEST_DA + WATER:,.0f} Da"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)

@@ -12,6 +12,8 @@ from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import residue_masses
 from gpusearch.compiled import Array, jit
 
+GAP_NATS = 4.0
+
 _TYPICAL_RESIDUE_DA = 112.0
 _OVERLAP_DA = 20.0  # edges meet only as well as their masses are known
 _SURE_ENOUGH = 0.05
@@ -78,8 +80,8 @@ def profiles_from_probabilities(
     masses_da: Array | None = None,
     matrix: str | SubstitutionMatrix = "BLOSUM62",
     divergence: float = 0.2,
-    residue_gap: float = 4.0,
-    column_gap: float = 4.0,
+    residue_gap: float = GAP_NATS,
+    column_gap: float = GAP_NATS,
 ) -> Profiles:
     """One profile for each spectrum, with a column for each residue, scored in nats.
 

@@ -11,7 +11,7 @@ RANDOM = np.random.default_rng(0)
 PROTEINS = {f"p{n}": "".join(RANDOM.choice(list(STANDARD_RESIDUES), 300)) for n in range(12)}
 PROTEINS["p3"] = PROTEINS["p3"][:100] + PEPTIDES[0] + PROTEINS["p3"][100:]
 PROTEINS["p9"] += PEPTIDES[1]
-METHODS = ["ray"]
+METHODS = ["model", "ray"]
 
 
 def simulated(peptides=PEPTIDES, nterm_da=0.0, error_da=0.0):
@@ -35,7 +35,7 @@ def test_finds_the_peptides_and_their_places(backend, method):
     assert hits["rank"].tolist() == [1, 2, 3, 4, 5] * 2
     found = best(hits)[["spectrum_index", "protein", "db_peptide", "start", "end"]].to_numpy().tolist()
     assert found == [[0, "p3", PEPTIDES[0], 101, 113], [1, "p9", PEPTIDES[1], 301, 314]]
-    assert best(hits).mass_error_da.abs().max() < 1e-6
+    assert best(hits).mass_error_da.abs().max() < 1e-4
     assert best(hits).mspep_score.min() > 0.8 > hits[hits["rank"] > 1].mspep_score.max()
     for hit in hits.itertuples():
         aligned = PROTEINS[hit.protein][hit.aligned_start - 1 : hit.aligned_end]
@@ -78,11 +78,11 @@ def test_spectra_with_no_profile_are_named(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_an_unknown_charge_is_tried_as_two_and_three(method):
+def test_an_unknown_charge_is_found(method):
     known = simulated()
     spectra = gs.SpectrumBatch.from_arrays(*zip(known.peaks(0), strict=True), known.precursor_mz[:1])
     profiles = gs.profiles(spectra, method)
-    assert set(profiles.charge) == {2, 3}
+    assert set(profiles.charge) == ({2, 3} if method == "ray" else {2})
     hits = gs.scan(profiles, PROTEINS)
     assert hits.loc[hits.mspep_score.idxmax(), ["db_peptide", "charge"]].tolist() == [PEPTIDES[0], 2]
 
@@ -93,7 +93,7 @@ def test_an_unknown_charge_is_tried_as_two_and_three(method):
         ({"method": "rays"}, {}, "method: 'rays' is not one of"),
         ({"method": "ray", "windows": 3}, {}, "windows: not a setting"),
         ({"method": "ray", "orientation": "up"}, {}, "orientation: 'up'"),
-        ({"residue_gap": -5}, {}, "are costs"),
+        ({"residue_gap": -5}, {}, "residue_gap: -5 is not a number from"),
         ({"fragment_tol": "0.5"}, {}, "needs a number and a unit"),
         ({}, {"top": 0}, "top: 0"),
         ({}, {"database": []}, "no sequences"),

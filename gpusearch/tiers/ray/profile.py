@@ -1,8 +1,8 @@
 """RAy's profile: the frequency of each residue in columns of one glycine."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -47,20 +47,9 @@ class RaySettings:
     residue_gap: float = 5.0
     column_gap: float | None = None  # 1 as published, 0.02 sharpened
 
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "RaySettings":
-        known = [field.name for field in fields(cls)]
-        if unknown := sorted(given.keys() - known):
-            raise InputError(f"{unknown[0]}: not a setting of RAy, which has {', '.join(known)}")
-        settings = cls(**given)
-        if settings.orientation not in ("both", "tags", "fits", "none"):
-            raise InputError(f"orientation: {settings.orientation!r} is not one of both, tags, fits, none")
-        for name in ("deconvolution_deviations", "window_da", "window_peaks", "tag_precision_da", "match"):
-            if given.get(name) is not None and not 0 < given[name] < np.inf:
-                raise InputError(f"{name}: {given[name]} is not above 0")
-        if not -np.inf < settings.mismatch < settings.match:
-            raise InputError(f"mismatch: {settings.mismatch} is not below match")
-        return settings
+    def __post_init__(self) -> None:
+        if self.orientation not in ("both", "tags", "fits", "none"):
+            raise InputError(f"orientation: {self.orientation!r} is not one of both, tags, fits, none")
 
 
 def ray_of_queries(
