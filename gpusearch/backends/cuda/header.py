@@ -1,0 +1,70 @@
+"""Writes kernels/constants.cuh, so that each number and struct of the search kernels is set in Python alone.
+
+After changing one, run `python -m gpusearch.backends.cuda.header`. A test fails until then.
+"""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpusearch.backends.cuda.records import STRUCTS
+from gpusearch.backends.cuda.sources import KERNELS
+
+HEADER = KERNELS / "constants.cuh"
+_NAMES = {
+    "chemistry.masses": "CODES CODE_MASK SAME_MASS_CODE",
+    "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
+    "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
+    "database.digestion": "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT",
+    "backends.arrays": (
+        "IONS_PER_SIDE SPREAD_SHIFT SPREADS_PER_CHARGE ERROR_STEPS HEAVIEST_WEIGHT LEAF_SHIFT NO_SCORE"
+    ),
+    "backends.cpu.best": "KEY_FACTOR",
+    "backends.cpu.evidence": (
+        "PEAK_FEATURES PARTNER_FACTOR PARTNER_OFFSET PROTON_UNITS WATER_UNITS LOCAL_UNITS SMALLEST_PIECE"
+    ),
+    "backends.cpu.calibration": "NODES_PER_SIDE",
+    "backends.cpu.score": "BREAK_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
+    "backends.cpu.shift_scan": "COARSE_IONS POINT_SHIFT BREAK_COST LEAST_SCORE",
+    "backends.cpu.shift": "NOWHERE PRIOR_SHIFT",
+    "backends.cuda.records": "WARPS THREADS",
+    "backends.cuda.evidence": "TYPES_AT_ONCE",
+    "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_FORMS",
+}
+
+
+def header() -> str:
+    lines = [
+        "// Written by `python -m gpusearch.backends.cuda.header`, from the modules below. Do not edit.",
+        "#pragma once",
+        '#include "common.cuh"',
+    ]
+    for module, names in _NAMES.items():
+        values = vars(import_module(f"gpusearch.{module}"))
+        lines += ["", f"// {module}", *(_constant(name, values[name]) for name in names.split())]
+    lines += ["", "// backends.cuda.records", *(_struct(name, fields) for name, fields in STRUCTS.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _constant(name: str, value: Any) -> str:
+    """A tuple of names becomes their count."""
+    if isinstance(value, tuple) and isinstance(value[0], str):
+        value = len(value)
+    if np.ndim(value):
+        return f"__device__ const int {name}[] = {{{', '.join(map(str, value))}}};"
+    return f"constexpr {'int' if abs(value) < 1 << 31 else 'int64_t'} {name} = {value};"
+
+
+def _struct(name: str, struct: np.dtype[Any]) -> str:
+    """A small struct is aligned to its size where it can be, so that one instruction loads it."""
+    fields = "".join(
+        f"    {struct[field].base.name}_t {field}{''.join(f'[{size}]' for size in struct[field].shape)};\n"
+        for field in struct.names or ()
+    )
+    aligned = f"alignas({min(struct.itemsize, 16)}) " if struct.itemsize in (8, 16, 32) else ""
+    return f"struct {aligned}{name} {{\n{fields}}};\nstatic_assert(sizeof({name}) == {struct.itemsize});"
+
+
+if __name__ == "__main__":
+    HEADER.write_text(header(), encoding="utf-8")

@@ -1,0 +1,121 @@
+"""The search kernels' arrays as the C structs that a device reads: one copy each, and few arguments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpusearch.backends.arrays import (
+    ERROR_STEPS,
+    HEAVIEST_WEIGHT,
+    IONS_PER_SIDE,
+    SPREADS_PER_CHARGE,
+    Best,
+    Forest,
+    Ions,
+    Shapes,
+    Windows,
+)
+from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.chemistry.masses import CODES
+from gpusearch.compiled import Array
+from gpusearch.database.digestion import FORM, INDEX_SHIFT, MOD_MASK, PeptideIndex
+from gpusearch.spectra.preprocess import SCORED_PEAKS
+
+WARP = 32
+WARPS = 4  # in a block whose warps each take one item
+THREADS = WARPS * WARP
+
+
+def _struct(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+_SIDES, _SPREADS = (2, IONS_PER_SIDE), 3 * SPREADS_PER_CHARGE
+PEAKS = _struct(
+    count="i4", mz=("i4", SCORED_PEAKS), height=("i2", SCORED_PEAKS), isotope=("i2", SCORED_PEAKS),
+    rank=("u1", SCORED_PEAKS), charge=("u1", SCORED_PEAKS),
+)  # fmt: skip
+IONS = _struct(
+    count=("i4", 2), mass=("i4", _SIDES), weight=("u1", _SIDES), spread=("u1", _SIDES),
+    peak_rank=("u1", _SIDES), place=("u1", _SIDES),
+)  # fmt: skip
+SHAPES = _struct(
+    bin_shift="i4", miss="i4", widest="i4", reach=("i4", _SPREADS), sharpness=("i4", _SPREADS),
+    bonus=("i4", _SPREADS), bump=("u1", (HEAVIEST_WEIGHT + 1, ERROR_STEPS)),
+)  # fmt: skip
+ION_TYPE = _struct(side="i4", charge="i4", offset="i4")
+WINDOW = _struct(low="i4", high="i4", centre="i4", sharpness="i4", prior="i4")
+SPLIT = _struct(threshold="i4", feature="i4")
+MASSES = _struct(residue=("i4", CODES), mod=("i4", MOD_MASK + 1))
+CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4")
+STRUCTS = {
+    "Peaks": PEAKS,
+    "Ions": IONS,
+    "Shapes": SHAPES,
+    "IonType": ION_TYPE,
+    "Window": WINDOW,
+    "Split": SPLIT,
+    "Masses": MASSES,
+    "Form": FORM,
+    "Candidate": CANDIDATE,
+}
+
+
+def packed(struct: np.dtype[Any], columns: Mapping[str, Any], rows: slice | Array) -> Array:
+    """One struct for each of these rows, from the columns that its fields name."""
+    names = struct.names or ()
+    records = np.zeros(len(columns[names[0]][rows]), struct)
+    for name in names:
+        records[name] = columns[name][rows]
+    return records
+
+
+def unpacked(records: Array, names: tuple[str, ...]) -> list[Array]:
+    return [np.ascontiguousarray(records[name]) for name in names]
+
+
+def best_of(candidates: Array) -> Best:
+    return Best(*unpacked(candidates, Best._fields))
+
+
+def blocks_of_warps(items: int) -> int:
+    return -(-items // WARPS)
+
+
+def upload_ions(device: Device, ions: Ions, queries: slice | Array) -> DeviceArray:
+    return device.upload(packed(IONS, ions._asdict(), queries))
+
+
+def upload_shapes(device: Device, shapes: Shapes) -> DeviceArray:
+    record = np.zeros(1, SHAPES)
+    for name, value in (shapes._asdict() | {"widest": shapes.reach.max()}).items():
+        record[name] = value
+    return device.upload(record)
+
+
+def upload_windows(device: Device, windows: Windows, first: int, last: int) -> tuple[DeviceArray, ...]:
+    """Of the queries `first:last`: their offsets, counted from 0 again, and their windows."""
+    offsets = windows.offsets[first : last + 1]
+    records = packed(WINDOW, windows._asdict(), slice(offsets[0], offsets[-1]))
+    return device.upload(offsets - offsets[0], np.int32), device.upload(records)
+
+
+def upload_splits(device: Device, forest: Forest) -> tuple[DeviceArray, int, int]:
+    """With the counts of trees, and of nodes in each."""
+    splits = np.zeros(forest.feature.shape, SPLIT)
+    splits["threshold"], splits["feature"] = forest.threshold, forest.feature
+    return device.upload(splits), len(splits), splits.shape[1]
+
+
+def upload_index(device: Device, index: PeptideIndex) -> tuple[DeviceArray, ...]:
+    """Its forms, residues and masses."""
+    masses = np.zeros(1, MASSES)
+    masses["residue"], masses["mod"][0, : len(index.mod_mass)] = index.residue_mass, index.mod_mass
+    return device.upload(index.forms), device.upload(index.residues), device.upload(masses)
+
+
+def form_ranges(index: PeptideIndex, low: Array, high: Array) -> Array:
+    """int32 [range, 2]: the forms of each range of masses lie from the first number up to the second."""
+    bins = np.stack([low >> INDEX_SHIFT, (high >> INDEX_SHIFT) + 1], axis=1)
+    return np.asarray(index.first[np.clip(bins, 0, len(index.first) - 1)])

@@ -1,0 +1,146 @@
+// Written by `python -m gpusearch.backends.cuda.header`, from the modules below. Do not edit.
+#pragma once
+#include "common.cuh"
+
+// chemistry.masses
+constexpr int CODES = 32;
+constexpr int CODE_MASK = 31;
+__device__ const int SAME_MASS_CODE[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 12, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
+
+// chemistry.residues
+__device__ const int BASICITY[] = {0, 2064, 2128, 2062, 2086, 2156, 2121, 2027, 2237, 2096, 2096, 2218, 2096, 2133, 2128, 2218, 2144, 2142, 2370, 2076, 2117, 2062, 2087, 2161, 2064, 2131, 2142, 0, 0, 0, 0, 0};
+__device__ const int HYDROPHOBICITY[] = {0, 16, -379, 250, -249, -150, 500, -331, -463, 476, 476, -500, 476, 323, -379, -500, -492, -276, -277, -285, -108, 250, 302, 488, 16, 200, -276, 0, 0, 0, 0, 0};
+__device__ const int HELICITY[] = {0, 124, 94, 79, 89, 85, 126, 115, 97, 128, 128, 88, 128, 122, 94, 88, 57, 96, 95, 100, 109, 79, 127, 107, 124, 111, 96, 0, 0, 0, 0, 0};
+__device__ const int PROTON_HOLD[] = {0, 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 2, 0, 0, 0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
+
+// spectra.preprocess
+constexpr int SCORED_PEAKS = 160;
+constexpr int NO_PEAK = -256;
+
+// database.digestion
+constexpr int LENGTH_BITS = 7;
+constexpr int LENGTH_MASK = 127;
+constexpr int MOD_BITS = 4;
+constexpr int MOD_MASK = 15;
+constexpr int SLOT_BITS = 11;
+constexpr int64_t SLOTS_MASK = 36028797018963967;
+constexpr int COST_SHIFT = 55;
+
+// backends.arrays
+constexpr int IONS_PER_SIDE = 96;
+constexpr int SPREAD_SHIFT = 21;
+constexpr int SPREADS_PER_CHARGE = 80;
+constexpr int ERROR_STEPS = 64;
+constexpr int HEAVIEST_WEIGHT = 200;
+constexpr int LEAF_SHIFT = 4;
+constexpr int NO_SCORE = -268435456;
+
+// backends.cpu.best
+constexpr int64_t KEY_FACTOR = 2685821657736338717;
+
+// backends.cpu.evidence
+constexpr int PEAK_FEATURES = 29;
+__device__ const int PARTNER_FACTOR[] = {2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 1, 4};
+__device__ const int PARTNER_OFFSET[] = {-1834675, 1834675, -1180340, 1180340, -1115852, 1115852, -65756, 65756, 32878, -590170, 33006, -66013};
+constexpr int PROTON_UNITS = 66013;
+constexpr int WATER_UNITS = 1180340;
+constexpr int LOCAL_UNITS = 3276800;
+constexpr int SMALLEST_PIECE = 2621440;
+
+// backends.cpu.calibration
+constexpr int NODES_PER_SIDE = 48;
+
+// backends.cpu.score
+constexpr int BREAK_FEATURES = 22;
+constexpr int TERMS = 9;
+constexpr int LEVELS = 4;
+__device__ const int LEVEL_RANKS[] = {160, 24, 7};
+constexpr int STRONG_RANK = 20;
+
+// backends.cpu.shift_scan
+constexpr int COARSE_IONS = 48;
+constexpr int POINT_SHIFT = 2;
+constexpr int BREAK_COST = 1;
+constexpr int LEAST_SCORE = 12;
+
+// backends.cpu.shift
+constexpr int NOWHERE = -1;
+constexpr int PRIOR_SHIFT = 8;
+
+// backends.cuda.records
+constexpr int WARPS = 4;
+constexpr int THREADS = 128;
+
+// backends.cuda.evidence
+constexpr int TYPES_AT_ONCE = 8;
+
+// backends.cuda.shift_scan
+constexpr int GROUP_QUERIES = 128;
+constexpr int BLOCK_FORMS = 64;
+
+// backends.cuda.records
+struct Peaks {
+    int32_t count;
+    int32_t mz[160];
+    int16_t height[160];
+    int16_t isotope[160];
+    uint8_t rank[160];
+    uint8_t charge[160];
+};
+static_assert(sizeof(Peaks) == 1604);
+struct Ions {
+    int32_t count[2];
+    int32_t mass[2][96];
+    uint8_t weight[2][96];
+    uint8_t spread[2][96];
+    uint8_t peak_rank[2][96];
+    uint8_t place[2][96];
+};
+static_assert(sizeof(Ions) == 1544);
+struct Shapes {
+    int32_t bin_shift;
+    int32_t miss;
+    int32_t widest;
+    int32_t reach[240];
+    int32_t sharpness[240];
+    int32_t bonus[240];
+    uint8_t bump[201][64];
+};
+static_assert(sizeof(Shapes) == 15756);
+struct IonType {
+    int32_t side;
+    int32_t charge;
+    int32_t offset;
+};
+static_assert(sizeof(IonType) == 12);
+struct Window {
+    int32_t low;
+    int32_t high;
+    int32_t centre;
+    int32_t sharpness;
+    int32_t prior;
+};
+static_assert(sizeof(Window) == 20);
+struct alignas(8) Split {
+    int32_t threshold;
+    int32_t feature;
+};
+static_assert(sizeof(Split) == 8);
+struct Masses {
+    int32_t residue[32];
+    int32_t mod[16];
+};
+static_assert(sizeof(Masses) == 192);
+struct alignas(16) Form {
+    int32_t mass;
+    int32_t span;
+    int64_t marks;
+};
+static_assert(sizeof(Form) == 16);
+struct alignas(16) Candidate {
+    int64_t key;
+    int64_t place;
+    int64_t detail;
+    int32_t score;
+};
+static_assert(sizeof(Candidate) == 32);
