@@ -1,10 +1,20 @@
 """gpusearch search"""
 
+import sys
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from gpusearch.cli import options
+from gpusearch.errors import GpusearchError
+
+GeneticCode = Annotated[
+    list[str] | None,
+    Option(help="An NCBI table: 11, or Mito=3 for one sequence. Repeatable. Default: 1."),
+]
+
+_CHECKPOINT = ".checkpoint"
+_INTERRUPTED = 130
 
 
 def search(
@@ -15,8 +25,14 @@ def search(
     ] = None,
     db: options.Databases = None,
     contaminants: Annotated[list[str] | None, Option(help="A FASTA file whose matches are flagged.")] = None,
+    genome: Annotated[
+        list[str] | None, Option(help="A DNA FASTA file, searched in six frames. Repeatable.")
+    ] = None,
+    genetic_code: GeneticCode = None,
+    annotation: Annotated[str | None, Option(help="The genome's GFF3 file, to class novel peptides.")] = None,
     depth: Annotated[
-        str | None, Option(help="The deepest tier: exact, shift or homology (the default).")
+        str | None,
+        Option(help="The deepest tier: exact, shift or homology. Default: homology; exact with a genome."),
     ] = None,
     precursor_tol: options.PrecursorTol = None,
     fragment_tol: options.FragmentTol = None,
@@ -51,11 +67,14 @@ def search(
     backend: options.BackendName = None,
     threads: options.Threads = None,
     memory: options.Memory = None,
+    devices: Annotated[str | None, Option(help="The GPUs that share the work: 0,1.")] = None,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address or file, or local.")] = None,
     config: Annotated[str | None, Option(help="A settings.toml; flags win over it.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Identify peptides and proteins by searching spectra against a database."""
     settings = options.given(**locals())
+    from gpusearch.execution.checkpoints import has_checkpoint, remove_checkpoint
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs.search import search as run
     from gpusearch.results.folder import check_output
@@ -65,7 +84,16 @@ def search(
         settings.pop(name, None)
     check_formats(formats or ())
     check_output(output, overwrite)
-    with showing_progress():
-        results = run(**settings)
-        results.write(output, overwrite, formats or ())
+    checkpoint = output / _CHECKPOINT
+    advice = f"; the same command will go on from {checkpoint}"
+    try:
+        with showing_progress():
+            results = run(**settings, checkpoint=checkpoint)
+            results.write(output, overwrite, formats or ())
+    except KeyboardInterrupt:
+        print(f"interrupted{advice * has_checkpoint(checkpoint)}", file=sys.stderr)
+        raise Exit(_INTERRUPTED) from None
+    except GpusearchError as error:
+        raise GpusearchError(f"{error}{advice * has_checkpoint(checkpoint)}") from error
+    remove_checkpoint(checkpoint)
     print(results.summary())

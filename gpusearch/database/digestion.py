@@ -104,13 +104,19 @@ def wanted_bins(low: Array, high: Array) -> Array:
 
 def digest(chunk: Chunk, rules: Rules, wanted: Array, most_forms: int) -> Iterator[PeptideIndex]:
     """The forms of the wanted masses that start in the chunk, in as many pieces as `most_forms` needs."""
-    residues, stride = chunk.residues(), len(chunk.targets)
-    starts = _possible_starts(chunk, rules)
+    residues = chunk.residues()
+    starts = np.empty(len(residues), np.int32)
+    copies = residues.reshape(chunk.decoys + 1, -1)
+    total = _list_starts(
+        copies, chunk.owned.start, chunk.owned.stop, chunk.is_genome, rules.loose_ends, starts
+    )
     found = np.empty(most_forms + MOST_FORMS * (rules.max_length + 1), FORM)
-    done, total = 0, len(starts) * (chunk.decoys + 1)
-    while done < total:
+    done = 0
+    while True:
         first = np.zeros(len(wanted) + 1, np.int32)
-        done, count = _digest(residues, starts, stride, done, total, rules, wanted, most_forms, found, first)
+        done, count = _digest(
+            residues, starts[:total], chunk.is_genome, done, rules, wanted, most_forms, found, first
+        )
         if count < 0:
             raise InputError(
                 f"modifications: a peptide has over {MOST_FORMS:,} modified forms; "
@@ -119,21 +125,42 @@ def digest(chunk: Chunk, rules: Rules, wanted: Array, most_forms: int) -> Iterat
         forms = np.empty(count, FORM)
         _sort(found, first, forms)
         yield PeptideIndex(residues, rules.residue_mass, rules.mod_mass, forms, first)
-
-
-def _possible_starts(chunk: Chunk, rules: Rules) -> Array:
-    first, last = chunk.owned.start, chunk.owned.stop
-    if rules.loose_ends:
-        return np.arange(first, last, dtype=np.int32)
-    # After a protein's first residue too, since that may be a Met that the cell removed.
-    possible = (chunk.targets[first:last] >= CUT) | (chunk.targets[first - 2 : last - 2] & CODE_MASK == 0)
-    return np.flatnonzero(possible).astype(np.int32) + np.int32(first)
+        if done == total:
+            return
 
 
 @inline
 def starts_protein(residues: Array, start: int) -> bool:
     before = residues[start - 1] & CODE_MASK
     return before == 0 or (before == _METHIONINE and residues[start - 2] & CODE_MASK == 0)
+
+
+@inline
+def may_start_protein(residues: Array, start: int, is_genome: bool) -> bool:
+    """In a genome, at any Met, or just after it, since the cell may remove it."""
+    if is_genome:
+        return residues[start] & CODE_MASK == _METHIONINE or residues[start - 1] & CODE_MASK == _METHIONINE
+    return starts_protein(residues, start)
+
+
+@jit
+def _list_starts(
+    copies: Array, first: int, last: int, is_genome: bool, loose_ends: int, starts: Array
+) -> int:
+    """Every place at which a peptide may start, and a few more; with no branch, for speed."""
+    count = 0
+    for copy in range(len(copies)):
+        residues, offset = copies[copy], copy * copies.shape[1]
+        before = residues[first - 1] & CODE_MASK
+        may_lose_met = (before == _METHIONINE) & (is_genome | (residues[first - 2] & CODE_MASK == 0))
+        for at in range(first, last):
+            residue = residues[np.uint64(at)]
+            code = residue & CODE_MASK
+            is_first_met = (code == _METHIONINE) & (is_genome | (before == 0))
+            starts[np.uint64(count)] = offset + at
+            count += (code != 0) & ((residue >= CUT) | is_first_met | may_lose_met | (loose_ends > 0))
+            before, may_lose_met = code, is_first_met
+    return count
 
 
 @inline
@@ -148,14 +175,16 @@ def _add(
 
 
 @inline
-def _list_options(residues: Array, start: int, length: int, rules: Rules, options: Array) -> int:
+def _list_options(
+    residues: Array, start: int, length: int, is_first: bool, rules: Rules, options: Array
+) -> int:
     """Each (slot, site) that a modification could take, by residue. A terminus is a site of its own."""
     count = 0
     for site in range(length + 2):
         residue = min(max(site - 1, 0), length - 1)
         code = residues[start + residue] & CODE_MASK
         if site == 0:
-            bits = rules.fitting[1, code] | rules.fitting[2, code] * starts_protein(residues, start)
+            bits = rules.fitting[1, code] | rules.fitting[2, code] * is_first
         elif site <= length:
             bits = np.int64(rules.fitting[0, code])
         else:
@@ -213,7 +242,7 @@ def _add_forms(
 
 @jit
 def _digest(
-    residues: Array, starts: Array, stride: int, done: int, total: int, rules: Rules, wanted: Array,
+    residues: Array, starts: Array, is_genome: bool, done: int, rules: Rules, wanted: Array,
     most_forms: int, found: Array, counts: Array,
 ) -> tuple[int, int]:  # fmt: skip
     options = np.empty(((rules.max_length + 2) * MOD_MASK, 2), np.int32)
@@ -226,15 +255,13 @@ def _digest(
     heaviest = (len(wanted) << INDEX_SHIFT) + 1000 * UNITS_PER_DA
     missed_cost = MISSED_CLEAVAGE_COST if rules.loose_end_cost else 0
     count = 0
-    copy, nth = divmod(done, len(starts))
-    while done < total and count < most_forms:
-        start = copy * stride + starts[nth]
-        done, nth = done + 1, nth + 1
-        if nth == len(starts):
-            copy, nth = copy + 1, 0
-        loose_start = residues[start] < CUT and not starts_protein(residues, start)
-        if loose_start > rules.loose_ends:
-            continue
+    while done < len(starts) and count < most_forms:
+        start = np.int64(starts[done])
+        done += 1
+        is_first = may_start_protein(residues, start, is_genome)
+        loose_start = residues[start] < CUT and not is_first
+        # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
+        odd_start = loose_start or (is_genome and not is_first and residues[start - 1] & CODE_MASK == 0)
         any_end = loose_start < rules.loose_ends
         mass = missed = modifiable = 0
         for length in range(1, rules.max_length + 1):
@@ -250,9 +277,9 @@ def _digest(
                 break
             if length >= rules.min_length:
                 span = start << LENGTH_BITS | length
-                cost = missed * missed_cost + (loose_start + (not at_site)) * rules.loose_end_cost
+                cost = missed * missed_cost + (odd_start + (not at_site)) * rules.loose_end_cost
                 if modifiable or has_terminal:
-                    option_count = _list_options(residues, start, length, rules, options)
+                    option_count = _list_options(residues, start, length, is_first, rules, options)
                     count = _add_forms(
                         found, count, counts, wanted, mass, span, cost, rules, options, option_count, chosen
                     )

@@ -7,7 +7,7 @@ import numpy as np
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, encode
 from gpusearch.compiled import Array, jit
 from gpusearch.database.decoys import CUT
-from gpusearch.database.digestion import starts_protein
+from gpusearch.database.digestion import may_start_protein
 from gpusearch.database.sequences import Chunk
 
 _LONGEST_WORD = 7
@@ -21,6 +21,15 @@ class Occurrences(NamedTuple):
     loose_ends: Array  # how many of the two ends lie off the enzyme's sites
     before: Array  # the codes on either side
     after: Array
+
+    def joined(self, other: "Occurrences") -> "Occurrences":
+        return Occurrences(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def best(self, most: int) -> "Occurrences":
+        """Each peptide's `most` places with the fewest loose ends, and of those the first; in that order."""
+        order = np.lexsort((self.position, self.loose_ends, self.peptide))
+        place = np.arange(len(order)) - np.searchsorted(self.peptide[order], self.peptide[order])
+        return Occurrences(*(column[order[place < most]] for column in self))
 
 
 class PeptideSet(NamedTuple):
@@ -48,19 +57,25 @@ class PeptideSet(NamedTuple):
         following[order[:-1][shared]] = order[1:][shared]
         return cls(codes, offsets, word_length, head, following)
 
-    def find(self, chunk: Chunk) -> Occurrences:
+    def find(self, chunk: Chunk, most: int) -> tuple[Occurrences, Array]:
+        """Each peptide's first `most` places for each number of loose ends, and the count of all of them."""
         capacity = 4 * len(self.following) + 1024
         while True:
             found = np.empty((capacity, 5), np.int64)
-            count = _find(chunk.targets, chunk.owned.start, chunk.owned.stop, self, self.head >= 0, found)
+            counts = np.zeros((len(self.following), 3), np.int64)
+            first, last, is_used = chunk.owned.start, chunk.owned.stop, self.head >= 0
+            count = _find(chunk.targets, first, last, chunk.is_genome, self, is_used, most, counts, found)
             if count <= capacity:
                 peptide, place, *rest = found[:count].T
-                return Occurrences(peptide, chunk.positions(place), *rest)
+                return Occurrences(peptide, chunk.positions(place), *rest), counts
             capacity = count
 
 
 @jit
-def _find(residues: Array, first: int, last: int, wanted: PeptideSet, is_used: Array, found: Array) -> int:
+def _find(
+    residues: Array, first: int, last: int, is_genome: bool, wanted: PeptideSet, is_used: Array, most: int,
+    counts: Array, found: Array,
+) -> int:  # fmt: skip
     count, word, mask = 0, np.uint64(0), np.uint64((1 << 5 * wanted.word_length) - 1)
     for end in range(first, last + wanted.word_length - 1):
         word = (word << np.uint64(5) | SAME_MASS_CODE[np.uint64(residues[np.uint64(end)] & CODE_MASK)]) & mask
@@ -80,12 +95,13 @@ def _find(residues: Array, first: int, last: int, wanted: PeptideSet, is_used: A
             ):
                 same += 1
             if same == length:
+                loose_start = residues[start] < CUT and not may_start_protein(residues, start, is_genome)
+                loose_ends = loose_start + (residues[start + length] < CUT)
+                counts[peptide, loose_ends] += 1
                 if count < len(found):
-                    loose_start = residues[start] < CUT and not starts_protein(residues, start)
-                    found[count, 0], found[count, 1] = peptide, start
-                    found[count, 2] = loose_start + (residues[start + length] < CUT)
+                    found[count, 0], found[count, 1], found[count, 2] = peptide, start, loose_ends
                     found[count, 3] = residues[start - 1] & CODE_MASK
                     found[count, 4] = residues[start + length] & CODE_MASK
-                count += 1
+                count += counts[peptide, loose_ends] <= most
             peptide = wanted.following[peptide]
     return count

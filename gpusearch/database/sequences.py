@@ -1,11 +1,11 @@
 """A database as one long run of residue codes, kept on disk and read in chunks."""
 
-import tempfile
-import threading
+import hashlib
 import warnings
-import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from gpusearch.chemistry.masses import encode
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites, with_decoys
 from gpusearch.database.fasta import Entry, read_fasta
+from gpusearch.database.spool import Spool
 from gpusearch.errors import InputError, InputWarning
 
 LONGEST_PEPTIDE = 100
@@ -24,7 +25,6 @@ MARGIN = 2 * LONGEST_PEPTIDE + LONGEST_SEGMENT
 COPY_SHIFT = 44  # a position is copy << COPY_SHIFT | offset; copy 0 holds the targets
 
 _BLOCK_RESIDUES = 1 << 20
-_IN_MEMORY_BYTES = 32 << 20
 _ENOUGH_DECOYS = 0.8
 
 
@@ -34,6 +34,7 @@ class Chunk(NamedTuple):
     start: int  # the database offset of the first residue owned
     targets: Array  # uint8: codes with the flags of `decoys.mark_sites`
     decoys: int  # how many shuffled copies go with it
+    is_genome: bool = False  # separators are stop codons, and a protein may start at any Met
 
     @property
     def owned(self) -> range:
@@ -74,14 +75,25 @@ class Entries:
 class Database:
     """Sequences, parted by code 0 and marked with an enzyme's sites. Build it once, and read it often."""
 
+    is_genome = False
+
     def __init__(self, enzyme: Enzyme) -> None:
         self.enzyme = enzyme
         self.entries = Entries()
-        self.size = 0
         self.own_decoys = 0  # decoys for each target, where the FASTA brings them
-        self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        self._lock = threading.Lock()
-        weakref.finalize(self, self._spool.close)
+        self._spool = Spool()
+
+    @property
+    def size(self) -> int:
+        return self._spool.size
+
+    @cached_property
+    def checksum(self) -> str:
+        """Of all that a chunk shows. Ask once the database is complete."""
+        digest = hashlib.sha256(f"{self.is_genome} {self.own_decoys}".encode())
+        for offset in range(0, self.size, _BLOCK_RESIDUES):
+            digest.update(self._spool.read(offset, _BLOCK_RESIDUES))
+        return digest.hexdigest()
 
     @classmethod
     def from_fasta(
@@ -128,29 +140,31 @@ class Database:
             block += (head, entry.sequence, tail)
             filled += len(head) + len(entry.sequence) + len(tail)
             if filled >= _BLOCK_RESIDUES:
-                self._append(b"".join(block))
+                self._append(encode(b"".join(block)))
                 block, filled = [], 0
-        self._append(b"".join(block))
+        self._append(encode(b"".join(block)))
 
-    def _append(self, letters: bytes) -> None:
-        self._spool.seek(self.size)
-        self.size += self._spool.write(mark_sites(encode(letters), self.enzyme).data)
+    def _append(self, codes: Array) -> None:
+        self._spool.append(mark_sites(codes, self.enzyme).data)
 
     def holds_decoy(self, positions: Array) -> Array:
         """Whether each position is in a shuffled copy, or in a decoy entry."""
         entry = np.searchsorted(self.entries.starts, positions % (1 << COPY_SHIFT), side="right") - 1
         return np.asarray((positions >> COPY_SHIFT > 0) | np.array(self.entries.is_decoy)[entry])
 
-    def bounds(self, residues: int) -> list[tuple[int, int]]:
-        """Stretches of equal size, none longer than `residues`, that cover the database."""
-        count = max(-(-self.size // residues), 1)
-        return [(self.size * part // count, self.size * (part + 1) // count) for part in range(count)]
+    def prior_nats(self, positions: Array) -> Array:
+        """What the place of a sequence adds to log P(y | z)."""
+        return np.zeros(len(positions))
+
+    def bounds(self, residues: int, start: int = 0, end: int | None = None) -> list[tuple[int, int]]:
+        """Stretches of equal size, none longer than `residues`, that cover the database, or a part of it."""
+        size = (self.size if end is None else end) - start
+        count = max(-(-size // residues), 1)
+        return list(pairwise(start + size * part // count for part in range(count + 1)))
 
     def chunk(self, start: int, end: int, decoys: int) -> Chunk:
         """`decoys` copies are shuffled, unless the database has decoys of its own."""
         targets = np.zeros(end - start + 2 * MARGIN, np.uint8)
         first = max(start - MARGIN, 0)
-        with self._lock:
-            self._spool.seek(first)
-            self._spool.readinto(targets[first - start + MARGIN :].data)
-        return Chunk(start, targets, 0 if self.own_decoys else decoys)
+        self._spool.read_into(first, targets[first - start + MARGIN :])
+        return Chunk(start, targets, 0 if self.own_decoys else decoys, self.is_genome)

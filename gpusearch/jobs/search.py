@@ -3,25 +3,30 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpusearch.backends import Backend, open_backend
+from gpusearch.backends import Backend
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import Array
-from gpusearch.database.sequences import Database
+from gpusearch.confidence.peptides import is_novel, rate_groups
+from gpusearch.database.genome import Genome
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.passes import Runner
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import SearchSettings
-from gpusearch.jobs.search_table import judge, spectrum_table
+from gpusearch.jobs.search_sources import Machines, Sources
+from gpusearch.jobs.search_table import judge, spectrum_table, with_genome_columns
 from gpusearch.jobs.search_tiers import deeper_tiers
 from gpusearch.jobs.search_warnings import suspicions
+from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
+from gpusearch.results.summary import counted
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.resolution import is_high_resolution
 from gpusearch.spectra.batch import SpectrumBatch
@@ -30,9 +35,11 @@ from gpusearch.spectra.reporter_ions import reporter_intensities
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.cascade import best_matches, cascade
 from gpusearch.tiers.exact import exact_tier
+from gpusearch.tiers.loci import open_frame_info, trace_with_genome
 from gpusearch.tiers.origins import trace
 from gpusearch.tiers.pilot import Acquisition, Pilot
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import Columns, Search
+from gpusearch.tiers.shift import shift_tier
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
@@ -47,6 +54,9 @@ def search(
     db: Paths | None = None,
     *,
     contaminants: Paths | None = None,
+    genome: Paths | None = None,
+    genetic_code: int | str | Sequence[int | str] | None = None,
+    annotation: PathLike | None = None,
     precursor_tol: str | None = None,
     fragment_tol: str | None = None,
     fragmentation: str | None = None,
@@ -72,32 +82,88 @@ def search(
     backend: str | Backend | None = None,
     threads: int | None = None,
     memory: str | None = None,
+    devices: str | int | Sequence[int | Backend] | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
     config: PathLike | None = None,
 ) -> SearchResults:
     """Identify the peptides in spectra: files, folders, or what `read_spectra` takes or gives.
 
     The options are the command's flags, and docs/search.md describes them. One left at None comes from the
-    `config` file if that has it, else from its default or from the data.
+    `config` file if that has it, else from its default or from the data. `scheduler` may be a
+    `distributed.Client`. `checkpoint` is a folder from which a stopped search goes on; it is not removed.
     """
     given = dict(locals())
     return run_search(SearchSettings.resolve(given.pop("config"), given))
 
 
 def run_search(settings: SearchSettings) -> SearchResults:
-    space, memory_bytes = settings.peptide_space(), parse_memory(settings.memory)
+    space = settings.peptide_space()
     model = None if settings.model is None else Model.load(settings.model)
-    backend = open_backend(settings.backend, settings.threads, memory_bytes)
-    with stage("reading the database"):
-        database = Database.from_fasta(
-            settings.db, settings.enzyme, settings.contaminants, settings.decoys is None
+    with ExitStack() as stack:
+        machines = Machines.open(settings, stack)
+        sources = Sources.read(settings)
+        spectra, reporters = _read(settings)
+        checkpoint = sources.checkpoint(settings, spectra)
+        runners = [machines.runner(database, checkpoint) for database in sources.databases]
+        # What is learned from the run needs some true matches, not the whole of a genome.
+        sample = (
+            sources.genome.likely_genes() if sources.genome and settings.refit and not settings.db else None
         )
-    spectra, reporters = _read(settings)
-    decoys = database.own_decoys or settings.decoys or _decoys_for(len(spectra), database.size)
-    runner = Runner(backend, database, memory_bytes)
-    pilot = Pilot(runner, spectra, space, settings.max_isotope, model)
+        pilot = Pilot(
+            machines.runner(sample, checkpoint) if sample else runners[0],
+            spectra,
+            space,
+            settings.max_isotope,
+            model,
+        )
+        own_decoys, size = (
+            sources.databases[0].own_decoys,
+            sum(database.size for database in sources.databases),
+        )
+        decoys = own_decoys or settings.decoys or _decoys_for(len(spectra), size)
+        matches, fragmentation, chosen, notes = _match(settings, pilot, runners, decoys)
+        if len(matches):
+            matches = matches.assign(**_origins(sources, runners, matches, space.rules.loose_ends))
 
-    tables, notes, chosen = [], [], []
+    protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
+    if len(matches):
+        # Beside a genome alone, a few contaminants are no group of their own.
+        groups = rate_groups(matches if settings.db else matches[["tier"]])
+        matches = judge(matches, groups, decoys, settings.refit)
+        protein_info |= open_frame_info(matches["proteins"][is_novel(matches)])
+    table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
+    del matches
+    if sources.genome:
+        table = with_genome_columns(table, is_annotated=bool(sources.annotation))
+        notes.append(_genome_note(sources.genome, settings))
+    if checkpoint and checkpoint.chunks_reused:
+        notes.append(f"Resumed from the checkpoint, which held {checkpoint.chunks_reused:,} finished tasks.")
+    for suspicion in suspicions(table, spectra.isolation_width, settings):
+        warnings.warn(suspicion, InputWarning, stacklevel=3)
+        notes.append(f"Warning: {suspicion}.")
+    resolved = replace(settings, **_agreed(chosen), decoys=None if own_decoys else decoys)
+    results = SearchResults(
+        table,
+        resolved.as_written(),
+        peaks=spectra.peaks.spectrum,
+        protein_info=protein_info,
+        notes=notes,
+        backend=machines.description(),
+        tier_decoys=decoys,
+    )
+    if sources.genome:
+        results.extra_files |= track_writers(results.psms)
+    return results
+
+
+def _match(
+    settings: SearchSettings, pilot: Pilot, runners: list[Runner], decoys: int
+) -> tuple[pd.DataFrame, Array, list[Acquisition], list[str]]:
+    """Each spectrum's best match and fragmentation; for each kind of spectra, its settings and notes."""
+    spectra, tables, notes, chosen = pilot.spectra, [], [], []
     fragmentation = spectra.fragmentation.copy()
+    rival = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
     for known, high_resolution, rows in _kinds_of_spectra(spectra, settings):
         if settings.refit:
             acquisition, scorer, examples = pilot.learn(rows, known, high_resolution)
@@ -106,29 +172,29 @@ def run_search(settings: SearchSettings) -> SearchResults:
         chosen.append(acquisition)
         fragmentation[rows] = acquisition.fragmentation
         notes.append(_note(len(rows), known, acquisition, examples if scorer.instrument.bias else 0))
-        searcher = Search(runner, scorer, space, decoys)
-        deeper, tier_notes = deeper_tiers(settings, searcher, spectra, rows)
+        learning, *searches = (
+            Search(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
+        )
+        deeper, tier_notes = deeper_tiers(settings, learning, spectra, rows)
         notes += tier_notes
-        tables += cascade(searcher, spectra, rows, exact_tier, deeper)
+        tables += cascade(
+            searches, spectra, rows, exact_tier, deeper, rival if settings.db and settings.genome else None
+        )
+    return best_matches(tables) if tables else pd.DataFrame({"row": []}), fragmentation, chosen, notes
 
-    matches = best_matches(tables) if tables else pd.DataFrame({"row": []})
-    if len(matches):
-        matches = matches.assign(**trace(runner, matches, space.rules.loose_ends))
-        matches = judge(matches, matches["tier"].to_numpy(str), decoys, settings.refit)
-    table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
-    for suspicion in suspicions(table, spectra.isolation_width, settings):
-        warnings.warn(suspicion, InputWarning, stacklevel=3)
-        notes.append(f"Warning: {suspicion}.")
-    resolved = replace(settings, **_agreed(chosen), decoys=None if database.own_decoys else decoys)
-    entries = database.entries
-    return SearchResults(
-        table,
-        resolved.as_written(),
-        peaks=spectra.peaks.spectrum,
-        protein_info=entries.protein_info(),
-        notes=notes,
-        backend=f"{backend.name} ({backend.reason})",
-        tier_decoys=decoys,
+
+def _origins(sources: Sources, runners: list[Runner], matches: pd.DataFrame, loose_ends: int) -> Columns:
+    if not sources.genome:
+        return trace(runners[0], matches, loose_ends)
+    proteins = runners[0] if sources.proteins else None
+    return trace_with_genome(proteins, runners[-1], matches, loose_ends, sources.annotation)
+
+
+def _genome_note(genome: Genome, settings: SearchSettings) -> str:
+    codes = ", ".join(map(str, np.atleast_1d(settings.genetic_code)))
+    return (
+        f"Genome: {counted(sum(genome.lengths), 'base')} in {counted(len(genome.names), 'sequence')}, "
+        f"genetic code {codes}{'' if settings.db else '; with no --db, all its peptides count as novel'}."
     )
 
 
@@ -164,7 +230,7 @@ def _decoys_for(spectra: int, residues: int) -> int:
 def _kinds_of_spectra(
     spectra: StoredSpectra, settings: SearchSettings
 ) -> Iterator[tuple[Acquisition, bool, Array]]:
-    """The spectra that can be searched, parted by fragmentation and resolution: each kind has its own model."""
+    """The spectra that can be searched, by fragmentation and resolution: each kind has its own model."""
     usable = np.flatnonzero(spectra.problem == "")
     table = pd.DataFrame(
         {"file": spectra.file[usable], "kind": settings.fragmentation or spectra.fragmentation[usable]}

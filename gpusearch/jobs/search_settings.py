@@ -16,6 +16,7 @@ from gpusearch.chemistry.modifications import (
 )
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.database.digestion import SLOTS, make_rules
+from gpusearch.database.genetic_codes import parse_genetic_codes
 from gpusearch.database.sequences import LONGEST_PEPTIDE
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
@@ -56,6 +57,9 @@ class SearchSettings:
     spectra: Any = None
     db: Any = ()
     contaminants: Any = ()
+    genome: Any = ()
+    genetic_code: Any = 1
+    annotation: Any = None
     precursor_tol: Tolerance | None = None
     fragment_tol: Tolerance | None = None
     fragmentation: str | None = None
@@ -68,7 +72,7 @@ class SearchSettings:
     max_length: int = 40
     max_mods: int = 2
     max_isotope: int = 2
-    depth: str = "shift"
+    depth: Any = None
     min_shift: float = -250.0
     max_shift: float = 500.0
     matrix: Any = "BLOSUM62"
@@ -81,6 +85,9 @@ class SearchSettings:
     backend: Any = "auto"
     threads: int | None = None
     memory: str = "1GB"
+    devices: Any = ()
+    scheduler: Any = None
+    checkpoint: Any = None
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -99,8 +106,10 @@ class SearchSettings:
         self.db, self.contaminants = paths_of(self.db, "db"), paths_of(self.contaminants, "contaminants")
         if self.spectra is None:
             raise InputError("spectra: give at least one file of spectra")
-        if not self.db:
-            raise InputError("db: give at least one protein FASTA file, with --db")
+        self._check_genome()
+        self._check_machines()
+        if self.depth is None:
+            self.depth = "exact" if self.genome else "shift"
         for name, (low, high) in _RANGES.items():
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():
@@ -120,6 +129,27 @@ class SearchSettings:
             self.specificity = "none"
         parse_memory(self.memory)
 
+    def _check_genome(self) -> None:
+        self.genome = paths_of(self.genome, "genome")
+        if not self.db and not self.genome:
+            raise InputError("db: give at least one protein FASTA file, with --db, or DNA, with --genome")
+        codes = parse_genetic_codes(self.genetic_code)
+        usual = codes.pop("")
+        self.genetic_code = (
+            [str(usual), *(f"{name}={code}" for name, code in codes.items())] if codes else usual
+        )
+        self.annotation = check_path("annotation", self.annotation)
+        if not self.genome and (self.annotation or self.genetic_code != 1):
+            raise InputError(f"{'annotation' if self.annotation else 'genetic_code'}: needs --genome")
+
+    def _check_machines(self) -> None:
+        self.devices = check_devices(self.devices)
+        self.checkpoint = check_path("checkpoint", self.checkpoint)
+        if self.devices and self.backend == "cpu":
+            raise InputError("devices: names GPUs, but the backend is cpu")
+        if self.devices and self.scheduler is not None:
+            raise InputError("devices: with a scheduler, each worker takes the first GPU that it sees")
+
     def peptide_space(self) -> PeptideSpace:
         rules = make_rules(
             self.fixed_mods,
@@ -132,7 +162,7 @@ class SearchSettings:
         return PeptideSpace(self.fixed_mods, self.variable_mods, rules)
 
     def as_written(self) -> dict[str, Any]:
-        """For settings.toml: text, numbers and lists. Objects given in place of files or names are left out."""
+        """For settings.toml: text, numbers and lists. Objects that stand for files or names are left out."""
         values = {column.name: getattr(self, column.name) for column in fields(self)}
         sources = [self.spectra] if isinstance(self.spectra, str | os.PathLike) else self.spectra
         is_files = isinstance(sources, list | tuple) and all(
@@ -144,6 +174,11 @@ class SearchSettings:
             **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
             **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
             **{name: _text_or_none(values[name]) for name in ("model", "matrix", "backend")},
+            "devices": [device for device in self.devices if isinstance(device, int)] or None,
+            # Repeating a search should not reach for a cluster or a folder of that day.
+            **dict.fromkeys(
+                ["scheduler", "checkpoint", *(() if self.genome else ("genome", "genetic_code"))]
+            ),
         }
         return {name: value for name, value in values.items() if value is not None}
 
@@ -155,6 +190,22 @@ def paths_of(given: Any, name: str) -> list[str]:
     if not all(isinstance(path, str | os.PathLike) for path in listed):
         raise InputError(f"{name}: {given!r} is neither a path nor a list of paths")
     return list(dict.fromkeys(map(os.fsdecode, listed)))
+
+
+def check_path(name: str, value: Any) -> str | None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name}: {value!r} is not a path")
+    return None if value is None else os.fsdecode(value)
+
+
+def check_devices(given: Any) -> list[Any]:
+    """GPU numbers, from `0,1`, a number or a list. A list may hold open back ends."""
+    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    devices = [one if hasattr(one, "run") else str(one).strip() for one in listed]
+    texts = [one for one in devices if isinstance(one, str)]
+    if not all(text.isdecimal() for text in texts) or len(set(map(int, texts))) < len(texts):
+        raise InputError(f"devices: {given!r} is not a list of different GPU numbers, such as 0,1")
+    return [int(one) if isinstance(one, str) else one for one in devices]
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> None:

@@ -11,8 +11,9 @@ from gpusearch.confidence.rescoring import rescore
 from gpusearch.results.columns import ACCEPTED, FEATURE_PREFIX
 from gpusearch.scoring.precursors import list_queries
 from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.loci import GENOME_COLUMNS
 
-_WORKING_COLUMNS = ["position", "shortfall", "first_start", "residue_support"]
+_WORKING_COLUMNS = ["position", "shortfall", "first_start", "residue_support", "in_genome"]
 _PERCENT_TEXT = np.array([f"{percent / 100:.2f};" for percent in range(101)], "S5")
 
 
@@ -61,6 +62,15 @@ def spectrum_table(
         fragmentation=fragmentation,
         status=status,
     )
+
+
+def with_genome_columns(table: pd.DataFrame, is_annotated: bool) -> pd.DataFrame:
+    """They are filled for spectra with no match too."""
+    filled = {
+        name: table[name].fillna(empty).astype(type(empty)) if name in table else empty
+        for name, empty in GENOME_COLUMNS.items()
+    }
+    return table.assign(**filled).drop(columns=[] if is_annotated else ["novel_class"])
 
 
 def _written_out(matches: pd.DataFrame) -> pd.DataFrame:

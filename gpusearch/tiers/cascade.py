@@ -1,6 +1,7 @@
 """Takes spectra through the tiers: each goes on while its match is weak, and ends in its best."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,20 +21,26 @@ _BYTES_PER_DEEP_SPECTRUM = 500_000
 
 
 def cascade(
-    search: Search, spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier]
-) -> list[pd.DataFrame]:
-    """Tables of matches, in which a spectrum may have one from each tier."""
-    memory = search.runner.memory_bytes
-    tables = []
-    for batch in _batches(rows, memory // _BYTES_PER_SPECTRUM):
-        seen = search.scorer.observe(search.backend, spectra, batch)
-        is_open = np.isfinite(seen.log_z)
-        tables.append(_settle(first(search, seen), batch, is_open))
-        for tier in deeper:
-            for some in _batches(np.flatnonzero(is_open), memory // _BYTES_PER_DEEP_SPECTRUM):
-                chosen = np.zeros(len(batch), np.bool_)
-                chosen[some] = True
-                tables.append(_settle(tier(search, seen.of_spectra(chosen)), batch, is_open))
+    searches: Sequence[Search], spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier],
+    rival: Tier | None = None,
+) -> list[pd.DataFrame]:  # fmt: skip
+    """Each spectrum's best match, in a table for each batch.
+
+    Each tier runs on each of `searches`: the known proteins, then the genome. Matches in the genome must also
+    beat what `rival`, the first of the deeper tiers, finds in the proteins, even if `deeper` is empty.
+    """
+    known, tables = searches[0], []
+    for batch in _batches(rows, known.runner.memory_bytes // _BYTES_PER_SPECTRUM):
+        seen = known.scorer.observe(known.backend, spectra, batch)
+        found = [_table(first, search, seen) for search in searches]
+        is_open = np.isfinite(seen.log_z) & ~_settled(found, batch)
+        met_rival = is_open & bool(deeper)
+        for tier, search in product(deeper, searches):
+            found += (more := _deep_tables(tier, search, seen, is_open))
+            is_open &= ~_settled(more, batch)
+        if rival:
+            found = _after_rivals(found, rival, known, seen, met_rival, is_reported=bool(deeper))
+        tables.append(best_matches(found))
     return tables
 
 
@@ -44,10 +51,35 @@ def best_matches(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return matches.iloc[order].drop_duplicates("row").reset_index(drop=True)
 
 
-def _settle(columns: Columns, rows: Array, is_open: Array) -> pd.DataFrame:
-    settled = (columns["score"] >= SETTLED_SCORE) & (columns["shortfall"] <= SETTLED_SHORTFALL)
-    is_open[np.searchsorted(rows, columns["row"][settled])] = False
-    return pd.DataFrame(columns)
+def _table(tier: Tier, search: Search, seen: Evidence) -> pd.DataFrame:
+    return pd.DataFrame(tier(search, seen) | {"in_genome": search.runner.database.is_genome})
+
+
+def _deep_tables(tier: Tier, search: Search, seen: Evidence, is_wanted: Array) -> list[pd.DataFrame]:
+    parts = _batches(seen.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
+    return [_table(tier, search, seen.of_spectra(np.isin(seen.rows, part))) for part in parts]
+
+
+def _settled(tables: Sequence[pd.DataFrame], rows: Array) -> Array:
+    is_settled = np.zeros(len(rows), np.bool_)
+    for table in tables:
+        is_strong = (table["score"] >= SETTLED_SCORE) & (table["shortfall"] <= SETTLED_SHORTFALL)
+        is_settled |= np.isin(rows, table["row"][is_strong])
+    return is_settled
+
+
+def _after_rivals(
+    found: list[pd.DataFrame], rival: Tier, known: Search, seen: Evidence, met_rival: Array, is_reported: bool
+) -> list[pd.DataFrame]:
+    """Where the rival's tier is not reported, a match that it beats gives way to the best known peptide."""
+    best = best_matches(found)
+    novel = best[best["in_genome"] & (best["score"] > 0)]  # a lower score is no evidence at all
+    rivals = _deep_tables(rival, known, seen, np.isin(seen.rows, novel["row"]) & ~met_rival)
+    if is_reported or not rivals:
+        return found + rivals
+    winners = best_matches([*rivals, novel])
+    beaten = winners["row"][~winners["in_genome"]]
+    return [table[~(table["in_genome"] & table["row"].isin(beaten))] for table in found]
 
 
 def _batches(rows: Array, most: int) -> list[Array]:

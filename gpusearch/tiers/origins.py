@@ -1,39 +1,55 @@
 """Traces each match to the proteins that hold its database peptide."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend
+from gpusearch.compiled import Array
 from gpusearch.database.locate import Occurrences, PeptideSet
 from gpusearch.database.sequences import COPY_SHIFT, Chunk, Entries
 from gpusearch.execution.passes import Runner
 from gpusearch.tiers.ranking import Columns
 
-_FLANKS = "-ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+Located = tuple[Occurrences, Array]  # and the count of places, by peptide and loose ends
+
+FLANKS = "-ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+class Origin(NamedTuple):
+    proteins: str
+    start: str
+    first_start: int
+    previous_residue: str
+    next_residue: str
+    is_decoy: bool
+    contaminant: bool
 
 
 @dataclass(frozen=True, eq=False)
 class LocateTask:
     peptides: PeptideSet
+    most: int = 1 << 62  # places kept of a peptide
     bytes_per_residue: int = 2
 
-    def __call__(self, backend: Backend, chunk: Chunk) -> Occurrences:
-        return self.peptides.find(chunk)
+    def __call__(self, backend: Backend, chunk: Chunk) -> Located:
+        found, counts = self.peptides.find(chunk, self.most)
+        return found.best(self.most), counts
 
-    def merge(self, one: Occurrences, other: Occurrences) -> Occurrences:
-        return Occurrences(*map(np.concatenate, zip(one, other, strict=True)))
+    def merge(self, one: Located, other: Located) -> Located:
+        return one[0].joined(other[0]).best(self.most), one[1] + other[1]
 
 
-def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int) -> Columns:
+def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int | Array) -> Columns:
     """The columns that say where each match is from. A sequence that any target holds is a target.
 
     Places count where the enzyme could have made the peptide; for the homology tier, all count.
     The place that was scored comes first, as positions in `changes` refer to it.
     """
     peptide_of, peptides = pd.factorize(matches["db_peptide"].str.replace("[IJ]", "L", regex=True))
-    found = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys=0)
+    found, _ = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys=0)
     order = np.lexsort((found.position, found.peptide))
     bounds = np.searchsorted(found.peptide[order], np.arange(len(peptides) + 1)).tolist()
     entries = runner.database.entries
@@ -41,13 +57,8 @@ def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int) -> Columns:
     entry = np.searchsorted(starts, found.position[order], side="right") - 1
     places = list(zip(entry.tolist(), *(column[order].tolist() for column in found[1:]), strict=True))
     copy, offset = np.divmod(matches["position"].to_numpy(), 1 << COPY_SHIFT)
-    scored = zip(
-        copy.tolist(),
-        (np.searchsorted(starts, offset, side="right") - 1).tolist(),
-        offset.tolist(),
-        strict=True,
-    )
-    allowed = np.where(matches["tier"] == "homology", 2, loose_ends).tolist()
+    scored = np.column_stack([copy, np.searchsorted(starts, offset, side="right") - 1, offset]).tolist()
+    allowed = allowed_loose_ends(matches, loose_ends).tolist()
     rows = [
         _origin(
             entries,
@@ -56,26 +67,23 @@ def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int) -> Columns:
         )
         for peptide, most, own in zip(peptide_of.tolist(), allowed, scored, strict=True)
     ]
-    names = (
-        "proteins",
-        "start",
-        "first_start",
-        "previous_residue",
-        "next_residue",
-        "is_decoy",
-        "contaminant",
-    )
-    return {name: [row[column] for row in rows] for column, name in enumerate(names)}
+    return {name: [row[column] for row in rows] for column, name in enumerate(Origin._fields)}
 
 
-def _origin(
-    entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int
-) -> tuple[object, ...]:
+def allowed_loose_ends(matches: pd.DataFrame, loose_ends: int | Array) -> Array:
+    return np.where(matches["tier"] == "homology", 2, loose_ends)
+
+
+def decoy_prefix(copy: int) -> str:
+    return f"DECOY{copy if copy > 1 else ''}_"
+
+
+def _origin(entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int) -> Origin:
     """A place is (entry, position, loose ends, code before, code after)."""
     targets = [place for place in places if not entries.is_decoy[place[0]]]
     prefix = ""
     if not (places := targets or places):
-        places, prefix = [(entry, position, 0, 24, 24)], f"DECOY{copy if copy > 1 else ''}_"
+        places, prefix = [(entry, position, 0, 24, 24)], decoy_prefix(copy)
     if len(places) > 1:
         places.sort(key=lambda place: place[1] != position)
     first_places: dict[str, int] = {}
@@ -83,12 +91,12 @@ def _origin(
         first_places.setdefault(
             prefix + entries.names[entry], position - entries.starts[entry] + entries.offsets[entry] + 1
         )
-    return (
+    return Origin(
         ";".join(first_places),
         ";".join(map(str, first_places.values())),
         next(iter(first_places.values())),
-        _FLANKS[places[0][3]],
-        _FLANKS[places[0][4]],
+        FLANKS[places[0][3]],
+        FLANKS[places[0][4]],
         not targets,
         any(entries.is_contaminant[place[0]] for place in places),
     )

@@ -1,4 +1,4 @@
-"""A quick first pass on a sample of the spectra, to learn the settings not given, the errors and the model."""
+"""A quick first pass on a sample of the spectra, to learn open settings, the errors and the model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -163,7 +163,7 @@ def _guesses(known: Acquisition, high_resolution: bool) -> Iterator[Acquisition]
 def _fitting_tolerances(
     known: Acquisition, tried: Acquisition, measured: Instrument, found: Confident
 ) -> Acquisition:
-    """The narrowest usual tolerances that hold the errors. Narrower ones would gain nothing: errors are priced."""
+    """The narrowest usual tolerances that hold the errors. Narrower ones gain nothing: errors are priced."""
     mass_da = float(np.median(found.pairs.masses.sum(axis=1))) / 65536
     ppm = max(abs(bias[0]) for bias in measured.bias.values()) + 4 * measured.precursor_errors.ppm
     precursor_tol = _first_holding(_PRECURSOR_LADDER, ppm * mass_da / 1e6, mass_da)

@@ -1,0 +1,107 @@
+"""A genome's six frames as a database, with the way back from a position to its bases."""
+
+from array import array
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import CODE_MASK, decode
+from gpusearch.compiled import Array
+from gpusearch.database.fasta import Entry
+from gpusearch.database.sequences import COPY_SHIFT, Database
+from gpusearch.database.translation import FRAMES, Frame, Locus, open_frames, six_frames
+from gpusearch.textio import PathLike
+
+# Beside known proteins, a sequence of the genome is 400 times less likely. It is a constant, so that no
+# score moves with the size of either.
+NOVEL_NATS = -6.0
+
+_BLOCK_RESIDUES = 1 << 18
+_GENE_SAMPLE_RESIDUES = 2_000_000
+_SHORTEST_LIKELY_GENE = 60
+_TO_LETTER = decode(np.arange(256, dtype=np.uint8)).encode()
+
+
+class Genome(Database):
+    """Each sequence's frames follow one another. There are no `entries`: open frames are found on demand."""
+
+    is_genome = True
+
+    def __init__(
+        self,
+        paths: Sequence[PathLike],
+        enzyme: Enzyme,
+        genetic_codes: dict[str, int],
+        prior_nats: float = 0.0,
+    ) -> None:
+        super().__init__(enzyme)
+        self._prior_nats = prior_nats
+        self.names: list[str] = []
+        self.lengths: list[int] = []  # in bases
+        self._frame_starts = array("q")
+        block: list[Array] = []
+        filled = 0
+        for frame, first_codon, residues in six_frames(paths, genetic_codes):
+            if first_codon == 0:
+                self._frame_starts.append(self.size + filled)
+                if frame.number == 0:
+                    self.names.append(frame.name)
+                    self.lengths.append(frame.bases)
+            block.append(residues)
+            filled += len(residues)
+            if filled >= _BLOCK_RESIDUES:
+                self._append(np.concatenate(block))
+                block, filled = [], 0
+        if block:
+            self._append(np.concatenate(block))
+
+    def holds_decoy(self, positions: Array) -> Array:
+        return np.asarray(positions >> COPY_SHIFT > 0)
+
+    def prior_nats(self, positions: Array) -> Array:
+        return np.full(len(positions), self._prior_nats)
+
+    def letters(self, position: int, length: int) -> bytes:
+        return self._spool.read(position, length).translate(_TO_LETTER)
+
+    def locus(self, position: int, length: int) -> Locus:
+        nth = bisect_right(self._frame_starts, position) - 1
+        sequence, number = divmod(nth, FRAMES)
+        frame = Frame(self.names[sequence], self.lengths[sequence], number)
+        return frame.locus(position - self._frame_starts[nth], length)
+
+    def open_frame(self, position: int) -> tuple[int, int]:
+        """The position and length of the stretch from stop to stop around a residue."""
+        reach = 512
+        while True:
+            first = max(position - reach, 0)
+            letters = self.letters(first, position - first + reach)
+            before, after = letters.rfind(b"*", 0, position - first), letters.find(b"*", position - first)
+            if (before >= 0 or first == 0) and after >= 0:
+                return first + before + 1, after - before - 1
+            reach *= 8
+
+    def likely_genes(self) -> Database:
+        """A sample of bounded size that is rich in true proteins: the longest open frames."""
+        if self.size <= _GENE_SAMPLE_RESIDUES:
+            return self
+        starts = lengths = np.zeros(0, np.int64)
+        shortest = _SHORTEST_LIKELY_GENE
+        for first, last in self.bounds(_GENE_SAMPLE_RESIDUES):
+            residues = np.zeros(last - first + 1, np.uint8)
+            self._spool.read_into(first, residues[:-1])
+            more_starts, more_lengths = open_frames(residues & CODE_MASK, shortest)
+            starts, lengths = np.append(starts, first + more_starts), np.append(lengths, more_lengths)
+            longest = np.argsort(-lengths, kind="stable")
+            kept = np.sort(longest[np.cumsum(lengths[longest]) <= _GENE_SAMPLE_RESIDUES])
+            if len(kept) < len(lengths):
+                shortest = int(lengths[kept].min())
+            starts, lengths = starts[kept], lengths[kept]
+        genes = Database(self.enzyme)
+        genes.add(
+            Entry("", "", self.letters(start, length), False)
+            for start, length in zip(starts.tolist(), lengths.tolist(), strict=True)
+        )
+        return genes if genes.size else self

@@ -1,0 +1,166 @@
+"""Runs the chunks of a pass on Dask's workers. They need gpusearch, and none of the job's files."""
+
+import logging
+import os
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from itertools import islice
+from typing import Any
+
+from gpusearch import __version__
+from gpusearch.backends import Backend, open_backend
+from gpusearch.compiled import thread_count
+from gpusearch.database.sequences import Chunk
+from gpusearch.errors import BackendError, InputError, InputWarning
+from gpusearch.execution.workers import Capacity, Part, Stretch, Task
+
+_CONNECT_SECONDS = 10
+_FEWEST_ROUNDS = 4
+_opening = threading.Lock()
+
+
+@contextmanager
+def connected(scheduler: Any, local_workers: int) -> Iterator[Any]:
+    """A client for an address, a scheduler file or `local`. One that the caller made stays open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("scheduler: needs Dask; install it with: pip install 'gpusearch[cluster]'") from None
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError(f"scheduler: the client is {scheduler.status}")
+        yield scheduler
+        return
+    if not isinstance(scheduler, str | os.PathLike) or not os.fsdecode(scheduler).strip():
+        raise InputError(f"scheduler: {scheduler!r} is not an address, `local`, or a distributed.Client")
+    address = os.fsdecode(scheduler).strip()
+    with ExitStack() as stack:
+        if address == "local":
+            target = {"address": stack.enter_context(local_cluster(local_workers))}
+        else:
+            target = {"scheduler_file" if os.path.isfile(address) else "address": address}
+        try:
+            client = Client(**target, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(f"scheduler: cannot connect to {address}: {error}") from None
+        stack.callback(client.close)
+        yield client
+
+
+def local_cluster(workers: int) -> Any:
+    """Worker processes of one thread each, which only this machine can reach."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",  # Dask's health routes listen here even with no dashboard
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+class ClusterWorkers:
+    """Each worker opens its own back end. Dask runs again whatever a lost worker had."""
+
+    def __init__(self, client: Any, backend: str, memory_bytes: int) -> None:
+        self._client = client
+        self._opening = backend, memory_bytes, __version__
+        self._backends: dict[str, str] = {}  # by worker
+
+    def description(self) -> str:
+        names, count = sorted(set(self._backends.values())), len(self._backends)
+        return f"{' and '.join(names) or 'none'} ({count} Dask worker{'s' * (count != 1)})"
+
+    def capacity(self) -> Capacity:
+        with _explained():
+            if not self._client.nthreads():
+                warnings.warn("scheduler: has no worker yet; waiting for one", InputWarning, stacklevel=2)
+                self._client.wait_for_workers(1)
+            threads = list(self._client.nthreads().values()) or [1]
+        return Capacity(sum(threads), max(threads), _FEWEST_ROUNDS)
+
+    def parts(
+        self, task: Task[Part], stretches: Iterable[Stretch], read: Callable[[int, int], Chunk]
+    ) -> Generator[tuple[Stretch, Part], None, None]:
+        from distributed import as_completed
+
+        waiting = iter(stretches)
+        under_way: dict[Any, Stretch] = {}
+        with _explained():
+            # Unlike scattered data, a result that the scheduler can remake outlives any worker.
+            spectra = self._submit(_unseal, _Sealed(task))
+            finished = as_completed(loop=self._client.loop)
+            try:
+                while True:
+                    room = 2 * max(sum(self._client.nthreads().values()), 1) - len(under_way)
+                    for stretch in islice(waiting, max(room, 0)):
+                        future = self._submit(_work, spectra, _Sealed(read(*stretch)), *self._opening)
+                        under_way[future] = stretch
+                        finished.add(future)
+                    if not under_way:
+                        return
+                    future = next(finished)
+                    worker, self._backends[worker], part = future.result().content
+                    yield under_way.pop(future), part
+                    future.release()
+            finally:
+                with suppress(Exception):  # the scheduler itself may be what failed
+                    for future in [*under_way, spectra]:
+                        future.release()
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, pure=False)
+
+
+class _Sealed:
+    """Dask looks into tuples and dataclasses, and leaves other objects alone."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unseal(sealed: _Sealed) -> Any:
+    return sealed.content
+
+
+def _work(task: Task[Any], chunk: _Sealed, choice: str, memory_bytes: int, version: str) -> _Sealed:
+    from distributed import get_worker
+
+    worker = get_worker().address
+    if version != __version__:
+        raise BackendError(f"the worker at {worker} has gpusearch {__version__}, and this is {version}")
+    with _opening:
+        backend = _backend(choice, memory_bytes)
+    with thread_count(1):
+        return _Sealed((worker, backend.name, task(backend, chunk.content)))
+
+
+@cache
+def _backend(choice: str, memory_bytes: int) -> Backend:
+    return open_backend(choice, 1, memory_bytes)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except KilledWorker:
+        raise BackendError(
+            "scheduler: workers keep dying on one chunk; lower --memory, and see their logs"
+        ) from None
+    except ImportError as error:
+        raise BackendError(f"scheduler: a worker lacks a package: {error}") from None
+    except (CancelledError, ClosedClientError, OSError) as error:
+        raise BackendError(f"scheduler: the cluster was lost: {' '.join(str(error).split())}") from None
