@@ -14,6 +14,7 @@ from gpusearch.chemistry.masses import (
 )
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 
+SHIFTED_SHARE = 0.2  # of all peptides
 # Shares of all shifts. What is left belongs to masses with no name.
 COMMON_SHARE, SUBSTITUTION_SHARE, UNIMOD_SHARE = 0.45, 0.15, 0.1
 NAMELESS_SHARE = 1 - COMMON_SHARE - SUBSTITUTION_SHARE - UNIMOD_SHARE
@@ -45,6 +46,7 @@ _COMMON = {
     "HexNAc": ("S T N", 0.5),
     "Hex": ("K nterm", 0.3),
 }
+_TYPICAL_LENGTH = 14
 ANYWHERE = frozenset(RESIDUE_MASS)
 
 
@@ -64,14 +66,21 @@ class Explanation(NamedTuple):
 
 
 @cache
-def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanation]:
-    """By mass. `fixed_da` has the residues' fixed modifications, which a substitution takes along."""
+def common() -> list[Explanation]:
+    """By mass."""
     weights = sum(weight for _, weight in _COMMON.values())
     found = [
         Explanation(entry.mass_da, name, frozenset(sites.split()), COMMON_SHARE * 0.8 * weight / weights)
         for name, (sites, weight) in _COMMON.items()
         if (entry := unimod.by_name(name))
     ]
+    return sorted(found, key=lambda explanation: explanation.mass_da)
+
+
+@cache
+def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanation]:
+    """By mass. `fixed_da` has the residues' fixed modifications, which a substitution takes along."""
+    found = list(common())
     found += [
         Explanation(step * ISOTOPE_STEP, f"Isotope{step:+d}", ANYWHERE, COMMON_SHARE * 0.2 / 6)
         for step in (-2, -1, 1, 2, 3, 4)
@@ -118,3 +127,8 @@ def site_frequency(explanation: Explanation) -> float:
     return min(
         sum(RESIDUE_FREQUENCY.get(site, 0.07 if len(site) == 5 else 0.005) for site in explanation.sites), 1.0
     )
+
+
+def rate_at_a_site(explanation: Explanation) -> float:
+    """The chance that one residue that it fits has it."""
+    return SHIFTED_SHARE * explanation.share / (site_frequency(explanation) * _TYPICAL_LENGTH)

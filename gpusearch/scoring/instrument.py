@@ -61,6 +61,14 @@ class Instrument:
             return 0.0
         return float(min(self.fragment_tol.da_at(1000.0) / 3, _LARGEST_ISOTOPE_TOLERANCE_DA))
 
+    @property
+    def shift_sd_da(self) -> float:
+        """A shift is measured by the precursor or by pairs of fragments, whichever is the finer."""
+        mz = np.array(800.0)
+        return float(
+            max(min(2 * self.precursor_errors.sd_at(mz), 1.5 * self.fragment_errors.sd_at(mz)), 0.003)
+        )
+
     def is_wide_at(self, mass_da: Array) -> Array:
         """Whether the precursor's windows for neighbouring isotopes would run together."""
         return np.asarray(self.precursor_tol.da_at(mass_da) > _WIDE_DA)

@@ -18,6 +18,7 @@ from gpusearch.chemistry.masses import (
 )
 from gpusearch.compiled import Array
 from gpusearch.execution.passes import Runner
+from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.precursors import window_points
 from gpusearch.scoring.scorer import Evidence, Scorer, raw_nats
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
@@ -46,73 +47,115 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Of all candidates, then of the winners alone."""
+    """Of all candidates, then of the winners alone, in the order of their groups."""
 
-    spectrum: Array
+    group: Array
     score: Array
     winners: Array
     columns: Columns
     support: Array  # the evidence at the winners' breaks, in points
 
 
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """Candidates under the whole model: score = θ · S(y) + log P(y | z) - log Z, with the precursor's error."""
+
+    instrument: Instrument
+    seen: Evidence
+    pairs: Pairs
+    window: Array
+    whole: Array
+    terms: Array
+    support: Array
+    prior_nats: Array
+    precursor_nats: Array
+    score: Array
+
+    @classmethod
+    def of(
+        cls, backend: Backend, scorer: Scorer, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array,
+        whole: Array | None = None,
+    ) -> "Scored":  # fmt: skip
+        """`prior_nats` is log P(y | z). `whole` is the peptide's mass, where fragments do not show all of it."""
+        terms, support = scorer.terms_and_support(backend, seen, pairs)
+        whole = pairs.masses.sum(axis=1, dtype=np.int64) if whole is None else whole
+        precursor = window_points(seen.windows, window, whole) / POINTS_PER_NAT
+        score = raw_nats(terms) + prior_nats + precursor - seen.log_z[seen.queries.spectrum[pairs.query]]
+        return cls(
+            scorer.instrument, seen, pairs, window, whole, terms, support, prior_nats, precursor, score
+        )
+
+    def ranked(self, group: Array, bonus_nats: Array | float = 0.0) -> Ranking:
+        """Each group's winner; the first of equal scores wins. The bonus adds to the score and to no feature."""
+        score = self.score + bonus_nats
+        winners = best_of_each(group, score)
+        winners = winners[np.argsort(group[winners])]
+        winner_of = np.searchsorted(group[winners], group)
+        alike = SAME_MASS_CODE.take(self.pairs.codes)
+        is_rival = (alike != alike[winners[winner_of]]).any(axis=1)
+        odds = np.bincount(winner_of, np.exp(score - score[winners[winner_of]]) * is_rival, len(winners))
+        columns = self.columns(winners) | {
+            "score": score[winners],
+            "sequence_confidence": 1 / (1 + odds),
+            "feature_lead": -np.log(odds + np.exp(-_LONE_LEAD)),
+        }
+        return Ranking(group, score, winners, columns, self.support[winners])
+
+    def columns(self, rows: Array) -> Columns:
+        seen, query, window, length = (
+            self.seen,
+            self.pairs.query[rows],
+            self.window[rows],
+            self.pairs.length[rows],
+        )
+        term = dict(zip(TERMS, self.terms[rows].T.astype(np.float64), strict=True))
+        breaks, matched = np.maximum(length - 1, 1), term["prefix_ions"] + term["suffix_ions"]
+        mass_da, measured_da = (
+            mass / UNITS_PER_DA + WATER for mass in (self.whole[rows], seen.queries.mass[query])
+        )
+        middle_da = (
+            seen.windows.low[window].astype(np.int64) + seen.windows.high[window]
+        ) / 2 / UNITS_PER_DA + WATER
+        isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(int) * ~self.instrument.is_wide_at(
+            measured_da
+        )
+        return {
+            "row": seen.rows[seen.queries.spectrum[query]],
+            "charge": seen.queries.charge[query],
+            "score": self.score[rows],
+            # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
+            "shortfall": _SURPRISE[self.pairs.codes[rows]].sum(axis=1)
+            + self.prior_nats[rows]
+            - self.score[rows],
+            "peptide_mass": mass_da,
+            "isotope_error": isotope,
+            "precursor_error_ppm": (measured_da - mass_da - isotope * ISOTOPE_STEP) / mass_da * 1e6,
+            "fragment_error_ppm": np.where(matched > 0, term["ppm"] / 10 / np.maximum(matched, 1), np.nan),
+            "matched_ions": matched.astype(np.int64),
+            "feature_prior": self.prior_nats[rows],
+            "feature_precursor": self.precursor_nats[rows],
+            "feature_residues": term["residues"] / POINTS_PER_NAT,
+            "feature_evidence": np.arcsinh(term["evidence"] / POINTS_PER_NAT / 10),
+            "feature_log_length": np.log(length),
+            "feature_charge": np.minimum(seen.queries.charge[query], 4).astype(np.float64),
+            "feature_prefix_share": term["prefix_ions"] / breaks,
+            "feature_suffix_share": term["suffix_ions"] / breaks,
+            "feature_ladder_share": term["ladder"] / breaks,
+            "feature_strong_peaks": term["strong_peaks"],
+            "feature_reused": term["reused"] / POINTS_PER_NAT,
+            "feature_error_steps": (term["steps"] + 12) / (matched + 1),
+        }
+
+
 def rank(
-    search: Search, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array, whole: Array | None = None
-) -> Ranking:
-    """score = θ · S(y) + log P(y | z) - log Z, with the precursor's error; the first of equal scores wins.
-
-    `prior_nats` is log P(y | z). `whole` is the peptide's mass, where its fragments do not show all of it.
-    """
-    terms, support = search.scorer.terms_and_support(search.backend, seen, pairs)
-    whole = pairs.masses.sum(axis=1, dtype=np.int64) if whole is None else whole
-    precursor = window_points(seen.windows, window, whole) / POINTS_PER_NAT
-    spectrum = seen.queries.spectrum[pairs.query]
-    score = raw_nats(terms) + prior_nats + precursor - seen.log_z[spectrum]
-    winners = best_of_each(spectrum, score)
-
-    winner_of = winners[np.searchsorted(spectrum[winners], spectrum)]
-    alike = SAME_MASS_CODE.take(pairs.codes)
-    is_rival = (alike != alike[winner_of]).any(axis=1)
-    rival = np.full(len(seen.rows), -np.inf)
-    np.logaddexp.at(rival, spectrum[is_rival], score[is_rival])
-
-    query, window, length = pairs.query[winners], window[winners], pairs.length[winners]
-    term = dict(zip(TERMS, terms[winners].T.astype(np.float64), strict=True))
-    breaks, matched = np.maximum(length - 1, 1), term["prefix_ions"] + term["suffix_ions"]
-    mass_da = whole[winners] / UNITS_PER_DA + WATER
-    error_da = seen.queries.mass[query] / UNITS_PER_DA + WATER - mass_da
-    middle = (seen.windows.low[window].astype(np.int64) + seen.windows.high[window]) / 2
-    is_wide = search.scorer.instrument.is_wide_at(seen.queries.mass[query] / UNITS_PER_DA + WATER)
-    isotope = (
-        np.rint((seen.queries.mass[query] - middle) / UNITS_PER_DA / ISOTOPE_STEP).astype(int) * ~is_wide
-    )
-    lead = np.minimum(score[winners] - rival[spectrum[winners]], _LONE_LEAD)
-    columns = {
-        "row": seen.rows[spectrum[winners]],
-        "charge": seen.queries.charge[query],
-        "score": score[winners],
-        # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
-        "shortfall": _SURPRISE[pairs.codes[winners]].sum(axis=1) + prior_nats[winners] - score[winners],
-        "sequence_confidence": 1 / (1 + np.exp(-lead)),
-        "peptide_mass": mass_da,
-        "isotope_error": isotope,
-        "precursor_error_ppm": (error_da - isotope * ISOTOPE_STEP) / mass_da * 1e6,
-        "fragment_error_ppm": np.where(matched > 0, term["ppm"] / 10 / np.maximum(matched, 1), np.nan),
-        "matched_ions": matched.astype(np.int64),
-        "feature_lead": lead,
-        "feature_prior": prior_nats[winners],
-        "feature_precursor": precursor[winners],
-        "feature_residues": term["residues"] / POINTS_PER_NAT,
-        "feature_evidence": np.arcsinh(term["evidence"] / POINTS_PER_NAT / 10),
-        "feature_log_length": np.log(length),
-        "feature_charge": np.minimum(seen.queries.charge[query], 4).astype(np.float64),
-        "feature_prefix_share": term["prefix_ions"] / breaks,
-        "feature_suffix_share": term["suffix_ions"] / breaks,
-        "feature_ladder_share": term["ladder"] / breaks,
-        "feature_strong_peaks": term["strong_peaks"],
-        "feature_reused": term["reused"] / POINTS_PER_NAT,
-        "feature_error_steps": (term["steps"] + 12) / (matched + 1),
-    }
-    return Ranking(spectrum, score, winners, columns, support[winners])
+    search: Search, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array, position: Array,
+    whole: Array | None = None,
+) -> Ranking:  # fmt: skip
+    """Each spectrum's best candidate. Some parts of a database, a genome's, are less likely than others."""
+    scored = Scored.of(search.backend, search.scorer, seen, pairs, window, prior_nats, whole)
+    database = search.runner.database
+    place_nats = database.prior_nats(position) if hasattr(database, "prior_nats") else 0.0
+    return scored.ranked(seen.queries.spectrum[pairs.query], place_nats)
 
 
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:

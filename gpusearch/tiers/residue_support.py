@@ -9,13 +9,17 @@ _HALF_SURE_NATS = 3.5
 
 
 def residue_support(break_points: Array, length: Array) -> list[bytes]:
-    """For each residue, in per cent, the chance that the breaks on both of its sides are real."""
+    return as_rows(np.rint(100 * break_chances(break_points, length)), length)
+
+
+def break_chances(break_points: Array, length: Array) -> Array:
+    """For each residue, the chance that the breaks on both of its sides are real."""
     real = 1 / (1 + np.exp(_HALF_SURE_NATS - np.arange(256, dtype=np.float32) / POINTS_PER_NAT))
     after = np.where(
         np.arange(break_points.shape[1]) >= length[:, None] - 1, np.float32(1), real[break_points]
     )
     after[:, 1:] *= after[:, :-1].copy()
-    return as_rows(np.rint(100 * after), length)
+    return after
 
 
 def as_rows(percent: Array, length: Array) -> list[bytes]:

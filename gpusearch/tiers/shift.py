@@ -16,7 +16,7 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
-from gpusearch.scoring.instrument import Instrument, to_points
+from gpusearch.scoring.instrument import to_points
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.changes import Change
@@ -27,7 +27,6 @@ from gpusearch.tiers.shortlist import Shortlist
 from gpusearch.tiers.sites import Movable, localised_forms, loosen, open_sites
 
 SCANNED, RANKED = 100, 5
-SHIFTED_SHARE = 0.2  # of peptides
 
 _NOWHERE_NATS = 1.5  # a shift that no fragment shows is as likely as four or five sites
 _BAND_DA = 0.35  # nameless shifts fall within this much of each Da
@@ -66,7 +65,7 @@ class Named(NamedTuple):
 
 def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) -> Columns:
     known = shifts.explanations(tuple(search.space.fixed_da.items()))
-    sd_da = _shift_sd_da(search.scorer.instrument)
+    sd_da = search.scorer.instrument.shift_sd_da
     prior = _shift_prior(known, range_da, sd_da)
     forms, window, site = _place(search, seen, range_da, prior)
 
@@ -76,7 +75,7 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
     forms.pairs.masses[shown, site[shown]] += delta[shown].astype(np.int32)
     prior_nats = forms.prior_nats - np.log(forms.pairs.length) + _NOWHERE_NATS * (site == NOWHERE)
     prior_nats += prior.points[(delta - prior.lowest) >> PRIOR_SHIFT] / POINTS_PER_NAT
-    ranking = rank(search, seen, forms.pairs, window, prior_nats, whole)
+    ranking = rank(search, seen, forms.pairs, window, prior_nats, forms.position, whole)
     forms, site, delta_da = (
         forms.take(ranking.winners),
         site[ranking.winners],
@@ -132,13 +131,6 @@ def _place(
     return forms.take(best), placed.window[best], placed.site[best]
 
 
-def _shift_sd_da(instrument: Instrument) -> float:
-    """A shift is measured by the precursor or by pairs of fragments, whichever is the finer."""
-    precursor = 2 * instrument.precursor_errors.sd_at(np.array(800.0))
-    fragments = 1.5 * instrument.fragment_errors.sd_at(np.array(800.0))
-    return float(max(min(precursor, fragments), 0.003))
-
-
 def _shift_prior(known: list[shifts.Explanation], range_da: tuple[float, float], sd_da: float) -> ShiftPrior:
     bin_da = (1 << PRIOR_SHIFT) / UNITS_PER_DA
     shares = np.full(int((range_da[1] - range_da[0]) / bin_da) + 1, _nameless_share(sd_da))
@@ -150,7 +142,7 @@ def _shift_prior(known: list[shifts.Explanation], range_da: tuple[float, float],
     )
     inside = (at >= 0) & (at < len(shares))
     shares += np.bincount(at[inside], near[inside], len(shares))
-    points = to_points(np.log(SHIFTED_SHARE * shares)).astype(np.int16)
+    points = to_points(np.log(shifts.SHIFTED_SHARE * shares)).astype(np.int16)
     return ShiftPrior(int(to_units(range_da[0])), points, int(to_points(_NOWHERE_NATS)))
 
 

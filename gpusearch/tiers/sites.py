@@ -2,20 +2,28 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
 from gpusearch.chemistry.masses import to_units
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import Evidence, Scorer
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.ranking import Search
 
 _SETTLED_NATS = 2.0  # a site must lead by this much to rule another out
+
+
+class Scoring(Protocol):
+    @property
+    def backend(self) -> Backend: ...
+    @property
+    def scorer(self) -> Scorer: ...
 
 
 class Movable(NamedTuple):
@@ -26,7 +34,7 @@ class Movable(NamedTuple):
 
 
 def open_sites(
-    search: Search, seen: Evidence, pairs: Pairs, movables: Sequence[Movable]
+    search: Scoring, seen: Evidence, pairs: Pairs, movables: Sequence[Movable]
 ) -> list[dict[int, float]]:
     """For each mass, the sites that fit the spectrum about as well as its own, with what each gains, in nats."""
     trials = [(n, site) for n, movable in enumerate(movables) for site in (movable.site, *movable.others)]

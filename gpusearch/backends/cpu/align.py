@@ -1,0 +1,215 @@
+"""Aligns spectra to database segments, and reconstructs the peptides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
+from gpusearch.backends.cpu.lattice import (
+    REACHED,
+    Changes,
+    Grid,
+    Lattice,
+    Readings,
+    empty_lattice,
+    end_points,
+    fill_lattice,
+    terminal_at,
+)
+from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
+from gpusearch.compiled import Array, in_threads, inline, jit
+
+# Columns of a state. Moves are 0 for an insertion, else 1 + the database residues skipped.
+_PRIORITY, _SCORE, _POINT, _USED, _PARENT, _LETTER, _MOVE = range(7)
+
+
+class Anchors(NamedTuple):
+    """An anchor says that the peptide breaks at a point (side 0), just before a residue of the segment."""
+
+    reading: Array  # int32, ascending
+    point: Array  # int32
+    residue: Array  # int32
+    segments: Array  # uint8 [anchor, residue], with flags; the first two and last two columns are separators
+
+
+class Beam(NamedTuple):
+    width: int
+    drop: int  # points below a step's best state at which the others are given up
+    keep: int  # paths for each side; with 1, states at the same point and residue are merged
+    max_length: int
+
+
+class Halves(NamedTuple):
+    """[anchor, side, path], by falling score; letters and moves run outwards from the anchor."""
+
+    score: Array  # int32, or NO_SCORE; side 0 includes the gain at the anchor
+    length: Array  # uint8
+    terminal: Array  # uint8
+    letters: Array  # uint8 [anchor, side, path, step]
+    moves: Array  # uint8
+
+
+def align(
+    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, anchors: Anchors, beam: Beam
+) -> Halves:
+    """From an anchor the two sides are independent. Each adds one letter a a step, at the point q = p - steps[a]:
+
+        A(q, j + 1 + d) = A(p, j) + gain[q] + delete[d] + replace[z(j + d), a]      d = 0, 1, 2
+        A(q, j)         = A(p, j) + gain[q] + insert + prior[a]
+
+    where j counts the database residues used, and none may be a separator. A path that comes to a terminal
+    ends there, with its points and `end_points`; points that cannot reach one are left out. Of each step's
+    other states, the `width` best by A + best[q] - gain[q] go on, unless they are more than `drop` below the
+    first. Ties keep the order of parent, letter and move (insertion first).
+    """
+    halves = empty_halves(len(anchors.point), beam)
+    offsets = np.searchsorted(anchors.reading, np.arange(len(readings.query) + 1))
+
+    def search(first: int, last: int) -> None:
+        lattice = empty_lattice(readings, grid)
+        _align(first, last, offsets, ions, shapes, readings, grid, changes, anchors, beam, lattice, halves)
+
+    in_threads(search, len(readings.query))
+    return halves
+
+
+def empty_halves(anchors: int, beam: Beam) -> Halves:
+    shape = (anchors, 2, beam.keep)
+    paths = np.zeros((2, *shape, beam.max_length), np.uint8)
+    return Halves(np.full(shape, NO_SCORE, np.int32), *np.zeros((2, *shape), np.uint8), *paths)
+
+
+@inline
+def _make_room(
+    states: Array, count: int, priority: int, point: int, used: int, is_merging: bool
+) -> tuple[int, int]:
+    """Where a new state goes in a step's ordered states (-1 for nowhere), and how many there then are."""
+    at, grown = min(count, len(states) - 1), min(count + 1, len(states))
+    if is_merging:
+        for other in range(count):
+            if states[other, _POINT] == point and states[other, _USED] == used:
+                if states[other, _PRIORITY] >= priority:
+                    return -1, count
+                at, grown = other, count
+                break
+    while at > 0 and states[at - 1, _PRIORITY] < priority:
+        for column in range(7):
+            states[at, column] = states[at - 1, column]
+        at -= 1
+    return at, grown
+
+
+@jit
+def _finish(
+    states: Array, length: int, parent: int, letter: int, move: int, score: int, terminal: int,
+    halves: Halves, anchor: int, side: int,
+) -> None:  # fmt: skip
+    scores, letters, moves = (
+        halves.score[anchor, side],
+        halves.letters[anchor, side],
+        halves.moves[anchor, side],
+    )
+    lengths, terminals = halves.length[anchor, side], halves.terminal[anchor, side]
+    at = len(scores) - 1
+    while at > 0 and scores[at - 1] < score:
+        scores[at], lengths[at], terminals[at] = scores[at - 1], lengths[at - 1], terminals[at - 1]
+        for step in range(letters.shape[1]):
+            letters[at, step], moves[at, step] = letters[at - 1, step], moves[at - 1, step]
+        at -= 1
+    scores[at], lengths[at], terminals[at] = score, length, terminal
+    for step in range(letters.shape[1] - 1, -1, -1):
+        letters[at, step], moves[at, step] = (letter, move) if step < length else (0, 0)
+        if step < length:
+            letter, move = np.int64(states[step, parent, _LETTER]), np.int64(states[step, parent, _MOVE])
+            parent = np.int64(states[step, parent, _PARENT])
+
+
+@jit
+def _search_side(
+    gain: Array, best: Array, grid: Grid, changes: Changes, segment: Array, first_residue: int, side: int,
+    slack: int, beam: Beam, states: Array, halves: Halves, anchor: int,
+) -> None:  # fmt: skip
+    """`states[0, 0]` holds the anchor."""
+    direction, count = 1 if side else -1, 1
+    farthest_terminal = grid.terminal[side].max() + grid.pad + slack
+    for step in range(beam.max_length):
+        now, following, filled = states[step], states[step + 1], 0
+        bar = 2 * REACHED
+        for parent in range(count):
+            if now[parent, _PRIORITY] < now[0, _PRIORITY] - beam.drop:
+                break
+            used, at = now[parent, _USED], first_residue + direction * now[parent, _USED]
+            for letter in range(len(grid.steps)):
+                point = now[parent, _POINT] - grid.steps[letter]
+                if point < 0 or best[np.uint64(point)] <= REACHED:
+                    continue
+                hope = now[parent, _SCORE] + best[np.uint64(point)]
+                terminal = terminal_at(grid, side, point, slack) if point <= farthest_terminal else -1
+                if hope <= bar and terminal < 0:
+                    continue
+                for move in range(4):
+                    code = segment[at + direction * (move - 1)] & CODE_MASK if move else 1
+                    if code == 0:
+                        break
+                    cost = (
+                        changes.delete[move - 1] + changes.replace[code, letter]
+                        if move
+                        else changes.insert + grid.prior[letter]
+                    )
+                    score = now[parent, _SCORE] + gain[np.uint64(point)] + cost
+                    if terminal >= 0:
+                        score += grid.terminal_points[side, terminal]
+                        score += end_points(changes, segment, side, at + direction * move, grid.code[letter])
+                        if score > halves.score[anchor, side, -1]:
+                            _finish(
+                                states, step + 1, parent, letter, move, score, terminal, halves, anchor, side
+                            )
+                    elif hope + cost > bar:
+                        place, filled = _make_room(
+                            following, filled, hope + cost, point, used + move, beam.keep == 1
+                        )
+                        if place >= 0:
+                            following[place, _PRIORITY], following[place, _SCORE] = hope + cost, score
+                            following[place, _POINT], following[place, _USED] = point, used + move
+                            following[place, _PARENT], following[place, _LETTER] = parent, letter
+                            following[place, _MOVE] = move
+                            bar = max(bar, following[0, _PRIORITY] - beam.drop - 1)
+                            if filled == beam.width:
+                                bar = max(bar, following[filled - 1, _PRIORITY])
+        count = filled
+        if count == 0:
+            return
+
+
+@jit
+def _align(
+    first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid,
+    changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, halves: Halves,
+) -> None:  # fmt: skip
+    states = np.zeros((beam.max_length + 1, beam.width, 7), np.int32)
+    for reading in range(first, last):
+        if offsets[reading] == offsets[reading + 1]:
+            continue
+        size, slack = (
+            fill_lattice(ions, shapes, readings, reading, grid, lattice),
+            np.int64(readings.slack[reading]),
+        )
+        for anchor in range(offsets[reading], offsets[reading + 1]):
+            segment = anchors.segments[anchor]
+            for side in range(2):
+                point = size - 1 - anchors.point[anchor] if side else np.int64(anchors.point[anchor])
+                residue = anchors.residue[anchor] - 1 + side
+                terminal = terminal_at(grid, side, point, slack)
+                if terminal >= 0:
+                    inside = SAME_MASS_CODE[segment[residue + 1 - 2 * side] & CODE_MASK]
+                    score = grid.terminal_points[side, terminal] + end_points(
+                        changes, segment, side, residue, inside
+                    )
+                    halves.score[anchor, side, 0], halves.terminal[anchor, side, 0] = score, terminal
+                elif 0 <= point < size:
+                    states[0, 0, _SCORE] = 0 if side else lattice.gain[0, point]
+                    states[0, 0, _POINT] = point
+                    gain, best = lattice.gain[side], lattice.best[side]
+                    _search_side(
+                        gain, best, grid, changes, segment, residue, side, slack, beam, states, halves, anchor
+                    )

@@ -1,0 +1,160 @@
+"""The dense tables that seeds, extension and alignment walk on.
+
+A *reading* is a query with one peptide mass R. Its prefix masses lie on a grid, from -pad to R + pad steps.
+Side 0 counts points from the N terminus and side 1 from the C terminus, so that either walks towards 0:
+point p of one side is point size - 1 - p of the other.
+
+    gain[p]  = miss + E_0[mass(p)] + E_1[R - mass(p)], or 0 within `slack` of a terminal of either side
+    best[p]  = gain[p] + max(points of a terminal of this side within slack of p,
+                             max over letters a of best[p - steps[a]] + prior[a])
+
+so best is the score of the best sequence from the terminus up to p, with no database. Under FLOOR, it is FLOOR.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.arrays import Ions, Shapes
+from gpusearch.backends.cpu.tables import error_steps
+from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
+from gpusearch.compiled import Array, inline, jit
+from gpusearch.database.decoys import CUT
+from gpusearch.database.digestion import starts_protein
+
+FLOOR = -12_000
+REACHED = FLOOR // 2  # a point whose best is not above this cannot be reached
+STEP_SHIFT = 8
+
+
+class Grid(NamedTuple):
+    step: int  # mass units of one step, << STEP_SHIFT
+    pad: int  # room for the slack, and for terminals that lose mass
+    code: Array  # uint8 for each letter
+    steps: Array  # int32
+    prior: Array  # int32: log P(letter)
+    terminal: Array  # int32 [side, n]: where a peptide may end, in steps from the side's terminus
+    terminal_points: Array  # int32 [side, n]
+
+
+class Readings(NamedTuple):
+    query: Array  # int32
+    mass: Array  # int32: R
+    slack: Array  # int32 steps
+
+
+class Changes(NamedTuple):
+    """log P(y | z), in points."""
+
+    replace: Array  # int32 [database code, letter], for a kept residue too
+    kept: Array  # int32 [database code]: its own unmodified letter, or -1
+    insert: int  # with the letter's prior
+    delete: Array  # int32: for skipping 0, 1 or 2 database residues
+    bonds: Array  # bool [code, code]: where the enzyme cuts
+    loose_end: int
+
+
+class Lattice(NamedTuple):
+    gain: Array  # int16 [side, point]
+    best: Array  # int16 [side, point]
+
+
+def to_steps(mass: Array, grid: Grid) -> Array:
+    return np.asarray(((mass.astype(np.int64) << STEP_SHIFT) + grid.step // 2) // grid.step)
+
+
+def empty_lattice(readings: Readings, grid: Grid) -> Lattice:
+    """Room for the largest of the readings."""
+    return Lattice(
+        *np.empty((2, 2, int(to_steps(readings.mass, grid).max(initial=0)) + 2 * grid.pad + 1), np.int16)
+    )
+
+
+@jit
+def fill_lattice(
+    ions: Ions, shapes: Shapes, readings: Readings, reading: int, grid: Grid, lattice: Lattice
+) -> int:
+    """Returns the number of points."""
+    query, whole, slack = readings.query[reading], np.int64(readings.mass[reading]), readings.slack[reading]
+    size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
+    gain, best = lattice.gain, lattice.best
+    for side in range(2):
+        table = best[side, :size]  # holds E_side for now
+        table[:] = 0
+        for ion in range(ions.count[query, side]):
+            mass, spread = np.int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
+            mass, reach = whole - mass if side else mass, shapes.reach[spread]
+            first = max(-(((reach - mass) << STEP_SHIFT) // grid.step), 0)
+            for at in range(first, min(((mass + reach) << STEP_SHIFT) // grid.step + 1, size - grid.pad)):
+                error = error_steps((at * grid.step >> STEP_SHIFT) - mass, shapes.sharpness[spread])
+                table[at + grid.pad] = max(
+                    table[at + grid.pad], shapes.bump[ions.weight[query, side, ion], error]
+                )
+    forward, backward, prefixes, suffixes, miss = gain[0], gain[1], best[0], best[1], np.int16(shapes.miss)
+    for at in range(np.uint64(size)):
+        forward[at] = prefixes[at] + suffixes[at] + miss
+    best[:, :size] = FLOOR
+    for side in range(2):
+        for terminal in range(grid.terminal.shape[1]):
+            centre = grid.terminal[side, terminal] + grid.pad
+            for at in range(max(centre - slack, 0), min(centre + slack + 1, size)):
+                forward[size - 1 - at if side else at] = 0
+                best[side, at] = max(best[side, at], grid.terminal_points[side, terminal])
+    for at in range(np.uint64(size)):
+        backward[at] = forward[np.uint64(size - 1) - at]
+    for side in range(2):
+        _sweep(gain[side, :size], best[side, :size], grid)
+    return size
+
+
+@inline
+def _sweep(gain: Array, best: Array, grid: Grid) -> None:
+    """No letter is shorter than a block, so a block depends only on those before it, and vectorises."""
+    block = 2048
+    for steps in grid.steps:
+        block = min(block, steps)
+    for start in range(0, len(best), block):
+        end = min(start + block, len(best))
+        for letter in range(len(grid.steps)):
+            first, steps, prior = (
+                max(start, grid.steps[letter]),
+                grid.steps[letter],
+                np.int16(grid.prior[letter]),
+            )
+            if first < end:
+                target, source = best[first:end], best[first - steps : end - steps]
+                for at in range(np.uint64(end - first)):
+                    target[at] = max(target[at], np.int16(source[at] + prior))
+        target, source = best[start:end], gain[start:end]
+        for at in range(np.uint64(end - start)):
+            target[at] = (
+                np.int16(target[at] + source[at]) if target[at] > np.int16(REACHED) else np.int16(FLOOR)
+            )
+
+
+@inline
+def terminal_at(grid: Grid, side: int, point: int, slack: int) -> int:
+    """The first of the side's terminals within slack of the point, or -1."""
+    for terminal in range(grid.terminal.shape[1]):
+        if abs(point - grid.pad - grid.terminal[side, terminal]) <= slack:
+            return terminal
+    return -1
+
+
+@inline
+def end_points(changes: Changes, residues: Array, side: int, beyond: int, code: int) -> int:
+    """0 if the enzyme or the protein could end a peptide here, else `loose_end`.
+
+    `beyond` is the first database residue outside the peptide, and `code` its outermost residue.
+    """
+    outside, inside = residues[beyond] & CODE_MASK, beyond - 1 if side else beyond + 1
+    is_kept = SAME_MASS_CODE[residues[inside] & CODE_MASK] == code
+    if side:
+        is_site = outside == 0 or changes.bonds[code, outside] or (is_kept and residues[beyond] >= CUT)
+    else:
+        is_site = (
+            starts_protein(residues, inside)
+            or changes.bonds[outside, code]
+            or (is_kept and residues[inside] >= CUT)
+        )
+    return 0 if is_site else changes.loose_end

@@ -1,0 +1,111 @@
+"""Reads the likeliest short words off each spectrum."""
+
+import numpy as np
+
+from gpusearch.backends.arrays import Best, Ions, Shapes
+from gpusearch.backends.cpu.best import empty_best, offer
+from gpusearch.backends.cpu.lattice import REACHED, Grid, Lattice, Readings, empty_lattice, fill_lattice
+from gpusearch.compiled import Array, in_threads, inline, jit
+
+LETTER_BITS = 6
+WORD_SHIFT = 16
+GREATEST_REGRET = 208
+
+
+def seeds(
+    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int, top: int
+) -> Best:
+    """The `top` best words of `length` letters, each with the point p_0 (side 0) where it starts.
+
+        through(p) = best_0[p] + best_1[p] - gain[p]
+        score = best_0[p_0] + sum of prior[a_i] + sum of gain at the inner breaks + best_1[p_length]
+                - the highest through(p) - unseen · (breaks p_0 ... p_length whose gain is just a miss)
+
+    is how much worse than the best sequence the best one with this word is. A word in a hole of the spectrum
+    shares its chance with many, which `unseen` allows for. Scores under -GREATEST_REGRET are left out.
+    Words start only where through(p) is above the `slack` points before and no lower than the `slack` after.
+
+    In the result, `place` is p_0; `detail` has the letters, the first in the highest LETTER_BITS; and `key` is
+    detail << WORD_SHIFT | p_0 // (the shortest letter's steps // 2).
+    """
+    best = empty_best(len(readings.query), top)
+
+    def find(first: int, last: int) -> None:
+        _seeds(first, last, ions, shapes, readings, grid, length, unseen, empty_lattice(readings, grid), best)
+
+    in_threads(find, len(readings.query))
+    return best
+
+
+@inline
+def _is_summit(through: Array, point: int, slack: int) -> bool:
+    for other in range(max(point - slack, 0), min(point + slack + 1, len(through))):
+        if through[other] > through[point] or (through[other] == through[point] and other < point):
+            return False
+    return True
+
+
+@inline
+def _offer_words(
+    lattice: Lattice, size: int, grid: Grid, start: int, highest: int, length: int, unseen: int, miss: int,
+    stack: Array, best: Best, reading: int,
+) -> None:  # fmt: skip
+    """Depth first; `stack` holds the point, the score so far and the next letter at each depth."""
+    gain, onward, letters = lattice.gain[0], lattice.best[1], len(grid.steps)
+    stretch = max(grid.steps.min() // 2, 1)
+    stack[0, 0], stack[0, 1], stack[0, 2] = (
+        start,
+        lattice.best[0, start] - highest - unseen * (gain[start] == miss),
+        0,
+    )
+    depth = 0
+    while depth >= 0:
+        letter = stack[depth, 2]
+        if letter == letters:
+            depth -= 1
+            continue
+        stack[depth, 2] += 1
+        point = stack[depth, 0] + grid.steps[letter]
+        if point >= size:
+            continue
+        so_far = stack[depth, 1] + grid.prior[letter] - unseen * (gain[point] == miss)
+        score = so_far + onward[size - 1 - point]
+        if score < max(best.score[reading, -1], -GREATEST_REGRET):
+            continue
+        if depth + 1 < length:
+            depth += 1
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = point, so_far + gain[point], 0
+        else:
+            word = 0
+            for level in range(length):
+                word = word << LETTER_BITS | stack[level, 2] - 1
+            offer(best, reading, score, word << WORD_SHIFT | start // stretch, start, word)
+
+
+@jit
+def _seeds(
+    first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int,
+    lattice: Lattice, best: Best,
+) -> None:  # fmt: skip
+    room, stack = np.empty(lattice.gain.shape[1], np.int16), np.empty((length, 3), np.int64)
+    for reading in range(first, last):
+        size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
+        through, before, after, gain = room[:size], lattice.best[0], lattice.best[1], lattice.gain[0]
+        highest = np.int16(REACHED)
+        for at in range(np.uint64(size)):
+            through[at] = before[at] + after[np.uint64(size - 1) - at] - gain[at]
+            highest = max(highest, through[at])
+        if highest == REACHED:
+            continue
+        # The likeliest starts go first, and raise the bar for the rest.
+        above = np.int64(highest)
+        for regret in (32, GREATEST_REGRET):
+            bar = highest + max(best.score[reading, -1], -regret)
+            for point in range(size):
+                if bar <= through[np.uint64(point)] <= above and _is_summit(
+                    through, point, readings.slack[reading]
+                ):
+                    _offer_words(
+                        lattice, size, grid, point, highest, length, unseen, shapes.miss, stack, best, reading
+                    )
+            above = bar - 1

@@ -1,0 +1,131 @@
+"""`align`: given spectra against given database segments."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusearch.backends import Backend, open_backend
+from gpusearch.backends.cpu.align import Anchors
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import encode
+from gpusearch.chemistry.matrices import SubstitutionMatrix
+from gpusearch.chemistry.modifications import DEFAULT_FIXED, DEFAULT_VARIABLE, parse_modifications
+from gpusearch.compiled import Array
+from gpusearch.database.decoys import mark_sites
+from gpusearch.database.digestion import make_rules
+from gpusearch.database.sequences import LONGEST_PEPTIDE
+from gpusearch.errors import InputError
+from gpusearch.jobs.pairwise import Pairing, plain_scorer
+from gpusearch.jobs.search_settings import check_number
+from gpusearch.tiers.aligner import Aligner
+from gpusearch.tiers.forms import PeptideSpace
+from gpusearch.tiers.homology import USUAL_DIVERGENCE
+from gpusearch.tiers.ranking import Scored
+from gpusearch.tiers.relatives import describe_relatives
+from gpusearch.tiers.seeding import flank_for, walled
+
+_TEXTS = ("peptide", "proforma", "db_peptide", "changes", "aligned_peptide", "aligned_db")
+_ANCHORS_AT_ONCE = 200_000
+
+
+def align(
+    spectra: Any,
+    segments: str | Sequence[str | Sequence[str]],
+    *,
+    matrix: str | os.PathLike[str] = "BLOSUM62",
+    divergence: float = USUAL_DIVERGENCE,
+    enzyme: str = "trypsin",
+    precursor_tol: str = "20ppm",
+    fragment_tol: str | None = None,
+    fragmentation: str | None = None,
+    fixed_mods: str | Sequence[str] = DEFAULT_FIXED,
+    variable_mods: str | Sequence[str] = DEFAULT_VARIABLE,
+    max_mods: int = 2,
+    max_length: int = 40,
+    max_isotope: int = 2,
+    model: str | os.PathLike[str] | None = None,
+    backend: str | Backend = "auto",
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """Align each spectrum to its segment, or its list of segments, and reconstruct the peptide. One row a pair.
+
+    The peptide may lie anywhere in the segment, whose ends count as a protein's. `start` and the positions in
+    `changes` count from 1 in the segment. Where nothing of the precursor's mass fits, the score is NaN.
+    """
+    check_number("divergence", divergence, 0.0001, 0.7)
+    check_number("max_length", max_length, 3, LONGEST_PEPTIDE)
+    fixed, variable, cutter = (
+        parse_modifications(fixed_mods),
+        parse_modifications(variable_mods),
+        Enzyme.parse(enzyme),
+    )
+    specificity = "full" if cutter.rule else "none"
+    rules = make_rules(
+        fixed,
+        variable,
+        max_mods=max_mods,
+        lengths=(2, max_length),
+        missed_cleavages=0,
+        specificity=specificity,
+    )
+    substitution, pairing = SubstitutionMatrix.load(matrix), Pairing.of(spectra, segments, "segments")
+    for text in pairing.texts:
+        if not re.fullmatch(r"[A-Za-z*]+", text):
+            raise InputError(f"segments: {text[:60]!r} holds something other than residues")
+    scorer = plain_scorer(
+        pairing.spectra, fixed, variable, precursor_tol=precursor_tol, fragment_tol=fragment_tol,
+        fragmentation=fragmentation, max_isotope=max_isotope, model=model,
+    )  # fmt: skip
+    flank = flank_for(max_length)
+    residues = mark_sites(encode("*" * flank + "*".join(pairing.texts).upper() + "*" * (flank + 1)), cutter)
+    starts = np.cumsum([flank, *(len(text) + 1 for text in pairing.texts)])
+    opened, space, parts = open_backend(backend, threads), PeptideSpace(fixed, variable, rules), []
+    for seen in pairing.batches(opened, scorer):
+        aligner = Aligner.of(opened, scorer, space, seen, cutter, substitution, divergence)
+        reading, pair = pairing.crossed(seen.rows[seen.queries.spectrum[aligner.readings.query]])
+        pairs = np.unique(pair)
+        for some in np.split(
+            pairs, np.flatnonzero(np.diff(np.cumsum(np.diff(starts)[pairs]) * 4 // _ANCHORS_AT_ONCE)) + 1
+        ):
+            chosen = np.isin(pair, some)
+            parts.append(
+                _align(aligner, reading[chosen], pair[chosen], residues, starts, substitution, divergence)
+            )
+    table = pairing.table("segment", parts, ("charge", "score", "start", "mass_shift", *_TEXTS))
+    return table.assign(**{name: table[name].astype(object).fillna("").astype(str) for name in _TEXTS})
+
+
+def _align(
+    aligner: Aligner,
+    reading: Array,
+    pair: Array,
+    residues: Array,
+    starts: Array,
+    matrix: SubstitutionMatrix,
+    divergence: float,
+) -> pd.DataFrame:
+    """The peptide's first residue is tried at each of the segment's, and so is its last."""
+    flank, lengths = int(starts[0]), np.diff(starts)[pair] - 1
+    trial = np.repeat(np.arange(len(pair)), 2 * lengths)
+    nth, side = np.divmod(np.arange(len(trial)) - np.searchsorted(trial, trial), 2)
+    place, group = starts[pair[trial]] + nth + side, pair[trial]
+    point = np.where(side, *aligner.end_points(reading[trial])[::-1])
+    segments = walled(np.lib.stride_tricks.sliding_window_view(residues, 2 * flank)[place - flank])
+    anchors = Anchors(reading[trial].astype(np.int32), point, np.full(len(trial), flank, np.int32), segments)
+    found = aligner.candidates(anchors, group)
+    scored = Scored.of(
+        aligner.backend, aligner.scorer, aligner.seen, found.pairs, found.window, found.prior_nats
+    )
+    ranking = scored.ranked(group[found.found.anchor])
+    columns = describe_relatives(aligner, anchors, found, ranking, matrix, divergence)
+    anchor = found.found.anchor[ranking.winners]
+    start = place[anchor] - flank + found.found.span[ranking.winners, 0] - starts[group[anchor]] + 1
+    changes = [
+        ";".join(change.text(at) for change in listed)
+        for listed, at in zip(columns["changes"], start, strict=True)
+    ]
+    return pd.DataFrame(columns | {"start": start, "changes": changes}, index=group[anchor])

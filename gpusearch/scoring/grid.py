@@ -1,0 +1,132 @@
+"""Sets up the lattice kernels: the grid of masses, the readings of each spectrum, and the price of changes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, Readings
+from gpusearch.backends.cpu.seeds import LETTER_BITS
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import CODES, RESIDUE_FREQUENCY, SAME_MASS_CODE, UNITS_PER_DA, by_code
+from gpusearch.chemistry.matrices import SubstitutionMatrix
+from gpusearch.chemistry.modifications import Modification
+from gpusearch.compiled import Array
+from gpusearch.database.digestion import LOOSE_END_COST, MODIFICATION_COST
+from gpusearch.errors import InputError
+from gpusearch.scoring.alphabet import Alphabet
+from gpusearch.scoring.instrument import STEPS_PER_SD, Instrument, to_points
+from gpusearch.scoring.precursors import window_queries
+from gpusearch.scoring.scorer import Evidence
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+
+GAP_SHARE = 0.02  # of changes are insertions, and as many deletions
+_LONGER_GAP = 0.4
+_MOST_SLACK = 32
+_FINEST_STEPS_PER_DA, _COARSEST_STEPS_PER_DA = 200.0, 8.0
+_MOST_READINGS, _READING_NATS = 3, 4.0
+
+
+class Terminal(NamedTuple):
+    """A way for a peptide to end: the mass there, and the modification that needs a check, if any."""
+
+    mass_da: float
+    points: int
+    mod: Modification | None
+
+
+def terminals(
+    alphabet: Alphabet, fixed: Sequence[Modification], variable: Sequence[Modification]
+) -> list[list[Terminal]]:
+    """For each side, padded to one length. Fixed modifications that only some peptides have are options too."""
+    sides = []
+    for end, always_da in (("nterm", alphabet.nterm_da), ("cterm", alphabet.cterm_da)):
+        partial = [
+            (mod, 0) for mod in fixed if mod.terminus.endswith(end) and (mod.residues or mod.terminus != end)
+        ]
+        optional = [(mod, -MODIFICATION_COST) for mod in variable if mod.terminus.endswith(end)]
+        sides.append(
+            [Terminal(always_da, 0, None)]
+            + [Terminal(always_da + m.mass_da, p, m) for m, p in partial + optional]
+        )
+    return [side + side[:1] * (max(map(len, sides)) - len(side)) for side in sides]
+
+
+def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Terminal]]) -> Grid:
+    """A step is about a fragment's error, and chosen so that the letters' masses round well."""
+    if len(alphabet.code) > 1 << LETTER_BITS:
+        raise InputError(
+            "modifications: too many modified residues for homology; name fewer, or use --depth shift"
+        )
+    sd_da = float(instrument.fragment_errors.sd_at(np.array(700.0)))
+    scales = np.clip(0.8 / sd_da, _COARSEST_STEPS_PER_DA, _FINEST_STEPS_PER_DA) * np.linspace(
+        0.75, 1.25, 20_000
+    )
+    steps = np.rint((UNITS_PER_DA << STEP_SHIFT) / scales)
+    exact = np.outer((UNITS_PER_DA << STEP_SHIFT) / steps, alphabet.mass_da)
+    step = int(steps[np.argmin((exact - np.rint(exact)) ** 2 @ alphabet.frequency * steps**2)])
+    scale = (UNITS_PER_DA << STEP_SHIFT) / step
+    terminal = np.rint([[end.mass_da * scale for end in side] for side in ends]).astype(np.int32)
+    return Grid(
+        step,
+        _MOST_SLACK - min(int(terminal.min()), 0),
+        alphabet.code,
+        np.rint(alphabet.mass_da * scale).astype(np.int32),
+        to_points(np.log(alphabet.frequency)),
+        terminal,
+        np.array([[end.points for end in side] for side in ends], np.int32),
+    )
+
+
+def likely_readings(
+    seen: Evidence, instrument: Instrument, grid: Grid, most: int = _MOST_READINGS
+) -> tuple[Readings, Array]:
+    """Each spectrum's likeliest charges and peptide masses, and the windows that they are from."""
+    query = window_queries(seen.windows)
+    spectrum = seen.queries.spectrum[query]
+    order = np.lexsort((-seen.window_log_z, spectrum))
+    first = np.searchsorted(spectrum[order], spectrum[order])
+    behind = seen.window_log_z[order][first] - seen.window_log_z[order]
+    window = np.sort(order[(np.arange(len(order)) - first < most) & (behind <= _READING_NATS)])
+    # The ends of a path may miss by what is not known of the peptide's mass.
+    fragment_sd = float(instrument.fragment_errors.sd_at(np.array(700.0)))
+    unknown_da = np.clip(
+        STEPS_PER_SD / seen.windows.sharpness[window] * 1.5, 2 * fragment_sd, max(2 * fragment_sd, 0.02)
+    )
+    slack = np.clip(
+        np.ceil(np.minimum(unknown_da, 0.25) * (UNITS_PER_DA << STEP_SHIFT) / grid.step), 1, _MOST_SLACK
+    )
+    return Readings(query[window], seen.mass[window], slack.astype(np.int32)), window
+
+
+def change_chances(alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: float) -> Array:
+    """P(letter | database code). An unknown residue in the database stands for any."""
+    frequency = by_code(RESIDUE_FREQUENCY)
+    chance = (1 - divergence) * np.eye(CODES) + divergence * (1 - 2 * GAP_SHARE) * matrix.replacements()
+    pool = np.eye(CODES)[SAME_MASS_CODE]  # I, J and L are one residue, in the database too
+    weighted = pool.T @ (frequency[:, None] * chance) @ pool
+    pooled_frequency = frequency @ pool
+    known = pooled_frequency > 0
+    pooled = np.where(
+        known[:, None], weighted / np.maximum(pooled_frequency, 1e-9)[:, None], pooled_frequency
+    )
+    return np.asarray(
+        pooled[SAME_MASS_CODE][:, alphabet.code] * alphabet.frequency / pooled_frequency[alphabet.code]
+    )
+
+
+def make_changes(
+    alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: float, enzyme: Enzyme, is_specific: bool
+) -> Changes:
+    kept = np.full(CODES, -1, np.int32)
+    plain = np.flatnonzero(alphabet.variable_da == 0)
+    kept[alphabet.code[plain]] = plain
+    gap = divergence * GAP_SHARE
+    return Changes(
+        replace=to_points(np.log(np.maximum(change_chances(alphabet, matrix, divergence), 1e-9))),
+        kept=kept[SAME_MASS_CODE],
+        insert=round(np.log(gap) * POINTS_PER_NAT),
+        delete=to_points(np.log([1.0, gap, gap * _LONGER_GAP])),
+        bonds=enzyme.bonds,
+        loose_end=-LOOSE_END_COST * is_specific,
+    )

@@ -1,0 +1,50 @@
+"""The probability of each residue at each prefix mass, from the spectrum alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.arrays import NO_SCORE
+from gpusearch.backends.cpu.lattice import STEP_SHIFT, Grid, Readings
+from gpusearch.backends.cpu.seeds import seeds
+from gpusearch.chemistry.masses import UNITS_PER_DA
+from gpusearch.compiled import Array
+from gpusearch.scoring.scorer import Evidence
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+
+_EDGES = 400
+
+
+class Edges(NamedTuple):
+    """Reading r has the edges `offsets[r]:offsets[r + 1]`. The order is that of `profiles_from_probabilities`."""
+
+    offsets: Array
+    prefix_mass_da: Array  # of the residues before, with no terminal modification
+    codes: Array
+    probability: Array
+    peptide_mass_da: Array  # for each reading, likewise
+
+
+def residue_probabilities(backend: Backend, seen: Evidence, readings: Readings, grid: Grid) -> Edges:
+    """Each residue is weighed by the best sequence through it, against the others that cover its middle."""
+    found = backend.run(seeds, seen.ions, seen.shapes, readings, grid, 1, 0, _EDGES)
+    reading, column = np.nonzero(found.score != NO_SCORE)
+    letter, weight = found.detail[reading, column], np.exp(found.score[reading, column] / POINTS_PER_NAT)
+    start = found.place[reading, column] - grid.pad - grid.terminal[0, 0]
+    # With the readings laid end to end, one running sum gives the weight that covers any point.
+    laid = start + (reading.astype(np.int64) << 32)
+    bounds = np.concatenate([laid, laid + grid.steps[letter]])
+    order = np.argsort(bounds, kind="stable")
+    running = np.cumsum(np.rint(np.concatenate([weight, -weight]) * (1 << 30)).astype(np.int64)[order]) / (
+        1 << 30
+    )
+    covering = running[np.searchsorted(bounds[order], laid + grid.steps[letter] // 2, side="right") - 1]
+    step_da = grid.step / (UNITS_PER_DA << STEP_SHIFT)
+    return Edges(
+        np.searchsorted(reading, np.arange(len(readings.query) + 1)),
+        start * step_da,
+        grid.code[letter],
+        weight / np.maximum(covering, np.maximum(weight, 0.5)),
+        readings.mass / UNITS_PER_DA - grid.terminal[:, 0].sum() * step_da,
+    )

@@ -1,0 +1,158 @@
+"""Aligns a batch of spectra to database segments, and scores the reconstructions."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.backends.arrays import NO_SCORE, Pairs
+from gpusearch.backends.cpu.align import Anchors, Beam, Halves, align
+from gpusearch.backends.cpu.lattice import Changes, Grid, Readings, to_steps
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import CODE_MASK, code_of, to_units
+from gpusearch.chemistry.matrices import SubstitutionMatrix
+from gpusearch.compiled import Array
+from gpusearch.database.digestion import MISSED_CLEAVAGE_COST
+from gpusearch.scoring.grid import Terminal, likely_readings, make_changes, make_grid, terminals
+from gpusearch.scoring.precursors import nearest_window, window_points
+from gpusearch.scoring.scorer import Evidence, Scorer
+from gpusearch.spectra.preprocess import POINTS_PER_NAT
+from gpusearch.tiers.forms import PeptideSpace
+from gpusearch.tiers.ranking import best_of_each
+from gpusearch.tiers.reconstruction import Reconstructions
+
+_NARROW = Beam(width=10, drop=112, keep=1, max_length=0)
+_WIDE = Beam(width=48, drop=176, keep=12, max_length=0)
+_SEGMENTS_RANKED = 6
+_VARIANTS_OF_AN_ANCHOR = 16
+_WORTH_POLISHING = 8.0
+
+
+class Candidates(NamedTuple):
+    """Distinct peptides of the right mass, by query."""
+
+    found: Reconstructions
+    pairs: Pairs
+    window: Array
+    prior_nats: Array
+    missed_cleavages: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    backend: Backend
+    scorer: Scorer
+    space: PeptideSpace
+    seen: Evidence
+    ends: list[list[Terminal]]
+    grid: Grid
+    changes: Changes
+    readings: Readings
+    reading_window: Array
+
+    @classmethod
+    def of(
+        cls, backend: Backend, scorer: Scorer, space: PeptideSpace, seen: Evidence, enzyme: Enzyme,
+        matrix: SubstitutionMatrix, divergence: float,
+    ) -> "Aligner":  # fmt: skip
+        ends = terminals(scorer.alphabet, space.fixed, space.variable)
+        grid = make_grid(scorer.alphabet, scorer.instrument, ends)
+        changes = make_changes(scorer.alphabet, matrix, divergence, enzyme, space.rules.loose_end_cost > 0)
+        return cls(
+            backend, scorer, space, seen, ends, grid, changes, *likely_readings(seen, scorer.instrument, grid)
+        )
+
+    def end_points(self, reading: Array) -> tuple[Array, Array]:
+        """The points of the N and the C terminus, for anchors there."""
+        start, end = self.grid.pad + self.grid.terminal[:, 0] * [1, -1]
+        return np.full(len(reading), start, np.int32), (
+            to_steps(self.readings.mass[reading], self.grid) + end
+        ).astype(np.int32)
+
+    def candidates(self, anchors: Anchors, group: Array) -> Candidates:
+        """The best few alignments of each group of anchors, and the close variants of the very best."""
+        halves = self._align(anchors, _NARROW)
+        window = self.reading_window[anchors.reading]
+        points = halves.score[:, :, 0].sum(axis=1) + window_points(
+            self.seen.windows, window, self.seen.mass[window]
+        )
+        best = best_of_each(group, points, _SEGMENTS_RANKED)
+        found = Reconstructions.of(
+            anchors, halves, self.grid, self.changes, best[points[best] > NO_SCORE // 2]
+        )
+        spectrum = self.seen.queries.spectrum[self.readings.query[anchors.reading[found.anchor]]]
+        nats = points[found.anchor] / POINTS_PER_NAT - self.seen.log_z[spectrum]
+        leaders = best_of_each(group[found.anchor], nats, 2)
+        variants = self._variants(anchors, found.take(leaders[nats[leaders] > _WORTH_POLISHING]))
+        return self._usable(anchors, found.joined(variants), group)
+
+    def _align(self, anchors: Anchors, beam: Beam) -> Halves:
+        beam = beam._replace(max_length=self.space.rules.max_length)
+        return self.backend.run(
+            align, self.seen.ions, self.seen.shapes, self.readings, self.grid, self.changes, anchors, beam
+        )
+
+    def _variants(self, anchors: Anchors, leaders: Reconstructions) -> Reconstructions:
+        """Align again with a wide beam: from the anchor, and from either end, which frees the anchor's break."""
+        reading = anchors.reading[leaders.anchor]
+        start, end = self.end_points(reading)
+        point = np.column_stack([anchors.point[leaders.anchor], start, end]).ravel()
+        residue = np.column_stack([anchors.residue[leaders.anchor], leaders.span]).astype(np.int32).ravel()
+        parent = np.repeat(leaders.anchor, 3)
+        again = Anchors(anchors.reading[parent], point, residue, anchors.segments[parent])
+        halves = self._align(again, _WIDE)
+        found = Reconstructions.of(
+            again, halves, self.grid, self.changes, np.arange(len(parent)), _VARIANTS_OF_AN_ANCHOR
+        )
+        found.anchor[:] = parent[found.anchor]
+        return found
+
+    def _usable(self, anchors: Anchors, found: Reconstructions, group: Array) -> Candidates:
+        """Those within the tolerance and the rules, each once in its group, at its best prior."""
+        alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.seen.windows
+        filled, each = np.arange(found.letters.shape[1]) < found.length[:, None], np.arange(len(found.length))
+        codes, masses = (
+            alphabet.code[found.letters] * filled,
+            to_units(alphabet.mass_da)[found.letters] * filled,
+        )
+        mods = np.sum((alphabet.variable_da != 0)[found.letters] & filled, axis=1)
+        is_usable = found.length >= rules.min_length
+        for side, outermost in enumerate((np.zeros_like(each), found.length - 1)):
+            masses[each, outermost] += to_units(np.array([end.mass_da for end in self.ends[side]]))[
+                found.terminals[:, side]
+            ]
+            mods += self.grid.terminal_points[side, found.terminals[:, side]] < 0
+            is_usable &= self._ends_fit(anchors, found, side, codes[each, outermost])
+        query, whole = self.readings.query[anchors.reading[found.anchor]], masses.sum(axis=1)
+        window = nearest_window(windows, query, whole)
+        is_usable &= (
+            (windows.low[window] <= whole) & (whole <= windows.high[window]) & (mods <= rules.max_mods)
+        )
+        missed = self.changes.bonds[codes[:, :-1], codes[:, 1:]].sum(axis=1)
+        prior = found.prior - missed * MISSED_CLEAVAGE_COST * (rules.loose_end_cost > 0)
+
+        order = np.lexsort((-prior, group[found.anchor], query))
+        order = order[is_usable[order]]
+        identity = np.column_stack([query, group[found.anchor], masses])[order].astype(np.int32)
+        order = order[np.sort(np.unique(identity.view(f"V{identity.shape[1] * 4}"), return_index=True)[1])]
+        pairs = Pairs(query[order], found.length[order], codes[order], masses[order])
+        return Candidates(
+            found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
+        )
+
+    def _ends_fit(self, anchors: Anchors, found: Reconstructions, side: int, outermost: Array) -> Array:
+        """The kernel knows a terminal modification's mass alone, not its residue or that it needs a protein's end."""
+        beyond = found.span[:, 1] if side else found.span[:, 0] - 1
+        outside, further = (anchors.segments[found.anchor, beyond - back] & CODE_MASK for back in (0, 1))
+        ends_protein = (outside == 0) | ((outside == code_of("M")) & (further == 0) & (side == 0))
+        fits = np.ones(len(beyond), np.bool_)
+        for number, end in enumerate(self.ends[side]):
+            if end.mod:
+                on_residue = np.isin(outermost, [code_of(r) for r in end.mod.residues]) | (
+                    not end.mod.residues
+                )
+                fits &= (found.terminals[:, side] != number) | (
+                    on_residue & (ends_protein | ("protein" not in end.mod.terminus))
+                )
+        return fits
