@@ -11,7 +11,8 @@ import pandas as pd
 from gpusearch.compiled import Array
 from gpusearch.confidence.peptides import grouped_q_values, is_novel
 
-_DECOY_PREFIX = re.compile(r"^DECOY\d*_")
+# Ours, and the usual ones of a FASTA's own decoys. A decoy left unpaired only makes the rate more cautious.
+_DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_", re.IGNORECASE)
 _SMALLEST_ERROR_PROBABILITY = 1e-6
 # Error probabilities come in steps; within one, the better match still has to rank first.
 _TIE_BREAK = 1e-6

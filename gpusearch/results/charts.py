@@ -49,16 +49,8 @@ def histogram(
         parts.append(
             f'<path d="{outline}" fill="{colour}" fill-opacity=".6" stroke="{colour}" stroke-width=".6"/>'
         )
-    bin_width = (width - _LEFT - _RIGHT) / (len(edges) - 1)
-    taken: list[tuple[float, float, float]] = []
-    for i, label in labels:
-        half, y = len(label) * _LETTER_WIDTH / 2, y_of(series[0].counts[i]) - 5
-        x = min(max(x_of((edges[i] + edges[i + 1]) / 2), _LEFT + half), width - half)
-        if all(abs(x - other_x) > half + reach or abs(y - other_y) > 12 for other_x, other_y, reach in taken):
-            first, last = (round((edge - _LEFT) / bin_width) for edge in (x - half, x + half))
-            if series[0].counts[max(first, 0) : last].max(initial=0) <= series[0].counts[i]:
-                taken.append((x, y, half))
-                parts.append(_text(round(x, 1), y, label))
+    tops = np.column_stack([[x_of(x) for x in (edges[1:] + edges[:-1]) / 2], [*map(y_of, series[0].counts)]])
+    parts += _labels(labels, tops, width)
     parts.append(_text((width + _LEFT) / 2, _HEIGHT - 3, axis) + "</svg>")
     if len(series) > 1:
         parts.append(
@@ -81,6 +73,22 @@ def bin_edges(values: Array, bins: int = 40) -> Array:
 
 def bin_counts(values: Array, edges: Array) -> Array:
     return np.histogram(np.clip(values[np.isfinite(values)], edges[0], edges[-1]), edges)[0]
+
+
+def _labels(labels: Sequence[tuple[int, str]], tops: Array, width: int) -> list[str]:
+    """Each label goes over its bar, or else starts or ends there, where it covers no bar and no label."""
+    taken: list[tuple[float, float, float]] = []
+    texts = []
+    for i, label in labels:
+        half, y = len(label) * _LETTER_WIDTH / 2, tops[i, 1] - 5
+        for x in (tops[i, 0], tops[i, 0] + half - 3, tops[i, 0] - half + 3):
+            on_a_bar = np.any((np.abs(tops[:, 0] - x) < half) & (tops[:, 1] < y))
+            on_a_label = any(abs(x - at) < half + reach and abs(y - level) < 12 for at, level, reach in taken)
+            if x - half >= _LEFT and x + half <= width and not on_a_bar and not on_a_label:
+                taken.append((x, y, half))
+                texts.append(_text(round(x, 1), round(y, 1), label))
+                break
+    return texts
 
 
 def _ticks(low: float, high: float, most: int, smallest_step: float = 0.0) -> list[float]:

@@ -137,8 +137,8 @@ def _shift_chart(masses: Array, names: list[str]) -> str:
     counts = bin_counts(masses, edges)
     bins = np.searchsorted(edges, nominal * NOMINAL_STEP) - 1
     labels: dict[int, str] = {}
-    for (i, name), _ in Counter(zip(bins.tolist(), names, strict=True)).most_common(_LISTED_SHIFTS):
-        labels.setdefault(i, name.removeprefix("unnamed ")[:24])
+    for (i, name), count in Counter(zip(bins.tolist(), names, strict=True)).most_common(_LISTED_SHIFTS):
+        labels.setdefault(i, name.removeprefix("unnamed ")[:24] + " and others" * int(2 * count <= counts[i]))
     return histogram(
         edges, [Bars("matches", "second", counts)], "Da", list(labels.items()), width=_ROW_WIDTH // 2
     )

@@ -49,6 +49,11 @@ def test_only_the_best_of_a_protein_and_its_copies_competes():
     assert q_value["C"] == q_value["DECOY_A"] == 1
 
 
+def test_a_fastas_own_decoys_compete_with_their_targets():
+    found = grouped(["rev_A", "A", "B"], [0.01, 0.1, 0.001], decoys=4, is_decoy=[True, False, False])
+    assert q_by_name(found) == {"B": 0.25, "rev_A": 0.5, "A": 1}
+
+
 def test_a_target_named_like_a_decoy_is_a_target():
     assert q_by_name(grouped(["A", "DECOY_A"], is_decoy=False)) == {"A": 0.5, "DECOY_A": 0.5}
 

@@ -35,6 +35,7 @@ def test_the_page_holds_every_match_and_text_stays_text(tmp_path, monkeypatch):
     text = page.find(".//main").text_content()
     for expected in ("<i>found</i>", "too few peaks", "Scores: homology", "Precursor mass error", "A→V"):
         assert expected in text
+    assert {"Phospho", "A→V", "-12.35"} <= {label.text for label in page.iter("text")}
 
 
 def test_the_strongest_peaks_are_packed(tmp_path, monkeypatch):
