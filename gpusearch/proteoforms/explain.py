@@ -27,7 +27,7 @@ _BASES = 3  # sums of known modifications that are tried beside a shift
 _MOST_IN_BASE = 4
 _SLACK = 6.0  # what supporting ions may add to an estimate from the leading ones
 _UNPLACED_COST = 1.0
-_DRIFT = 0.5  # for each explained peak, where a shift differs from a known total only by mass errors
+_DRIFT = 0.7  # for each explained peak, where a shift differs from a known total only by mass errors
 # Without a precursor, heavy fragments that gained hydrogens or lost a side chain pass for a shift.
 _HYDROGENS_DA = 5.5
 _SIDE_SERIES = 0.2  # of the unshifted score

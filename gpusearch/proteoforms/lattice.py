@@ -26,7 +26,8 @@ def claim_peaks(
 ) -> None:
     """Fill `claimed` and `worth` [node, state, ion] with each ion's best peak and its weight.
 
-    The weight falls by up to a nat with the square of the mass error. Within a node a peak counts once.
+    The weight falls by two nats from no mass error to the tolerance, and steeply at first: that is what
+    tells acetyl from trimethyl on heavy ions. Within a node a peak counts once.
     """
     last = len(prefixes) - 1
     for state in range(len(states)):
@@ -43,8 +44,8 @@ def claim_peaks(
                     break
                 best, peak, near = 0, -1, row
                 while near < end and masses[near] - tolerances[near] <= mass:
-                    error = (masses[near] - mass) / tolerances[near]
-                    weight = weights[near] + 2 - int(8 * error * error)
+                    squared = ((masses[near] - mass) / tolerances[near]) ** 2
+                    weight = weights[near] + 5 - int(20 * squared / (squared + 0.35) + 0.5)
                     if weight > best:
                         best, peak = weight, peaks[near]
                     near += 1

@@ -76,7 +76,8 @@ class Precursor(NamedTuple):
         """How much likelier this measurement is from a proteoform of each mass than by chance."""
         isotopes = np.rint((self.mass_da - masses_da) / AVERAGINE_STEP).clip(self.lowest, self.highest)
         error = np.abs(self.mass_da - masses_da - isotopes * AVERAGINE_STEP)
-        density = (error <= self.tolerance_da) * ((1 - _NEAR_MISS_SHARE) / (2 * self.tolerance_da))
+        closeness = 1.25 - 0.5 * error / self.tolerance_da
+        density = (error <= self.tolerance_da) * closeness * (1 - _NEAR_MISS_SHARE) / (2 * self.tolerance_da)
         density += (may_miss & (error <= NEAR_MISS_DA)) * (_NEAR_MISS_SHARE / (2 * NEAR_MISS_DA))
         with np.errstate(divide="ignore"):
             return self.log_shares[isotopes.astype(np.int64) - self.lowest] + np.log(density * _NULL_SPAN_DA)

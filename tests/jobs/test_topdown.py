@@ -115,7 +115,7 @@ def test_a_side_series_beside_the_plain_ions_is_no_modification(search):
 
 def test_six_modifications_on_300_residues(search):
     (protein,) = random_proteins(1, 300)
-    kinds = [("K", ACETYL), ("S", PHOSPHO), ("R", METHYL), ("T", PHOSPHO), ("K", ACETYL), ("Y", PHOSPHO)]
+    kinds = [("K", ACETYL), ("S", PHOSPHO), ("R", METHYL), ("T", PHOSPHO), ("K", 3 * METHYL), ("Y", PHOSPHO)]
     sites = {protein.index(letter, 45 * at + 5) + 1: mass for at, (letter, mass) in enumerate(kinds)}
     row = only(search(simulate(protein, sites), proteins=[protein]))
     assert row.proforma == "".join(

@@ -44,7 +44,8 @@ def plain_score(sequence, deltas, readings):
     for prefix, ion in product(masses[1:-2], range(5)):
         rows = slice(*readings.offsets[ion : ion + 2])
         errors = (readings.mass_da[rows] - (prefix if ion < 3 else masses[-1] - prefix)) / TOLERANCE
-        weights = np.where(np.abs(errors) <= 1, readings.weight[rows] + 2 - np.floor(8 * errors**2), 0)
+        lost = np.floor(20 * errors**2 / (errors**2 + 0.35) + 0.5)
+        weights = np.where(np.abs(errors) <= 1, readings.weight[rows] + 5 - lost, 0)
         peak = int(np.argmax(weights))
         worth[peak] = max(worth.get(peak, 0), weights[peak])
     return sum(worth.values())

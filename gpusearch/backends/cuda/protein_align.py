@@ -51,7 +51,7 @@ def example(size: int, seed: int = 0, proteins: int = 12, longest: int = 150) ->
     for _ in range(size):
         ladder = prefixes[random.integers(proteins)]
         first = random.integers(2) * random.integers(len(ladder) - 1)
-        ladder = ladder[first : random.choice([len(ladder), random.integers(first + 2, len(ladder) + 1)])]
+        ladder = ladder[first : random.integers(first + 2, len(ladder) + 1) if random.integers(2) else None]
         ladder = ladder - ladder[0] + random.choice([0, 0, 42 * MASS_UNITS])
         for masses in (ladder, ladder, ladder[-1] - ladder, ladder[-1] - ladder):
             centres = np.sort(random.choice(masses, random.integers(0, 12)))
