@@ -17,7 +17,7 @@ GAP_NATS = 4.0
 _TYPICAL_RESIDUE_DA = 112.0
 _OVERLAP_DA = 20.0  # edges meet only as well as their masses are known
 _SURE_ENOUGH = 0.05
-_MISREAD = 0.02  # the share of a column that is left to chance, however sure the spectrum is
+_MISREAD = 0.1  # the share of a column that is left to chance, however sure the spectrum is
 _UNKNOWN_NATS = -1.0
 
 
