@@ -13,8 +13,10 @@ import pandas as pd
 
 import gpusearch as gs
 from bench.common import DATA, GPUSEARCH, timed, work_path
-from bench.models import bare, held_out, labelled_path, peptides_of
-from bench.simulated_reads import MASS, relative
+from bench.denovo_models import held_out
+from bench.models import bare, labelled_path, peptides_of
+from bench.runs import relative
+from bench.simulated_reads import MASS
 from gpusearch.database.fasta import read_fasta
 from gpusearch.reads.scoring import MODES
 from gpusearch.results.tables import read_tsv, write_tsv
@@ -73,6 +75,7 @@ def judge(reads: pd.DataFrame, truth: list[str], origins: list[set[str]]) -> dic
     )
     return {
         "true protein first": is_first.mean(),
+        "and accepted": (is_first & is_accepted).mean(),
         "accepted": is_accepted.sum(),
         "of them, another protein": (is_accepted & ~is_first).sum(),
         "right as read": (np.array(before) == truth).sum(),
@@ -83,9 +86,7 @@ def judge(reads: pd.DataFrame, truth: list[str], origins: list[set[str]]) -> dic
 
 
 def accuracy(path: Path, truth: list[str], every_mode: bool) -> None:
-    human, rng = proteome(HUMAN), random.Random(0)
-    db = write_fasta({name: relative(protein, 0.1, rng) for name, protein in human.items()}, "relative.fasta")
-    origins = holders(truth, human)
+    db, origins = relative("human", 0.1), holders(truth, proteome(HUMAN))
     runs = {"reconstruct": {}}
     if every_mode:
         runs |= {mode: {"mode": mode} for mode in MODES} | {"joint score": {"block_score": "joint"}}
@@ -101,17 +102,15 @@ def accuracy(path: Path, truth: list[str], every_mode: bool) -> None:
 def entrapment(path: Path, seeds: int) -> None:
     """As much sequence again that cannot be in the sample: each protein, shuffled in windows of 20."""
     human, accepted, trapped = proteome(HUMAN), 0, 0
-    for seed in range(seeds):
+    for seed in range(1, seeds + 1):
         rng = random.Random(seed)
-        proteins = {name: relative(protein, 0.1, rng) for name, protein in human.items()}
+        proteins = proteome(relative("human", 0.1, seed))
         for name, protein in human.items():
             windows = (protein[at : at + 20] for at in range(0, len(protein), 20))
             proteins[f"trap|{name}"] = "".join("".join(rng.sample(window, len(window))) for window in windows)
         matches = gs.match(path, write_fasta(proteins, "entrapment.fasta")).matches
         accepted, trapped = accepted + len(matches), trapped + matches.proteins.str.startswith("trap|").sum()
-    print(
-        f"entrapment: {trapped} of {accepted} matches, a false share of {2 * trapped / accepted:.2%} at 1% FDR"
-    )
+    print(f"entrapment: {trapped} of {accepted} matches; false share {2 * trapped / accepted:.2%} at 1% FDR")
 
 
 def speed(path: Path) -> None:
@@ -121,9 +120,7 @@ def speed(path: Path) -> None:
     timed(*GPUSEARCH, "match", path, *options)  # compiles
     for source, count in ((path, len(reads)), (many, 10 * len(reads))):
         cost = timed(*GPUSEARCH, "match", source, *options)
-        print(
-            f"{count} reads, whole process: {count / cost.seconds:.0f} a second (target 500), {cost.peak_mb} MB"
-        )
+        print(f"{count} reads, end to end: {count / cost.seconds:.0f} a second (target 500)")
 
 
 def main() -> None:

@@ -109,8 +109,8 @@ def assemble(
         *(table.summary() for table in tables),
         f"Back end: {device.name} ({device.reason})",
         f"Blocks are of the same mass within {tolerance_da:g}Da",
-        f"{_placed_count(chains):,} of {len(readset):,} reads placed, with {evidence.threshold_bits:.0f} bits "
-        f"or more, after {rounds} rounds",
+        f"{_placed_count(chains):,} of {len(readset):,} reads placed, with "
+        f"{evidence.threshold_bits:.0f} bits or more, after {rounds} rounds",
     ]
     return AssemblyResults([chain for chain in chains if chain.reads], settings, notes)
 

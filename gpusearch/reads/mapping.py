@@ -52,6 +52,10 @@ class Hits(NamedTuple):
     def take(self, which: Array) -> "Hits":
         return Hits(take_pairs(self.pairs, which), self.score[which])
 
+    def sorted(self) -> "Hits":
+        """Equal scores keep their order, which owes nothing to being a decoy."""
+        return self.take(np.lexsort((-self.score, self.pairs.read)))
+
     @property
     def rank(self) -> Array:
         return rank_of(self.pairs)
@@ -82,9 +86,8 @@ def find_candidates(backend: Backend, reads: ReadSet, scoring: Scoring, text: Te
 def ranked(
     backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: Pairs, band: int
 ) -> Hits:
-    """Align the pairs. Equal scores keep their order, which owes nothing to being a decoy."""
     score = backend.run(block_align, profiles, scores, text.letters, pairs, band, False).score
-    return Hits(pairs, score).take(np.lexsort((-score, pairs.read)))
+    return Hits(pairs, score).sorted()
 
 
 def shortlist(

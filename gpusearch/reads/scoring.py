@@ -31,7 +31,7 @@ _GRID_PER_DA = 200
 _HEAVIEST_BLOCK_DA = 1600
 # Neighbouring residues go right or wrong together, so a product of their confidences, or of their doubts,
 # is too small. The first is raised to this power, and a block's doubts to 1 / size to this power.
-_CONFIDENCE_POWER, _DOUBT_POWER = 0.5, 0.5
+_CONFIDENCE_POWER, _DOUBT_POWER = 0.7, 0.6
 _ERROR_BITS, _ERROR_BITS_PER_RESIDUE = 0.5, -0.5
 
 

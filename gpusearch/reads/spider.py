@@ -11,13 +11,13 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
 from gpusearch.execution.progress import stage
+from gpusearch.reads.cleavage import Flanks
 from gpusearch.reads.description import Description, describe
 from gpusearch.reads.mapping import (
     TOLERANCES_DA,
     Hits,
     find_candidates,
     likelier_tolerance,
-    ranked,
     shortlist,
     take_pairs,
 )
@@ -27,9 +27,9 @@ from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
 from gpusearch.reads.text import Text
 
 _BATCH_READS = 4096
-_CANDIDATES = 150
-_FINALISTS = 12
-_BAND = 6
+_CANDIDATES = 200
+_FINALISTS = 24
+_BAND = 5
 _CLOSE_SCORE = 5 * UNITS_PER_BIT
 _LETTERS_PER_CANDIDATE = 10_000
 
@@ -53,16 +53,16 @@ def best_matches(
     tolerance_da: float | None,
 ) -> tuple[list[Match], float]:
     """A match for each read that has one with a positive score, and the tolerance, given or found."""
-    count = min(_CANDIDATES, max(2 * _FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
+    count = min(_CANDIDATES, max(_FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
     # Each batch draws on the whole input, so that the first can speak for all on the tolerance.
     batches = -(-len(reads) // _BATCH_READS)
-    matches = []
+    flanks, matches = Flanks.of(reads), []
     with stage("Matching reads", len(reads)) as advance:
         for first in range(batches):
             batch = reads.take(np.arange(first, len(reads), batches))
             pairs = find_candidates(backend, batch, scoring, text, count)
             tolerance_da = tolerance_da or likelier_tolerance(backend, batch, scoring, text, pairs)
-            for match in _matches(backend, batch, proteins, text, pairs, scoring, tolerance_da):
+            for match in _matches(backend, batch, proteins, text, pairs, scoring, tolerance_da, flanks):
                 matches.append(match._replace(read=first + match.read * batches))
             advance(len(batch))
     return sorted(matches, key=lambda match: match.read), tolerance_da or TOLERANCES_DA[0]
@@ -76,13 +76,15 @@ def _matches(
     pairs: Pairs,
     scoring: Scoring,
     tolerance_da: float,
+    flanks: Flanks,
 ) -> Iterator[Match]:
     profiles, scores = scoring.prepare(reads, tolerance_da)
     candidates = shortlist(backend, profiles, scores, text, pairs)
-    hits = ranked(
-        backend, profiles, scores, text, take_pairs(candidates.pairs, candidates.rank < _FINALISTS), _BAND
-    )
-    hits = hits.take((hits.rank == 0) & (hits.score > 0))
+    finalists = take_pairs(candidates.pairs, candidates.rank < _FINALISTS)
+    traced = backend.run(block_align, profiles, scores, text.letters, finalists, _BAND, True)
+    is_positive = traced.score > 0
+    hits = Hits(finalists, traced.score + flanks.score(text.letters, traced)).take(is_positive).sorted()
+    hits = hits.take(hits.rank == 0)
     traced = backend.run(block_align, profiles, scores, text.letters, hits.pairs, _BAND, True)
     found = Reconstructor(scoring, tolerance_da).all(reads, text.letters, hits.pairs, traced)
     # Whatever holds the best match's letters scored about as high in the first alignment.
