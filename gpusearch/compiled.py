@@ -20,10 +20,21 @@ _PARTS_PER_THREAD = 8
 
 def jit(function: Function) -> Function:
     """Compile on first call and cache on disk. No fast-math: every back end must round alike."""
+    return _compile(function)
+
+
+def hot(function: Function) -> Function:
+    """As `jit`, for code that allocates nothing. It then counts no references to arrays, which in a loop over
+    tuples of arrays can cost more than the work itself."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
 
 
 def inline(function: Function) -> Function:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry.masses import CODE_MASK, CODES, SAME_MASS_CODE, STANDARD_RESIDUES, encode
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.database.sequences import Chunk
 
 WORD_LENGTH = 4
@@ -39,7 +39,7 @@ def index_words(chunk: Chunk) -> WordIndex:
     return index
 
 
-@jit
+@hot
 def _fill(index: WordIndex, stride: int, begin: int, end: int) -> None:
     """A counting sort: one sweep counts, and a second, from the back, fills."""
     residues, first, top = index.residues, index.first, np.uint64(BASE ** (WORD_LENGTH - 1))

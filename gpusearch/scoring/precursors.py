@@ -30,7 +30,7 @@ def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> W
     whole = measured + WATER
     reach = instrument.precursor_tol.da_at(whole)
     is_wide = instrument.is_wide_at(whole)
-    lowest_da = np.rint((measured - reach) / NOMINAL_STEP)
+    lowest_da = np.maximum(np.rint((measured - reach) / NOMINAL_STEP), 1)
     counts = np.where(
         is_wide, np.rint((measured + reach) / NOMINAL_STEP) - lowest_da + 1, instrument.max_isotope + 1
     )

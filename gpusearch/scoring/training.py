@@ -57,8 +57,8 @@ def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
     features, levels = map(np.concatenate, zip(*rows, strict=True))
     labels = levels.astype(np.int64)
     chances = _even_chances(labels, LEVELS**2)
-    blind = np.ascontiguousarray(features[:, :RESIDUE_BLIND_FEATURES])
-    boost(blind, labels, chances, trees=8, depth=DEPTH - 1, rate=0.5)
+    blind = np.ascontiguousarray(features[:, RESIDUE_BLIND_FEATURES])
+    boost(blind, labels, chances, trees=14, depth=DEPTH, rate=0.5)
     feature, threshold, steps = boost(
         features, labels, chances, trees=BREAK_TREES, depth=DEPTH, rate=0.2, prior=10
     )

@@ -21,7 +21,10 @@ USUAL_DIVERGENCE = 0.1
 _SEEKING_DIVERGENCE = 0.15
 _LEAST_DIVERGENCE, _MOST_DIVERGENCE = 0.005, 0.4
 _SAMPLE = 150
-_PRIOR_MATCHES = 2
+_CLEAR_NATS = -1.0
+_PRIOR_MATCHES, _TYPICAL_LENGTH = 2, 12
+_UNSEEN_CHANGES = 1.35  # peptides with many changes are missed, and I for L is invisible
+_UNCHANGED_IN_OWN_DATABASE = 0.85
 
 
 @dataclass(frozen=True)
@@ -61,23 +64,19 @@ class Homology:
         columns = replace(self, divergence=USUAL_DIVERGENCE, candidates="seeds")(
             replace(search, decoys=0), seen
         )
-        is_clear = columns["score"] > np.log(search.runner.database.size) + 3
-        changes, length = (
-            columns["feature_changes"][is_clear],
-            np.exp(columns["feature_log_length"][is_clear]),
-        )
-        prior_length = 12 * _PRIOR_MATCHES
-        divergence = (changes.sum() + USUAL_DIVERGENCE * prior_length) / (length.sum() + prior_length)
-        unchanged = (np.sum(changes == 0) + 0.3 * _PRIOR_MATCHES) / (len(changes) + _PRIOR_MATCHES)
-        if unchanged > 0.5:  # then most changes are modifications, or precursors misread, in disguise
-            divergence = min(
-                divergence,
-                -np.log(unchanged)
-                / (length.sum() + prior_length)
-                * (len(length) + _PRIOR_MATCHES)
-                * (1 - unchanged)
-                * 2,
-            )
-        return replace(
-            self, divergence=round(float(np.clip(divergence, _LEAST_DIVERGENCE, _MOST_DIVERGENCE)), 3)
-        )
+        is_clear = columns["score"] > np.log(search.runner.database.size) + _CLEAR_NATS
+        length = np.exp(columns["feature_log_length"][is_clear])
+        return replace(self, divergence=_divergence(columns["feature_changes"][is_clear], length))
+
+
+def _divergence(changes: Array, length: Array) -> float:
+    # A few matches at the usual divergence stand in where the sample has none.
+    residues, matches = length.sum() + _TYPICAL_LENGTH * _PRIOR_MATCHES, len(length) + _PRIOR_MATCHES
+    divergence = (
+        _UNSEEN_CHANGES * changes.sum() + USUAL_DIVERGENCE * _TYPICAL_LENGTH * _PRIOR_MATCHES
+    ) / residues
+    unchanged = (np.sum(changes == 0) + 0.3 * _PRIOR_MATCHES) / matches
+    # Even in the right database, some peptides seem changed: they are modified, or their precursor is misread.
+    beyond_those = -np.log(unchanged / _UNCHANGED_IN_OWN_DATABASE) * matches / residues
+    divergence = min(divergence, 2 * _UNSEEN_CHANGES * beyond_those)
+    return round(float(np.clip(divergence, _LEAST_DIVERGENCE, _MOST_DIVERGENCE)), 3)

@@ -153,9 +153,7 @@ def rank(
 ) -> Ranking:  # fmt: skip
     """Each spectrum's best candidate. Some parts of a database, a genome's, are less likely than others."""
     scored = Scored.of(search.backend, search.scorer, seen, pairs, window, prior_nats, whole)
-    database = search.runner.database
-    place_nats = database.prior_nats(position) if hasattr(database, "prior_nats") else 0.0
-    return scored.ranked(seen.queries.spectrum[pairs.query], place_nats)
+    return scored.ranked(seen.queries.spectrum[pairs.query], search.runner.database.prior_nats(position))
 
 
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:

@@ -8,7 +8,7 @@ from gpusearch.backends.arrays import NO_SCORE
 from gpusearch.backends.cpu.align import Anchors, Halves
 from gpusearch.backends.cpu.lattice import Changes, Grid, end_points
 from gpusearch.chemistry.masses import CODE_MASK, decode
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.tiers.changes import Change
 
 INSERTED = -1
@@ -98,7 +98,7 @@ def changes_of(peptide: str, database: str) -> list[Change]:
     return found
 
 
-@jit
+@hot
 def _join(
     anchors: Anchors, halves: Halves, grid: Grid, changes: Changes, chosen: Array, paths: Array,
     letters: Array, source: Array, span: Array, prior: Array,

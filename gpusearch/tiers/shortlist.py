@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.backends.cpu.best import empty_best, offer
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.database.sequences import Chunk
 
 
@@ -41,7 +41,7 @@ class Shortlist(NamedTuple):
         return np.nonzero(self.score != NO_SCORE)
 
 
-@jit
+@hot
 def _merge(score: Array, key: Array, position: Array, best: Best) -> None:
     for query in range(len(score)):
         for column in range(score.shape[1]):

@@ -17,7 +17,7 @@ from gpusearch.backends.cpu.lattice import (
     terminal_at,
 )
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 
 # Columns of a state. Moves are 0 for an insertion, else 1 + the database residues skipped.
 _PRIORITY, _SCORE, _POINT, _USED, _PARENT, _LETTER, _MOVE = range(7)
@@ -66,8 +66,25 @@ def align(
     offsets = np.searchsorted(anchors.reading, np.arange(len(readings.query) + 1))
 
     def search(first: int, last: int) -> None:
-        lattice = empty_lattice(readings, grid)
-        _align(first, last, offsets, ions, shapes, readings, grid, changes, anchors, beam, lattice, halves)
+        lattice, states = (
+            empty_lattice(readings, grid),
+            np.zeros((beam.max_length + 1, beam.width, 7), np.int32),
+        )
+        _align(
+            first,
+            last,
+            offsets,
+            ions,
+            shapes,
+            readings,
+            grid,
+            changes,
+            anchors,
+            beam,
+            lattice,
+            states,
+            halves,
+        )
 
     in_threads(search, len(readings.query))
     return halves
@@ -99,7 +116,7 @@ def _make_room(
     return at, grown
 
 
-@jit
+@hot
 def _finish(
     states: Array, length: int, parent: int, letter: int, move: int, score: int, terminal: int,
     halves: Halves, anchor: int, side: int,
@@ -124,14 +141,16 @@ def _finish(
             parent = np.int64(states[step, parent, _PARENT])
 
 
-@jit
+@hot
 def _search_side(
     gain: Array, best: Array, grid: Grid, changes: Changes, segment: Array, first_residue: int, side: int,
     slack: int, beam: Beam, states: Array, halves: Halves, anchor: int,
 ) -> None:  # fmt: skip
     """`states[0, 0]` holds the anchor."""
     direction, count = 1 if side else -1, 1
-    farthest_terminal = grid.terminal[side].max() + grid.pad + slack
+    farthest_terminal = 0
+    for terminal in range(grid.terminal.shape[1]):
+        farthest_terminal = max(farthest_terminal, grid.terminal[side, terminal] + grid.pad + slack)
     for step in range(beam.max_length):
         now, following, filled = states[step], states[step + 1], 0
         bar = 2 * REACHED
@@ -181,12 +200,11 @@ def _search_side(
             return
 
 
-@jit
+@hot
 def _align(
     first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid,
-    changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, halves: Halves,
+    changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, states: Array, halves: Halves,
 ) -> None:  # fmt: skip
-    states = np.zeros((beam.max_length + 1, beam.width, 7), np.int32)
     for reading in range(first, last):
         if offsets[reading] == offsets[reading + 1]:
             continue

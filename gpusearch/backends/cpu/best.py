@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, inline, jit
+from gpusearch.compiled import Array, hot, inline
 
 KEY_FACTOR = 0x2545F4914F6CDD1D
 
@@ -16,13 +16,14 @@ def empty_best(queries: int, top: int) -> Best:
 @inline
 def sequence_key(residues: Array, start: int, length: int, seed: int) -> int:
     """A hash of residues, I as L, in wrapping 64-bit arithmetic."""
-    key = seed * KEY_FACTOR
+    factor = np.uint64(KEY_FACTOR)  # unsigned, since a signed overflow is undefined
+    key = np.uint64(seed) * factor
     for at in range(start, start + length):
-        key = (key ^ (key >> 29) ^ SAME_MASS_CODE[residues[at] & CODE_MASK]) * KEY_FACTOR
-    return key
+        key = (key ^ (key >> np.uint64(29)) ^ np.uint64(SAME_MASS_CODE[residues[at] & CODE_MASK])) * factor
+    return np.int64(key)
 
 
-@jit
+@hot
 def offer(best: Best, query: int, score: int, key: int, place: int, detail: int) -> None:
     scores, keys, places, details = best.score[query], best.key[query], best.place[query], best.detail[query]
     at = len(scores) - 1

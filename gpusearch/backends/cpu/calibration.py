@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes, Windows
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 
 NODES_PER_SIDE = 48
 
@@ -13,7 +13,7 @@ NODES_PER_SIDE = 48
 class Gaps(NamedTuple):
     """G[m >> shift] is the sum of P(y) · exp(miss · length) over the sequences y of a mass near m."""
 
-    odds: Array  # float32: G; longer gaps than it holds have odds of 0
+    odds: Array  # float32: G; the last entry stands for all longer gaps
     shift: int
     near: int  # a prefix and a suffix ion this close show one break
     origin: int  # the mass of a fixed N-terminal modification
@@ -39,7 +39,14 @@ def calibration(ions: Ions, shapes: Shapes, windows: Windows, gaps: Gaps) -> Cal
     Sums run in the order of i, with no fused multiply-add.
     """
     result = Calibration(np.zeros(len(windows.low), np.int32), np.zeros(len(windows.low)))
-    in_threads(_calibration, len(ions.count), ions, shapes, windows, gaps, result)
+
+    def forward(first: int, last: int) -> None:
+        nodes = 2 * NODES_PER_SIDE + 2
+        sides = *np.empty((2, 2, NODES_PER_SIDE), np.int32), np.empty(2, np.int64)
+        room = *sides, np.empty(nodes, np.int64), np.empty((nodes, 2), np.int32), np.empty(nodes)
+        _calibration(first, last, ions, shapes, windows, gaps, room, result)
+
+    in_threads(forward, len(ions.count))
     return result
 
 
@@ -88,14 +95,18 @@ def _merge_nodes(
     return nodes
 
 
-@jit
+@hot
 def _calibration(
-    first: int, last: int, ions: Ions, shapes: Shapes, windows: Windows, gaps: Gaps, result: Calibration
+    first: int,
+    last: int,
+    ions: Ions,
+    shapes: Shapes,
+    windows: Windows,
+    gaps: Gaps,
+    room: tuple[Array, ...],
+    result: Calibration,
 ) -> None:
-    mass, height = np.empty((2, NODES_PER_SIDE), np.int32), np.empty((2, NODES_PER_SIDE), np.int32)
-    counts = np.empty(2, np.int64)
-    at, points = np.empty(2 * NODES_PER_SIDE + 2, np.int64), np.empty((2 * NODES_PER_SIDE + 2, 2), np.int32)
-    forward = np.empty(2 * NODES_PER_SIDE + 2)
+    mass, height, counts, at, points, forward = room
     odds, longest = gaps.odds, len(gaps.odds) - 1
     for query in range(first, last):
         for side in range(2):

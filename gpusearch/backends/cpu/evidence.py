@@ -24,7 +24,7 @@ from gpusearch.chemistry.masses import (
     WATER,
     to_units,
 )
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 from gpusearch.spectra.preprocess import NO_PEAK, SCORED_PEAKS, Peaks
 
 PEAK_FEATURES = (
@@ -84,7 +84,18 @@ def evidence(peaks: Peaks, queries: Queries, forest: Forest, types: IonTypes, sh
     then peak, and equal masses are listed in that order too.
     """
     ions = empty_ions(len(queries.charge))
-    in_threads(_evidence, len(queries.charge), peaks, queries, forest, types, shapes, ions)
+
+    def weigh(first: int, last: int) -> None:
+        room = (
+            np.empty((SCORED_PEAKS, _FEATURE_COUNT), np.int32),
+            np.empty(SCORED_PEAKS, np.uint32),
+            np.empty((len(types.side), SCORED_PEAKS), np.int32),
+            np.empty((SCORED_PEAKS * len(types.side), 6), np.int32),
+            np.empty(HEAVIEST_WEIGHT + 2, np.int32),
+        )
+        _evidence(first, last, peaks, queries, forest, types, shapes, room, ions)
+
+    in_threads(weigh, len(queries.charge))
     return ions
 
 
@@ -106,7 +117,7 @@ def spread_of(mz: int, charge: int) -> int:
     return (min(charge, 3) - 1) * SPREADS_PER_CHARGE + min(mz >> SPREAD_SHIFT, SPREADS_PER_CHARGE - 1)
 
 
-@jit
+@hot
 def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out: Array) -> None:
     count, mz, height, rank = peaks.count[row], peaks.mz[row], peaks.height[row], peaks.rank[row]
     whole = mass + WATER_UNITS + charge * PROTON_UNITS
@@ -190,7 +201,7 @@ def _keep_heaviest(found: Array, count: int, places: Array, ions: Ions, query: i
         ions.peak_rank[query, side, at], ions.place[query, side, at] = found[ion, 3], found[ion, 5]
 
 
-@jit
+@hot
 def _evidence(
     first: int,
     last: int,
@@ -199,14 +210,11 @@ def _evidence(
     forest: Forest,
     types: IonTypes,
     shapes: Shapes,
+    room: tuple[Array, ...],
     ions: Ions,
 ) -> None:
     type_count = len(types.side)
-    features = np.empty((SCORED_PEAKS, _FEATURE_COUNT), np.int32)
-    leaf = np.empty(SCORED_PEAKS, np.uint32)
-    logits = np.empty((type_count, SCORED_PEAKS), np.int32)
-    found = np.empty((SCORED_PEAKS * type_count, 6), np.int32)
-    places = np.empty(HEAVIEST_WEIGHT + 2, np.int32)
+    features, leaf, logits, found, places = room
     for query in range(first, last):
         row, charge = np.int64(queries.spectrum[query]), np.int64(queries.charge[query])
         whole, count = np.int64(queries.mass[query]), peaks.count[row]

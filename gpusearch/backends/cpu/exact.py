@@ -6,7 +6,7 @@ from gpusearch.backends.arrays import Best, Ions, Shapes, Windows
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.tables import paint, precursor_points
 from gpusearch.chemistry.masses import CODE_MASK
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 from gpusearch.database.digestion import (
     COST_SHIFT,
     INDEX_SHIFT,
@@ -32,7 +32,11 @@ def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top
         # Queries of like mass read the same peptides, which then stay in the cache.
         order = np.argsort(windows.low[np.minimum(windows.offsets[:-1], len(windows.low) - 1)], kind="stable")
         bins = (int(windows.high.max()) >> shapes.bin_shift) + 1
-        in_threads(_exact, len(order), order, bins, ions, shapes, windows, index, best)
+
+        def search(first: int, last: int) -> None:
+            _exact(order[first:last], np.zeros((2, bins), np.uint8), ions, shapes, windows, index, best)
+
+        in_threads(search, len(order))
     return best
 
 
@@ -54,20 +58,25 @@ def _sum_evidence(
         while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(at) - start:
             prefix += index.mod_mass[slots & MOD_MASK]
             slots >>= SLOT_BITS
-        total += np.int64(prefixes[np.uint64(prefix >> shift)]) + np.int64(
-            suffixes[np.uint64((mass - prefix) >> shift)]
-        )
+        before = min(max(prefix, 0), mass)  # a modification may outweigh what lies beside it
+        total += np.int64(prefixes[np.uint64(before >> shift)])
+        total += np.int64(suffixes[np.uint64((mass - before) >> shift)])
     return total
 
 
-@jit
+@hot
 def _exact(
-    first: int, last: int, order: Array, bins: int, ions: Ions, shapes: Shapes, windows: Windows,
-    index: PeptideIndex, best: Best,
-) -> None:  # fmt: skip
-    prefixes, suffixes = np.zeros(bins, np.uint8), np.zeros(bins, np.uint8)
+    queries: Array,
+    tables: Array,
+    ions: Ions,
+    shapes: Shapes,
+    windows: Windows,
+    index: PeptideIndex,
+    best: Best,
+) -> None:
+    prefixes, suffixes = tables[0], tables[1]
     last_bin = len(index.first) - 1
-    for query in order[first:last]:
+    for query in queries:
         painted = False
         for window in range(windows.offsets[query], windows.offsets[query + 1]):
             low, high = windows.low[window], windows.high[window]

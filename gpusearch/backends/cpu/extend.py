@@ -19,7 +19,7 @@ from gpusearch.backends.cpu.lattice import (
 )
 from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.chemistry.masses import CODE_MASK, CODES
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
 
 SEED_BITS = 10  # no more seeds than fit
@@ -56,7 +56,8 @@ def extend(
 
     def walk(first: int, last: int) -> None:
         lattice = empty_lattice(readings, grid)
-        _extend(first, last, ions, shapes, readings, grid, changes, seeds, index, effort, lattice, best)
+        room = np.empty(lattice.gain.shape, np.uint8), np.zeros((2, CODES), np.int32), np.empty(2, np.int64)
+        _extend(first, last, ions, shapes, readings, grid, changes, seeds, index, effort, lattice, room, best)
 
     in_threads(walk, len(readings.query))
     return best
@@ -125,13 +126,12 @@ def _walk(
     return highest, covered
 
 
-@jit
+@hot
 def _extend(
     first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes,
-    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, best: Best,
+    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Array, ...], best: Best,
 ) -> None:  # fmt: skip
-    leading = np.empty(lattice.gain.shape, np.uint8)
-    first_gain, points = np.zeros((2, CODES), np.int32), np.empty(2, np.int64)
+    leading, first_gain, points = room
     for reading in range(first, last):
         size, slack = fill_lattice(ions, shapes, readings, reading, grid, lattice), readings.slack[reading]
         leading[:, :size] = 0

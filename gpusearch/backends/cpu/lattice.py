@@ -18,7 +18,7 @@ import numpy as np
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, inline, jit
+from gpusearch.compiled import Array, hot, inline
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import starts_protein
 
@@ -70,7 +70,7 @@ def empty_lattice(readings: Readings, grid: Grid) -> Lattice:
     )
 
 
-@jit
+@hot
 def fill_lattice(
     ions: Ions, shapes: Shapes, readings: Readings, reading: int, grid: Grid, lattice: Lattice
 ) -> int:
@@ -108,11 +108,17 @@ def fill_lattice(
 
 
 @inline
+def shortest_letter(grid: Grid) -> int:
+    shortest = grid.steps[0]
+    for steps in grid.steps:
+        shortest = min(shortest, steps)
+    return shortest
+
+
+@inline
 def _sweep(gain: Array, best: Array, grid: Grid) -> None:
     """No letter is shorter than a block, so a block depends only on those before it, and vectorises."""
-    block = 2048
-    for steps in grid.steps:
-        block = min(block, steps)
+    block = min(shortest_letter(grid), 2048)
     for start in range(0, len(best), block):
         end = min(start + block, len(best))
         for letter in range(len(grid.steps)):

@@ -6,7 +6,7 @@ from gpusearch.backends.arrays import LEAF_SHIFT, Forest, Ions, Pairs, Queries, 
 from gpusearch.backends.cpu.forest import find_leaves
 from gpusearch.backends.cpu.tables import error_steps, look_up
 from gpusearch.chemistry.residues import BASICITY, HELICITY, HYDROPHOBICITY, PROTON_HOLD
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
 BREAK_FEATURES = (
@@ -33,7 +33,7 @@ BREAK_FEATURES = (
     "last prefix level",
     "last suffix level",
 )
-RESIDUE_BLIND_FEATURES = 3
+RESIDUE_BLIND_FEATURES = [0, 1, 2, 20, 21]
 LEVELS = 4
 LEVEL_RANKS = (SCORED_PEAKS, 24, 7)  # a peak's level counts how many of these its rank is below
 # What the kernel reports for each pair.
@@ -62,13 +62,24 @@ def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Fo
                    >> LEAF_SHIFT
 
     The second is how much likelier the two ions' intensity levels are, given the residues around the
-    break, than given its position alone. The others describe the match, for rescoring: matched ions;
+    break, than given its position and the last break's levels. The others describe the match, for rescoring: matched ions;
     the longest run of breaks with an ion; STRONG_RANK - rank, summed over the strongest peaks matched;
     the evidence of peaks met a second time; and the summed errors, in steps and in tenths of a ppm.
     """
     terms = np.zeros((len(pairs.query), len(TERMS)), np.int32)
     support, widest = np.zeros(pairs.codes.shape, np.uint8), int(shapes.reach.max())
-    in_threads(_score, len(terms), ions, shapes, widest, queries, pairs, forest, terms, support)
+
+    def work(first: int, last: int) -> None:
+        width = pairs.codes.shape[1]
+        breaks = (
+            np.empty((width, _FEATURE_COUNT), np.int32),
+            np.empty(width, np.int32),
+            np.empty(width, np.uint32),
+        )
+        room = *breaks, np.empty(SCORED_PEAKS, np.bool_)
+        _score(first, last, ions, shapes, widest, queries, pairs, forest, room, terms, support)
+
+    in_threads(work, len(terms))
     return terms, support
 
 
@@ -93,7 +104,7 @@ def _level(rank: int) -> int:
     return (rank < LEVEL_RANKS[0]) + (rank < LEVEL_RANKS[1]) + (rank < LEVEL_RANKS[2])
 
 
-@jit
+@hot
 def _match(
     ions: Ions, shapes: Shapes, widest: int, pairs: Pairs, pair: int, seen: Array, levels: Array,
     terms: Array, support: Array,
@@ -128,7 +139,7 @@ def _match(
         terms[4] = max(terms[4], run)
 
 
-@jit
+@hot
 def _describe(pairs: Pairs, pair: int, charge: int, levels: Array, out: Array) -> None:
     codes, masses, length = pairs.codes[pair], pairs.masses[pair], pairs.length[pair]
     whole = held = prefix = held_before = 0
@@ -158,14 +169,12 @@ def _describe(pairs: Pairs, pair: int, charge: int, levels: Array, out: Array) -
         out[site, 21] = levels[site - 1] % LEVELS if site else -1
 
 
-@jit
+@hot
 def _score(
     first: int, last: int, ions: Ions, shapes: Shapes, widest: int, queries: Queries, pairs: Pairs,
-    forest: Forest, terms: Array, support: Array,
+    forest: Forest, room: tuple[Array, ...], terms: Array, support: Array,
 ) -> None:  # fmt: skip
-    width = pairs.codes.shape[1]
-    features, levels = np.empty((width, _FEATURE_COUNT), np.int32), np.empty(width, np.int32)
-    leaf, seen = np.empty(width, np.uint32), np.empty(SCORED_PEAKS, np.bool_)
+    features, levels, leaf, seen = room
     for pair in range(first, last):
         breaks = pairs.length[pair] - 1
         _match(ions, shapes, widest, pairs, pair, seen, levels, terms[pair], support[pair])

@@ -4,8 +4,16 @@ import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
 from gpusearch.backends.cpu.best import empty_best, offer
-from gpusearch.backends.cpu.lattice import REACHED, Grid, Lattice, Readings, empty_lattice, fill_lattice
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.backends.cpu.lattice import (
+    REACHED,
+    Grid,
+    Lattice,
+    Readings,
+    empty_lattice,
+    fill_lattice,
+    shortest_letter,
+)
+from gpusearch.compiled import Array, hot, in_threads, inline
 
 LETTER_BITS = 6
 WORD_SHIFT = 16
@@ -31,7 +39,9 @@ def seeds(
     best = empty_best(len(readings.query), top)
 
     def find(first: int, last: int) -> None:
-        _seeds(first, last, ions, shapes, readings, grid, length, unseen, empty_lattice(readings, grid), best)
+        lattice, stack = empty_lattice(readings, grid), np.empty((length, 3), np.int64)
+        room = np.empty(lattice.gain.shape[1], np.int16)
+        _seeds(first, last, ions, shapes, readings, grid, length, unseen, lattice, room, stack, best)
 
     in_threads(find, len(readings.query))
     return best
@@ -52,7 +62,7 @@ def _offer_words(
 ) -> None:  # fmt: skip
     """Depth first; `stack` holds the point, the score so far and the next letter at each depth."""
     gain, onward, letters = lattice.gain[0], lattice.best[1], len(grid.steps)
-    stretch = max(grid.steps.min() // 2, 1)
+    stretch = max(shortest_letter(grid) // 2, 1)
     stack[0, 0], stack[0, 1], stack[0, 2] = (
         start,
         lattice.best[0, start] - highest - unseen * (gain[start] == miss),
@@ -82,12 +92,11 @@ def _offer_words(
             offer(best, reading, score, word << WORD_SHIFT | start // stretch, start, word)
 
 
-@jit
+@hot
 def _seeds(
     first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int,
-    lattice: Lattice, best: Best,
+    lattice: Lattice, room: Array, stack: Array, best: Best,
 ) -> None:  # fmt: skip
-    room, stack = np.empty(lattice.gain.shape[1], np.int16), np.empty((length, 3), np.int64)
     for reading in range(first, last):
         size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
         through, before, after, gain = room[:size], lattice.best[0], lattice.best[1], lattice.gain[0]

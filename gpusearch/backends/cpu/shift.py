@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Pairs, Shapes, Windows
 from gpusearch.backends.cpu.tables import paint, precursor_points
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline
 
 NOWHERE = -1
 PRIOR_SHIFT = 8
@@ -41,9 +41,12 @@ def shift(
     if count:
         offsets = np.searchsorted(pairs.query, np.arange(len(ions.count) + 1))
         bins = (int(ions.mass.max()) + int(shapes.reach.max()) >> shapes.bin_shift) + 2
-        in_threads(
-            _shift, len(ions.count), offsets, bins, ions, shapes, windows, window_mass, pairs, prior, best
-        )
+
+        def place(first: int, last: int) -> None:
+            tables = np.zeros((2, bins), np.uint8)
+            _shift(first, last, offsets, tables, ions, shapes, windows, window_mass, pairs, prior, best)
+
+        in_threads(place, len(ions.count))
     return best
 
 
@@ -53,12 +56,12 @@ def _at(table: Array, mass: int, bin_shift: int) -> int:
     return np.int64(table[min(max(mass >> bin_shift, 0), len(table) - 1)])
 
 
-@jit
+@hot
 def _shift(
-    first: int, last: int, offsets: Array, bins: int, ions: Ions, shapes: Shapes, windows: Windows,
+    first: int, last: int, offsets: Array, tables: Array, ions: Ions, shapes: Shapes, windows: Windows,
     window_mass: Array, pairs: Pairs, prior: ShiftPrior, best: Shifted,
 ) -> None:  # fmt: skip
-    tables, step = np.zeros((2, bins), np.uint8), shapes.bin_shift
+    step = shapes.bin_shift
     prefixes, suffixes = tables[0], tables[1]
     for query in range(first, last):
         for side in range(2):

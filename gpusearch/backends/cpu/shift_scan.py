@@ -14,7 +14,7 @@ from gpusearch.backends.cpu.vectors import (
     lowest,
 )
 from gpusearch.chemistry.masses import CODE_MASK
-from gpusearch.compiled import Array, in_threads, jit
+from gpusearch.compiled import Array, hot, in_threads
 from gpusearch.database.digestion import (
     COST_SHIFT,
     INDEX_SHIFT,
@@ -75,10 +75,13 @@ def _scan(
             bins = ((heaviest + (1 << INDEX_SHIFT)) >> shift) + 1
             table = aligned_vectors(2 * bins, 0)
             _paint_lanes(queries, ions, shapes, shift, table.reshape(2, bins, LANES))
-            _scan_lanes(queries, table, bins, shift, penalties, int(begin), int(end), low, high, index, best)
+            room = np.empty(LANES, np.int8), np.empty(2 * LENGTH_MASK, np.uint64)
+            _scan_lanes(
+                queries, table, bins, shift, penalties, int(begin), int(end), low, high, index, room, best
+            )
 
 
-@jit
+@hot
 def _paint_lanes(queries: Array, ions: Ions, shapes: Shapes, shift: int, table: Array) -> None:
     for lane, query in enumerate(queries):
         for side in range(2):
@@ -95,15 +98,15 @@ def _paint_lanes(queries: Array, ions: Ions, shapes: Shapes, shift: int, table: 
                         table[side, at, lane] = max(table[side, at, lane], height)
 
 
-@jit
+@hot
 def _scan_lanes(
     queries: Array, table: Array, bins: int, shift: int, penalties: Array, begin: int, end: int,
-    low: Array, high: Array, index: PeptideIndex, best: Best,
+    low: Array, high: Array, index: PeptideIndex, room: tuple[Array, ...], best: Best,
 ) -> None:  # fmt: skip
     """Each lane is a query. Sums start at -128; a lane that beats its bar is summed again, on its own."""
-    bars = np.full(LANES, 127, np.int8)
+    bars, rows = room
+    bars[:] = 127
     bars[: len(queries)] = LEAST_SCORE - 1 - 128
-    rows = np.empty(2 * LENGTH_MASK, np.uint64)
     residues, residue_mass = index.residues, index.residue_mass
     for entry in range(np.uint64(begin), np.uint64(end)):
         form = index.forms[entry]
@@ -118,7 +121,8 @@ def _scan_lanes(
             while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(site):
                 prefix += index.mod_mass[slots & MOD_MASK]
                 slots >>= SLOT_BITS
-            before, after = prefix >> shift, bins + ((form.mass - prefix) >> shift)
+            within = min(max(prefix, 0), form.mass)
+            before, after = within >> shift, bins + ((form.mass - within) >> shift)
             rows[site], rows[site + np.uint64(LENGTH_MASK)] = before, after
             sums = add_saturated(add_saturated(sums, load(table, before)), load(table, after))
         penalty = BREAK_COST * breaks + (form.marks >> COST_SHIFT + POINT_SHIFT)
