@@ -95,10 +95,11 @@ def entrapment(seeds: int = 12) -> None:
                 shuffled = sequence[0] + "".join(random.permutation(list(sequence[1:])))
                 file.write(f">{entry.name}\n{sequence}\n>trap|{entry.name}\n{shuffled}\n")
         tables.append(search_salmonella(path, fdr=0.1))
-    table = pd.concat(tables)
-    for fdr in (0.01, 0.05, 0.1):
-        trapped = table.protein[table.q_value <= fdr].str.startswith("trap|")
-        print(f"q <= {fdr}: E = {trapped.sum()}, N = {len(trapped)}, false share {2 * trapped.mean():.2%}")
+        pooled, shares = pd.concat(tables), []
+        for fdr in (0.01, 0.05):
+            trapped = pooled.protein[pooled.q_value <= fdr].str.startswith("trap|")
+            shares.append(f"q <= {fdr}: E = {trapped.sum()}, N = {len(trapped)}, {2 * trapped.mean():.2%}")
+        print(f"false share over {seed + 1} shuffles:", "; ".join(shares), flush=True)
 
 
 def simulated(cases: int = 20) -> None:
