@@ -69,3 +69,71 @@ class WarpBest {
         read_last();
     }
 };
+
+// The same for a block. Candidates gather in a pool in shared memory, which is cut back to the best when
+// fewer places are left than the block has threads. All threads call each method together.
+class BlockBest {
+    Candidate *list, *pool;
+    int top, room, last_score = NO_SCORE;
+    int& count;
+
+  public:
+    // `pool` has `room` places: more than `top` and the block's threads together. `count` is shared.
+    __device__ BlockBest(Candidate* list, int top, Candidate* pool, int room, int& count)
+        : list(list), pool(pool), top(top), room(room), count(count) {
+        if (threadIdx.x == 0) count = 0;
+        __syncthreads();
+    }
+
+    __device__ int bar() const { return last_score; }
+
+    __device__ void offer(const Candidate& mine) {
+        int filled = 0;
+        if (mine.score != NO_SCORE && mine.score >= last_score) {
+            filled = atomicAdd(&count, 1) + 1;
+            pool[filled - 1] = mine;
+        }
+        if (__syncthreads_or(filled + int(blockDim.x) > room)) finish();
+    }
+
+    // Writes the list.
+    __device__ void finish() {
+        const int filled = count;
+        for (int at = threadIdx.x; at < top; at += blockDim.x) list[at] = {0, 0, 0, NO_SCORE};
+        for (int at = threadIdx.x; at < filled; at += blockDim.x) pool[at].is_repeat = is_repeat(at, filled);
+        __syncthreads();
+        if (threadIdx.x == 0) count = 0;
+        for (int at = threadIdx.x; at < filled; at += blockDim.x) {
+            const int rank = pool[at].is_repeat ? top : rank_of(at, filled);
+            if (rank < top) list[rank] = pool[at];
+        }
+        __syncthreads();
+        for (int at = threadIdx.x; at < top; at += blockDim.x)
+            if (list[at].score != NO_SCORE) pool[at] = list[at], atomicMax(&count, at + 1);
+        last_score = list[top - 1].score;
+        __syncthreads();
+    }
+
+  private:
+    __device__ bool is_repeat(int at, int filled) const {
+        const int64_t key = pool[at].key, place = pool[at].place;
+        const int score = pool[at].score;
+        for (int other = 0; other < filled; ++other) {
+            const Candidate& rival = pool[other];
+            if (rival.key != key || rival.score < score) continue;
+            if (rival.score > score || rival.place < place || (rival.place == place && other < at)) return true;
+        }
+        return false;
+    }
+
+    __device__ int rank_of(int at, int filled) const {
+        const int64_t key = pool[at].key;
+        const int score = pool[at].score;
+        int rank = 0;
+        for (int other = 0; other < filled; ++other) {
+            const Candidate& rival = pool[other];
+            rank += !rival.is_repeat && (rival.score > score || (rival.score == score && rival.key < key));
+        }
+        return rank;
+    }
+};

@@ -26,6 +26,14 @@ constexpr int SLOT_BITS = 11;
 constexpr int64_t SLOTS_MASK = 36028797018963967;
 constexpr int COST_SHIFT = 55;
 
+// database.decoys
+constexpr int CUT = 64;
+
+// database.words
+constexpr int WORD_LENGTH = 4;
+constexpr int BASE = 20;
+__device__ const int DIGIT[] = {0, 1, 0, 2, 3, 4, 5, 6, 7, 9, 9, 8, 9, 10, 11, 0, 12, 13, 14, 15, 16, 0, 17, 18, 0, 19, 0, 0, 0, 0, 0, 0};
+
 // backends.arrays
 constexpr int IONS_PER_SIDE = 96;
 constexpr int SPREAD_SHIFT = 21;
@@ -67,6 +75,20 @@ constexpr int LEAST_SCORE = 12;
 constexpr int NOWHERE = -1;
 constexpr int PRIOR_SHIFT = 8;
 
+// backends.cpu.lattice
+constexpr int FLOOR = -12000;
+constexpr int REACHED = -6000;
+constexpr int STEP_SHIFT = 8;
+
+// backends.cpu.seeds
+constexpr int LETTER_BITS = 6;
+constexpr int WORD_SHIFT = 16;
+constexpr int GREATEST_REGRET = 208;
+
+// backends.cpu.extend
+constexpr int SEED_BITS = 10;
+constexpr int MOST_STEPS = 40;
+
 // backends.cuda.records
 constexpr int WARPS = 4;
 constexpr int THREADS = 128;
@@ -77,6 +99,14 @@ constexpr int TYPES_AT_ONCE = 8;
 // backends.cuda.shift_scan
 constexpr int GROUP_QUERIES = 128;
 constexpr int BLOCK_FORMS = 64;
+
+// backends.cuda.lattice
+constexpr int FILL_THREADS = 512;
+constexpr int READING_THREADS = 256;
+constexpr int SPARE_CANDIDATES = 384;
+
+// backends.cuda.extend
+constexpr int SEED_BYTES = 24;
 
 // backends.cuda.records
 struct Peaks {
@@ -142,5 +172,51 @@ struct alignas(16) Candidate {
     int64_t place;
     int64_t detail;
     int32_t score;
+    int32_t is_repeat;
 };
 static_assert(sizeof(Candidate) == 32);
+struct Grid {
+    int32_t step;
+    int32_t pad;
+    int32_t letters;
+    int32_t terminals;
+    int32_t shortest;
+    int32_t longest;
+    int32_t farthest_terminal;
+    int32_t steps[64];
+    int32_t prior[64];
+    uint8_t code[64];
+    int32_t terminal[2][16];
+    int32_t terminal_points[2][16];
+};
+static_assert(sizeof(Grid) == 860);
+struct Changes {
+    int32_t insert;
+    int32_t loose_end;
+    int32_t skip[3];
+    int32_t kept[32];
+    int32_t replace[32][64];
+    uint8_t bonds[32][32];
+};
+static_assert(sizeof(Changes) == 9364);
+struct Reading {
+    int64_t first_point;
+    int32_t size;
+    int32_t query;
+    int32_t mass;
+    int32_t slack;
+};
+static_assert(sizeof(Reading) == 24);
+struct Anchor {
+    int32_t reading;
+    int32_t point;
+    int32_t residue;
+};
+static_assert(sizeof(Anchor) == 12);
+struct alignas(8) Ending {
+    int32_t score;
+    uint16_t link;
+    uint8_t length;
+    uint8_t terminal;
+};
+static_assert(sizeof(Ending) == 8);

@@ -58,7 +58,7 @@ __device__ void describe_neighbours(const uint8_t* codes, const int32_t* masses,
 }
 
 // `all_support` comes zeroed.
-extern "C" __global__ void __launch_bounds__(THREADS, 8)
+extern "C" __global__ void __launch_bounds__(THREADS, 6)
 score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* queries, const int32_t* lengths,
       const uint8_t* __restrict__ all_codes, const int32_t* __restrict__ all_masses, int count, int width,
       const Shapes* __restrict__ shapes, const Split* __restrict__ splits, int trees, int nodes,

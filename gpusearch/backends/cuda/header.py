@@ -17,6 +17,8 @@ _NAMES = {
     "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
     "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
     "database.digestion": "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT",
+    "database.decoys": "CUT",
+    "database.words": "WORD_LENGTH BASE DIGIT",
     "backends.arrays": (
         "IONS_PER_SIDE SPREAD_SHIFT SPREADS_PER_CHARGE ERROR_STEPS HEAVIEST_WEIGHT LEAF_SHIFT NO_SCORE"
     ),
@@ -28,9 +30,14 @@ _NAMES = {
     "backends.cpu.score": "BREAK_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
     "backends.cpu.shift_scan": "COARSE_IONS POINT_SHIFT BREAK_COST LEAST_SCORE",
     "backends.cpu.shift": "NOWHERE PRIOR_SHIFT",
+    "backends.cpu.lattice": "FLOOR REACHED STEP_SHIFT",
+    "backends.cpu.seeds": "LETTER_BITS WORD_SHIFT GREATEST_REGRET",
+    "backends.cpu.extend": "SEED_BITS MOST_STEPS",
     "backends.cuda.records": "WARPS THREADS",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
     "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_FORMS",
+    "backends.cuda.lattice": "FILL_THREADS READING_THREADS SPARE_CANDIDATES",
+    "backends.cuda.extend": "SEED_BYTES",
 }
 
 

@@ -16,6 +16,7 @@ from gpusearch.backends.arrays import (
     Shapes,
     Windows,
 )
+from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array
@@ -48,7 +49,20 @@ ION_TYPE = _struct(side="i4", charge="i4", offset="i4")
 WINDOW = _struct(low="i4", high="i4", centre="i4", sharpness="i4", prior="i4")
 SPLIT = _struct(threshold="i4", feature="i4")
 MASSES = _struct(residue=("i4", CODES), mod=("i4", MOD_MASK + 1))
-CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4")
+CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4", is_repeat="i4")
+_LETTERS, _TERMINALS = 1 << LETTER_BITS, (2, MOD_MASK + 1)
+GRID = _struct(
+    step="i4", pad="i4", letters="i4", terminals="i4", shortest="i4", longest="i4", farthest_terminal="i4",
+    steps=("i4", _LETTERS), prior=("i4", _LETTERS), code=("u1", _LETTERS), terminal=("i4", _TERMINALS),
+    terminal_points=("i4", _TERMINALS),
+)  # fmt: skip
+CHANGES = _struct(
+    insert="i4", loose_end="i4", skip=("i4", 3), kept=("i4", CODES), replace=("i4", (CODES, _LETTERS)),
+    bonds=("u1", (CODES, CODES)),
+)  # fmt: skip
+READING = _struct(first_point="i8", size="i4", query="i4", mass="i4", slack="i4")
+ANCHOR = _struct(reading="i4", point="i4", residue="i4")
+ENDING = _struct(score="i4", link="u2", length="u1", terminal="u1")
 STRUCTS = {
     "Peaks": PEAKS,
     "Ions": IONS,
@@ -59,6 +73,11 @@ STRUCTS = {
     "Masses": MASSES,
     "Form": FORM,
     "Candidate": CANDIDATE,
+    "Grid": GRID,
+    "Changes": CHANGES,
+    "Reading": READING,
+    "Anchor": ANCHOR,
+    "Ending": ENDING,
 }
 
 
@@ -87,11 +106,17 @@ def upload_ions(device: Device, ions: Ions, queries: slice | Array) -> DeviceArr
     return device.upload(packed(IONS, ions._asdict(), queries))
 
 
-def upload_shapes(device: Device, shapes: Shapes) -> DeviceArray:
-    record = np.zeros(1, SHAPES)
-    for name, value in (shapes._asdict() | {"widest": shapes.reach.max()}).items():
-        record[name] = value
+def upload_one(device: Device, struct: np.dtype[Any], values: Mapping[str, Any]) -> DeviceArray:
+    """One struct. An array may be smaller than its field."""
+    record = np.zeros(1, struct)
+    for name in struct.names or ():
+        corner = tuple(slice(size) for size in (1, *np.shape(values[name])))
+        record[name][corner] = values[name]
     return device.upload(record)
+
+
+def upload_shapes(device: Device, shapes: Shapes) -> DeviceArray:
+    return upload_one(device, SHAPES, shapes._asdict() | {"widest": shapes.reach.max()})
 
 
 def upload_windows(device: Device, windows: Windows, first: int, last: int) -> tuple[DeviceArray, ...]:
@@ -110,9 +135,8 @@ def upload_splits(device: Device, forest: Forest) -> tuple[DeviceArray, int, int
 
 def upload_index(device: Device, index: PeptideIndex) -> tuple[DeviceArray, ...]:
     """Its forms, residues and masses."""
-    masses = np.zeros(1, MASSES)
-    masses["residue"], masses["mod"][0, : len(index.mod_mass)] = index.residue_mass, index.mod_mass
-    return device.upload(index.forms), device.upload(index.residues), device.upload(masses)
+    masses = upload_one(device, MASSES, {"residue": index.residue_mass, "mod": index.mod_mass})
+    return device.upload(index.forms), device.upload(index.residues), masses
 
 
 def form_ranges(index: PeptideIndex, low: Array, high: Array) -> Array:
