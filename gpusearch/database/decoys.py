@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 
 # Flags in the high bits of a residue's byte.
 SEGMENT = 32  # a shuffled segment starts here
@@ -18,6 +18,10 @@ LONGEST_SEGMENT = 56
 
 _FACTOR = np.uint64(6364136223846793005)
 _INCREMENT = np.uint64(1442695040888963407)
+
+
+def decoy_prefix(copy: int) -> str:
+    return f"DECOY{copy if copy > 1 else ''}_"
 
 
 def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
@@ -34,7 +38,7 @@ def with_decoys(targets: Array, decoys: int) -> Array:
     return copies.ravel()
 
 
-@jit
+@hot
 def _mark(codes: Array, cuts: Array, is_specific: bool) -> None:
     run, previous = 0, 0
     for at in range(len(codes)):
@@ -45,7 +49,7 @@ def _mark(codes: Array, cuts: Array, is_specific: bool) -> None:
         run, previous = run * (not starts) + 1, code
 
 
-@jit
+@hot
 def _shuffle(copies: Array, starts: Array) -> None:
     for segment in range(len(starts) - 1):
         first, movable = np.uint64(starts[segment] + 1), starts[segment + 1] - starts[segment] - 2

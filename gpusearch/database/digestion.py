@@ -1,13 +1,13 @@
 """Digests a chunk into peptide forms, indexed by mass."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusearch.chemistry.masses import CODE_MASK, CODES, UNITS_PER_DA, code_of, to_units
 from gpusearch.chemistry.modifications import Modification, residue_masses
-from gpusearch.compiled import Array, inline, jit
+from gpusearch.compiled import Array, hot, inline
 from gpusearch.database.decoys import CUT
 from gpusearch.database.sequences import Chunk
 from gpusearch.errors import InputError
@@ -111,11 +111,22 @@ def digest(chunk: Chunk, rules: Rules, wanted: Array, most_forms: int) -> Iterat
         copies, chunk.owned.start, chunk.owned.stop, chunk.is_genome, rules.loose_ends, starts
     )
     found = np.empty(most_forms + MOST_FORMS * (rules.max_length + 1), FORM)
-    done = 0
+    options = np.empty(((rules.max_length + 2) * MOD_MASK, 2), np.int32)
+    chosen, done = np.empty(SLOTS + 1, np.int64), 0
     while True:
         first = np.zeros(len(wanted) + 1, np.int32)
         done, count = _digest(
-            residues, starts[:total], chunk.is_genome, done, rules, wanted, most_forms, found, first
+            residues,
+            starts[:total],
+            chunk.is_genome,
+            done,
+            rules,
+            wanted,
+            most_forms,
+            found,
+            first,
+            options,
+            chosen,
         )
         if count < 0:
             raise InputError(
@@ -143,7 +154,7 @@ def may_start_protein(residues: Array, start: int, is_genome: bool) -> bool:
     return starts_protein(residues, start)
 
 
-@jit
+@hot
 def _list_starts(
     copies: Array, first: int, last: int, is_genome: bool, loose_ends: int, starts: Array
 ) -> int:
@@ -209,7 +220,8 @@ def _add_forms(
     """Add each choice of up to max_mods options at different sites. Returns the count, or -1 for too many."""
     depth = 0
     for _ in range(MOST_FORMS):
-        slots, total, filled, taken = 0, mass, 0, 0
+        slots: Any = 0
+        total, filled, taken = mass, 0, 0
         for option in range(option_count):
             number = options[option, 0] & MOD_MASK
             is_chosen = taken < depth and chosen[taken] == option
@@ -240,13 +252,11 @@ def _add_forms(
     return -1
 
 
-@jit
+@hot
 def _digest(
     residues: Array, starts: Array, is_genome: bool, done: int, rules: Rules, wanted: Array,
-    most_forms: int, found: Array, counts: Array,
+    most_forms: int, found: Array, counts: Array, options: Array, chosen: Array,
 ) -> tuple[int, int]:  # fmt: skip
-    options = np.empty(((rules.max_length + 2) * MOD_MASK, 2), np.int32)
-    chosen = np.empty(SLOTS + 1, np.int64)
     has_terminal = False
     for code in range(CODES):
         for terminus in range(1, len(_TERMINI)):
@@ -256,7 +266,7 @@ def _digest(
     missed_cost = MISSED_CLEAVAGE_COST if rules.loose_end_cost else 0
     count = 0
     while done < len(starts) and count < most_forms:
-        start = np.int64(starts[done])
+        start: Any = np.int64(starts[done])
         done += 1
         is_first = may_start_protein(residues, start, is_genome)
         loose_start = residues[start] < CUT and not is_first
@@ -265,7 +275,7 @@ def _digest(
         any_end = loose_start < rules.loose_ends
         mass = missed = modifiable = 0
         for length in range(1, rules.max_length + 1):
-            code = np.uint64(residues[np.uint64(start + length - 1)] & CODE_MASK)
+            code: Any = np.uint64(residues[np.uint64(start + length - 1)] & CODE_MASK)
             if residue_mass[code] == 0:
                 break
             mass += residue_mass[code]
@@ -293,12 +303,12 @@ def _digest(
     return done, count
 
 
-@jit
+@hot
 def _sort(found: Array, first: Array, forms: Array) -> None:
     """A counting sort. `first` comes with each bin's count."""
     for at in range(1, len(first)):
         first[at] += first[at - 1]
     for entry in range(len(forms) - 1, -1, -1):
-        at = np.uint64(found[entry].mass >> INDEX_SHIFT)
-        first[at] -= 1
-        forms[np.uint64(first[at])] = found[entry]
+        slot = np.uint64(found[entry].mass >> INDEX_SHIFT)
+        first[slot] -= 1
+        forms[np.uint64(first[slot])] = found[entry]

@@ -14,7 +14,7 @@ from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.textio import PathLike, excerpt, text_chunks
 
 _DECOY = re.compile(
-    r"(?:[a-z]+[|:])?(?:(?:decoy|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
+    r"(?:[a-z]+[|:])?(?:(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
     re.IGNORECASE,
 )
 _RESIDUES = (string.ascii_uppercase + "*").encode()
@@ -222,7 +222,7 @@ class _Names:
         """The name, and the header that starts with it."""
         self._count += 1
         first, *rest = header.replace("\u00a0", " ").split(maxsplit=1) or [f"entry_{self._count}"]
-        name = first
+        name = first = first.replace(";", "_")  # `;` parts the names in a cell
         while name in self._uses:
             self._uses[first] += 1
             name = f"{first}_{self._uses[first]}"

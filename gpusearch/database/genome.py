@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -10,13 +11,9 @@ from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODE_MASK, decode
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
-from gpusearch.database.sequences import COPY_SHIFT, Database
+from gpusearch.database.sequences import COPY_SHIFT, Database, Entries
 from gpusearch.database.translation import FRAMES, Frame, Locus, open_frames, six_frames
 from gpusearch.textio import PathLike
-
-# Beside known proteins, a sequence of the genome is 400 times less likely. It is a constant, so that no
-# score moves with the size of either.
-NOVEL_NATS = -6.0
 
 _BLOCK_RESIDUES = 1 << 18
 _GENE_SAMPLE_RESIDUES = 2_000_000
@@ -34,10 +31,8 @@ class Genome(Database):
         paths: Sequence[PathLike],
         enzyme: Enzyme,
         genetic_codes: dict[str, int],
-        prior_nats: float = 0.0,
     ) -> None:
         super().__init__(enzyme)
-        self._prior_nats = prior_nats
         self.names: list[str] = []
         self.lengths: list[int] = []  # in bases
         self._frame_starts = array("q")
@@ -60,9 +55,6 @@ class Genome(Database):
     def holds_decoy(self, positions: Array) -> Array:
         return np.asarray(positions >> COPY_SHIFT > 0)
 
-    def prior_nats(self, positions: Array) -> Array:
-        return np.full(len(positions), self._prior_nats)
-
     def letters(self, position: int, length: int) -> bytes:
         return self._spool.read(position, length).translate(_TO_LETTER)
 
@@ -82,6 +74,15 @@ class Genome(Database):
             if (before >= 0 or first == 0) and after >= 0:
                 return first + before + 1, after - before - 1
             reach *= 8
+
+    def parted_at(self, positions: Array) -> Database:
+        """The same residues, with an entry starting at the open frame of each position, and after it."""
+        frames = [self.open_frame(offset) for offset in np.unique(positions % (1 << COPY_SHIFT)).tolist()]
+        parted = copy(self)
+        parted.entries = Entries(
+            starts=sorted({at for first, length in frames for at in (first, first + length)})
+        )
+        return parted
 
     def likely_genes(self) -> Database:
         """A sample of bounded size that is rich in true proteins: the longest open frames."""

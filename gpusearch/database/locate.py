@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, encode
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import may_start_protein
 from gpusearch.database.sequences import Chunk
@@ -71,7 +71,7 @@ class PeptideSet(NamedTuple):
             capacity = count
 
 
-@jit
+@hot
 def _find(
     residues: Array, first: int, last: int, is_genome: bool, wanted: PeptideSet, is_used: Array, most: int,
     counts: Array, found: Array,

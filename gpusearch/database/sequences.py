@@ -153,7 +153,7 @@ class Database:
         return np.asarray((positions >> COPY_SHIFT > 0) | np.array(self.entries.is_decoy)[entry])
 
     def prior_nats(self, positions: Array) -> Array:
-        """What the place of a sequence adds to log P(y | z)."""
+        """What the place of a sequence adds to its score: nothing, so that no database can move it."""
         return np.zeros(len(positions))
 
     def bounds(self, residues: int, start: int = 0, end: int | None = None) -> list[tuple[int, int]]:

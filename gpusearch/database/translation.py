@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.database.fasta import stream_sequences
 from gpusearch.database.genetic_codes import BASE_SETS, UNKNOWN, codon_table
 from gpusearch.database.spool import Spool
@@ -84,19 +84,18 @@ def _sequences(paths: Sequence[PathLike], named: set[str]) -> Iterator[tuple[str
         if offset == 0:
             if name:
                 yield name, bases
-            # `;` parts the loci in a cell.
             written = header.partition(" ")[0]
-            name, uses = written.replace(";", "_"), 1
+            name, uses = written, 1
             while name in names:
                 uses += 1
-                name = f"{written.replace(';', '_')}_{uses}"
+                name = f"{written}_{uses}"
             renamed += [f"{excerpt(written)} as {excerpt(name)}"] * (name != written)
             names.add(name)
             bases.clear()
         bases.append(letters.translate(BASE_SETS))
     yield name, bases
     if renamed:
-        message = f"genome: names that repeat or hold a ; are changed: {len(renamed)}, first {renamed[0]}"
+        message = f"genome: names that repeat between files are changed: {len(renamed)}, first {renamed[0]}"
         warnings.warn(message, InputWarning, stacklevel=2)
     if missing := sorted(named - names):
         raise InputError(f"genetic_code: the genome has no sequence named {excerpt(missing[0])}")
@@ -116,7 +115,7 @@ def _pieces(bases: Spool, frame: Frame, table: Array) -> Iterator[Array]:
         unfinished.append(residues[finished:])
 
 
-@jit
+@hot
 def _translate(bases: Array, table: Array, is_reverse: bool, residues: Array) -> int:
     """Returns how many of `residues` there are up to their last separator."""
     codons, unknown = len(bases) // 3, 0

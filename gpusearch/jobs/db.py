@@ -13,7 +13,7 @@ import pandas as pd
 
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode, encode
-from gpusearch.database.decoys import mark_sites, with_decoys
+from gpusearch.database.decoys import decoy_prefix, mark_sites, with_decoys
 from gpusearch.database.fasta import Entry, read_fasta, stream_sequences
 from gpusearch.database.genetic_codes import parse_genetic_codes
 from gpusearch.database.splitting import Piece, split
@@ -149,7 +149,5 @@ def _with_copies(targets: list[Entry], copies: int, enzyme: Enzyme) -> Iterator[
         yield fasta_record(f"{entry.name} {entry.description}".rstrip(), entry.sequence)
         for copy in range(1, copies + 1):
             first = copy * len(joined) + start
-            yield fasta_record(
-                f"DECOY_{f'{copy}_' * (copy > 1)}{entry.name}", letters[first : first + len(entry.sequence)]
-            )
+            yield fasta_record(decoy_prefix(copy) + entry.name, letters[first : first + len(entry.sequence)])
         start += len(entry.sequence) + 1

@@ -33,9 +33,10 @@ from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.reporter_ions import reporter_intensities
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.cascade import best_matches, cascade
+from gpusearch.tiers.cascade import Novelty, best_matches, cascade
 from gpusearch.tiers.exact import exact_tier
 from gpusearch.tiers.loci import open_frame_info, trace_with_genome
+from gpusearch.tiers.neighbours import neighbour_feature
 from gpusearch.tiers.origins import trace
 from gpusearch.tiers.pilot import Acquisition, Pilot
 from gpusearch.tiers.ranking import Columns, Search
@@ -130,7 +131,9 @@ def run_search(settings: SearchSettings) -> SearchResults:
     if len(matches):
         # Beside a genome alone, a few contaminants are no group of their own.
         groups = rate_groups(matches if settings.db else matches[["tier"]])
-        matches = judge(matches, groups, decoys, settings.refit)
+        matches = judge(
+            matches.assign(feature_neighbours=_neighbours(sources, matches)), groups, decoys, settings.refit
+        )
         protein_info |= open_frame_info(matches["proteins"][is_novel(matches)])
     table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
     del matches
@@ -163,7 +166,11 @@ def _match(
     """Each spectrum's best match and fragmentation; for each kind of spectra, its settings and notes."""
     spectra, tables, notes, chosen = pilot.spectra, [], [], []
     fragmentation = spectra.fragmentation.copy()
-    rival = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
+    novelty = None
+    if settings.db and settings.genome:
+        rival = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
+        novelty = Novelty.of(runners[0].database.size, runners[1].database.size, rival)
+        notes.append(f"A novel peptide has to beat the best known one by {novelty.margin_nats:.1f} in score.")
     for known, high_resolution, rows in _kinds_of_spectra(spectra, settings):
         if settings.refit:
             acquisition, scorer, examples = pilot.learn(rows, known, high_resolution)
@@ -177,9 +184,7 @@ def _match(
         )
         deeper, tier_notes = deeper_tiers(settings, learning, spectra, rows)
         notes += tier_notes
-        tables += cascade(
-            searches, spectra, rows, exact_tier, deeper, rival if settings.db and settings.genome else None
-        )
+        tables += cascade(searches, spectra, rows, exact_tier, deeper, novelty)
     return best_matches(tables) if tables else pd.DataFrame({"row": []}), fragmentation, chosen, notes
 
 
@@ -188,6 +193,19 @@ def _origins(sources: Sources, runners: list[Runner], matches: pd.DataFrame, loo
         return trace(runners[0], matches, loose_ends)
     proteins = runners[0] if sources.proteins else None
     return trace_with_genome(proteins, runners[-1], matches, loose_ends, sources.annotation)
+
+
+def _neighbours(sources: Sources, matches: pd.DataFrame) -> Array:
+    feature = np.zeros(len(matches))
+    for database in sources.databases:
+        is_here = matches["in_genome"].to_numpy() == database.is_genome
+        if is_here.any():
+            here = matches[["position", "score"]][is_here]
+            parted = (
+                database.parted_at(here["position"].to_numpy()) if isinstance(database, Genome) else database
+            )
+            feature[is_here] = neighbour_feature(here, parted)
+    return feature
 
 
 def _genome_note(genome: Genome, settings: SearchSettings) -> str:

@@ -109,7 +109,7 @@ class SearchSettings:
         self._check_genome()
         self._check_machines()
         if self.depth is None:
-            self.depth = "exact" if self.genome else "shift"
+            self.depth = "exact" if self.genome else "homology"
         for name, (low, high) in _RANGES.items():
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():

@@ -8,7 +8,7 @@ from gpusearch.backends import Backend, open_backend
 from gpusearch.compiled import available_cores
 from gpusearch.database.annotation import Annotation
 from gpusearch.database.genetic_codes import parse_genetic_codes
-from gpusearch.database.genome import NOVEL_NATS, Genome
+from gpusearch.database.genome import Genome
 from gpusearch.database.sequences import Database
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.cluster import ClusterWorkers, connected
@@ -44,7 +44,7 @@ class Sources:
         if settings.genome:
             with stage("translating the genome"):
                 codes = parse_genetic_codes(settings.genetic_code)
-                genome = Genome(settings.genome, settings.enzyme, codes, NOVEL_NATS if settings.db else 0.0)
+                genome = Genome(settings.genome, settings.enzyme, codes)
             if annotation:
                 annotation.check_names(genome.names)
         return cls(proteins, genome, annotation)

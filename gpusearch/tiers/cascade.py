@@ -1,6 +1,7 @@
 """Takes spectra through the tiers: each goes on while its match is weak, and ends in its best."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -17,17 +18,30 @@ Tier = Callable[[Search, Evidence], Columns]
 SETTLED_SCORE, SETTLED_SHORTFALL = 20.0, 12.0
 
 _BYTES_PER_SPECTRUM = 16_000
-_BYTES_PER_DEEP_SPECTRUM = 500_000
+_BYTES_PER_DEEP_SPECTRUM = 400_000
+_LEAST_MARGIN_NATS = 2.0
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """What a match in the genome has to beat, beside known proteins."""
+
+    margin_nats: float  # its lower prior. It stays out of `score`, which no database's size may move
+    rival: Tier  # the first of the deeper tiers; it is run on the proteins even if none is asked for
+
+    @classmethod
+    def of(cls, protein_residues: int, genome_residues: int, rival: Tier) -> "Novelty":
+        """The whole genome is at most as likely a source as the proteins."""
+        return cls(max(float(np.log(genome_residues / protein_residues)), _LEAST_MARGIN_NATS), rival)
 
 
 def cascade(
     searches: Sequence[Search], spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier],
-    rival: Tier | None = None,
+    novelty: Novelty | None = None,
 ) -> list[pd.DataFrame]:  # fmt: skip
     """Each spectrum's best match, in a table for each batch.
 
-    Each tier runs on each of `searches`: the known proteins, then the genome. Matches in the genome must also
-    beat what `rival`, the first of the deeper tiers, finds in the proteins, even if `deeper` is empty.
+    Each tier runs on each of `searches`: the known proteins, then the genome.
     """
     known, tables = searches[0], []
     for batch in _batches(rows, known.runner.memory_bytes // _BYTES_PER_SPECTRUM):
@@ -38,16 +52,17 @@ def cascade(
         for tier, search in product(deeper, searches):
             found += (more := _deep_tables(tier, search, seen, is_open))
             is_open &= ~_settled(more, batch)
-        if rival:
-            found = _after_rivals(found, rival, known, seen, met_rival, is_reported=bool(deeper))
-        tables.append(best_matches(found))
+        if novelty:
+            found = _after_rivals(found, novelty, known, seen, met_rival, is_reported=bool(deeper))
+        tables.append(best_matches(found, novelty.margin_nats if novelty else 0.0))
     return tables
 
 
-def best_matches(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def best_matches(tables: Sequence[pd.DataFrame], margin_nats: float = 0.0) -> pd.DataFrame:
     """Each spectrum's best, by row. Of equal scores the earlier tier's wins."""
     matches = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-    order = np.lexsort((-matches["score"].to_numpy(), matches["row"].to_numpy()))
+    score = matches["score"].to_numpy() - margin_nats * matches["in_genome"].to_numpy()
+    order = np.lexsort((-score, matches["row"].to_numpy()))
     return matches.iloc[order].drop_duplicates("row").reset_index(drop=True)
 
 
@@ -69,15 +84,20 @@ def _settled(tables: Sequence[pd.DataFrame], rows: Array) -> Array:
 
 
 def _after_rivals(
-    found: list[pd.DataFrame], rival: Tier, known: Search, seen: Evidence, met_rival: Array, is_reported: bool
+    found: list[pd.DataFrame],
+    novelty: Novelty,
+    known: Search,
+    seen: Evidence,
+    met_rival: Array,
+    is_reported: bool,
 ) -> list[pd.DataFrame]:
     """Where the rival's tier is not reported, a match that it beats gives way to the best known peptide."""
-    best = best_matches(found)
-    novel = best[best["in_genome"] & (best["score"] > 0)]  # a lower score is no evidence at all
-    rivals = _deep_tables(rival, known, seen, np.isin(seen.rows, novel["row"]) & ~met_rival)
+    best = best_matches(found, novelty.margin_nats)
+    novel = best[best["in_genome"] & (best["score"] > novelty.margin_nats)]  # less is no evidence
+    rivals = _deep_tables(novelty.rival, known, seen, np.isin(seen.rows, novel["row"]) & ~met_rival)
     if is_reported or not rivals:
         return found + rivals
-    winners = best_matches([*rivals, novel])
+    winners = best_matches([*rivals, novel], novelty.margin_nats)
     beaten = winners["row"][~winners["in_genome"]]
     return [table[~(table["in_genome"] & table["row"].isin(beaten))] for table in found]
 

@@ -7,12 +7,13 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.database.annotation import CLASSES, Annotation
+from gpusearch.database.decoys import decoy_prefix
 from gpusearch.database.genome import Genome
 from gpusearch.database.locate import PeptideSet
 from gpusearch.database.sequences import COPY_SHIFT
 from gpusearch.database.translation import Locus
 from gpusearch.execution.passes import Runner
-from gpusearch.tiers.origins import FLANKS, LocateTask, Origin, allowed_loose_ends, decoy_prefix, trace
+from gpusearch.tiers.origins import FLANKS, LocateTask, Origin, allowed_loose_ends, trace
 from gpusearch.tiers.ranking import Columns
 
 MOST_LOCI = 20

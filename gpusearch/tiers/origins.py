@@ -8,6 +8,7 @@ import pandas as pd
 
 from gpusearch.backends import Backend
 from gpusearch.compiled import Array
+from gpusearch.database.decoys import decoy_prefix
 from gpusearch.database.locate import Occurrences, PeptideSet
 from gpusearch.database.sequences import COPY_SHIFT, Chunk, Entries
 from gpusearch.execution.passes import Runner
@@ -72,10 +73,6 @@ def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int | Array) -> Col
 
 def allowed_loose_ends(matches: pd.DataFrame, loose_ends: int | Array) -> Array:
     return np.where(matches["tier"] == "homology", 2, loose_ends)
-
-
-def decoy_prefix(copy: int) -> str:
-    return f"DECOY{copy if copy > 1 else ''}_"
 
 
 def _origin(entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int) -> Origin:

@@ -120,7 +120,7 @@ class Pilot:
         columns, database = ranking.columns, self.runner.database
         is_decoy = database.holds_decoy(forms.position)
         # The score is a likelihood ratio, so beyond the log of the database's size few matches are chance.
-        is_sure = (columns["score"] > np.log(database.size) + 3) | (
+        is_sure = (columns["score"] > np.log(database.size) + 1) | (
             q_values(columns["score"], is_decoy) <= 0.02
         )
         sure = np.flatnonzero(is_sure & ~is_decoy)

@@ -1,0 +1,123 @@
+"""Does a genome give what its proteome gives? E. coli runs, at --depth exact."""
+
+import argparse
+import gzip
+import warnings
+import zlib
+
+import numpy as np
+import pandas as pd
+from pyteomics import fasta
+
+import gpusearch as gs
+from bench.common import DATA, work_path
+
+GENOME = DATA / "genomes/ecoli-mg1655.fna.gz"
+GFF = DATA / "genomes/ecoli-mg1655.gff.gz"
+PROTEOME = DATA / "proteomes/ecoli.fasta.gz"
+RUNS = ("ecoli-iontrap", "ecoli-orbitrap")
+
+_RESIDUES = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG"
+_CODONS = dict(zip([a + b + c for a in "TCAG" for b in "TCAG" for c in "TCAG"], _RESIDUES, strict=True))
+
+
+def read(path) -> list[tuple[str, str]]:
+    with gzip.open(path, "rt") as file:
+        return list(fasta.FASTA(file))
+
+
+def search(run: str, **options) -> pd.DataFrame:
+    row = pd.read_csv(DATA / "runs/settings.tsv", sep="\t", index_col="name").loc[run]
+    given = row[["precursor_tol", "fragment_tol", "fragmentation"]].to_dict()
+    return gs.search(DATA / "runs" / row["file"], depth="exact", **given, **options).psms
+
+
+def keys(psms: pd.DataFrame) -> set[tuple[int, str]]:
+    return set(zip(psms["spectrum_index"], psms["db_peptide"].str.replace("I", "L"), strict=True))
+
+
+def check_loci(psms: pd.DataFrame, known: list[tuple[str, str]]) -> str:
+    """By a translation and a reading of the GFF3 that share no code with the product."""
+    bases = read(GENOME)[0][1]
+    table = pd.read_csv(GFF, sep="\t", comment="#", header=None, usecols=[2, 3, 4, 6])
+    _, starts, ends, strands = table[table[2] == "CDS"].to_numpy().T
+    proteins = "*".join(sequence for _, sequence in known)
+    loci = translating = known_loci = in_genes = 0
+    for peptide, cell in zip(psms["db_peptide"], psms["locus"], strict=True):
+        for locus in filter(None, cell.split(";")):
+            _, span, strand = locus.rsplit(":", 2)
+            start, end = map(int, span.split("-"))
+            dna = bases[start - 1 : end]
+            dna = dna if strand == "+" else dna[::-1].translate(str.maketrans("ACGT", "TGCA"))
+            loci += 1
+            translating += "".join(_CODONS[dna[at : at + 3]] for at in range(0, len(dna), 3)) == peptide
+            if peptide in proteins:
+                known_loci += 1
+                in_genes += np.any((starts <= start) & (ends >= end) & (strands == strand))
+    return f"{translating} of {loci} loci translate; {in_genes} of {known_loci} known ones lie in a gene"
+
+
+def genome_alone(run: str, options: dict) -> None:
+    proteome, genome = (
+        search(run, db=PROTEOME, **options),
+        search(run, genome=GENOME, genetic_code=11, **options),
+    )
+    same = len(keys(proteome) & keys(genome))
+    print(
+        f"{run}: proteome {len(proteome)}, genome {len(genome)}; the same match for {same}, "
+        f"{same / len(proteome):.0%} (target 75%); {check_loci(genome, read(PROTEOME))}"
+    )
+
+
+def half_removed(run: str, options: dict) -> None:
+    """Each half in turn."""
+    whole = search(run, db=PROTEOME, fdr=0.05, **options)
+    for half in (0, 1):
+        kept = [entry for entry in read(PROTEOME) if zlib.crc32(entry[0].encode()) % 2 == half]
+        path = work_path("ecoli-half.fasta")
+        path.write_text("".join(f">{header}\n{sequence}\n" for header, sequence in kept))
+        held = "*".join(sequence for _, sequence in kept).replace("I", "L")
+        removed = {key for key in keys(whole) if key[1] not in held}
+        psms = search(run, db=path, genome=GENOME, genetic_code=11, annotation=GFF, fdr=0.05, **options)
+        novel = psms[psms["novel"]]
+        back = len(removed & keys(novel))
+        print(
+            f"{run}, half {half}: {back} of {len(removed)} come back as novel, {back / len(removed):.0%} "
+            f"(target 75%); novel: {novel['novel_class'].value_counts().to_dict()}; {check_loci(psms, kept)}"
+        )
+
+
+def same_score(run: str, options: dict) -> None:
+    """Among random sequence with the proteome's residues, and beside the genome."""
+    residues = np.frombuffer("".join(sequence for _, sequence in read(PROTEOME)).encode(), np.uint8)
+    path, random = work_path("random-100x.fasta"), np.random.default_rng(1)
+    with path.open("wb") as file:
+        for number in range(100):
+            file.write(b">filler%d\n%b\n" % (number, random.permutation(residues).tobytes()))
+    options = options | {"refit": False, "decoys": 1, "fdr": 1.0}
+    alone = search(run, db=PROTEOME, **options)
+    for name, more in (
+        ("100 times the sequence", {"db": [PROTEOME, path]}),
+        ("the genome", {"db": PROTEOME, "genome": GENOME}),
+    ):
+        both = alone.merge(search(run, **more, **options), on=["spectrum_index", "proforma", "charge"])
+        difference = (both["score_x"] - both["score_y"]).abs().max()
+        print(
+            f"{run}, with {name}: {len(both)} matches; their scores differ by at most {difference:g} (target 0)"
+        )
+    path.unlink()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--threads", type=int)
+    options = vars(parser.parse_args())
+    warnings.simplefilter("ignore", gs.InputWarning)
+    for run in RUNS:
+        genome_alone(run, options)
+        half_removed(run, options)
+    same_score(RUNS[1], options)
+
+
+if __name__ == "__main__":
+    main()
