@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.scoring.model import Model
 from gpusearch.sequencing.answers import Answers, by_programme, by_two_way, spell
 from gpusearch.sequencing.letters import Letters
-from gpusearch.sequencing.networks import Networks
+from gpusearch.sequencing.networks import MODEL_FILE, Networks
 from gpusearch.sequencing.peak_shapes import with_gaussian_sums
 from gpusearch.sequencing.setup import Setup, kinds_of_spectra
 from gpusearch.sequencing.two_way import Rules
@@ -79,9 +80,7 @@ def denovo(
         Enzyme.parse(enzyme),
     )
     letters, memory_bytes = Letters.of(fixed, variable, cutter), parse_memory(memory)
-    trained = (
-        (None, None) if model is None else (Model.load(os.fspath(model)), Networks.load(os.fspath(model)))
-    )
+    trained = (None, None) if model is None else _load(model)
     device = open_backend(backend, threads, memory_bytes)
     setup = Setup(device, fixed, variable, letters, max_isotope, *trained)
     reporters = reporter_set(fixed + variable)
@@ -134,6 +133,13 @@ def denovo(
     return DenovoResults.of(
         stored, table, status, settings, [*notes, f"Back end: {device.name} ({device.reason})"]
     )
+
+
+def _load(model: str | os.PathLike[str]) -> tuple[Model, Networks | None]:
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"model: expected the path of a file from `train`, not {type(model).__name__}")
+    path = Path(model, MODEL_FILE) if os.path.isdir(model) else Path(model)
+    return Model.load(path), Networks.load(path)
 
 
 def _read(spectra: Any, is_two_way: bool, given: Acquisition) -> Iterator[SpectrumBatch]:

@@ -42,7 +42,7 @@ class DenovoResults:
         settings: dict[str, Any],
         notes: list[str],
     ) -> "DenovoResults":
-        """`answers` has row, charge and the ANSWER_COLUMNS; `status` says of each spectrum why it may have none."""
+        """`answers` has row, charge and the ANSWER_COLUMNS; `status` says why a spectrum has none."""
         silent = np.setdiff1d(np.arange(len(spectra)), answers["row"])
         charge = np.array(
             [listed[0] if len(listed) == 1 else 0 for listed in spectra.charges[silent]], np.int64

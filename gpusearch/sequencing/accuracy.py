@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry.masses import to_units
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, hot
 
 # A residue is right when its mass and the mass up to its end agree with the label's this closely.
 RESIDUE_UNITS, PREFIX_UNITS = int(to_units(0.1)), int(to_units(0.5))
@@ -40,7 +40,7 @@ def right_residues(masses: Array, labels: Array) -> Array:
     return right
 
 
-@jit
+@hot
 def _compare(masses: Array, labels: Array, right: Array) -> None:
     for row in range(len(masses)):
         gap = other = 0

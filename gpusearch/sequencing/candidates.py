@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.cpu.dtseq import LONGEST, Steps, Targets, dtseq
-from gpusearch.compiled import Array, jit
+from gpusearch.compiled import Array, inline, jit
 from gpusearch.scoring.precursors import window_points, window_queries
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
@@ -14,7 +14,7 @@ from gpusearch.spectra.preprocess import POINTS_PER_NAT
 BEAM = 64
 _MOST_WINDOWS = 3
 _WINDOW_NATS = 3.0  # a charge or isotope this far behind the likeliest is not sequenced
-_MIXER = 0x2545F4914F6CDD1D
+_MIXER = np.uint64(0x2545F4914F6CDD1D)
 
 
 class Candidates(NamedTuple):
@@ -81,22 +81,28 @@ def grafts(ranked: Candidates, spectra: int, mass: Array, near: int, most: int) 
     The programme's departures differ from its best path in one place each; this brings good ones together.
     """
     size = spectra * most
-    new = Candidates(*np.zeros((3, size), np.int32), np.zeros((size, LONGEST), np.uint8))
+    new = Candidates._make([*np.zeros((3, size), np.int32), np.zeros((size, LONGEST), np.uint8)])
     count = _grafts(ranked, ranked.offsets(spectra), mass, near, most, new)
     return Candidates(*(column[:count] for column in new))
 
 
-@jit
-def _fingerprint(letters: Array, length: int) -> int:
-    key = np.int64(length)
+@inline
+def mixed(key: np.uint64, word: np.uint64) -> np.uint64:
+    """A step of a hash. Unsigned, because the compiler takes it that signed products never overflow."""
+    return (key ^ key >> np.uint64(29) ^ word) * _MIXER
+
+
+@inline
+def _fingerprint(letters: Array, length: int) -> np.uint64:
+    key = np.uint64(length)
     for at in range(length):
-        key = (key ^ key >> 29 ^ letters[at]) * _MIXER
+        key = mixed(key, np.uint64(letters[at]))
     return key
 
 
 @jit
 def _grafts(old: Candidates, offsets: Array, mass: Array, near: int, most: int, new: Candidates) -> int:
-    count, known = 0, np.empty(len(old.length) + most, np.int64)
+    count, known = 0, np.empty(len(old.length) + most, np.uint64)
     for spectrum in range(len(offsets) - 1):
         host, others = offsets[spectrum], offsets[spectrum + 1] - offsets[spectrum]
         for nth in range(others):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Pairs
-from gpusearch.compiled import Array, in_threads, jit
+from gpusearch.compiled import Array, hot, in_threads
 from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
 from gpusearch.sequencing.network import UNIT, Network
 from gpusearch.sequencing.ranking import Batch, Ranked
@@ -122,7 +122,7 @@ def _shifted(values: Array, by: int, fill: float = 0) -> Array:
     return shifted
 
 
-@jit
+@hot
 def _vote(
     first: int, last: int, masses: Array, spectrum: Array, voters: Array, offsets: Array, beliefs: Array,
     votes: Array,

@@ -10,7 +10,8 @@ import numpy as np
 from gpusearch.backends.arrays import Pairs
 from gpusearch.chemistry.masses import CODES, SAME_MASS_CODE, by_code, encode
 from gpusearch.chemistry.residues import HYDROPHOBICITY, PROTON_HOLD
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline, jit
+from gpusearch.sequencing.candidates import mixed
 from gpusearch.sequencing.matching import (
     AS_PREFIX,
     AS_SUFFIX,
@@ -54,26 +55,27 @@ RESIDUES = PLACE + 22
 CONTEXT = RESIDUES + 2 * _ALPHABET
 FEATURES = (CONTEXT + 23 + 7) // 8 * 8
 
-_SLOTS = 1 << 14
-_MIXER = 0x2545F4914F6CDD1D
+_SLOT_BITS = 14
 
 
 class Described(NamedTuple):
     """Candidates of one spectrum share most of their rows, so each row is held once."""
 
     rows: Array  # int8 [row, FEATURES]
-    index: Array  # int32 [candidate, residue]: its row; -1 past the end
+    row_of: Array  # int32 [candidate, residue]: its row; -1 past the end
 
 
 def describe(observed: Observed, pairs: Pairs, offsets: Array) -> Described:
     """Spectrum s has the pairs offsets[s]:offsets[s + 1]. Its rows lie together, in the spectra's order."""
-    index = np.full(pairs.masses.shape, -1, np.int32)
+    index = np.full_like(pairs.masses, -1)
     first_row = np.append(0, np.cumsum(pairs.length))
 
     def work(first: int, last: int) -> tuple[slice, Array]:
         rows = np.empty((first_row[offsets[last]] - first_row[offsets[first]], FEATURES), np.int8)
         found = Matches.empty(index.shape[1])
-        count = _describe(observed, pairs, offsets[first : last + 1], found, rows, rows.view(np.int64), index)
+        count = _describe(
+            observed, pairs, offsets[first : last + 1], found, rows, rows.view(np.uint64), index
+        )
         return slice(offsets[first], offsets[last]), rows[:count]
 
     parts, start = in_threads(work, len(offsets) - 1), 0
@@ -88,12 +90,12 @@ def _capped(value: int) -> int:
     return min(max(value, -127), 127)
 
 
-@inline
+@hot
 def _strength(traits: Array, peak: Array, error: Array, kind: int, site: int) -> int:
     return traits[peak[kind, site], STRENGTH] * closeness(error[kind, site]) >> 5
 
 
-@jit
+@hot
 def _describe_ions(traits: Array, found: Matches, length: int, out: Array) -> None:
     peak, error = found.peak, found.error
     for site in range(length - 1):
@@ -137,7 +139,7 @@ def _describe_ions(traits: Array, found: Matches, length: int, out: Array) -> No
             run = 0 if is_seen else run + 1
 
 
-@jit
+@hot
 def _describe_internal(internal: Array, length: int, out: Array) -> None:
     """Fragments that start after the residue, that end with it, and its immonium ion."""
     for first in range(length):
@@ -151,10 +153,10 @@ def _describe_internal(internal: Array, length: int, out: Array) -> None:
                     out[first, INTERNAL + 9] = internal[first, size]
 
 
-@jit
+@hot
 def _describe_place(observed: Observed, query: int, prefix: Array, length: int, out: Array) -> None:
     row, charge = observed.spectrum[query], observed.charge[query]
-    count, whole = observed.count[row], prefix[length] >> 16
+    count, whole = observed.sizes[row], prefix[length] >> 16
     lowest, highest = observed.mz[row, 0] >> 16, observed.mz[row, max(count - 1, 0)] >> 16
     for site in range(length):
         before, after = prefix[site + 1] >> 16, prefix[length] - prefix[site + 1] >> 16
@@ -174,7 +176,7 @@ def _describe_place(observed: Observed, query: int, prefix: Array, length: int, 
         out[site, PLACE + 21] = UNIT * ((prefix[site + 1] - prefix[site] >> 16) - 25 < lowest)
 
 
-@jit
+@hot
 def _describe_residues(codes: Array, length: int, charge: int, out: Array) -> None:
     for trait in range(3):
         total = before = 0
@@ -204,26 +206,26 @@ def _describe_residues(codes: Array, length: int, charge: int, out: Array) -> No
 def _describe(
     observed: Observed, pairs: Pairs, offsets: Array, found: Matches, rows: Array, words: Array, index: Array
 ) -> int:
-    count, keys, slots = 0, np.empty(_SLOTS, np.int64), np.full(_SLOTS, -1, np.int32)
+    count, keys, slots = 0, np.empty(1 << _SLOT_BITS, np.uint64), np.full(1 << _SLOT_BITS, -1, np.int32)
     for spectrum in range(len(offsets) - 1):
         oldest = count  # slots that hold earlier rows are free
         for pair in range(offsets[spectrum], offsets[spectrum + 1]):
-            query, length = np.int64(pairs.query[pair]), np.int64(pairs.length[pair])
+            query, length = pairs.query[pair], pairs.length[pair]
             if pair == offsets[spectrum]:
                 row = observed.spectrum[query]
-                index_peaks(observed.mz[row], np.int64(observed.count[row]), found.starts)
+                index_peaks(observed.mz[row], observed.sizes[row], found.starts)
             match(observed, pairs, pair, found)
             start, out = count, rows[count : count + length]
             out[:] = 0
             _describe_ions(observed.traits[query], found, length, out)
             _describe_internal(found.internal, length, out)
             _describe_place(observed, query, found.prefix, length, out)
-            _describe_residues(pairs.codes[pair], length, np.int64(observed.charge[query]), out)
+            _describe_residues(pairs.codes[pair], length, observed.charge[query], out)
             for site in range(length):
-                key = 0
+                key = np.uint64(0)
                 for word in range(words.shape[1]):
-                    key = (key ^ key >> 29 ^ words[start + site, word]) * _MIXER
-                slot = key >> 40 & _SLOTS - 1
+                    key = mixed(key, words[start + site, word])
+                slot = key >> np.uint64(64 - _SLOT_BITS)
                 if slots[slot] < oldest or keys[slot] != key:
                     for word in range(words.shape[1]):
                         words[count, word] = words[start + site, word]

@@ -9,12 +9,15 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import ISOTOPE_STEP, PROTON, UNITS_PER_DA
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.examples import Examples
 from gpusearch.scoring.instrument import Instrument
+from gpusearch.scoring.known_chemistry import model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.pairs import pairs_of
 from gpusearch.scoring.scorer import Scorer
@@ -24,10 +27,14 @@ from gpusearch.sequencing.network import Network
 from gpusearch.sequencing.networks import peptide_keys
 from gpusearch.sequencing.ranking import BATCH_SPECTRA, Batch, Sequencer
 from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.pilot import Acquisition
 
 _FIXED_SHARE = 0.95  # of its sites, that a modification must hold to count as fixed
 _RARE_SHARE = 0.015  # of the spectra; a rarer modification is not sequenced
 _MOST_VARIABLE = 6
+_PRECURSOR_LADDER = [Tolerance.parse(text) for text in ("20ppm", "50ppm", "0.3Da", "1.5Da", "3Da")]
+_FRAGMENT_LADDER = [Tolerance.parse(text) for text in ("0.02Da", "0.05Da", "0.1Da")]
+_STRONG_RANK = 20
 
 Mods = tuple[Modification, ...]
 
@@ -39,6 +46,30 @@ class Labelled:
     peptides: list[Peptidoform]  # one for each of the rows, whose spectra have one charge each
     instrument: Instrument
     enzyme: Enzyme
+
+    @classmethod
+    def measured(
+        cls, spectra: StoredSpectra, rows: Array, peptides: list[Peptidoform], known: Acquisition,
+        high_resolution: bool, enzyme: Enzyme,
+    ) -> "Labelled":  # fmt: skip
+        """Where a tolerance is not known, with the narrowest usual one that holds the labels' errors."""
+        mass_da = np.array([peptide.mass_da for peptide in peptides])
+        error_da = (spectra.precursor_mz[rows] - PROTON) * [z[0] for z in spectra.charges[rows]] - mass_da
+        isotope = np.clip(np.rint(error_da / ISOTOPE_STEP), 0, 2)
+        precursor_tol = known.precursor_tol or _holding(
+            _PRECURSOR_LADDER, error_da - isotope * ISOTOPE_STEP, mass_da
+        )
+        widest = known.fragment_tol or (_FRAGMENT_LADDER[-1] if high_resolution else Tolerance(0.5, "Da"))
+        found = cls(spectra, rows, peptides, Instrument.assumed(precursor_tol, widest), enzyme)
+        if known.fragment_tol or not high_resolution:
+            return found
+        examples = found.examples()
+        example, peak, error = examples.nearest_peaks(model_for(known.fragmentation or "hcd", True).ions[1])
+        is_ion = (np.abs(error) < widest.da * UNITS_PER_DA) & (
+            examples.peaks.rank[example, peak] < _STRONG_RANK
+        )
+        fragment_tol = _holding(_FRAGMENT_LADDER, 1.5 * error[is_ion] / UNITS_PER_DA, 0.0)
+        return replace(found, instrument=Instrument.assumed(precursor_tol, fragment_tol))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,7 +93,7 @@ class Labelled:
     def batches(
         self, backend: Backend, model: Model, network: Network | None
     ) -> Iterator[tuple[Batch, Array]]:
-        """Each batch with its labels' residue masses, to be sequenced with the labels' usual modifications."""
+        """Each batch, set up for the labels' usual modifications, with its labels' residue masses."""
         fixed, variable = usual_modifications(self.peptides)
         scorer = Scorer(model, self.instrument, Alphabet.of(fixed, variable))
         sequencer = Sequencer(scorer, Letters.of(fixed, variable, self.enzyme), network)
@@ -94,3 +125,10 @@ def usual_modifications(peptides: list[Peptidoform]) -> tuple[Mods, Mods]:
         if (mod.residues, mod.terminus) not in taken and count >= _RARE_SHARE * len(peptides)
     ]
     return fixed, tuple(variable[:_MOST_VARIABLE])
+
+
+def _holding(ladder: list[Tolerance], error_da: Array, mass_da: Array | float) -> Tolerance:
+    holding = (
+        step for step in ladder if np.sum(np.abs(error_da) <= step.da_at(mass_da)) >= 0.9 * len(error_da)
+    )
+    return next(holding, ladder[-1])

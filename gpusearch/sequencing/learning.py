@@ -17,7 +17,7 @@ from gpusearch.sequencing.network import Lesson, Network, fit
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.ranking import TREES_SHARE, Batch
 
-_NATS_PER_RESIDUE = 1.5  # how much more belief a candidate deserves for each residue that is right
+_NATS_PER_RESIDUE = 4.0  # a candidate's worth falls by this much with each residue that is wrong
 _CONTESTS_PER_LESSON, _ROWS_PER_LESSON = 16, 256
 _FOLDS = 4
 _JUDGED_RANKS = 3
@@ -28,7 +28,7 @@ class Contest(NamedTuple):
 
     key: int  # of its peptide
     rows: Array  # as in Described
-    index: Array  # the row of each residue of each candidate, end to end
+    row_of: Array  # the row of each residue of each candidate, end to end
     length: Array
     base: Array  # the score without the network
     right: Array  # residues
@@ -39,12 +39,12 @@ def learn(backend: Backend, sets: Sequence[Labelled], model: Model, start: Netwo
     contests = [contest for labelled in sets for contest in contests_of(backend, labelled, model)]
     ranking = start.ranking if start else None
     early = [contest for contest in contests if contest.key % _FOLDS]
-    ranking = fit_ranking(early, ranking, *((3, 0.001) if ranking else (6, 0.004)))
+    ranking = fit_ranking(early, ranking, *((4, 0.0015) if ranking else (6, 0.004)))
     unseen = [labelled.take(labelled.keys % _FOLDS == 0) for labelled in sets]
     rows, right = testimonies(backend, unseen, model, ranking)
     confidence = fit_confidence(rows, right, start.confidence if start else None)
     known = np.unique(np.concatenate([labelled.keys for labelled in sets] + ([start.known] if start else [])))
-    return Networks(fit_ranking(contests, ranking, 2, 0.001), confidence, known)
+    return Networks(fit_ranking(contests, ranking, 2, 0.0015), confidence, known)
 
 
 def accuracy(backend: Backend, sets: Sequence[Labelled], model: Model, ranking: Network | None) -> Accuracy:
@@ -89,10 +89,10 @@ def _contests(batch: Batch, labels: Array, keys: Array) -> Iterator[Contest]:
 
 
 def fit_ranking(contests: Sequence[Contest], start: Network | None, epochs: int, rate: float) -> Network:
-    """Minimises the cross-entropy between the belief in each candidate and the belief that it deserves."""
+    """Maximises the log of the candidates' mean worth, weighted by belief; none need be wholly right."""
     groups = _shuffled(len(contests), _CONTESTS_PER_LESSON, epochs)
     lessons = (_ranking_lesson([contests[nth] for nth in group]) for group in groups)
-    return fit(start or Network.untrained(FEATURES), lessons, len(groups), rate, decay=0.3)
+    return fit(start or Network.untrained(FEATURES), lessons, len(groups), rate, decay=0.1)
 
 
 def _ranking_lesson(contests: Sequence[Contest]) -> Lesson:
@@ -109,7 +109,7 @@ def _ranking_lesson(contests: Sequence[Contest]) -> Lesson:
 
     def slope_of(output: Array) -> Array:
         score = base + np.add.reduceat(output[index], np.cumsum(length) - length)
-        slope = softmax(score) - softmax(_NATS_PER_RESIDUE * right)
+        slope = softmax(score) - softmax(score + _NATS_PER_RESIDUE * right)
         return np.bincount(index, np.repeat(slope, length), len(output))
 
     return np.concatenate(rows), slope_of

@@ -80,7 +80,7 @@ class Letters:
         )
 
     def _scale(self, cell_da: float) -> int:
-        """Of the grids near this fineness, the one on which residues round best: errors add up along a path."""
+        """Of the grids this fine, the one on which residues round best: errors add up along a path."""
         inner = slice(self.bounds[INNER], None)
         scales = np.rint((1 << 32) / (min(cell_da, 0.3) * UNITS_PER_DA * np.linspace(0.8, 1.25, 4000)))
         cells = np.outer(scales, self.mass[inner]) / (1 << 32)

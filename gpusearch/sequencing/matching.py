@@ -7,7 +7,7 @@ import numpy as np
 from gpusearch.backends.arrays import IONS_PER_SIDE, IonTypes, Pairs
 from gpusearch.backends.cpu.evidence import PROTON_UNITS, spread_of
 from gpusearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, WATER, to_units
-from gpusearch.compiled import Array, inline, jit
+from gpusearch.compiled import Array, hot
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.preprocess import HIGHEST_MZ, SCORED_PEAKS, Peaks
@@ -40,7 +40,7 @@ _BUCKET_SHIFT = 16
 class Observed(NamedTuple):
     """The peaks of a batch of spectra, made ready for look-ups."""
 
-    count: Array  # int32 [spectrum]
+    sizes: Array  # int32 [spectrum]: its peaks
     mz: Array  # int32 [spectrum, peak + 1], less the spectrum's own error; ends above any ion
     traits: Array  # int8 [query, peak + 1, trait]
     spectrum: Array  # int32 [query]
@@ -84,7 +84,8 @@ class Matches(NamedTuple):
     def empty(cls, width: int) -> "Matches":
         return cls(
             np.zeros(HIGHEST_MZ + 1, np.uint8),
-            *np.zeros((2, KINDS, width), np.int32),
+            np.zeros((KINDS, width), np.int32),
+            np.zeros((KINDS, width), np.int32),
             np.zeros(SCORED_PEAKS + 1, np.int32),
             np.zeros((width + 1, LONGEST_INTERNAL + 1), np.int32),
             np.zeros(width + 1, np.int32),
@@ -92,23 +93,23 @@ class Matches(NamedTuple):
 
 
 def _traits(peaks: Peaks, seen: Evidence) -> Array:
-    rows, queries = seen.queries.spectrum, len(seen.queries.spectrum)
+    rows = seen.queries.spectrum
     rank, height = peaks.rank[rows], peaks.height[rows]
-    weight = np.zeros((queries, 2, SCORED_PEAKS), np.uint8)
+    weight = np.zeros((len(rows), 2, SCORED_PEAKS), np.uint8)
     query, side, ion = np.nonzero(np.arange(IONS_PER_SIDE) < seen.ions.count[..., None])
     np.maximum.at(
         weight, (query, side, seen.ions.peak_rank[query, side, ion]), seen.ions.weight[query, side, ion]
     )
-    traits = np.zeros((queries, SCORED_PEAKS + 1, 5), np.int8)
+    traits = np.zeros((len(rows), SCORED_PEAKS + 1, 5), np.int8)
     traits[:, :-1, STRENGTH] = np.rint(16 * np.log(300 / (np.arange(SCORED_PEAKS) + 2))).astype(np.int8)[rank]
     traits[:, :-1, HEIGHT] = np.maximum(64 + height * 2 // 3, 0)
-    for side, trait in enumerate((AS_PREFIX, AS_SUFFIX)):
-        traits[:, :-1, trait] = np.take_along_axis(weight[:, side], rank, axis=1) // 2
+    for end, trait in enumerate((AS_PREFIX, AS_SUFFIX)):
+        traits[:, :-1, trait] = np.take_along_axis(weight[:, end], rank, axis=1) // 2
     traits[:, :-1, ISOTOPE_CHARGE] = peaks.charge[rows]
     return traits
 
 
-@jit
+@hot
 def index_peaks(mz: Array, count: int, starts: Array) -> None:
     bucket = 0
     for peak in range(count + 1):
@@ -117,16 +118,16 @@ def index_peaks(mz: Array, count: int, starts: Array) -> None:
         bucket = stop
 
 
-@inline
+@hot
 def _find(
     mz: Array, traits: Array, starts: Array, reach: Array, sharpness: Array, wanted: int
-) -> tuple[int, int]:
+) -> tuple[np.int64, int]:
     """The peak that is best for its strength and error, and that error in steps."""
     wanted = min(max(wanted, 1 << 18), HIGHEST_MZ << _BUCKET_SHIFT)
     spread = np.uint64(spread_of(wanted, 1))
     low, high = wanted - reach[spread], wanted + reach[spread]
     peak = np.uint64(starts[np.uint64(low >> _BUCKET_SHIFT)])
-    found, error, best = NOTHING, 0, -1000
+    found, error, best = np.int64(NOTHING), 0, -1000
     while mz[peak] <= high:
         if mz[peak] >= low:
             steps = min(max((mz[peak] - wanted) * sharpness[spread] >> 16, -48), 48)
@@ -136,13 +137,13 @@ def _find(
     return found, error
 
 
-@inline
+@hot
 def closeness(error: int) -> int:
     """32 for no error, and half of that at two standard deviations."""
-    return np.int64(np.float32(8192) / np.float32(256 + error * error))
+    return int(np.float32(8192) / np.float32(256 + error * error))
 
 
-@jit
+@hot
 def match(observed: Observed, pairs: Pairs, pair: int, out: Matches) -> None:
     """`out.starts` must index the candidate's spectrum. A peak of a main ion serves as no other kind."""
     query, length = pairs.query[pair], pairs.length[pair]
@@ -167,7 +168,7 @@ def match(observed: Observed, pairs: Pairs, pair: int, out: Matches) -> None:
             if (kind > 1 and claims[peak]) or (
                 doubly and (traits[peak, ISOTOPE_CHARGE] or observed.charge[query] < 2)
             ):
-                peak, error = NOTHING, 0
+                peak, error = np.int64(NOTHING), 0
             out.peak[kind, site], out.error[kind, site] = peak, error
             claims[peak] += peak != NOTHING
     for first in range(length):
@@ -182,12 +183,12 @@ def match(observed: Observed, pairs: Pairs, pair: int, out: Matches) -> None:
             out.internal[first, size] = strength
 
 
-@jit
+@hot
 def _recalibrate(observed: Observed, best: Pairs, found: Matches) -> None:
     for pair in range(len(best.query)):
         query = best.query[pair]
         row = observed.spectrum[query]
-        mz, count = observed.mz[row], np.int64(observed.count[row])
+        mz, count = observed.mz[row], observed.sizes[row]
         index_peaks(mz, count, found.starts)
         match(observed, best, pair, found)
         # Least squares in steps, drawn towards no error.

@@ -24,7 +24,7 @@ def anderson_darling(sample: Array) -> float:
 
 
 def fitted_width(mz: Array, intensity: Array, tolerance_da: float) -> float:
-    """σ by least squares on the base peak. Where its points are too few or fail the test, half the tolerance."""
+    """σ by least squares on the base peak; half the tolerance if its points are few or fail the test."""
     base = intensity.argmax()
     offset, share = mz - mz[base], intensity / intensity[base]
     near = (np.abs(offset) <= tolerance_da) & (share > _LEAST_SHARE)
@@ -36,10 +36,10 @@ def fitted_width(mz: Array, intensity: Array, tolerance_da: float) -> float:
 
 
 def with_gaussian_sums(batch: SpectrumBatch, tolerance_da: float) -> SpectrumBatch:
-    """The batch as centroids; those of profile spectra take the Gaussian sum around them as their intensity."""
+    """The batch as centroids. Those of profile spectra take the Gaussian sum around them as intensity."""
     centroids = batch.centroided()
     intensity = centroids.intensity.copy()
-    for row in np.flatnonzero(batch.is_profile & (np.diff(centroids.offsets) > 0)):
+    for row in np.flatnonzero(batch.is_profile & (np.diff(centroids.offsets) > 0)).tolist():
         (mz, height), centres = batch.peaks(row), centroids.peaks(row)[0]
         first, last = np.searchsorted(mz, [centres - tolerance_da, centres + tolerance_da])
         peak = np.repeat(np.arange(len(centres)), last - first)

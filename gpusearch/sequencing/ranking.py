@@ -95,7 +95,7 @@ class Batch:
         return describe(self.observed, pairs, found.offsets(len(self)))
 
     def tree_scores(self, found: Candidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
-        """`share` of the trees' score, with the priors of the sequence and its mass; and the calibrated score."""
+        """`share` of the trees' score with the priors of sequence and mass; and the calibrated score."""
         terms = self._terms(pairs)[0]
         trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
         precursor = window_points(self.seen.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,10 +26,17 @@ from gpusearch.tiers.pilot import Acquisition
 _SAMPLE, _FEWEST = 96, 8
 _CLEAR_GAIN = 1.08
 # By whether the resolution is high; the likeliest first.
-_GUESSES = {
-    "fragment_tol": {True: ("0.02Da", "0.05Da", "0.1Da"), False: ("0.5Da",)},
-    "precursor_tol": {True: ("20ppm", "50ppm", "1.5Da"), False: ("1.5Da", "20ppm", "3Da")},
-    "fragmentation": {True: ("hcd", "etd"), False: ("cid", "hcd", "etd")},
+_GUESSES: dict[bool, dict[str, list[Any]]] = {
+    True: {
+        "fragment_tol": [Tolerance(da, "Da") for da in (0.02, 0.05, 0.1)],
+        "precursor_tol": [Tolerance(20, "ppm"), Tolerance(50, "ppm"), Tolerance(1.5, "Da")],
+        "fragmentation": ["hcd", "etd"],
+    },
+    False: {
+        "fragment_tol": [Tolerance(0.5, "Da")],
+        "precursor_tol": [Tolerance(1.5, "Da"), Tolerance(20, "ppm"), Tolerance(3, "Da")],
+        "fragmentation": ["cid", "hcd", "etd"],
+    },
 }
 
 
@@ -53,14 +60,9 @@ class Setup:
         self, spectra: StoredSpectra, rows: Array, known: Acquisition, high_resolution: bool
     ) -> Chosen:
         """Try the usual values of each open setting, for as long as the reads get clearly surer."""
-        known = known._replace(fragmentation=known.fragmentation or (self.model and self.model.fragmentation))
-        guesses = {
-            name: [
-                text if name == "fragmentation" else Tolerance.parse(text) for text in texts[high_resolution]
-            ]
-            for name, texts in _GUESSES.items()
-            if getattr(known, name) is None
-        }
+        if self.model and not known.fragmentation:
+            known = known._replace(fragmentation=self.model.fragmentation)
+        guesses = {name: each for name, each in _GUESSES[high_resolution].items() if not getattr(known, name)}
         best = self.assume(known._replace(**{name: values[0] for name, values in guesses.items()}))
         rivals = [{name: value} for name, values in guesses.items() for value in values[1:]]
         if len(rows) < _FEWEST or not rivals:
@@ -91,7 +93,7 @@ class Setup:
 
 
 def kinds_of_spectra(spectra: StoredSpectra, given: Acquisition) -> Iterator[tuple[Acquisition, bool, Array]]:
-    """The usable spectra by fragmentation and resolution: what is known of them, whether it is high, their rows."""
+    """For each fragmentation and resolution: what is known, whether the resolution is high, and the rows."""
     groups: dict[tuple[str, str], list[int]] = {}
     for row in np.flatnonzero(spectra.problem == "").tolist():
         groups.setdefault((spectra.file[row], given.fragmentation or spectra.fragmentation[row]), []).append(

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpusearch.backends.cpu.dtseq import INNER, LONGEST, Steps
 from gpusearch.backends.cpu.evidence import PROTON_UNITS, spread_of
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, jit
 from gpusearch.scoring.precursors import window_queries
 from gpusearch.sequencing.candidates import Candidates, best_first, likely_windows
 from gpusearch.sequencing.matching import ION_KINDS, Observed, index_peaks
@@ -43,7 +43,7 @@ class Rules(NamedTuple):
         """With none, the rules as published."""
         if not longest_gap:
             return cls(0, 0.35, 0.5, 1.0, 1.0, 0.0, 0.0, True)
-        return cls(longest_gap, 0.35, 0.35, 0.3, 0.3, 0.03, 0.04, False)
+        return cls(longest_gap, 0.35, 0.35, 0.4, 0.3, 0.03, 0.06, False)
 
 
 class _Spectrum(NamedTuple):
@@ -80,11 +80,11 @@ def two_way(batch: Batch, rules: Rules, top: int) -> tuple[Candidates, Array]:
     return found, score[target, rank]
 
 
-@inline
+@hot
 def _support(
     observed: Observed, peaks: _Spectrum, rules: Rules, prefix: int, used: Array
 ) -> tuple[float, bool]:
-    """I(prefix), and whether a step may end there. Unless `used` is empty, it holds what each peak gave."""
+    """I(prefix), and whether a step may end there. `used` is empty, or holds what each peak gave."""
     total, sides = 0.0, 0
     for nth in range(len(_KINDS)):
         side = observed.kinds.side[_KINDS[nth]]
@@ -113,7 +113,7 @@ def _support(
 def _grow(
     observed: Observed, peaks: _Spectrum, steps: Steps, prior: Array, rules: Rules, side: int, lightest: int
 ) -> tuple[Array, Array]:
-    """The paths from one end up to half of the mass: rows of mass, parent, letter and gap; and their scores."""
+    """The paths from one end to half of the mass, as rows of mass, parent, letter and gap; their scores."""
     half, letters = (peaks.whole - side) // 2, len(steps.mass)
     slabs = half // lightest + 1
     paths, scores = (
@@ -193,11 +193,11 @@ def _join(
                 ):
                     pairs[weakest, 0], pairs[weakest, 1], pairs[weakest, 2] = front, letter, back
                     scores[weakest] = score
-                    weakest = scores.argmin()
+                    weakest = int(scores.argmin())
     return pairs, scores
 
 
-@jit
+@hot
 def _spell(fronts: Array, backs: Array, pair: Array, letters: Array) -> int:
     length, path = 0, pair[0]
     while path:
@@ -233,14 +233,14 @@ def _two_way(
     starts, spelled, lightest = (
         np.zeros(HIGHEST_MZ + 1, np.uint8),
         np.zeros(LONGEST, np.uint8),
-        np.int64(steps.mass.min()),
+        steps.mass.min(),
     )
     for target in range(first, last):
         row, whole, low, high = targets[target]
-        index_peaks(observed.mz[row], np.int64(observed.count[row]), starts)
+        index_peaks(observed.mz[row], observed.sizes[row], starts)
         peaks = _Spectrum(observed.mz[row], intensity[row], starts, whole)
-        fronts, front_scores = _grow(observed, peaks, steps, prior, rules, np.int64(0), lightest)
-        backs, back_scores = _grow(observed, peaks, steps, prior, rules, np.int64(1), lightest)
+        halves = [_grow(observed, peaks, steps, prior, rules, side, lightest) for side in range(2)]
+        (fronts, front_scores), (backs, back_scores) = halves[0], halves[1]
         pairs, rough = _join(
             fronts, front_scores, backs, back_scores, steps, prior, rules.longest_gap, low, high
         )

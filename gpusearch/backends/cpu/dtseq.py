@@ -1,24 +1,25 @@
 """DTSeq's dynamic programme (Shen 2005): grows a prefix and a suffix together, so no peak counts twice."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
 from gpusearch.backends.cpu.tables import look_up
-from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.compiled import Array, hot, in_threads, inline, jit
 
 LONGEST = 60  # residues
 MOST_LETTERS = 256
 WIDEST_BEAM = 256
 MARGIN = 255  # an arc this many points behind its slab's best is dropped
-UNREACHED, UNGROWN = -16000, 16000
+UNREACHED, CEILING = -16000, 16000
 FIRST, LAST, INNER = range(3)
 
 # The columns of an arc. Those that come in pairs are for the prefix, then the suffix.
 _MASS, _AHEAD, _OWN, _OTHER = 0, 2, 4, 6
 _SCORE, _PARENT, _LETTER, _LENGTH, _STATE, _CURSOR, _REST, _NEXT, _COLUMNS = range(8, 17)
 _SLOTS = 4 * WIDEST_BEAM
+_wide: Any = np.int64  # arguments of one type compile a function once
 
 
 class Steps(NamedTuple):
@@ -85,7 +86,7 @@ def _ahead(outlook: Array, side: int, mass: int, scale: int) -> int:
     return max(outlook[side, cell], outlook[side, cell + np.uint64(1)], outlook[side, cell + np.uint64(2)])
 
 
-@jit
+@hot
 def _outlook(
     ions: Ions, query: int, shapes: Shapes, steps: Steps, whole: int, side: int, table: Array, best: Array
 ) -> None:
@@ -114,12 +115,12 @@ def _outlook(
                 after[at] = max(after[at], np.int16(before[at] + cost))
         here = table[start : start + size]
         for at in range(size):
-            here[at] = min(np.int16(best[at] + (here[at] & 255) + (here[at] >> 8)), np.int16(UNGROWN))
+            here[at] = min(np.int16(best[at] + (here[at] & 255) + (here[at] >> 8)), np.int16(CEILING))
 
 
 @inline
 def _side(arcs: Array, arc: int, mirror: int) -> int:
-    return np.int64(arcs[arc, _MASS] > arcs[arc, _MASS + 1] + mirror)
+    return _wide(arcs[arc, _MASS] > arcs[arc, _MASS + 1] + mirror)
 
 
 @inline
@@ -127,7 +128,7 @@ def _place(arcs: Array, arc: int, side: int) -> int:
     return INNER if arcs[arc, _MASS + side] else side
 
 
-@jit
+@hot
 def _offer(
     arcs: Array, oldest: int, filled: int, steps: Steps, outlook: Array, whole: int, low: int, high: int,
     is_end: bool, offers: Array,
@@ -155,7 +156,7 @@ def _offer(
     return count
 
 
-@jit
+@hot
 def _choose(offers: Array, count: int, most: int, margin: int, places: Array, chosen: Array) -> int:
     """A counting sort: the rows of the best offers within the margin, the earlier of equals first."""
     best = NO_SCORE
@@ -175,7 +176,7 @@ def _choose(offers: Array, count: int, most: int, margin: int, places: Array, ch
     return kept
 
 
-@jit
+@hot
 def _grow(
     arcs: Array, first: int, last: int, ions: Ions, query: int, shapes: Shapes, widest: int, steps: Steps,
     outlook: Array, whole: int,
@@ -183,7 +184,7 @@ def _grow(
     """Give these copies of their parents the break that their letters make."""
     for arc in range(first, last):
         side = _side(arcs, arc, steps.mirror)
-        mass = np.int64(arcs[arc, _MASS + side] + steps.mass[arcs[arc, _LETTER]])
+        mass = _wide(arcs[arc, _MASS + side] + steps.mass[arcs[arc, _LETTER]])
         own = look_up(ions, query, side, shapes, widest, mass)[0]
         other = look_up(ions, query, 1 - side, shapes, widest, whole - mass)[0]
         arcs[arc, _MASS + side], arcs[arc, _OWN + side], arcs[arc, _OTHER + side] = mass, own, other
@@ -195,7 +196,7 @@ def _grow(
         arcs[arc, _CURSOR] = steps.bounds[_place(arcs, arc, _side(arcs, arc, steps.mirror))]
 
 
-@jit
+@hot
 def _meet(arcs: Array, first: int, last: int, shift: int, slots: Array) -> None:
     """Point each arc at the best of those that reach the same two bins."""
     slots[:] = -1
@@ -213,7 +214,7 @@ def _meet(arcs: Array, first: int, last: int, shift: int, slots: Array) -> None:
         arcs[arc, _STATE] = slots[arcs[arc, _STATE]]
 
 
-@jit
+@hot
 def _departures(arcs: Array, ends: int, filled: int, offers: Array) -> int:
     """Find each state's best way on; list the arcs from `ends`, and those that lost, by their best path."""
     for arc in range(filled - 1, 0, -1):
@@ -229,7 +230,7 @@ def _departures(arcs: Array, ends: int, filled: int, offers: Array) -> int:
     return count
 
 
-@jit
+@hot
 def _spell(arcs: Array, departure: int, ends: int, mirror: int, letters: Array) -> int:
     length, arc = arcs[departure, _LENGTH], departure
     while arc < ends:
@@ -265,21 +266,22 @@ def _dtseq(
     offers = np.empty((len(arcs) + (heaviest // lightest + 3) * beam * len(steps.mass), 3), np.int32)
     best, slots = np.empty(4096, np.int16), np.empty(_SLOTS, np.int32)
     places, chosen = np.empty(MARGIN + 3, np.int32), np.empty(max(beam, paths.score.shape[1]), np.int32)
-    margin = np.int64(MARGIN)
+    margin = _wide(MARGIN)
     for target in range(first, last):
-        query, whole = np.int64(targets.query[target]), np.int64(targets.mass[target])
+        query, whole = _wide(targets.query[target]), _wide(targets.mass[target])
+        arcs[0] = 0
+        arcs[0, _REST] = NO_SCORE
         for side in range(2):
             _outlook(ions, query, shapes, steps, whole, side, outlook[side], best)
-        arcs[0] = 0
-        arcs[0, _AHEAD], arcs[0, _AHEAD + 1], arcs[0, _REST] = UNGROWN, UNGROWN, NO_SCORE
+            arcs[0, _AHEAD + 1 - side] = _ahead(outlook, side, whole, steps.scale)
         arcs[0, _CURSOR] = steps.bounds[_side(arcs, 0, steps.mirror)]
         limit = min(targets.high[target] - lightest, whole)
         slabs = max(limit // lightest, 0)
-        oldest, filled, ends = np.int64(0), np.int64(1), np.int64(1)
+        oldest, filled, ends = _wide(0), _wide(1), _wide(1)
         for slab in range(1, slabs + 2):
             is_end = slab > slabs
-            low = np.int64(targets.low[target]) if is_end else slab * lightest
-            high = np.int64(targets.high[target]) if is_end else min(low + lightest - 1, limit)
+            low = _wide(targets.low[target]) if is_end else slab * lightest
+            high = _wide(targets.high[target]) if is_end else min(low + lightest - 1, limit)
             while oldest < filled and arcs[oldest, _MASS] + arcs[oldest, _MASS + 1] + heaviest < low:
                 oldest += 1
             count = _offer(arcs, oldest, filled, steps, outlook, whole, low, high, is_end, offers)
@@ -297,7 +299,7 @@ def _dtseq(
                 _meet(arcs, ends, filled, shapes.bin_shift, slots)
         count = _departures(arcs, ends, filled, offers)
         for rank in range(_choose(offers, count, paths.score.shape[1], margin, places, chosen)):
-            departure = np.int64(offers[chosen[rank], 1])
+            departure = _wide(offers[chosen[rank], 1])
             paths.score[target, rank] = offers[chosen[rank], 0]
             paths.length[target, rank] = _spell(
                 arcs, departure, ends, steps.mirror, paths.letters[target, rank]

@@ -1,0 +1,35 @@
+"""`gpusearch train`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+import gpusearch
+from gpusearch.cli import options
+from gpusearch.execution.progress import showing_progress
+from gpusearch.results.folder import check_output
+
+
+def train(
+    labelled: Annotated[
+        list[str], Argument(help="MGF files with SEQ= lines, or output folders of searches.")
+    ],
+    output: options.Output,
+    precursor_tol: options.PrecursorTol = None,
+    fragment_tol: options.FragmentTol = None,
+    fragmentation: options.Fragmentation = None,
+    enzyme: options.Enzyme = None,
+    backend: options.BackendName = None,
+    threads: options.Threads = None,
+    memory: options.Memory = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Fit a model for --model to spectra whose peptides are known."""
+    given = options.given(**locals())
+    del given["output"], given["overwrite"]
+    check_output(output, overwrite)
+    with showing_progress():
+        results = gpusearch.train(**given)
+    results.write(output, overwrite)
+    print(results.summary())
+    print(f"\nUse it with --model {output / 'model.npz'}")
