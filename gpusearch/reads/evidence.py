@@ -21,7 +21,6 @@ SHORTEST_READ = 5
 _CANDIDATES = 2
 _MAPPING_BAND = 7
 _PLACING_BAND = 4
-_QP = 1
 _TRIAL_BAND = 3
 _FDR = 0.02
 _FALSE_READS = 2  # that the threshold lets through, as judged by the decoys
@@ -50,7 +49,7 @@ def merge_repeats(reads: ReadSet, shares: Array) -> DistinctReads:
     residue = ranges(distinct.offsets[which], reads.lengths)[1]
     confidence = np.bincount(residue, reads.confidence) / np.repeat(count, distinct.lengths)
     quality = np.add.reduceat(confidence, distinct.offsets[:-1]) / distinct.lengths
-    weight = (np.minimum(spectra, 1) + np.log(np.maximum(spectra, 1))) * quality**_QP
+    weight = (np.minimum(spectra, 1) + np.log(np.maximum(spectra, 1))) * quality
     return DistinctReads(replace(distinct, confidence=confidence.astype(np.float32)), count, weight)
 
 
@@ -76,7 +75,9 @@ class Evidence:
         self.threshold_bits = float(_LEAST_BITS)
         self._backend, self._scoring = backend, mapping
         self._mapping = mapping.prepare(self.reads, tolerance_da)
-        self._trial = trial.prepare(self.reads, tolerance_da)
+        # From a copy, so that its large table of true blocks is freed at once.
+        self._trial = replace(trial).prepare(self.reads, tolerance_da)
+        self._last_placed: tuple[list[bytes], list[Placed]] = [], []
         self._reconstructor = Reconstructor(mapping, tolerance_da)
 
     def calibrate(self, sequences: Sequence[bytes]) -> bool:
@@ -94,6 +95,11 @@ class Evidence:
 
     def place(self, sequences: Sequence[bytes]) -> list[Placed]:
         """Each read on the sequence that it fits best, however weakly."""
+        if list(sequences) != self._last_placed[0]:
+            self._last_placed = list(sequences), self._place(sequences)
+        return self._last_placed[1]
+
+    def _place(self, sequences: Sequence[bytes]) -> list[Placed]:
         text = Text.of_codes(sequences)
         hits = self._best_hits(text)
         chain = text.sequence_at(hits.pairs.low)

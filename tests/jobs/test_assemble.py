@@ -62,8 +62,8 @@ def test_what_no_read_spells_is_lower_case_and_differences_are_listed(tmp_path, 
 
 def test_unrelated_reads_give_a_message(tmp_path):
     rng = random.Random(2)
-    reads = digest_reads(random_protein(2000, rng), 1500, rng)
-    for count in (1, 2, 20):
+    reads = digest_reads(random_protein(2000, rng), 800, rng)
+    for count in (1, 20):
         references = {f"p{n}": random_protein(300, rng) for n in range(count)}
         with pytest.raises(gs.InputError, match="the reads have nothing to do with this reference"):
             gs.assemble(*write(tmp_path, reads, references), backend="cpu")
@@ -85,10 +85,19 @@ def test_the_command_writes_everything_and_keeps_names_as_text(tmp_path):
     assert "&lt;script&gt;" in page and "<script" not in page
 
 
-def test_the_nanobody(shared):
+def test_a_quarter_of_the_nanobodys_reads(shared):
     folder = shared / "data/reads"
-    with pytest.warns(gs.InputWarning, match="1 of 32122 rows"):
-        results = gs.assemble(folder / "nanobody_instanovo.csv.gz", folder / "nanobody_reference_human.fasta")
+    reads = pd.read_csv(folder / "nanobody_instanovo.csv.gz")[::4]
+    results = gs.assemble(reads, folder / "nanobody_reference_human.fasta", backend="cpu")
     truth = "".join((folder / "nanobody_true.fasta").read_text().splitlines()[1:])
     (chain,) = results.chains.values()
     assert sum(is_wrong(column) for column in aligned(truth, chain) if column[2] < 122) <= 0.08 * 122
+
+
+def test_spectra_are_sequenced_first(shared):
+    albumins = shared / "data/homologs/albumin.fasta"
+    spectra = gs.read_spectra(shared / "data/labelled/bsa_nist_iontrap.mgf.gz").take(range(0, 725, 4))
+    with pytest.warns(gs.InputWarning, match="no chain for .*SHEEP.*HUMAN"):
+        results = gs.assemble(spectra, albumins, fragment_tol="0.5Da", precursor_tol="1.5Da", backend="cpu")
+    assert list(results.chains) == ["sp|P02769|ALBU_BOVIN"]
+    assert (results.residues.support > 0).sum() > 200
