@@ -23,6 +23,7 @@ from gpusearch.spectra.preprocess import POINTS_PER_NAT
 GAP_SHARE = 0.02  # of changes are insertions, and as many deletions
 _LONGER_GAP = 0.4
 _MOST_SLACK = 32
+_STEPS_PER_SD = 0.45
 _FINEST_STEPS_PER_DA, _COARSEST_STEPS_PER_DA = 200.0, 8.0
 _MOST_READINGS, _READING_NATS = 3, 4.0
 
@@ -59,7 +60,7 @@ def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Termin
             "modifications: too many modified residues for homology; name fewer, or use --depth shift"
         )
     sd_da = float(instrument.fragment_errors.sd_at(np.array(700.0)))
-    scales = np.clip(0.8 / sd_da, _COARSEST_STEPS_PER_DA, _FINEST_STEPS_PER_DA) * np.linspace(
+    scales = np.clip(_STEPS_PER_SD / sd_da, _COARSEST_STEPS_PER_DA, _FINEST_STEPS_PER_DA) * np.linspace(
         0.75, 1.25, 20_000
     )
     steps = np.rint((UNITS_PER_DA << STEP_SHIFT) / scales)

@@ -17,10 +17,10 @@ from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.ranking import Search
 from gpusearch.tiers.shortlist import Shortlist
 
-SEEDS, SEGMENTS = 200, 120
+SEEDS, SEGMENTS = 150, 60
 
 _UNSEEN_POINTS = 16
-_EFFORT = Effort(least_flanks=-48, drop=96, least_score=64, end_bonus=35)
+_EFFORT = Effort(least_flanks=-48, drop=96, least_score=64, unseen=_UNSEEN_POINTS, end_bonus=35)
 _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
 
 

@@ -32,6 +32,7 @@ class Effort(NamedTuple):
     least_flanks: int  # a hit's first steps, one to each side, must gain this much together
     drop: int  # a side stops this far below its best
     least_score: int
+    unseen: int  # as in `seeds`
     end_bonus: int  # for reaching the peptide's end, which a stretch that stops short has not shown
 
 
@@ -42,8 +43,9 @@ def extend(
     """Walk greedily from each end of each hit. With the database residue z next, the letter a gains
 
         step(p, z, a) = best[p - steps[a]] + replace[z, a] - (best[p] - gain[p])
+                        - unseen, if the gain at p - steps[a] is just a miss
 
-    over what the spectrum gives with no database. Two letters are tried: z's own, which wins a tie, and the
+    over what the spectrum gives with no database. Of two letters the better before `unseen` is taken: z's own, which wins a tie, or the
     first that gives best[p]. A step to a terminal also gains end_bonus + end_points, and ends the walk; so do
     a separator, MOST_STEPS, and a fall of `drop`. A side counts up to its first highest sum, from 0:
 
@@ -65,7 +67,15 @@ def extend(
 
 @inline
 def _step(
-    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, side: int, point: int, code: int
+    lattice: Lattice,
+    leading: Array,
+    grid: Grid,
+    changes: Changes,
+    miss: int,
+    unseen: int,
+    side: int,
+    point: int,
+    code: int,
 ) -> tuple[int, int]:
     """The better letter and its gain. `leading` remembers, for each point met, 1 + the letter that gives best."""
     best, at = lattice.best, np.uint64(point)
@@ -91,12 +101,15 @@ def _step(
         if kept >= 0 and other >= 0
         else 3 * FLOOR
     )
-    return kept if own >= value else letter, max(own, value) - best[side, at] + lattice.gain[side, at]
+    if own >= value:
+        letter, value, onward = kept, own, other
+    value -= unseen * (lattice.gain[side, np.uint64(max(onward, 0))] == miss)
+    return letter, value - best[side, at] + lattice.gain[side, at]
 
 
 @inline
 def _walk(
-    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, effort: Effort, residues: Array, slack: int,
+    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, effort: Effort, residues: Array, slack: int, miss: int,
     side: int, point: int, at: int,
 ) -> tuple[int, int]:  # fmt: skip
     """The side's score, and how many residues it covers. `at` is the first database residue to take."""
@@ -111,7 +124,7 @@ def _walk(
         code = np.uint64(residues[np.uint64(at)] & CODE_MASK)
         if code == 0:
             break
-        letter, gained = _step(lattice, leading, grid, changes, side, point, code)
+        letter, gained = _step(lattice, leading, grid, changes, miss, effort.unseen, side, point, code)
         total += gained
         if total < highest - effort.drop:
             break
@@ -147,7 +160,17 @@ def _extend(
             for side in range(2):
                 is_end = terminal_at(grid, side, points[side], slack) >= 0
                 for code in range(1, 27):
-                    gained = _step(lattice, leading, grid, changes, side, points[side], np.uint64(code))[1]
+                    gained = _step(
+                        lattice,
+                        leading,
+                        grid,
+                        changes,
+                        shapes.miss,
+                        effort.unseen,
+                        side,
+                        points[side],
+                        np.uint64(code),
+                    )[1]
                     first_gain[side, code] = 0 if is_end else gained
             for hit in range(np.uint64(index.first[word]), np.uint64(index.first[word + 1])):
                 flanks = np.uint64(index.flanks[hit])
@@ -159,7 +182,17 @@ def _extend(
                 for side in range(2):
                     at = start + WORD_LENGTH if side else start - 1
                     gained, covered = _walk(
-                        lattice, leading, grid, changes, effort, index.residues, slack, side, points[side], at
+                        lattice,
+                        leading,
+                        grid,
+                        changes,
+                        effort,
+                        index.residues,
+                        slack,
+                        shapes.miss,
+                        side,
+                        points[side],
+                        at,
                     )
                     score, begin, length = score + gained, begin - covered * (1 - side), length + covered
                 if score >= max(best.score[reading, -1], effort.least_score):
