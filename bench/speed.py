@@ -1,0 +1,116 @@
+"""How fast is a search, as a whole process on two threads, beside Sage in the same run?
+
+GPUSEARCH_PEER_PYTHON=peers/bin/python python -m bench.speed [large|small|homology|first] [--rounds N]
+
+Sage's time is its own work, as its binding reports it. Each figure is the median of the rounds.
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from bench.common import GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
+from bench.models import labelled_path
+from bench.runs import HUMAN_RUNS, proteome, relative
+
+DATABASES = [proteome("human"), proteome("contaminants")]
+
+
+def pooled(name: str, sources: list[Path], repeat: int = 1) -> Path:
+    path = work_path(name)
+    if not path.exists():
+        timed(PEER_PYTHON, SHARED / "peers/to_mgf.py", path, *sources, "--repeat", repeat)
+    return path
+
+
+def speed_set() -> Path:
+    labelled = [labelled_path(f"{name}_hcd") for name in ("human_qeplus", "human_pepnet", "hela_blib")]
+    return pooled("speed.mgf", HUMAN_RUNS + labelled, 11)
+
+
+def ours(
+    spectra: list[Path], *flags: object, databases: list[Path] = DATABASES, threads: int = 2, env=None
+) -> Cost:
+    given = [word for path in databases for word in ("--db", path)]
+    output = ["-o", work_path("speed-out"), "--overwrite", "--backend", "cpu", "--threads", threads]
+    return timed(*GPUSEARCH, "search", *spectra, *given, *flags, *output, env=env)
+
+
+def sage(spectra: Path, *flags: str) -> Cost:
+    cost = timed(
+        PEER_PYTHON, SHARED / "peers/run_peer.py", "sage", spectra, *DATABASES, "--time-only", *flags
+    )
+    return cost._replace(seconds=json.loads(cost.output.splitlines()[-1])["seconds"])
+
+
+def compare(title: str, our_costs: list[Cost], their_costs: list[Cost], target: str) -> None:
+    ratio = median(theirs.seconds / mine.seconds for mine, theirs in zip(our_costs, their_costs, strict=True))
+    mine, theirs = (median(cost.seconds for cost in costs) for costs in (our_costs, their_costs))
+    memory = max(cost.peak_mb for cost in our_costs)
+    print(
+        f"{title:34} {mine:5.1f} s, {memory:5} MB; against {theirs:5.1f} s: {ratio:.2f} times; target {target}",
+        flush=True,
+    )
+
+
+def large(rounds: int) -> None:
+    path, flags = speed_set(), ("--depth", "exact")
+    costs = [(ours([path], *flags), sage(path), ours([path], *flags, threads=1)) for _ in range(rounds)]
+    two, theirs, one = map(list, zip(*costs, strict=True))
+    compare("speed set, exact / Sage", two, theirs, "5, in 1,024 MB")
+    compare("speed set, two threads / one", two, one, "1.8")
+
+
+def small(rounds: int) -> None:
+    path = pooled("human-hcd.mgf", HUMAN_RUNS)
+    costs = [
+        (
+            *(ours(HUMAN_RUNS, "--depth", depth) for depth in ("exact", "shift", "homology")),
+            sage(path),
+            sage(path, "--precursor", "250Da"),
+        )
+        for _ in range(rounds)
+    ]
+    exact, shift, every, closed, opened = map(list, zip(*costs, strict=True))
+    compare("human-hcd, exact / Sage", exact, closed, "6")
+    compare("human-hcd, shift / Sage open", shift, opened, "2")
+    compare("human-hcd, all tiers / Sage open", every, opened, "1")
+
+
+def homology(rounds: int) -> None:
+    """The tier's cost is what it adds to a search, where the database is too changed for other tiers to settle much."""
+    spectra = [labelled_path(f"{name}_hcd") for name in ("human_qeplus", "human_pepnet")]
+    database = [relative("human", 0.2)]
+    costs = [
+        [ours(spectra, "--depth", depth, databases=database) for depth in ("shift", "homology")]
+        for _ in range(rounds)
+    ]
+    added = median(deep.seconds - shallow.seconds for shallow, deep in costs)
+    whole, memory = median(deep.seconds for _, deep in costs), max(deep.peak_mb for _, deep in costs)
+    print(
+        f"homology, 2,095 spectra: {2095 / added:.0f} a second in the tier, {2095 / whole:.0f} in all, {memory} MB; target 200"
+    )
+
+
+def first(_: int) -> None:
+    for depth in ("exact", "homology"):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (
+                ours(HUMAN_RUNS, "--depth", depth, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2)
+            )
+        print(
+            f"first search, {depth}: {cold.seconds:.1f} s, then {warm.seconds:.1f} s; target under 60 s, and 20 s more"
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (large, small, homology, first)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    ours(HUMAN_RUNS[:1])  # fills the cache of compiled code
+    for part in arguments.parts:
+        parts[part](arguments.rounds)
