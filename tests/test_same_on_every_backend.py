@@ -42,7 +42,7 @@ def search(tmp_path_factory):
             fragmentation=fragmentation,
             error_da=error_da,
         )
-        return gs.search(spectra, fasta, depth=depth, decoys=2, **settings, **options)
+        return gs.search(spectra, fasta, depth=depth, divergence=0.1, decoys=2, **settings, **options)
 
     return search
 
@@ -53,7 +53,7 @@ def on_one_thread(search):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("depth", TIERS[:2])
+@pytest.mark.parametrize("depth", TIERS)
 def test_every_backend_gives_the_same_table(search, on_one_thread, backend, kind, depth):
     expected = on_one_thread(kind, depth)
     assert len(expected.psms) > 0.8 * PLAIN
