@@ -4,6 +4,7 @@ import argparse
 import gzip
 import warnings
 import zlib
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pyteomics import fasta
 
 import gpusearch as gs
 from bench.common import DATA, work_path
+from bench.models import RECIPES, peptides_of
 
 GENOME = DATA / "genomes/ecoli-mg1655.fna.gz"
 GFF = DATA / "genomes/ecoli-mg1655.gff.gz"
@@ -33,7 +35,14 @@ def search(run: str, **options) -> pd.DataFrame:
 
 
 def keys(psms: pd.DataFrame) -> set[tuple[int, str]]:
-    return set(zip(psms["spectrum_index"], psms["db_peptide"].str.replace("I", "L"), strict=True))
+    """Without the peptides that the shipped model was trained on."""
+    found = zip(psms["spectrum_index"], psms["db_peptide"].str.replace("I", "L"), strict=True)
+    return {key for key in found if key[1] not in trained_on()}
+
+
+@cache
+def trained_on() -> set[str]:
+    return peptides_of(*RECIPES["low-cid"][1])
 
 
 def check_loci(psms: pd.DataFrame, known: list[tuple[str, str]]) -> str:
@@ -64,8 +73,8 @@ def genome_alone(run: str, options: dict) -> None:
     )
     same = len(keys(proteome) & keys(genome))
     print(
-        f"{run}: proteome {len(proteome)}, genome {len(genome)}; the same match for {same}, "
-        f"{same / len(proteome):.0%} (target 75%); {check_loci(genome, read(PROTEOME))}"
+        f"{run}: proteome {len(keys(proteome))}, genome {len(keys(genome))}; the same match for {same}, "
+        f"{same / len(keys(proteome)):.0%} (target 75%); {check_loci(genome, read(PROTEOME))}"
     )
 
 
@@ -102,9 +111,7 @@ def same_score(run: str, options: dict) -> None:
     ):
         both = alone.merge(search(run, **more, **options), on=["spectrum_index", "proforma", "charge"])
         difference = (both["score_x"] - both["score_y"]).abs().max()
-        print(
-            f"{run}, with {name}: {len(both)} matches; their scores differ by at most {difference:g} (target 0)"
-        )
+        print(f"{run}, with {name}: {len(both)} matches; scores differ by at most {difference:g} (target 0)")
     path.unlink()
 
 

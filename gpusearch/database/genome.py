@@ -75,14 +75,13 @@ class Genome(Database):
                 return first + before + 1, after - before - 1
             reach *= 8
 
-    def parted_at(self, positions: Array) -> Database:
-        """The same residues, with an entry starting at the open frame of each position, and after it."""
-        frames = [self.open_frame(offset) for offset in np.unique(positions % (1 << COPY_SHIFT)).tolist()]
+    def parted_at(self, positions: Array) -> tuple[Database, Array]:
+        """The same residues, with entries that start and end where the positions' open frames do; and the
+        length of each position's frame."""
+        firsts, lengths = np.array([self.open_frame(at % (1 << COPY_SHIFT)) for at in positions.tolist()]).T
         parted = copy(self)
-        parted.entries = Entries(
-            starts=sorted({at for first, length in frames for at in (first, first + length)})
-        )
-        return parted
+        parted.entries = Entries(starts=np.union1d(firsts, firsts + lengths).tolist())
+        return parted, lengths
 
     def likely_genes(self) -> Database:
         """A sample of bounded size that is rich in true proteins: the longest open frames."""

@@ -24,6 +24,7 @@ from gpusearch.jobs.search_sources import Machines, Sources
 from gpusearch.jobs.search_table import judge, spectrum_table, with_genome_columns
 from gpusearch.jobs.search_tiers import deeper_tiers
 from gpusearch.jobs.search_warnings import suspicions
+from gpusearch.results.columns import FEATURE_PREFIX
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
 from gpusearch.results.summary import counted
@@ -47,6 +48,7 @@ Paths = PathLike | Sequence[PathLike]
 
 _SPECTRA_FOR_ONE_DECOY = 4000
 _MOST_DECOYS = 10
+_LONGEST_BY_CHANCE = 300  # codons of an open frame
 _MOST_DECOY_RESIDUES = 150_000_000
 
 
@@ -131,9 +133,7 @@ def run_search(settings: SearchSettings) -> SearchResults:
     if len(matches):
         # Beside a genome alone, a few contaminants are no group of their own.
         groups = rate_groups(matches if settings.db else matches[["tier"]])
-        matches = judge(
-            matches.assign(feature_neighbours=_neighbours(sources, matches)), groups, decoys, settings.refit
-        )
+        matches = judge(matches.assign(**_place_features(sources, matches)), groups, decoys, settings.refit)
         protein_info |= open_frame_info(matches["proteins"][is_novel(matches)])
     table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
     del matches
@@ -195,17 +195,21 @@ def _origins(sources: Sources, runners: list[Runner], matches: pd.DataFrame, loo
     return trace_with_genome(proteins, runners[-1], matches, loose_ends, sources.annotation)
 
 
-def _neighbours(sources: Sources, matches: pd.DataFrame) -> Array:
-    feature = np.zeros(len(matches))
+def _place_features(sources: Sources, matches: pd.DataFrame) -> Columns:
+    """For rescoring. A decoy lies where its target does, so these cannot tell the two apart."""
+    features = {
+        name: np.zeros(len(matches)) for name in ["neighbours"] + ["open_frame"] * bool(sources.genome)
+    }
     for database in sources.databases:
         is_here = matches["in_genome"].to_numpy() == database.is_genome
-        if is_here.any():
-            here = matches[["position", "score"]][is_here]
-            parted = (
-                database.parted_at(here["position"].to_numpy()) if isinstance(database, Genome) else database
-            )
-            feature[is_here] = neighbour_feature(here, parted)
-    return feature
+        if not is_here.any():
+            continue
+        here = matches[["position", "score"]][is_here]
+        if isinstance(database, Genome):
+            database, lengths = database.parted_at(here["position"].to_numpy())
+            features["open_frame"][is_here] = np.log(lengths.clip(1, _LONGEST_BY_CHANCE))
+        features["neighbours"][is_here] = neighbour_feature(here, database)
+    return {FEATURE_PREFIX + name: column for name, column in features.items()}
 
 
 def _genome_note(genome: Genome, settings: SearchSettings) -> str:

@@ -1,0 +1,212 @@
+"""Time and memory at scale, at --depth exact. One sub-command for each target; run them on a quiet machine.
+
+python -m bench.genome_scale comet|memory|spectra|resume|dask|projection [--megabases 70]
+
+The chromosome is expected in the work folder as chrX.fna.gz; the README of the shared genomes says where from.
+"""
+
+import argparse
+import gzip
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from bench.common import DATA, GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
+
+HUMAN_RUNS = sorted((DATA / "runs").glob("human-*.mzML.gz"))
+LABELLED = [DATA / f"labelled/{name}_hcd.mgf.gz" for name in ("human_qeplus", "human_pepnet", "hela_blib")]
+SETTINGS = "--depth exact --decoys 1 --precursor-tol 20ppm --fragment-tol 0.02Da --fragmentation hcd"
+
+_LINE_BASES = 70
+
+
+def pooled(name: str, *arguments: object) -> Path:
+    if not (path := work_path(name)).exists():
+        timed(sys.executable, SHARED / "peers/to_mgf.py", path, *arguments)
+    return path
+
+
+def human_hcd() -> Path:
+    return pooled("human-hcd.mgf", *HUMAN_RUNS)
+
+
+def speed_set(repeats: int = 11) -> Path:
+    return pooled(
+        "speed.mgf" if repeats == 11 else f"speed-{repeats}.mgf", "--repeat", repeats, *HUMAN_RUNS, *LABELLED
+    )
+
+
+def chromosome(megabases: float, times: int = 1) -> Path:
+    """The first bases of chromosome X, `times` over, as one entry. Written as a stream, to keep this process small."""
+    if not (source := work_path("chrX.fna.gz")).exists():
+        raise SystemExit(f"{source} is missing; {DATA / 'genomes/README.md'} says how to get it")
+    if not (path := work_path(f"chrX-{megabases:g}x{times}.fna")).exists():
+        with path.with_suffix(".part").open("wb") as out:
+            out.write(b">X\n")
+            for _ in range(times):
+                with gzip.open(source) as lines:
+                    next(lines)
+                    out.writelines(
+                        line
+                        for _, line in zip(range(int(megabases * 1e6) // _LINE_BASES), lines, strict=False)
+                    )
+        path.with_suffix(".part").rename(path)
+    return path
+
+
+def command(spectra: Path, *flags: object, output: str = "scale") -> list[str]:
+    shutil.rmtree(work_path(output), ignore_errors=True)
+    return list(map(str, [*GPUSEARCH, "search", spectra, *SETTINGS.split(), *flags, "-o", work_path(output)]))
+
+
+def search(spectra: Path, *flags: object, output: str = "scale") -> Cost:
+    return timed(*command(spectra, *flags, output=output))
+
+
+def is_as_plain(output: str) -> bool:
+    """spectra.parquet too, since few matches pass on one chromosome."""
+    names = ("psms.tsv", "spectra.parquet")
+    return all(
+        (work_path(output) / name).read_bytes() == (work_path("plain") / name).read_bytes() for name in names
+    )
+
+
+def comet(megabases: float) -> None:
+    ours = search(human_hcd(), "--genome", chromosome(megabases), "--threads", 2)
+    timed(*GPUSEARCH, "db", "translate", chromosome(megabases), "-o", work_path("translated"), "--overwrite")
+    peer = (
+        PEER_PYTHON,
+        SHARED / "peers/run_peer.py",
+        "comet",
+        human_hcd(),
+        work_path("translated/translation.fasta"),
+    )
+    seconds = json.loads(timed(*peer).output)["seconds"]
+    print(
+        f"{megabases:g} Mb: gpusearch {ours.seconds:.1f} s, Comet {seconds:.1f} s: {ours.seconds / seconds:.2f} (target 0.2)"
+    )
+
+
+def memory(megabases: float) -> None:
+    costs = [
+        search(human_hcd(), "--genome", chromosome(megabases, times), "--threads", 2, "--memory", "1GB")
+        for times in (1, 10)
+    ]
+    _growth(f"{megabases:g} Mb, and ten times that in one entry", *costs, "1.3 GB")
+
+
+def spectra(megabases: float) -> None:
+    """Below the full size, the speed set has as few repeats as the chromosome has of its bases."""
+    repeats, flags = (
+        max(round(11 * megabases / 70), 1),
+        ("--db", DATA / "proteomes/human.fasta.gz", "--threads", 2),
+    )
+    _growth(
+        f"{4608 * repeats:,} spectra, and ten times that",
+        search(speed_set(repeats), *flags),
+        search(speed_set(10 * repeats), *flags),
+        "2 GB",
+    )
+
+
+def _growth(what: str, small: Cost, large: Cost, limit: str) -> None:
+    print(
+        f"{what}: {small.peak_mb} and {large.peak_mb} MB (target {limit}); {small.seconds:.1f} and "
+        f"{large.seconds:.1f} s, {large.seconds / small.seconds:.1f} times (target 11)"
+    )
+
+
+def resume(megabases: float) -> None:
+    """The whole search is killed, and then one Dask worker, each half-way."""
+    import psutil
+
+    flags = "--genome", chromosome(megabases), "--threads", 2, "--fdr", 0.5
+    plain = search(human_hcd(), *flags, output="plain")
+    words = command(human_hcd(), *flags, output="resumed")
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+        time.sleep(0.7 * plain.seconds)
+        process.kill()
+    again = timed(*words)
+    print(
+        f"killed at 70% of {plain.seconds:.1f} s; went on: {'Resumed' in again.output}, for {again.seconds:.1f} s; "
+        f"the same files: {is_as_plain('resumed')}"
+    )
+    words = command(human_hcd(), *flags, "--scheduler", "local", output="dask")
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+        search_process, workers = psutil.Process(process.pid), []
+        while process.poll() is None and not workers:
+            time.sleep(0.2)
+            workers = [
+                child for child in search_process.children() if child.cpu_times().user > 2 + plain.seconds / 4
+            ]
+        for worker in workers[:1]:
+            os.kill(worker.pid, signal.SIGKILL)
+    print(
+        f"a Dask worker killed: {bool(workers)}; the same files: {process.returncode == 0 and is_as_plain('dask')}"
+    )
+
+
+def dask(megabases: float) -> None:
+    """The clusters are up, and have loaded the kernels, before the clock starts."""
+    from gpusearch.execution.cluster import local_cluster
+
+    seconds = []
+    for workers in (1, 2):
+        with local_cluster(workers) as cluster:
+            flags = "--threads", 1, "--scheduler", cluster.scheduler_address
+            search(human_hcd(), "--genome", chromosome(1), *flags)
+            seconds.append(search(speed_set(4), "--genome", chromosome(megabases), *flags).seconds)
+    print(
+        f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"
+    )
+
+
+def projection(megabases: float) -> None:
+    """Fits seconds = residues · (digest + score · spectra) + each · spectra, on one thread."""
+    sizes, counts = (megabases / 7, megabases / 2), (1477, 4 * 4608)
+    runs = [
+        [search(path, "--genome", chromosome(size), "--threads", 1).seconds for size in sizes]
+        for path in (human_hcd(), speed_set(4))
+    ]
+    slopes = [(long - short) / (2e6 * (sizes[1] - sizes[0])) for short, long in runs]
+    score = (slopes[1] - slopes[0]) / (counts[1] - counts[0])
+    digest = slopes[0] - score * counts[0]
+    each = max((runs[1][0] - runs[0][0]) / (counts[1] - counts[0]) - score * 2e6 * sizes[0], 0)
+    build = "import sys, time; from gpusearch.database.genome import *; t = time.time(); "
+    build += (
+        "size = Genome(sys.argv[1:], Enzyme.parse('trypsin'), {'': 1}).size; print((time.time() - t) / size)"
+    )
+    translate = float(timed(sys.executable, "-c", build, chromosome(sizes[1])).output)
+    print(
+        f"measured: {digest * 1e9:.0f} ns a residue, {translate * 1e9:.0f} of them to translate; "
+        f"{score * 1e12:.1f} ps a residue and spectrum; {each * 1e3:.2f} ms a spectrum"
+    )
+    residues, count = 7.5e9, 150_000
+    serial, shared = residues * translate + count * each, residues * (digest - translate + score * count)
+    for name, cores in (
+        ("a workstation of 8 cores, as two Dask workers", 8),
+        ("a cluster of 256 cores", 256),
+    ):
+        minutes = (serial + shared / (0.85 * cores)) / 60
+        print(
+            f"projection for 150,000 spectra and 7.5 GB, --memory 4GB, {name}, at 85% efficiency: {minutes:.0f} min"
+        )
+
+
+def main() -> None:
+    targets = {target.__name__: target for target in (comet, memory, spectra, resume, dask, projection)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", choices=targets)
+    parser.add_argument("--megabases", type=float, default=70)
+    arguments = parser.parse_args()
+    search(human_hcd(), "--genome", chromosome(1))  # so that no run pays for compiling
+    targets[arguments.target](arguments.megabases)
+
+
+if __name__ == "__main__":
+    main()
