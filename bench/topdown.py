@@ -82,7 +82,7 @@ def salmonella() -> None:
         )
 
 
-def entrapment(seeds: int = 12) -> None:
+def entrapment(seeds: int = 8) -> None:
     """Beside the proteins, a shuffled copy of each as a target: 2E / N estimates the false share."""
     entries = list(read_fasta(HERE / "salmonella.fasta.gz"))
     tables = []
