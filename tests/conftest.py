@@ -34,3 +34,10 @@ def backend(request):
         return open_backend("cuda")
     except BackendError as error:
         pytest.skip(str(error))
+
+
+@pytest.fixture
+def sample(tmp_path):
+    from tests.sample import Sample
+
+    return Sample(tmp_path)

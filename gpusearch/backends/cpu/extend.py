@@ -29,7 +29,7 @@ MOST_STEPS = 40
 class Effort(NamedTuple):
     """Where extension gives up, in points."""
 
-    least_flanks: int  # a hit's first steps, one to each side, must gain this much together
+    least_flanks: int  # a hit must score this much after one step to each side
     drop: int  # a side stops this far below its best
     least_score: int
     unseen: int  # as in `seeds`
@@ -175,7 +175,7 @@ def _extend(
             for hit in range(np.uint64(index.first[word]), np.uint64(index.first[word + 1])):
                 flanks = np.uint64(index.flanks[hit])
                 before, after = flanks // np.uint64(CODES), flanks % np.uint64(CODES)
-                if first_gain[0, before] + first_gain[1, after] < effort.least_flanks:
+                if base + first_gain[0, before] + first_gain[1, after] < effort.least_flanks:
                     continue
                 start = np.int64(index.start[hit])
                 score, begin, length = base, start, WORD_LENGTH

@@ -1,0 +1,82 @@
+import re
+
+import pytest
+
+import gpusearch as gs
+from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.scoring import simulation
+from tests.sample import ladder, share_equal
+
+pytestmark = pytest.mark.filterwarnings("ignore::gpusearch.InputWarning")
+
+SEGMENT = "MKAGEFSTIVDNWHPYRGG"
+
+
+@pytest.mark.parametrize(
+    ("form", "db_peptide", "changes"),
+    [
+        ("AGEFSTIVDNWHPYR", "AGEFSTIVDNWHPYR", ""),
+        ("AGDFSTIVDNFHPYR", "AGEFSTIVDNWHPYR", "E5D;W13F"),
+        ("AGEFSTIVDWHPYR", "AGEFSTIVDNWHPYR", "N12del"),
+        ("AGEFSTIVDNM[+15.9949]WHPYR", "AGEFSTIVDNWHPYR", "12insM"),
+        ("AGEFSTIVDNK", "AGEFSTIVDNW", "W13K"),
+    ],
+)
+def test_align_reconstructs_the_peptide(backend, form, db_peptide, changes):
+    row = gs.align(ladder(form), SEGMENT, backend=backend).iloc[0]
+    assert (row.proforma, row.db_peptide, row.start, row.changes) == (form, db_peptide, 3, changes)
+    assert (row.aligned_peptide.replace("-", ""), row.aligned_db.replace("-", "")) == (
+        row.peptide,
+        db_peptide,
+    )
+
+
+def test_align_and_score_give_a_row_for_each_pair(sample):
+    peptides = sample.peptides(6)
+    spectra, listed = (
+        sample.spectra(peptides),
+        [[peptide, peptide[-2::-1] + peptide[-1]] for peptide in peptides],
+    )
+    for table in (gs.align(spectra, listed), gs.score(spectra, listed)):
+        assert table.spectrum_index.tolist() == [row // 2 for row in range(12)]
+        assert (table.score[::2].to_numpy() > table.score[1::2].fillna(-99).to_numpy() + 5).all()
+    assert gs.align(spectra, "GG").score.isna().all()
+    with pytest.raises(gs.InputError, match="2 given for 6 spectra"):
+        gs.score(spectra, peptides[:2])
+
+
+def test_a_stretch_that_the_spectrum_cannot_order_is_marked():
+    row = gs.align(ladder("AGEFSTAPDNWHPYR", missing=(7,)), SEGMENT.replace("IV", "XX")).iloc[0]
+    assert re.fullmatch(r"AGEFST\(\?(AP|PA)\)DNWHPYR", row.proforma)
+
+
+@pytest.mark.parametrize(
+    ("divergence", "changes", "alternatives"),
+    [(0.01, "E5D;Deamidated", "N12D"), (0.3, "E5D;N12D", "Deamidated")],
+)
+def test_the_likelier_of_a_change_and_a_modification_is_named_first(
+    sample, tmp_path, divergence, changes, alternatives
+):
+    fasta = simulation.write_fasta(tmp_path / "one.fasta", sample.proteins | {"P": SEGMENT})
+    row = sample.search(
+        ladder("AGDFSTIVDDWHPYR"), db=fasta, depth="homology", divergence=divergence
+    ).spectra.iloc[0]
+    assert (row.tier, row.changes, row.alternatives) == ("homology", changes, alternatives)
+    assert Peptidoform.parse(row.proforma).mass_da == pytest.approx(row.peptide_mass, abs=0.001)
+
+
+@pytest.mark.parametrize(("candidates", "least"), [("seeds", 0.8), ("profile", 0.8), ("ray", 0.4)])
+def test_changed_peptides_are_found_from_every_source(sample, candidates, least):
+    known = [peptide for peptide in sample.peptides(80) if len(peptide) > 10]
+    peptides = [simulation.substituted(sample.random, peptide, 2) for peptide in known]
+    results = sample.search(peptides, depth="homology", candidates=candidates, decoys=4)
+    assert share_equal(results.spectra.peptide, peptides) >= least
+    assert share_equal(results.spectra.db_peptide, known) >= least
+    assert 10 < float(re.search(r"Divergence.*?([\d.]+)%", " ".join(results.notes))[1]) < 25
+
+
+def test_tagged_peptides_are_aligned():
+    form = "[+229.1629]-AGDFSTIVDNK[+229.1629]"
+    assert gs.align(ladder(form), SEGMENT, fixed_mods=["nterm:TMT6plex", "K:TMT6plex"]).proforma[0] == form
+    form = "[-17.0265]-QGEFSTIVDNWHPYR"
+    assert gs.align(ladder(form), SEGMENT, variable_mods="nterm-Q:Gln->pyro-Glu").proforma[0] == form
