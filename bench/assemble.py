@@ -88,7 +88,7 @@ def simulated(proteins: int = 12) -> None:
                 {"relative": relative(truth[:90] + truth[100:], changed, rng)}, "simulated.fasta"
             )
             columns += aligned(truth, *gs.assemble(path, reference).chains.values())
-        report(f"simulated, {changed:.0%} changed, {reads_per_residue} reads a residue", columns)
+        report(f"simulated reads, {changed:.0%} changed, {reads_per_residue} reads a residue", columns)
 
 
 def speed() -> None:

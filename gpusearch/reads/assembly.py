@@ -28,6 +28,7 @@ _TRIAL_DIVERGENCE = 0.02
 _TRIAL_UNEXPLAINED = 0.4
 _TRIAL_MODIFIED = 0.4
 _STALE_BITS = 2.0  # for each residue of the reference that is dropped, unread, beside an insertion
+_SURE_BITS = 5.0  # above the threshold
 _APART = 8  # residues between the edits of one round
 _NEAR = 20
 
@@ -120,7 +121,10 @@ def _growth(evidence: Evidence, draft: Draft, placed: Placed, unsettled: Array) 
     starts, ends = evidence.spans(length, accepted)
     accepted = accepted.take(np.asarray(below.take(ends) > below.take(starts)))
     tags, origin = evidence.reconstruct(draft.letters, accepted)
-    edits = suggested_edits(draft.letters, origin, tags, evidence.weight[accepted.read].tolist(), depth)
+    are_sure = (accepted.bits >= evidence.threshold_bits + _SURE_BITS).tolist()
+    edits = suggested_edits(
+        draft.letters, origin, tags, evidence.weight[accepted.read].tolist(), are_sure, depth
+    )
     edits = [edit for edit in edits if unsettled[max(edit.start - 1, 0) : edit.end + 1].any()]
 
     stale = list(stale_stretches(draft, origin, tags, unsettled))

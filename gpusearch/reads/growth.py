@@ -18,12 +18,21 @@ _EDITS_AT_A_PLACE = 12
 
 
 def suggested_edits(
-    draft: bytes, origin: int, tags: Sequence[Reconstruction], weights: Sequence[float], depth: Array
+    draft: bytes,
+    origin: int,
+    tags: Sequence[Reconstruction],
+    weights: Sequence[float],
+    are_sure: Sequence[bool],
+    depth: Array,
 ) -> list[Edit]:
-    """The best supported at each place, for a draft that starts at `origin` in the text."""
+    """The best supported at each place, for a draft that starts at `origin` in the text.
+
+    At the draft's ends only a read that is sure of its place may run on, since nothing there would
+    contradict a stray one that leads into another protein.
+    """
     support: defaultdict[Edit, float] = defaultdict(float)
-    for tag, weight in zip(tags, weights, strict=True):
-        for edit in {edit.trimmed(draft) for edit in _edits_of(tag, draft, origin)}:
+    for tag, weight, is_sure in zip(tags, weights, are_sure, strict=True):
+        for edit in {edit.trimmed(draft) for edit in _edits_of(tag, draft, origin, is_sure)}:
             support[edit] += weight
     taken: defaultdict[tuple[int, int], int] = defaultdict(int)
     edits = []
@@ -61,7 +70,7 @@ def stale_stretches(
             yield Edit(start, end, b"")
 
 
-def _edits_of(tag: Reconstruction, draft: bytes, origin: int) -> Iterator[Edit]:
+def _edits_of(tag: Reconstruction, draft: bytes, origin: int, is_sure: bool) -> Iterator[Edit]:
     blocks = tag.blocks
     starts = [block.start - origin for block in blocks] + [tag.end - origin]
     spelled = [_letters(block.read) for block in blocks]
@@ -78,7 +87,8 @@ def _edits_of(tag: Reconstruction, draft: bytes, origin: int) -> Iterator[Edit]:
                 yield Edit(starts[n], starts[last + 1], b"".join(spelled[n : last + 1]))
 
     anchors = [n for n in range(len(blocks) - _ANCHOR + 1) if all(agrees[n : n + _ANCHOR])]
-    if anchors:
+    is_inner = starts[0] > _LONGEST_STEP and starts[-1] < len(draft) - _LONGEST_STEP
+    if anchors and (is_sure or is_inner):
         first, last = anchors[0], anchors[-1] + _ANCHOR
         yield from _run_on(b"".join(spelled[last:]) + _letters(tag.tail), draft, starts[last])
         head = _letters(tag.head) + b"".join(spelled[:first])

@@ -40,6 +40,7 @@ _ONE_HIT_LENGTH = 12
 _WORST_PREFILTER_BITS = -3
 _SWAP_BITS = 3
 _QUICK_BAND = 2
+_CLEAR_GAIN = 1.05  # the wide tolerance can win narrowly on any reads, by having more blocks to choose from
 _SAMPLED_READS = 1000
 
 
@@ -120,7 +121,7 @@ def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text:
     for profiles, scores in prepared:
         hits = ranked(backend, profiles, scores, text, pairs, 4)
         totals.append(np.maximum(hits.score[hits.rank == 0] - by_chance, 0).sum())
-    return TOLERANCES_DA[int(np.argmax(totals))]
+    return TOLERANCES_DA[int(totals[1] > _CLEAR_GAIN * totals[0])]
 
 
 def _indexed_chunks(text: Text, threads: int) -> Iterator[Words]:
