@@ -2,7 +2,7 @@
 
 python -m bench.genome_scale comet|memory|spectra|resume|dask|projection [--megabases 70]
 
-The chromosome is expected in the work folder as chrX.fna.gz; the README of the shared genomes says where from.
+The work folder must hold chrX.fna.gz; the README of the shared genomes says how to get it.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def speed_set(repeats: int = 11) -> Path:
 
 
 def chromosome(megabases: float, times: int = 1) -> Path:
-    """The first bases of chromosome X, `times` over, as one entry. Written as a stream, to keep this process small."""
+    """The first bases of chromosome X, `times` over, as one entry."""
     if not (source := work_path("chrX.fna.gz")).exists():
         raise SystemExit(f"{source} is missing; {DATA / 'genomes/README.md'} says how to get it")
     if not (path := work_path(f"chrX-{megabases:g}x{times}.fna")).exists():
@@ -88,7 +88,8 @@ def comet(megabases: float) -> None:
     )
     seconds = json.loads(timed(*peer).output)["seconds"]
     print(
-        f"{megabases:g} Mb: gpusearch {ours.seconds:.1f} s, Comet {seconds:.1f} s: {ours.seconds / seconds:.2f} (target 0.2)"
+        f"{megabases:g} Mb: gpusearch {ours.seconds:.1f} s, Comet {seconds:.1f} s: "
+        f"{ours.seconds / seconds:.2f} (target 0.2)"
     )
 
 
@@ -133,7 +134,8 @@ def resume(megabases: float) -> None:
         process.kill()
     again = timed(*words)
     print(
-        f"killed at 70% of {plain.seconds:.1f} s; went on: {'Resumed' in again.output}, for {again.seconds:.1f} s; "
+        f"killed at 70% of {plain.seconds:.1f} s; went on: {'Resumed' in again.output}, "
+        f"for {again.seconds:.1f} s; "
         f"the same files: {is_as_plain('resumed')}"
     )
     words = command(human_hcd(), *flags, "--scheduler", "local", output="dask")
@@ -147,7 +149,8 @@ def resume(megabases: float) -> None:
         for worker in workers[:1]:
             os.kill(worker.pid, signal.SIGKILL)
     print(
-        f"a Dask worker killed: {bool(workers)}; the same files: {process.returncode == 0 and is_as_plain('dask')}"
+        f"a Dask worker killed: {bool(workers)}; "
+        f"the same files: {process.returncode == 0 and is_as_plain('dask')}"
     )
 
 
@@ -162,7 +165,8 @@ def dask(megabases: float) -> None:
             search(human_hcd(), "--genome", chromosome(1), *flags)
             seconds.append(search(speed_set(4), "--genome", chromosome(megabases), *flags).seconds)
     print(
-        f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"
+        f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: "
+        f"{seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"
     )
 
 
@@ -189,12 +193,13 @@ def projection(megabases: float) -> None:
     residues, count = 7.5e9, 150_000
     serial, shared = residues * translate + count * each, residues * (digest - translate + score * count)
     for name, cores in (
-        ("a workstation of 8 cores, as two Dask workers", 8),
+        ("a workstation of 8 cores", 8),
         ("a cluster of 256 cores", 256),
     ):
         minutes = (serial + shared / (0.85 * cores)) / 60
         print(
-            f"projection for 150,000 spectra and 7.5 GB, --memory 4GB, {name}, at 85% efficiency: {minutes:.0f} min"
+            f"projection for 150,000 spectra and 7.5 GB, --memory 4GB, "
+            f"{name}, at 85% efficiency: {minutes:.0f} min"
         )
 
 

@@ -1,10 +1,11 @@
 """Müngan's comparison (2016, 2.3.2), for Comet and gpusearch, over databases of very unequal size.
 
-python -m bench.normalization [--spectra 200] [--megabases 1]
+python -m bench.normalization [--spectra 600] [--megabases 2]
 
-Four sources, three of them six frames of chromosome X, span a factor of 300. The spectra's peptides are taken out of
-them and planted as entries of their own. Tolerances are the thesis': 1.5 Da and 0.4 Da. gpusearch runs with its
-ion-trap model, on peptides that the model never saw.
+Four sources, three of them six frames of chromosome X, span a factor of 300. The spectra's peptides are taken
+out of them and planted as entries of their own. Tolerances are the thesis': 1.5 Da and 0.4 Da. gpusearch runs
+with its ion-trap model, on peptides that the model never saw. The second run searches all spectra against all
+the first run's winners, where the thesis gave each spectrum its own.
 """
 
 import argparse
@@ -107,8 +108,9 @@ def engines(spectra: Path) -> dict[str, Engine]:
 
     def gpusearch(sequences: Sequences) -> pd.DataFrame:
         table = gs.search(
-            spectra, write_fasta(path, sequences), precursor_tol="1.5Da", fragment_tol="0.4Da", fragmentation="cid",
-            fixed_mods="none", variable_mods="none", depth="exact", decoys=1, refit=False, threads=1,
+            spectra, write_fasta(path, sequences), precursor_tol="1.5Da", fragment_tol="0.4Da",
+            fragmentation="cid", fixed_mods="none", variable_mods="none", depth="exact", decoys=1,
+            refit=False, threads=1,
         ).spectra  # fmt: skip
         return table.loc[table["peptide"] != "", ["peptide", "score", "is_decoy"]]
 
@@ -131,8 +133,9 @@ def accuracy(search: Engine, labels: pd.Series, split: list[Sequences], merged: 
 
     separate = pooled(split)
     return (
-        f"separate searches, by q-value {right(separate.sort_values('q', kind='stable'))}, by score {right(separate)}; "
-        f"second-run search {right(search(sorted(set(separate['peptide']))))}; split and merge {right(pooled(merged))}"
+        f"separate searches, by q-value {right(separate.sort_values('q', kind='stable'))}, "
+        f"by score {right(separate)}; second-run search {right(search(sorted(set(separate['peptide']))))}; "
+        f"split and merge {right(pooled(merged))}"
     )
 
 
@@ -149,13 +152,14 @@ def score_difference(search: Engine, labels: pd.Series, pair: tuple[Sequences, S
             file = without(file, rivals)
         scores.append(found["score"][is_right])
     low, median, high = (differences := (scores[0] - scores[1]).dropna()).quantile([0.25, 0.5, 0.75])
-    return f"median {median:+.3f}, IQR {high - low:.3f}, largest {differences.abs().max():.3f}, of {len(differences)}"
+    largest = differences.abs().max()
+    return f"median {median:+.3f}, IQR {high - low:.3f}, largest {largest:.3f}, of {len(differences)}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--spectra", type=int, default=200)
-    parser.add_argument("--megabases", type=float, default=1, help="of the largest source")
+    parser.add_argument("--spectra", type=int, default=600)
+    parser.add_argument("--megabases", type=float, default=2, help="of the largest source")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", gs.InputWarning)
     with tempfile.TemporaryDirectory(dir=work_path(".")) as folder:
@@ -165,12 +169,11 @@ def main() -> None:
             print(f"{len(labels)} spectra; residues, {name}: {[sum(map(len, file)) for file in files]}")
         for name, search in engines(spectra).items():
             print(f"{name}, right peptides: {accuracy(search, labels, split, merged)}")
-            print(
-                f"{name}, score in the largest less the smallest: {score_difference(search, labels, (split[0], split[-1]))}"
-            )
-            print(
-                f"{name}, score between two merged files: {score_difference(search, labels, (merged[0], merged[1]))}"
-            )
+            for what, pair in (
+                ("largest less smallest", (split[0], split[-1])),
+                ("two merged", (merged[0], merged[1])),
+            ):
+                print(f"{name}, scores, {what}: {score_difference(search, labels, pair)}")
 
 
 if __name__ == "__main__":
