@@ -9,6 +9,7 @@ from gpusearch.compiled import Array, in_threads, inline, jit
 
 WIDTH = 64  # of both hidden layers; a constant, so that their loops unroll
 UNIT = 32  # a feature of this size is 1 to the network
+_SMALL_SLOPE = 0.01
 
 # Rows, and a function from their outputs to the loss's slope at each.
 Lesson = tuple[Array, Callable[[Array], Array]]
@@ -48,10 +49,11 @@ def fit(start: Network, lessons: Iterable[Lesson], steps: int, rate: float, deca
     """
     network = Network(*(layer.copy() for layer in start))
     means, squares = ([np.zeros_like(layer) for layer in network] for _ in range(2))
+    random = np.random.default_rng(0)
     for step, (rows, slope_of) in enumerate(lessons, 1):
         pace = rate * min(step / 20, 1.0) * (1 - (step - 1) / steps)
         for layer, slope, mean, square in zip(
-            network, _slopes(network, rows, slope_of), means, squares, strict=True
+            network, _slopes(network, rows, slope_of, random), means, squares, strict=True
         ):
             mean += 0.1 * (slope - mean)
             square += 0.01 * (slope * slope - square)
@@ -61,16 +63,18 @@ def fit(start: Network, lessons: Iterable[Lesson], steps: int, rate: float, deca
     return Network(*(layer.astype(np.float16).astype(np.float32) for layer in network))
 
 
-def _slopes(network: Network, rows: Array, slope_of: Callable[[Array], Array]) -> list[Array]:
+def _slopes(
+    network: Network, rows: Array, slope_of: Callable[[Array], Array], random: np.random.Generator
+) -> list[Array]:
     inputs = [np.multiply(rows, np.float32(1 / UNIT), dtype=np.float32)]
     for layer in network[:-1]:
         hidden = inputs[-1] @ layer[:-1]
         hidden += layer[-1]
         inputs.append(np.maximum(hidden, 0, out=hidden))
     slope = slope_of(inputs[-1] @ network.last[:-1, 0] + network.last[-1]).astype(np.float32)
-    # Most wrong candidates are soon out of the running, and their rows teach nothing.
-    telling = np.flatnonzero(np.abs(slope) > 1e-3)
-    slope, slopes = slope[telling, None], []
+    # Most wrong candidates are soon out of the running, so a sample of their rows stands for all.
+    telling = np.flatnonzero(np.abs(slope) > _SMALL_SLOPE * random.random(len(slope)))
+    slope, slopes = np.copysign(np.maximum(np.abs(slope), _SMALL_SLOPE), slope)[telling, None], []
     for depth in (2, 1, 0):
         seen = inputs[depth][telling]
         slopes.append(np.vstack([seen.T @ slope, slope.sum(axis=0)]))
