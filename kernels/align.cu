@@ -57,8 +57,8 @@ struct Side {
     const int side;
 
     // Offers each letter and move after this state.
-    __device__ void advance(const State from, int parent, int step, Following& following, Ending* endings,
-                            int keep) const {
+    __device__ void
+    advance(const State from, int parent, int step, Following& following, Ending* endings, int keep) const {
         const int direction = side ? 1 : -1, p = from.point;
         const int A = from.priority - lattice.best(side, p) + lattice.gain(side, p);
         const uint8_t* next = first_residue + direction * int(from.used);
@@ -74,22 +74,25 @@ struct Side {
             if (A + onward <= following.bar && terminal < 0) continue;
 #pragma unroll 1
             for (int move = 0; move < moves; ++move) {
-                const int cost = move ? changes.skip[move - 1] + changes.replace[codes >> 8 * move & CODE_MASK][a]
-                                      : changes.insert + grid.prior[a];
+                const int cost =
+                    move ? changes.skip[move - 1] + changes.replace[codes >> 8 * move & CODE_MASK][a]
+                         : changes.insert + grid.prior[a];
                 const uint16_t link = link_of(parent, a, move);
                 if (terminal >= 0) {
-                    const int score = A + lattice.gain(side, q) + cost + grid.terminal_points[side][terminal] +
+                    const int score = A + lattice.gain(side, q) + cost +
+                                      grid.terminal_points[side][terminal] +
                                       end_points(changes, next + direction * move, side, grid.code[a]);
                     keep_ending(endings, keep, {score, link, uint8_t(step + 1), uint8_t(terminal)});
                 } else if (A + onward + cost > following.bar) {
-                    following.add({int16_t(A + onward + cost), link, uint32_t(q), uint32_t(from.used + move)});
+                    following.add(
+                        {int16_t(A + onward + cost), link, uint32_t(q), uint32_t(from.used + move)});
                 }
             }
         }
     }
 
-    __device__ void search(int point, int max_length, Column history, Following following, Ending* endings,
-                           int keep) const {
+    __device__ void
+    search(int point, int max_length, Column history, Following following, Ending* endings, int keep) const {
         const int priority = lattice.best(side, point) - (side ? lattice.gain(side, point) : 0);
         history[0] = {int16_t(priority), 0, uint32_t(point), 0};
         for (int step = 0, count = 1; count; ++step) {
@@ -116,8 +119,8 @@ __device__ void trace(const Ending ending, Column history, int width, uint8_t* l
 extern "C" __global__ void __launch_bounds__(THREADS, 6)
 align(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gains, const uint32_t* bests,
       const Anchor* anchors, const uint8_t* __restrict__ segments, int segment_length, int count,
-      const Changes* __restrict__ changes, int width, int drop, int keep, int max_length, State* histories,
-      Ending* all_endings, uint8_t* letters, uint8_t* moves) {
+      const Changes* __restrict__ changes, int width, int drop, int keep, int max_length,
+      State* histories, Ending* all_endings, uint8_t* letters, uint8_t* moves) {
     extern __shared__ State columns[];
     const int64_t task = thread_in_grid();
     if (task / 2 >= count) return;
@@ -132,11 +135,13 @@ align(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gai
     const int terminal = terminal_at(*grid, side, point, own.lattice.slack);
     if (terminal >= 0) {
         const int inside = SAME_MASS_CODE[own.first_residue[side ? -1 : 1] & CODE_MASK];
-        const int score = grid->terminal_points[side][terminal] + end_points(*changes, own.first_residue, side, inside);
+        const int score =
+            grid->terminal_points[side][terminal] + end_points(*changes, own.first_residue, side, inside);
         endings[0] = {score, 0, 0, uint8_t(terminal)};
     } else if (0 <= point && point < own.lattice.size && max_length > 0) {
         const Column history = {histories + task, 2 * int64_t(count)};
-        own.search(point, max_length, history, {columns + threadIdx.x, width, drop, keep == 1}, endings, keep);
+        own.search(point, max_length, history, {columns + threadIdx.x, width, drop, keep == 1}, endings,
+                   keep);
         for (int64_t path = task * keep; path < (task + 1) * keep; ++path)
             trace(all_endings[path], history, width, letters + path * max_length, moves + path * max_length);
     }

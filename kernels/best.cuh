@@ -9,7 +9,8 @@ __device__ inline int64_t sequence_key(const uint8_t* residues, int length, int6
     return int64_t(key);
 }
 
-// A warp's sorted list, in the output itself: few candidates pass its bar. All lanes call each method together.
+// A warp's sorted list, in the output itself: few candidates pass its bar.
+// All lanes call each method together.
 class WarpBest {
     Candidate* list;
     int top, last_score;
@@ -37,7 +38,8 @@ class WarpBest {
 
   private:
     __device__ bool may_enter(const Candidate& one) const {
-        return one.score != NO_SCORE && (one.score > last_score || (one.score == last_score && one.key <= last_key));
+        return one.score != NO_SCORE &&
+               (one.score > last_score || (one.score == last_score && one.key <= last_key));
     }
 
     __device__ void read_last() {
@@ -51,7 +53,8 @@ class WarpBest {
             const int at = base + lane_of_thread();
             const int score = at < top ? list[at].score : NO_SCORE;
             const int64_t key = at < top ? list[at].key : 0;
-            rank += __popc(__ballot_sync(ALL_LANES, score > one.score || (score == one.score && key < one.key)));
+            rank +=
+                __popc(__ballot_sync(ALL_LANES, score > one.score || (score == one.score && key < one.key)));
             if (const unsigned same = __ballot_sync(ALL_LANES, key == one.key && score != NO_SCORE)) {
                 leaving = base + __ffs(same) - 1;
                 const Candidate& old = list[leaving];
@@ -121,7 +124,8 @@ class BlockBest {
         for (int other = 0; other < filled; ++other) {
             const Candidate& rival = pool[other];
             if (rival.key != key || rival.score < score) continue;
-            if (rival.score > score || rival.place < place || (rival.place == place && other < at)) return true;
+            if (rival.score > score || rival.place < place || (rival.place == place && other < at))
+                return true;
         }
         return false;
     }

@@ -49,9 +49,11 @@ __device__ int merge_nodes(Work& work, int prefixes, int suffixes, int whole, in
     int nodes = 1, prefix = 0, suffix = suffixes - 1;
     work.at[0] = min(origin, whole);
     while (prefix < prefixes || suffix >= 0) {
-        const int side = !(suffix < 0 || (prefix < prefixes && work.mass[0][prefix] <= whole - work.mass[1][suffix]));
+        const int side =
+            !(suffix < 0 || (prefix < prefixes && work.mass[0][prefix] <= whole - work.mass[1][suffix]));
         const int ion = side ? suffix-- : prefix++;
-        const int position = side ? whole - work.mass[1][ion] : work.mass[0][ion], value = work.height[side][ion];
+        const int position = side ? whole - work.mass[1][ion] : work.mass[0][ion],
+                  value = work.height[side][ion];
         if (position <= work.at[0] + near || position >= whole) continue;
         if (position - work.at[nodes - 1] > near) {
             work.at[nodes] = position, work.points[nodes][0] = work.points[nodes][1] = 0;
@@ -67,8 +69,8 @@ __device__ int merge_nodes(Work& work, int prefixes, int suffixes, int whole, in
 
 extern "C" __global__ void __launch_bounds__(THREADS)
 calibration(const Ions* __restrict__ ions, const Shapes* __restrict__ shapes, const Window* windows,
-            const int32_t* queries, int count, const float* __restrict__ odds, int longest, int shift, int near,
-            int origin, const double* __restrict__ exps, int32_t* masses, double* z) {
+            const int32_t* queries, int count, const float* __restrict__ odds, int longest, int shift,
+            int near, int origin, const double* __restrict__ exps, int32_t* masses, double* z) {
     __shared__ Work of_warp[WARPS];
     const int64_t window = warp_in_grid();
     if (window >= count) return;
@@ -77,11 +79,13 @@ calibration(const Ions* __restrict__ ions, const Shapes* __restrict__ shapes, co
     const int prefixes = take_heaviest(ions[queries[window]], 0, *shapes, work);
     const int suffixes = take_heaviest(ions[queries[window]], 1, *shapes, work);
     const int whole = refine(work, prefixes, suffixes, windows[window], near);
-    const int nodes = __shfl_sync(ALL_LANES, lane ? 0 : merge_nodes(work, prefixes, suffixes, whole, origin, near), 0);
+    const int nodes =
+        __shfl_sync(ALL_LANES, lane ? 0 : merge_nodes(work, prefixes, suffixes, whole, origin, near), 0);
     for (int j = lane; j <= nodes; j += WARP) work.forward[j] = 0.0;
     __syncwarp();
     for (int i = 0; i < nodes; ++i) {
-        const double reached = i ? work.forward[i] * (exps[work.points[i][0] + work.points[i][1]] - 1.0) : 1.0;
+        const double reached =
+            i ? work.forward[i] * (exps[work.points[i][0] + work.points[i][1]] - 1.0) : 1.0;
         const int from = work.at[i];
 #pragma unroll 1
         for (int j = i + 1 + lane; j <= nodes; j += WARP)  // 1 cell

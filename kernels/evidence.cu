@@ -41,8 +41,8 @@ __device__ int partner_ratio(const Peaks& peaks, int peak, int partner, int with
     return ratio;
 }
 
-__device__ void describe(const Peaks& peaks, int peak, int charge, int mass, int weakest, const Shapes& shapes,
-                         Features<PEAK_THREADS> out) {
+__device__ void describe(const Peaks& peaks, int peak, int charge, int mass, int weakest,
+                         const Shapes& shapes, Features<PEAK_THREADS> out) {
     const int mz = peaks.mz[peak], height = peaks.height[peak], rank = peaks.rank[peak];
     const int whole = mass + WATER_UNITS + charge * PROTON_UNITS, mass_da = max(mass >> 16, 1);
     const int low = count_below(peaks.mz, peaks.count, mz - LOCAL_UNITS);
@@ -115,7 +115,8 @@ __device__ void keep_heaviest(const int* found, int count, const Peaks& peaks, c
 extern "C" __global__ void __launch_bounds__(PEAK_THREADS)
 evidence(const Peaks* __restrict__ all_peaks, const int32_t* charges, const int32_t* masses,
          const Split* __restrict__ splits, int trees, int nodes, const Leaf* __restrict__ leaves,
-         const IonType* __restrict__ types, int type_count, const Shapes* __restrict__ shapes, Ions* ions) {
+         const IonType* __restrict__ types, int type_count, const Shapes* __restrict__ shapes,
+         Ions* ions) {
     extern __shared__ int found[];
     __shared__ Peaks peaks;
     __shared__ int32_t columns[PEAK_FEATURES * PEAK_THREADS];
@@ -154,5 +155,6 @@ evidence(const Peaks* __restrict__ all_peaks, const int32_t* charges, const int3
     }
     __syncthreads();
     for (int side = 0; side < 2; ++side)
-        keep_heaviest(side ? found + room - counts[1] : found, counts[side], peaks, types, side, ions[blockIdx.x]);
+        keep_heaviest(side ? found + room - counts[1] : found, counts[side], peaks, types, side,
+                      ions[blockIdx.x]);
 }

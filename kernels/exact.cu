@@ -2,7 +2,8 @@
 // A warp takes a query, and a lane a form. Forms of one mass are of like length, so lanes finish together.
 #include "forms.cuh"
 
-__device__ int sum_evidence(const Form& form, const uint8_t* residues, const Masses& masses, const Tables& E) {
+__device__ int sum_evidence(const Form& form, const uint8_t* residues, const Masses& masses,
+                            const Tables& E) {
     Prefixes prefixes(form, residues, masses);
     int total = 0;
 #pragma unroll 1
@@ -15,9 +16,10 @@ __device__ int sum_evidence(const Form& form, const uint8_t* residues, const Mas
 
 // The forms of window w are among ranges[w].x up to ranges[w].y.
 extern "C" __global__ void __launch_bounds__(THREADS, 8)
-exact(const Ions* __restrict__ ions, const int32_t* offsets, const Window* windows, const int2* ranges, int count,
-      const Shapes* __restrict__ shapes, const int32_t* __restrict__ falloff, const Form* __restrict__ forms,
-      const uint8_t* __restrict__ residues, const Masses* index_masses, int top, Candidate* lists) {
+exact(const Ions* __restrict__ ions, const int32_t* offsets, const Window* windows, const int2* ranges,
+      int count, const Shapes* __restrict__ shapes, const int32_t* __restrict__ falloff,
+      const Form* __restrict__ forms, const uint8_t* __restrict__ residues, const Masses* index_masses,
+      int top, Candidate* lists) {
     __shared__ SparseSide sides[WARPS][2];
     const Masses& masses = block_masses(index_masses);
     const int64_t query = warp_in_grid();

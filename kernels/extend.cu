@@ -1,5 +1,5 @@
 // Looks seeds up in the database, and extends each hit; see backends/cpu/extend.py. A block takes a reading.
-// Its threads sift the hits by their flanks, and those that pass queue until there is a walk for every thread.
+// Its threads sift the hits by their flanks, and those that pass queue until each thread has a walk.
 #include "best.cuh"
 #include "lattice.cuh"
 
@@ -37,7 +37,8 @@ struct Walker {
 
     // The gain of the better letter. `letter` comes as the leading one, and leaves as the better.
     __device__ int step(int side, int p, int z, int& letter) const {
-        const int kept = changes.kept[z], onward = p - grid.steps[letter], other = kept < 0 ? -1 : p - grid.steps[kept];
+        const int kept = changes.kept[z], onward = p - grid.steps[letter],
+                  other = kept < 0 ? -1 : p - grid.steps[kept];
         const int value = onward >= 0 ? lattice.best(side, onward) + changes.replace[z][letter] : 2 * FLOOR;
         const int own = other >= 0 ? lattice.best(side, other) + changes.replace[z][kept] : 3 * FLOOR;
         if (own >= value) letter = kept;
@@ -100,7 +101,8 @@ struct Walker {
             begin -= side ? 0 : covered, length += covered;
         }
         if (score < max(bar, effort.least_score)) return {0, 0, 0, NO_SCORE};
-        return {sequence_key(residues + begin, length, 0), int64_t(hit.start) << SEED_BITS | hit.seed, seed.point[0], score};
+        return {sequence_key(residues + begin, length, 0), int64_t(hit.start) << SEED_BITS | hit.seed,
+                seed.point[0], score};
     }
 };
 
@@ -122,18 +124,22 @@ __device__ int number_hits(Seed* seeds, int count) {
 
 // Shared memory holds the pool, then the seeds.
 extern "C" __global__ void __launch_bounds__(READING_THREADS, 3)
-extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gains, const uint32_t* bests,
-       const int32_t* seed_scores, const int32_t* seed_points, const int64_t* seed_letters, int seed_count,
-       const Changes* __restrict__ changes, const uint8_t* __restrict__ residues, const int32_t* first,
-       const int32_t* __restrict__ starts, const uint16_t* __restrict__ flanks, int least_flanks, int drop,
-       int least_score, int unseen, int end_bonus, int miss, int top, Candidate* lists) {
+extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gains,
+       const uint32_t* bests, const int32_t* seed_scores, const int32_t* seed_points,
+       const int64_t* seed_letters, int seed_count, const Changes* __restrict__ changes,
+       const uint8_t* __restrict__ residues, const int32_t* first, const int32_t* __restrict__ starts,
+       const uint16_t* __restrict__ flanks, int least_flanks, int drop, int least_score, int unseen,
+       int end_bonus, int miss, int top, Candidate* lists) {
     extern __shared__ Candidate pool[];
     __shared__ Hit queue[2 * READING_THREADS];
     __shared__ int pooled, queued;
     const int room = top + SPARE_CANDIDATES, thread = threadIdx.x;
     Seed* const seeds = (Seed*)(pool + room);
-    const Walker walker = {Lattice(readings[blockIdx.x], gains, bests), *grid, *changes,
-                           {least_flanks, drop, least_score, unseen, end_bonus}, miss};
+    const Walker walker = {Lattice(readings[blockIdx.x], gains, bests),
+                           *grid,
+                           *changes,
+                           {least_flanks, drop, least_score, unseen, end_bonus},
+                           miss};
     if (thread == 0) queued = 0;
     BlockBest best(lists + int64_t(blockIdx.x) * top, top, pool, room, pooled);
     for (int nth = thread; nth < seed_count; nth += READING_THREADS) {
@@ -150,7 +156,9 @@ extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* ga
             while (seed + 1 < seed_count && seeds[seed + 1].hits_before <= base + thread) ++seed;
             const int hit = seeds[seed].first_hit + base + thread - seeds[seed].hits_before;
             const int before = flanks[hit] / CODES, after = flanks[hit] % CODES;
-            passes = walker.first_gain(seeds[seed], 0, before) + walker.first_gain(seeds[seed], 1, after) >= least_flanks;
+            const int gained =
+                walker.first_gain(seeds[seed], 0, before) + walker.first_gain(seeds[seed], 1, after);
+            passes = seeds[seed].base + gained >= least_flanks;
             if (passes) queue[atomicAdd(&queued, 1) % (2 * READING_THREADS)] = {seed, starts[hit]};
         }
         waiting += __syncthreads_count(passes);
@@ -158,7 +166,8 @@ extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* ga
         const int taken = min(waiting, READING_THREADS);
         Candidate found = {0, 0, 0, NO_SCORE};
         if (thread < taken)
-            found = walker.extended(seeds, queue[(walked + thread) % (2 * READING_THREADS)], residues, best.bar());
+            found = walker.extended(seeds, queue[(walked + thread) % (2 * READING_THREADS)], residues,
+                                    best.bar());
         best.offer(found);
         walked += taken, waiting -= taken;
     }

@@ -10,7 +10,8 @@ template <int COLUMNS> struct Features {
 
 // The leaf's row in the forest's leaves.
 template <int COLUMNS>
-__device__ int64_t find_leaf(const Split* __restrict__ splits, int tree, int nodes, Features<COLUMNS> features) {
+__device__ int64_t find_leaf(const Split* __restrict__ splits, int tree, int nodes,
+                             Features<COLUMNS> features) {
     const Split* of_tree = splits + int64_t(tree) * nodes;
     int node = 0;
 #pragma unroll 1

@@ -25,13 +25,14 @@ class Prefixes {
     const uint8_t* __restrict__ residues;
     const Masses& masses;
     int64_t slots;
-    int mass = 0, modified_site;
+    int whole, mass = 0, modified_site;
 
     __device__ void find_modified() { modified_site = slots ? int(slots >> MOD_BITS & LENGTH_MASK) : -1; }
 
   public:
     __device__ Prefixes(const Form& form, const uint8_t* residues, const Masses& masses)
-        : residues(residues + (form.span >> LENGTH_BITS)), masses(masses), slots(form.marks & SLOTS_MASK) {
+        : residues(residues + (form.span >> LENGTH_BITS)), masses(masses), slots(form.marks & SLOTS_MASK),
+          whole(form.mass) {
         find_modified();
     }
 
@@ -43,6 +44,6 @@ class Prefixes {
             slots >>= SLOT_BITS;
             find_modified();
         }
-        return mass;
+        return min(max(mass, 0), whole);  // a modification may outweigh what lies beside it
     }
 };

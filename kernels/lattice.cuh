@@ -1,12 +1,14 @@
 // The dense tables of each reading; see backends/cpu/lattice.py.
 // A word holds best[p] of both sides, which take the same steps, so one load serves two cells.
-// Before point 0 lie as many words of FLOOR as the longest letter has steps. Gains are stored for side 0 alone.
+// Before point 0 lie as many words of FLOOR as the longest letter has steps. Only side 0's gains are stored.
 #pragma once
 #include "tables.cuh"
 
 constexpr int LETTER_MASK = (1 << LETTER_BITS) - 1;
 
-__device__ inline uint32_t both_sides(int first, int second) { return uint16_t(first) | uint32_t(second) << 16; }
+__device__ inline uint32_t both_sides(int first, int second) {
+    return uint16_t(first) | uint32_t(second) << 16;
+}
 
 // The first of the side's terminals within slack of the point, or -1.
 __device__ inline int terminal_at(const Grid& grid, int side, int point, int slack) {
@@ -33,8 +35,10 @@ struct Lattice {
     int size, slack;
 
     __device__ Lattice(const Reading& reading, const int16_t* all_gains, const uint32_t* all_bests)
-        : gains(all_gains + reading.first_point), bests((const int16_t*)(all_bests + reading.first_point)),
-          size(reading.size), slack(reading.slack) {}
+        : gains(all_gains + reading.first_point),
+          bests((const int16_t*)(all_bests + reading.first_point)),
+          size(reading.size),
+          slack(reading.slack) {}
     __device__ int mirrored(int point) const { return size - 1 - point; }
     __device__ int gain(int side, int point) const { return gains[side ? mirrored(point) : point]; }
     __device__ int best(int side, int point) const { return bests[2 * point + side]; }
@@ -48,7 +52,8 @@ __device__ inline void paint(const Ions& ions, int side, const Shapes& shapes, c
         const int64_t mass = side ? reading.mass - ions.mass[1][ion] : ions.mass[0][ion];
         const int spread = ions.spread[side][ion], reach = shapes.reach[spread];
         const int64_t first = max(-floor_div((reach - mass) * (1 << STEP_SHIFT), step), int64_t(0));
-        const int64_t end = min(floor_div((mass + reach) * (1 << STEP_SHIFT), step) + 1, int64_t(reading.size - grid.pad));
+        const int64_t end =
+            min(floor_div((mass + reach) * (1 << STEP_SHIFT), step) + 1, int64_t(reading.size - grid.pad));
         for (int64_t at = first + lane_of_thread(); at < end; at += WARP) {
             const int steps = error_steps(int((at * step >> STEP_SHIFT) - mass), shapes.sharpness[spread]);
             const int value = shapes.bump[ions.weight[side][ion]][steps];
@@ -69,9 +74,10 @@ __device__ inline int terminal_points(const Grid& grid, int side, int point, int
     return points;
 }
 
-// Points `start` up to `end`, which depend only on earlier ones. Each side is summed in the high half of an int.
-__device__ inline void sweep(int start, int end, const Reading& reading, const Grid& grid, const int2* letters,
-                             const int16_t* gain, uint32_t* best) {
+// Points `start` up to `end`, which depend only on earlier ones.
+// Each side is summed in the high half of an int.
+__device__ inline void sweep(int start, int end, const Reading& reading, const Grid& grid,
+                             const int2* letters, const int16_t* gain, uint32_t* best) {
     constexpr int POINTS = 4, HALF = 1 << 16;
     for (int first = start + threadIdx.x; first < end; first += POINTS * FILL_THREADS) {
         int point[POINTS], highest[POINTS][2];
@@ -111,7 +117,8 @@ fill(const Ions* __restrict__ ions, const Shapes* __restrict__ shapes, const Rea
     const Reading reading = readings[blockIdx.x];
     int16_t* gain = gains + reading.first_point;
     uint32_t* best = bests + reading.first_point;
-    if (int(threadIdx.x) < grid.letters) letters[threadIdx.x] = {grid.steps[threadIdx.x], grid.prior[threadIdx.x] * (1 << 16)};
+    if (int(threadIdx.x) < grid.letters)
+        letters[threadIdx.x] = {grid.steps[threadIdx.x], grid.prior[threadIdx.x] * (1 << 16)};
     for (int p = int(threadIdx.x) - grid.longest; p < reading.size; p += FILL_THREADS)
         best[p] = p < 0 ? both_sides(FLOOR, FLOOR) : 0;
     for (int side = 0; side < 2; ++side) {

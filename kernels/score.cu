@@ -31,11 +31,14 @@ __device__ int match(const Ions& ions, int side, const Shapes& shapes, int64_t m
     int ion;
     const int value = look_up(ions, side, shapes, int(mass), ion);
     if (ion < 0) return 0;
-    const int rank = ions.peak_rank[side][ion], error = ions.mass[side][ion] - int(mass), bit = 1u << rank % 32;
+    const int rank = ions.peak_rank[side][ion], error = ions.mass[side][ion] - int(mass),
+              bit = 1u << rank % 32;
     support += value;
     terms.prefix_ions += !side, terms.suffix_ions += side;
-    if (seen[rank / 32] & bit) terms.reused += value;
-    else terms.strong_peaks += max(STRONG_RANK - rank, 0);
+    if (seen[rank / 32] & bit)
+        terms.reused += value;
+    else
+        terms.strong_peaks += max(STRONG_RANK - rank, 0);
     seen[rank / 32] |= bit;
     terms.steps += error_steps(error, shapes.sharpness[ions.spread[side][ion]]);
     terms.ppm += int(error * int64_t(10000000) / mass);
@@ -59,10 +62,11 @@ __device__ void describe_neighbours(const uint8_t* codes, const int32_t* masses,
 
 // `all_support` comes zeroed.
 extern "C" __global__ void __launch_bounds__(THREADS, 6)
-score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* queries, const int32_t* lengths,
-      const uint8_t* __restrict__ all_codes, const int32_t* __restrict__ all_masses, int count, int width,
-      const Shapes* __restrict__ shapes, const Split* __restrict__ splits, int trees, int nodes,
-      const int16_t* __restrict__ leaves, Terms* all_terms, uint8_t* all_support) {
+score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* queries,
+      const int32_t* lengths, const uint8_t* __restrict__ all_codes,
+      const int32_t* __restrict__ all_masses, int count, int width, const Shapes* __restrict__ shapes,
+      const Split* __restrict__ splits, int trees, int nodes, const int16_t* __restrict__ leaves,
+      Terms* all_terms, uint8_t* all_support) {
     __shared__ int32_t columns[BREAK_FEATURES * THREADS];
     __shared__ int32_t seen_columns[SEEN_WORDS * THREADS];
     const int64_t pair = thread_in_grid();
@@ -75,7 +79,8 @@ score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* 
 
     int64_t whole = 0, prefix = 0;
     int held = 0, held_before = 0, run = 0;
-    for (int residue = 0; residue < length; ++residue) whole += masses[residue], held += PROTON_HOLD[codes[residue]];
+    for (int residue = 0; residue < length; ++residue)
+        whole += masses[residue], held += PROTON_HOLD[codes[residue]];
     for (int word = 0; word < SEEN_WORDS; ++word) seen[word] = 0;
     features[1] = int(whole >> 16);
     features[2] = charge;

@@ -28,13 +28,15 @@ struct Starts {
     int32_t* points;
     int room, likeliest, count;
 
-    __device__ Starts(const Lattice& lattice, int highest, int32_t* points, int room) : points(points), room(room) {
+    __device__ Starts(const Lattice& lattice, int highest, int32_t* points, int room)
+        : points(points), room(room) {
         __shared__ int counts[2];
         if (threadIdx.x < 2) counts[threadIdx.x] = 0;
         __syncthreads();
         for (int p = threadIdx.x; p < lattice.size; p += READING_THREADS) {
             const int height = through(lattice, p), is_lesser = height < highest - SMALL_REGRET;
-            if (highest == REACHED || height < highest - GREATEST_REGRET || !is_summit(lattice, p, height)) continue;
+            if (highest == REACHED || height < highest - GREATEST_REGRET || !is_summit(lattice, p, height))
+                continue;
             const int nth = atomicAdd(&counts[is_lesser], 1);
             points[is_lesser ? room - 1 - nth : nth] = p;
         }
@@ -42,7 +44,9 @@ struct Starts {
         likeliest = counts[0], count = counts[0] + counts[1];
     }
 
-    __device__ int operator[](int nth) const { return points[nth < likeliest ? nth : room - 1 - (nth - likeliest)]; }
+    __device__ int operator[](int nth) const {
+        return points[nth < likeliest ? nth : room - 1 - (nth - likeliest)];
+    }
 };
 
 __device__ Candidate seed_of(const Unfinished& last, int length, int score, const Grid& grid) {
@@ -54,9 +58,9 @@ __device__ Candidate seed_of(const Unfinished& last, int length, int score, cons
 // Shared memory holds the pool, then READING_THREADS unfinished words of each length. Only the longest
 // are ever continued, so no more than that can wait.
 extern "C" __global__ void __launch_bounds__(READING_THREADS, 4)
-seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16_t* gains, const uint32_t* bests,
-      const int64_t* start_offsets, int32_t* start_points, int miss, int length, int unseen, int top,
-      Candidate* lists) {
+seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16_t* gains,
+      const uint32_t* bests, const int64_t* start_offsets, int32_t* start_points, int miss, int length,
+      int unseen, int top, Candidate* lists) {
     extern __shared__ Candidate pool[];
     __shared__ int pooled, waiting[LONGEST_WORD];
     const int room = top + SPARE_CANDIDATES, thread = threadIdx.x;
@@ -70,8 +74,10 @@ seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16
     for (int p = thread; p < lattice.size; p += READING_THREADS) highest = max(highest, through(lattice, p));
     highest = block_max(highest);
     const int64_t first_start = start_offsets[blockIdx.x];
-    const Starts starts(lattice, highest, start_points + first_start, int(start_offsets[blockIdx.x + 1] - first_start));
-    const int at_once = READING_THREADS / grid.letters, mine = thread / grid.letters, a = thread % grid.letters;
+    const Starts starts(lattice, highest, start_points + first_start,
+                        int(start_offsets[blockIdx.x + 1] - first_start));
+    const int at_once = READING_THREADS / grid.letters, mine = thread / grid.letters,
+              a = thread % grid.letters;
 
     for (int base = 0; base < starts.count; base += READING_THREADS) {
         const int start = base + thread < starts.count ? starts[base + thread] : -1;
@@ -94,7 +100,8 @@ seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16
                 const Unfinished from = stacks[depth * READING_THREADS + count - 1 - mine];
                 const int p = from.point + grid.steps[a];
                 if (p < lattice.size) {
-                    const int gain = lattice.gain(0, p), so_far = from.so_far + grid.prior[a] - unseen * (gain == miss);
+                    const int gain = lattice.gain(0, p),
+                              so_far = from.so_far + grid.prior[a] - unseen * (gain == miss);
                     next = {from.word << LETTER_BITS | a, p, so_far + gain};
                     score = so_far + lattice.best(1, lattice.mirrored(p));
                 }

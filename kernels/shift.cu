@@ -1,4 +1,5 @@
-// Places one unexpected mass on a peptide; see backends/cpu/shift.py. A warp takes a query, and a lane a pair.
+// Places one unexpected mass on a peptide; see backends/cpu/shift.py.
+// A warp takes a query, and a lane a pair.
 #include "tables.cuh"
 
 struct Placed {
@@ -22,15 +23,17 @@ __device__ Placed place(const int32_t* masses, int breaks, int R, int d, int now
 
 // A row of `best` is the score, the window and the site. Windows are reported from `first_window` on.
 extern "C" __global__ void __launch_bounds__(THREADS, 8)
-shift(const Ions* __restrict__ ions, const int32_t* window_offsets, const Window* windows, const int32_t* window_mass,
-      int first_window, const int64_t* pair_offsets, const int32_t* lengths, const int32_t* __restrict__ all_masses,
-      int width, int count, const Shapes* __restrict__ shapes, const int32_t* __restrict__ falloff, int lowest,
-      const int16_t* __restrict__ prior, int prior_size, int nowhere, int3* best) {
+shift(const Ions* __restrict__ ions, const int32_t* window_offsets, const Window* windows,
+      const int32_t* window_mass, int first_window, const int64_t* pair_offsets, const int32_t* lengths,
+      const int32_t* __restrict__ all_masses, int width, int count, const Shapes* __restrict__ shapes,
+      const int32_t* __restrict__ falloff, int lowest, const int16_t* __restrict__ prior, int prior_size,
+      int nowhere, int3* best) {
     __shared__ SparseSide sides[WARPS][2];
     const int64_t query = warp_in_grid();
     if (query >= count || pair_offsets[query] == pair_offsets[query + 1]) return;
     const Tables E(sides[warp_in_block()], ions[query], *shapes);
-    for (int64_t pair = pair_offsets[query] + lane_of_thread(); pair < pair_offsets[query + 1]; pair += WARP) {
+    for (int64_t pair = pair_offsets[query] + lane_of_thread(); pair < pair_offsets[query + 1];
+         pair += WARP) {
         const int32_t* masses = all_masses + pair * width;
         const int breaks = lengths[pair] - 1;
         int64_t R = 0;
@@ -40,8 +43,8 @@ shift(const Ions* __restrict__ ions, const int32_t* window_offsets, const Window
             const int64_t d = window_mass[w] - R, at = (d - lowest) >> PRIOR_SHIFT;
             if ((windows[w].low <= R && R <= windows[w].high) || at < 0 || at >= prior_size) continue;
             const Placed placed = place(masses, breaks, int(R), int(d), nowhere, E);
-            const int score =
-                placed.score + breaks * shapes->miss + prior[at] + precursor_points(windows[w], falloff, window_mass[w]);
+            const int score = placed.score + breaks * shapes->miss + prior[at] +
+                              precursor_points(windows[w], falloff, window_mass[w]);
             if (score > kept.x) kept = {score, first_window + w, placed.site};
         }
         best[pair] = kept;

@@ -1,5 +1,5 @@
 // Finds the peptides that may explain a spectrum but for one mass; see backends/cpu/shift_scan.py.
-// Queries of like mass form a group. A row of its table C holds a byte for each, and is one line of the cache.
+// Queries of like mass form a group. A row of its table C holds a byte for each, and is one cache line.
 // `paint` writes C; then, for one slab of forms after another, `shift_scan` scores and `pick` keeps the best.
 #include "forms.cuh"
 
@@ -14,8 +14,8 @@ struct Group {
 
 // A thread takes one side of a query. `table` comes zeroed.
 extern "C" __global__ void __launch_bounds__(THREADS)
-paint(const Ions* __restrict__ all_ions, int count, const Group* groups, const Shapes* __restrict__ shapes, int shift,
-      uint8_t* table) {
+paint(const Ions* __restrict__ all_ions, int count, const Group* groups,
+      const Shapes* __restrict__ shapes, int shift, uint8_t* table) {
     const int64_t query = thread_in_grid() / 2;
     if (query >= count) return;
     const int side = threadIdx.x % 2;
@@ -39,7 +39,9 @@ struct Sums {
         halves[word][0] += bytes & 0x00ff00ff;
         halves[word][1] += __byte_perm(bytes, 0, 0x4341);
     }
-    __device__ int operator[](int query) const { return halves[query / 4][query % 2] >> 8 * (query & 2) & 0xffff; }
+    __device__ int operator[](int query) const {
+        return halves[query / 4][query % 2] >> 8 * (query & 2) & 0xffff;
+    }
 };
 
 __device__ Sums sum_form(const Form& form, const uint8_t* residues, const Masses& masses,
@@ -59,11 +61,11 @@ __device__ Sums sum_form(const Form& form, const uint8_t* residues, const Masses
     return sums;
 }
 
-// blockIdx.y is the group, whose slab starts `skipped` forms in. `scores` is [query, form of the slab], in bytes.
+// blockIdx.y is the group, whose slab starts `skipped` forms in. `scores` is [query, form of the slab].
 extern "C" __global__ void __launch_bounds__(THREADS)
 shift_scan(const Group* groups, int64_t skipped, int slab, const uint4* __restrict__ table, int shift,
-           const Form* __restrict__ forms, const uint8_t* __restrict__ residues, const Masses* index_masses,
-           uint8_t* scores) {
+           const Form* __restrict__ forms, const uint8_t* __restrict__ residues,
+           const Masses* index_masses, uint8_t* scores) {
     const Masses& masses = block_masses(index_masses);
     const Group group = groups[blockIdx.y];
     const int part = threadIdx.x % ROW_THREADS, in_slab = int(thread_in_grid() / ROW_THREADS) * THREAD_FORMS;
@@ -73,7 +75,8 @@ shift_scan(const Group* groups, int64_t skipped, int slab, const uint4* __restri
 #pragma unroll 1
     for (int nth = 0; nth < THREAD_FORMS && first + nth < group.last_form; ++nth) {
         const Form form = forms[first + nth];
-        const Sums sums = sum_form(form, residues, masses, table + group.row * ROW_THREADS + part, group.bins, shift);
+        const Sums sums =
+            sum_form(form, residues, masses, table + group.row * ROW_THREADS + part, group.bins, shift);
         const int penalty = BREAK_COST * breaks_of(form) + (cost_of(form) >> POINT_SHIFT);
 #pragma unroll
         for (int query = 0; query < THREAD_QUERIES; ++query)
@@ -81,7 +84,8 @@ shift_scan(const Group* groups, int64_t skipped, int slab, const uint4* __restri
     }
     uint8_t* to = scores + (int64_t(blockIdx.y) * GROUP_QUERIES + part * THREAD_QUERIES) * slab + in_slab;
 #pragma unroll
-    for (int query = 0; query < THREAD_QUERIES; ++query) *(uint32_t*)(to + int64_t(query) * slab) = words[query];
+    for (int query = 0; query < THREAD_QUERIES; ++query)
+        *(uint32_t*)(to + int64_t(query) * slab) = words[query];
 }
 
 // Bit 8 · b + w is set if byte b of word w reaches the bar.
@@ -93,18 +97,20 @@ __device__ uint32_t reaching(uint4 words, int bar) {
 
 // A warp takes a query, whose masses are from bounds.x to bounds.y and whose forms are among `ranges`.
 extern "C" __global__ void __launch_bounds__(THREADS)
-pick(const Group* groups, int64_t skipped, int slab, const uint8_t* __restrict__ all_scores, const int2* bounds,
-     const int2* ranges, int count, const Form* __restrict__ forms, const uint8_t* __restrict__ residues, int top,
-     Candidate* lists) {
+pick(const Group* groups, int64_t skipped, int slab, const uint8_t* __restrict__ all_scores,
+     const int2* bounds, const int2* ranges, int count, const Form* __restrict__ forms,
+     const uint8_t* __restrict__ residues, int top, Candidate* lists) {
     const int64_t query = warp_in_grid();
     if (query >= count) return;
     WarpBest best(lists + query * top, top, skipped == 0);
     const uint8_t* scores = all_scores + query * slab;
     const int64_t first = groups[query / GROUP_QUERIES].first_form + skipped;
-    const int64_t begin = max(ranges[query].x - first, int64_t(0)), end = min(ranges[query].y - first, int64_t(slab));
+    const int64_t begin = max(ranges[query].x - first, int64_t(0)),
+                  end = min(ranges[query].y - first, int64_t(slab));
     for (int64_t base = begin / 16 * 16; base < end; base += 16 * WARP) {
         const int64_t mine = base + 16 * lane_of_thread();
-        uint32_t waiting = mine < end ? reaching(*(const uint4*)(scores + mine), max(best.bar(), LEAST_SCORE)) : 0;
+        uint32_t waiting =
+            mine < end ? reaching(*(const uint4*)(scores + mine), max(best.bar(), LEAST_SCORE)) : 0;
         while (__any_sync(ALL_LANES, waiting)) {
             Candidate found = {0, 0, 0, NO_SCORE};
             const int bit = __ffs(waiting) - 1;

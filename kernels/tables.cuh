@@ -1,4 +1,4 @@
-// Reading the evidence; see backends/cpu/tables.py. A dense E_s would take megabytes, so the ions stand for it.
+// Reading the evidence; see backends/cpu/tables.py. A dense E_s would take megabytes, so we keep the ions.
 #pragma once
 #include "constants.cuh"
 
@@ -17,7 +17,9 @@ __device__ inline int precursor_points(const Window& window, const int32_t* fall
     return window.prior - falloff[error_steps(mass - window.centre, window.sharpness)];
 }
 
-__device__ inline int bin_centre(int mass, int bin_shift) { return (mass & -(1 << bin_shift)) + (1 << bin_shift >> 1); }
+__device__ inline int bin_centre(int mass, int bin_shift) {
+    return (mass & -(1 << bin_shift)) + (1 << bin_shift >> 1);
+}
 
 // How many of the sorted values are less than `wanted`.
 __device__ inline int count_below(const int32_t* sorted, int count, int64_t wanted) {
@@ -50,7 +52,8 @@ class Tables {
     __device__ Tables(SparseSide (&shared)[2], const Ions& ions, const Shapes& shapes)
         : sides(shared), shapes(shapes), bin_shift(shapes.bin_shift), widest(shapes.widest) {
         for (int side = 0; side < 2; ++side)
-            while (ions.count[side] && ions.mass[side][ions.count[side] - 1] >> cell_shift >= SparseSide::CELLS - 1)
+            while (ions.count[side] &&
+                   ions.mass[side][ions.count[side] - 1] >> cell_shift >= SparseSide::CELLS - 1)
                 ++cell_shift;
         for (int side = 0; side < 2; ++side) fill(shared[side], ions, side);
         __syncwarp();
@@ -78,12 +81,15 @@ class Tables {
         for (int ion = lane_of_thread(); ion < count; ion += WARP) {
             const int spread = ions.spread[side][ion];
             to.mass[ion] = mass[ion];
-            to.shape[ion] = {shapes.sharpness[spread], uint32_t(shapes.reach[spread]), ions.weight[side][ion]};
-            for (int cell = ion ? (mass[ion - 1] >> cell_shift) + 1 : 0; cell <= mass[ion] >> cell_shift; ++cell)
+            to.shape[ion] = {shapes.sharpness[spread], uint32_t(shapes.reach[spread]),
+                             ions.weight[side][ion]};
+            for (int cell = ion ? (mass[ion - 1] >> cell_shift) + 1 : 0; cell <= mass[ion] >> cell_shift;
+                 ++cell)
                 to.first[cell] = ion;
         }
         const int past = count ? (mass[count - 1] >> cell_shift) + 1 : 0;
-        for (int cell = past + lane_of_thread(); cell < SparseSide::CELLS; cell += WARP) to.first[cell] = count;
+        for (int cell = past + lane_of_thread(); cell < SparseSide::CELLS; cell += WARP)
+            to.first[cell] = count;
         if (lane_of_thread() == 0) to.mass[count] = SparseSide::BEYOND;
     }
 };

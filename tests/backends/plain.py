@@ -92,7 +92,7 @@ class Form:
         for slot in range(SLOTS):
             residue, mod = divmod((self.marks >> slot * SLOT_BITS) % (1 << SLOT_BITS), 1 << MOD_BITS)
             masses[residue] += int(index.mod_mass[mod])
-        self.prefixes = [sum(masses[:end]) for end in range(1, length)]
+        self.prefixes = [min(max(sum(masses[:end]), 0), self.mass) for end in range(1, length)]
         self.cost, self.key = self.marks >> COST_SHIFT, sequence_key(codes, self.marks & SLOTS_MASK)
 
     def scored(self, score):

@@ -11,7 +11,7 @@ from gpusearch.backends.cpu.lattice import REACHED
 from gpusearch.backends.cuda.align import WIDEST_BEAM, example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import identical
-from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
+from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, encode
 from gpusearch.errors import BackendError
 from tests.backends import plain
 from tests.backends.plain_lattice import end_points, lattices
@@ -146,6 +146,15 @@ def test_anchors_at_a_segments_walls_and_off_the_grid(backend):
     anchors.point[12:16] = -500, -1, 0, 1 << 20
     args = *case.lattice, case.changes, anchors, Beam(10, 112, 3, 12)
     assert identical(backend.run(align, *args), reference(*args))
+
+
+def test_a_peptide_may_start_a_protein_or_follow_its_first_met(backend):
+    case = small(9, terminals_da=(0.0,))
+    case.changes.bonds[:] = False
+    segments = np.array([encode(text) for text in ("****GA**", "***MGA**", "**AMGA**", "***AGA**")])
+    anchors = Anchors(*np.repeat([[0], [case.grid.pad], [4]], 4, axis=1).astype(np.int32), segments)
+    halves = backend.run(align, *case.lattice, case.changes, anchors, Beam(10, 112, 1, 12))
+    assert halves.score[:, 0, 0].tolist() == [0, 0, case.changes.loose_end, case.changes.loose_end]
 
 
 @pytest.mark.parametrize("rows", [slice(0), slice(4, 6)], ids=["no anchors", "readings with none"])

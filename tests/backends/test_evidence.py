@@ -135,6 +135,14 @@ def test_each_feature_is_right_to_the_unit(backend, feature):
     assert identical(backend.run(evidence, *args), evidence(*args))
 
 
+def test_peaks_exactly_at_the_edge_of_a_neighbourhood(backend):
+    (peaks, queries, forest, *rest), _ = example(2)
+    peaks = peaks._replace(mz=peaks.mz & -UNITS_PER_DA)
+    feature = np.full_like(forest.feature, PEAK_FEATURES.index("peaks within 50 m/z"))
+    args = peaks, queries, forest._replace(feature=feature, threshold=forest.threshold % 30), *rest
+    assert identical(backend.run(evidence, *args), reference(*args))
+
+
 def test_queries_share_spectra_that_may_be_empty(backend):
     (peaks, _, *model), _ = example(3)
     peaks.count[1] = 0

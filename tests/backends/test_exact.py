@@ -61,7 +61,7 @@ def test_windows_hold_both_their_ends(backend):
         assert (best.score != NO_SCORE).sum() == count
 
 
-def test_a_prefix_of_negative_mass_has_no_evidence(backend):
+def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
     check(backend, MadeUp(6, forms=300, lengths=(4, 8), window_da=30.0, mods_da=(-200.0,)), 20)
 
 

@@ -17,7 +17,7 @@ from tests.backends import plain
 from tests.backends.plain_lattice import end_points, lattices
 
 ALL_HITS = Effort(least_flanks=-50_000, drop=300, least_score=-5000, unseen=16, end_bonus=35)
-efforts = st.sampled_from([ALL_HITS, Effort(-48, 96, -50, 16, 35), Effort(-150, 0, -300, 0, 0)])
+efforts = st.sampled_from([ALL_HITS, Effort(-20, 96, -50, 16, 35), Effort(-150, 0, -300, 0, 0)])
 
 
 def step(lattice, changes, unseen, side, p, z):
@@ -65,8 +65,8 @@ def extensions(lattice, changes, seeds, residues, effort):
             )
             left = walk(lattice, changes, effort, residues, 0, point, start - 1)
             right = walk(lattice, changes, effort, residues, 1, end, start + WORD_LENGTH)
-            total += left[1] + right[1]
-            if left[0] + right[0] >= effort.least_flanks and total >= effort.least_score:
+            flanked, total = total + left[0] + right[0], total + left[1] + right[1]
+            if flanked >= effort.least_flanks and total >= effort.least_score:
                 key = plain.sequence_key(codes[start - left[2] : start + WORD_LENGTH + right[2]], 0)
                 yield total, key, start << SEED_BITS | column, point
 
@@ -91,6 +91,12 @@ def small(seed, size=1, **options):
 def test_equals_the_reference(backend, seed, effort, top):
     case = small(seed, residues=2000)
     check(backend, case, case.seeds(40), effort, top)
+
+
+def test_a_residues_own_letter_wins_a_tie(backend):
+    case = small(6, residues=2000)
+    case.ions.count[:], case.grid.prior[:], case.changes.replace[:] = 0, -40, -3
+    check(backend, case, case.seeds(40), ALL_HITS, 120)
 
 
 def test_thousands_of_hits_for_hundreds_of_seeds(backend):

@@ -86,7 +86,7 @@ def test_ranges_hold_both_their_ends(backend):
     check(backend, (case.ions, case.shapes, mass - 9, mass - 1, case.index, 2))
 
 
-def test_a_prefix_of_negative_mass_has_no_evidence(backend):
+def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
     check(backend, arguments(MadeUp(6, forms=300, lengths=(4, 8), mods_da=(-200.0,)), 50))
 
 
