@@ -161,9 +161,9 @@ def dask(megabases: float) -> None:
     seconds = []
     for workers in (1, 2):
         with local_cluster(workers) as cluster:
-            flags = "--threads", 1, "--scheduler", cluster.scheduler_address
+            flags = "--threads", 2, "--scheduler", cluster.scheduler_address
             search(human_hcd(), "--genome", chromosome(1), *flags)
-            seconds.append(search(speed_set(4), "--genome", chromosome(megabases), *flags).seconds)
+            seconds.append(search(speed_set(5), "--genome", chromosome(megabases), *flags).seconds)
     print(
         f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: "
         f"{seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"

@@ -4,11 +4,11 @@ import logging
 import os
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from itertools import islice
 from typing import Any
 
 from gpusearch import __version__
@@ -92,33 +92,47 @@ class ClusterWorkers:
         from distributed import as_completed
 
         waiting = iter(stretches)
-        under_way: dict[Any, Stretch] = {}
+        under_way: dict[Any, tuple[Stretch, str | None]] = {}
         with _explained():
             # Unlike scattered data, a result that the scheduler can remake outlives any worker.
             spectra = self._submit(_unseal, _Sealed(task))
             finished = as_completed(loop=self._client.loop)
             try:
                 while True:
-                    room = 2 * max(sum(self._client.nthreads().values()), 1) - len(under_way)
-                    for stretch in islice(waiting, max(room, 0)):
-                        future = self._submit(_work, spectra, _Sealed(read(*stretch)), *self._opening)
-                        under_way[future] = stretch
+                    # Left alone, Dask would queue every task on the worker that has the spectra.
+                    places = self._free_places([worker for _, worker in under_way.values()])
+                    for worker, stretch in zip(places, waiting, strict=False):
+                        chunk = _Sealed(read(*stretch))
+                        future = self._submit(_work, spectra, chunk, *self._opening, worker=worker)
+                        under_way[future] = stretch, worker
                         finished.add(future)
                     if not under_way:
                         return
                     future = next(finished)
                     worker, self._backends[worker], part = future.result().content
-                    yield under_way.pop(future), part
+                    yield under_way.pop(future)[0], part
                     future.release()
             finally:
                 with suppress(Exception):  # the scheduler itself may be what failed
                     for future in [*under_way, spectra]:
                         future.release()
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _free_places(self, taken: list[str | None]) -> list[str | None]:
+        """Workers, the least busy first. Each thread has a task at work, and one on its way."""
+        busy = Counter(taken)
+        places = [
+            (turn / threads, worker)
+            for worker, threads in self._client.nthreads().items()
+            for turn in range(busy[worker], 2 * threads)
+        ]
+        return [worker for _, worker in sorted(places)] or [None] * (not taken)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any, worker: str | None = None) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, *arguments, pure=False)
+            return self._client.submit(
+                function, *arguments, pure=False, workers=worker, allow_other_workers=bool(worker)
+            )
 
 
 class _Sealed:

@@ -75,9 +75,9 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
 def test_workers_give_the_same_result_and_get_the_spectra_once(job, client, monkeypatch):
     sent, submit = [], cluster.ClusterWorkers._submit
 
-    def noted(workers, function, *arguments):
+    def noted(workers, function, *arguments, **options):
         sent.extend(type(one.content).__name__ for one in arguments if isinstance(one, cluster._Sealed))
-        return submit(workers, function, *arguments)
+        return submit(workers, function, *arguments, **options)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "_submit", noted)
     found = job.search(scheduler=client.scheduler.address)
