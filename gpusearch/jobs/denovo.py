@@ -10,18 +10,17 @@ import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.chemistry.masses import UNITS_PER_DA, WATER
 from gpusearch.chemistry.modifications import DEFAULT_FIXED, DEFAULT_VARIABLE, parse_modifications
 from gpusearch.chemistry.reporters import reporter_set
-from gpusearch.compiled import Array, thread_count
+from gpusearch.compiled import thread_count
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.progress import stage
+from gpusearch.jobs.denovo_batches import Reader
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
-from gpusearch.results.denovo import ANSWER_COLUMNS, DenovoResults
+from gpusearch.results.denovo import DenovoResults
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.scoring.model import Model
-from gpusearch.sequencing.answers import Answers, by_programme, by_two_way, spell
 from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.networks import MODEL_FILE, Networks
 from gpusearch.sequencing.peak_shapes import with_gaussian_sums
@@ -33,9 +32,7 @@ from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.pilot import Acquisition
 
 _BYTES_PER_SPECTRUM = 2 << 20  # of the budget; a batch needs about a quarter of that
-_LARGEST_BATCH = 4096
 _PROFILE_TOLERANCE_DA = 0.02
-_THOUSANDTHS = [f"{share / 1000:.3f}" for share in range(1001)]
 
 
 def denovo(
@@ -92,25 +89,15 @@ def denovo(
             f"{spectra if isinstance(spectra, str | os.PathLike) else 'spectra'}: no MS2 spectra"
         )
 
-    status = np.where(stored.problem != "", stored.problem, "precursor mass out of range")
-    size = int(np.clip(memory_bytes // _BYTES_PER_SPECTRUM * 8 // (top + 8), 1, _LARGEST_BATCH))
+    reader = Reader(stored, top, min_confidence, Rules.with_gaps(max_gap) if is_two_way else None)
+    at_once = max(memory_bytes // _BYTES_PER_SPECTRUM * 8 // (top + 8), 1)
     tables, notes, used = [], [], []
     with thread_count(device.threads), stage("sequencing", int(np.sum(stored.problem == ""))) as advance:
         for known, high_resolution, rows in kinds_of_spectra(stored, given):
-            acquisition, sequencer, networks = setup.choose(stored, rows, known, high_resolution)
-            used.append(acquisition)
-            notes.append(_note(len(rows), known, acquisition))
-            for first in range(0, len(rows), size):
-                some = rows[first : first + size]
-                batch = sequencer.open(device, stored, some)
-                if is_two_way:
-                    answers = by_two_way(batch, networks.confidence, top, Rules.with_gaps(max_gap))
-                else:
-                    answers = by_programme(batch, networks.confidence, top)
-                status[some[batch.seen.queries.spectrum]] = "no peptide fits"
-                status[some[answers.candidates.spectrum]] = "no residue is sure enough"
-                tables += _table(answers, some, letters, min_confidence)
-                advance(len(some))
+            chosen = setup.choose(stored, rows, known, high_resolution)
+            used.append(chosen.acquisition)
+            notes.append(_note(len(rows), known, chosen.acquisition))
+            tables += reader.read(device, chosen, rows, at_once, advance)
 
     settings = {
         "spectra": list(dict.fromkeys(stored.file)),
@@ -131,7 +118,7 @@ def denovo(
     }
     table = pd.concat(tables) if tables else pd.DataFrame({"row": []})
     return DenovoResults.of(
-        stored, table, status, settings, [*notes, f"Back end: {device.name} ({device.reason})"]
+        stored, table, reader.status, settings, [*notes, f"Back end: {device.name} ({device.reason})"]
     )
 
 
@@ -148,27 +135,6 @@ def _read(spectra: Any, is_two_way: bool, given: Acquisition) -> Iterator[Spectr
         for batch in stream_spectra(spectra, centroid=not is_two_way):
             advance(len(batch))
             yield with_gaussian_sums(batch, tolerance_da) if is_two_way else batch
-
-
-def _table(answers: Answers, rows: Array, letters: Letters, min_confidence: float) -> list[pd.DataFrame]:
-    """The batch's table, if it has any answer. Answers that differ only in doubtful ends become one."""
-    found, records = answers.candidates, []
-    mass_da = found.values(letters.mass).sum(axis=1) / UNITS_PER_DA + WATER
-    columns = rows[found.spectrum], answers.charge, answers.score, mass_da
-    listed: dict[int, set[str]] = {}
-    for read, row, charge, score, mass in zip(
-        spell(answers, letters.each, min_confidence), *(column.tolist() for column in columns), strict=True
-    ):
-        own = listed.setdefault(row, set())
-        if read is None or (proforma := read.peptide.proforma) in own:
-            continue
-        own.add(proforma)
-        text = ";".join([_THOUSANDTHS[round(1000 * share)] for share in read.confidence])
-        mean = round(sum(read.confidence) / len(read.confidence), 3)
-        records.append(
-            (row, charge, len(own), read.peptide.sequence, proforma, score, text, mean, round(mass, 4))
-        )
-    return [pd.DataFrame(records, columns=["row", "charge", *ANSWER_COLUMNS])] if records else []
 
 
 def _note(count: int, known: Acquisition, chosen: Acquisition) -> str:

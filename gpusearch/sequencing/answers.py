@@ -8,7 +8,7 @@ import numpy as np
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.precursors import window_queries
-from gpusearch.sequencing.candidates import Candidates, best_first
+from gpusearch.sequencing.candidates import Candidates
 from gpusearch.sequencing.confidence import judge, testify
 from gpusearch.sequencing.letters import Letter
 from gpusearch.sequencing.network import Network
@@ -34,7 +34,7 @@ class Read(NamedTuple):
 def by_programme(batch: Batch, confidence: Network, top: int) -> Answers:
     """The best has the search's score, and the others stand behind it as far as the whole model puts them."""
     ranked = batch.sequence(max(GATHERED, top))
-    shown = ranked.take(best_first(ranked.candidates.spectrum, ranked.score, top))
+    shown = batch.best(ranked, top)
     leader = np.searchsorted(shown.candidates.spectrum, shown.candidates.spectrum)
     return _answers(batch, ranked, shown, shown.score + (shown.calibrated - shown.score)[leader], confidence)
 
@@ -43,8 +43,7 @@ def by_two_way(batch: Batch, confidence: Network, top: int, rules: Rules) -> Ans
     """The search's own score has no probabilities, so the programme's candidates vote on its residues."""
     ranked = batch.sequence()
     found, score = two_way(batch, rules, top)
-    shown, known = batch.score(found), set(_identities(ranked.candidates))
-    is_new = np.array([identity not in known for identity in _identities(found)], bool)
+    shown, is_new = batch.score(found), ~np.isin(found.identities(), ranked.candidates.identities())
     return _answers(batch, ranked.merged(shown.take(is_new)), shown, score, confidence)
 
 
@@ -91,8 +90,3 @@ def _unordered_spans(unordered: list[bool], first: int) -> tuple[Span, ...]:
 def _answers(batch: Batch, voters: Ranked, shown: Ranked, score: Array, confidence: Network) -> Answers:
     charge = batch.seen.queries.charge[window_queries(batch.seen.windows)[shown.candidates.window]]
     return Answers(shown.candidates, charge, score, *judge(testify(batch, voters, shown), confidence))
-
-
-def _identities(found: Candidates) -> list[tuple[int, bytes]]:
-    each = zip(found.spectrum.tolist(), found.length.tolist(), found.letters, strict=True)
-    return [(spectrum, letters[:length].tobytes()) for spectrum, length, letters in each]

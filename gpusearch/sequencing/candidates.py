@@ -9,7 +9,6 @@ from gpusearch.backends.cpu.dtseq import LONGEST, Steps, Targets, dtseq
 from gpusearch.compiled import Array, inline, jit
 from gpusearch.scoring.precursors import window_points, window_queries
 from gpusearch.scoring.scorer import Evidence
-from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 BEAM = 64
 _MOST_WINDOWS = 3
@@ -37,6 +36,12 @@ class Candidates(NamedTuple):
         width = int(self.length.max(initial=1))
         return np.asarray(table[self.letters[:, :width]] * (np.arange(width) < self.length[:, None]))
 
+    def identities(self) -> Array:
+        """Equal for the same peptide of the same spectrum."""
+        letters = (self.letters + np.uint8(1)) * (np.arange(LONGEST) < self.length[:, None])
+        rows = np.hstack([self.spectrum.view(np.uint8).reshape(-1, 4), letters])
+        return rows.view(f"S{rows.shape[1]}").ravel()
+
     def offsets(self, spectra: int) -> Array:
         return np.searchsorted(self.spectrum, np.arange(spectra + 1))
 
@@ -55,24 +60,44 @@ def likely_windows(seen: Evidence) -> Array:
     return chosen[seen.window_log_z[chosen] >= best[spectrum[chosen]] - _WINDOW_NATS]
 
 
-def gather(backend: Backend, seen: Evidence, steps: Steps, most: int) -> Candidates:
-    """The `most` best of each spectrum on its evidence table, over its likely charges and isotopes."""
-    window = likely_windows(seen)
+def targets_of(seen: Evidence, window: Array, steps: Steps) -> Targets:
+    """The masses that both the precursor and the fragments allow."""
     mass, reach = seen.mass[window], np.int32(2 * steps.near)
-    query = window_queries(seen.windows)[window]
     low, high = seen.windows.low[window], seen.windows.high[window]
-    targets = Targets(query, mass, np.maximum(low, mass - reach), np.minimum(high, mass + reach))
+    query = window_queries(seen.windows)[window]
+    return Targets(query, mass, np.maximum(low, mass - reach), np.minimum(high, mass + reach))
+
+
+def gather(backend: Backend, seen: Evidence, steps: Steps, most: int) -> Candidates:
+    """The `most` best of each spectrum on its evidence table, over its likely charges and isotopes.
+
+    Coarse fragments merge paths that a sharp precursor tells apart, and the one that fits it may be lost.
+    There, as many again need only fit the fragments; grafts then mend their masses.
+    """
+    window = likely_windows(seen)
+    targets = targets_of(seen, window, steps)
+    found = _best_paths(backend, seen, steps, window, targets, most)
+    is_sharp = targets.high - targets.low < steps.near
+    if not is_sharp.any():
+        return found
+    query, mass = targets.query[is_sharp], targets.mass[is_sharp]
+    loose = Targets(query, mass, mass - steps.near, mass + steps.near)
+    found = found.joined(_best_paths(backend, seen, steps, window[is_sharp], loose, most))
+    found = found.take(np.argsort(found.spectrum, kind="stable"))
+    return found.take(np.sort(np.unique(found.identities(), return_index=True)[1]))
+
+
+def _best_paths(
+    backend: Backend, seen: Evidence, steps: Steps, window: Array, targets: Targets, most: int
+) -> Candidates:
     paths = backend.run(dtseq, seen.ions, seen.shapes, targets, steps, BEAM, most)
     target, rank = np.nonzero(paths.length)
-    score = paths.score[target, rank] + window_points(seen.windows, window, mass)[target]
-    kept = best_first(seen.queries.spectrum[query[target]], score / POINTS_PER_NAT, most)
+    score = paths.score[target, rank] + window_points(seen.windows, window, targets.mass)[target]
+    spectrum = seen.queries.spectrum[targets.query]
+    kept = best_first(spectrum[target], score, most)
     target, rank = target[kept], rank[kept]
-    return Candidates(
-        seen.queries.spectrum[query[target]],
-        window[target].astype(np.int32),
-        paths.length[target, rank].astype(np.int32),
-        paths.letters[target, rank],
-    )
+    length = paths.length[target, rank].astype(np.int32)
+    return Candidates(spectrum[target], window[target].astype(np.int32), length, paths.letters[target, rank])
 
 
 def grafts(ranked: Candidates, spectra: int, mass: Array, near: int, most: int) -> Candidates:

@@ -51,8 +51,7 @@ def accuracy(backend: Backend, sets: Sequence[Labelled], model: Model, ranking: 
     right, lengths = [], []
     for labelled in sets:
         for batch, labels in labelled.batches(backend, model, ranking):
-            ranked = batch.sequence()
-            best = ranked.take(best_first(ranked.candidates.spectrum, ranked.score, 1)).candidates
+            best = batch.best(batch.sequence(), 1).candidates
             is_right = right_residues(batch.pairs(best).masses, labels[best.spectrum])
             right.append(np.bincount(best.spectrum, is_right.sum(axis=1), len(batch)))
             lengths.append(np.count_nonzero(labels, axis=1))
@@ -123,7 +122,7 @@ def testimonies(
     for labelled in sets:
         for batch, labels in labelled.batches(backend, model, ranking):
             ranked = batch.sequence()
-            shown = ranked.take(best_first(ranked.candidates.spectrum, ranked.score, _JUDGED_RANKS))
+            shown = batch.best(ranked, _JUDGED_RANKS)
             testimony = testify(batch, ranked, shown)
             rows.append(testimony.rows)
             right.append(

@@ -99,9 +99,8 @@ class Batch:
         terms = self._terms(pairs)[0]
         trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
         precursor = window_points(self.seen.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
-        # Summed in integers: a float sum would round by the batch's width.
-        prior = found.values(np.rint(self.sequencer.letters.log_prior * 1024).astype(np.int32)).sum(axis=1)
-        return share * trees + precursor + prior / 1024, trees + precursor - self.seen.log_z[found.spectrum]
+        prior = found.values(_rounded(self.sequencer.letters.log_prior)).sum(axis=1)
+        return share * trees + precursor + prior, trees + precursor - self.seen.log_z[found.spectrum]
 
     def support(self, pairs: Pairs) -> Array:
         """The evidence at each break, in points."""
@@ -112,9 +111,7 @@ class Batch:
         score, calibrated = self.tree_scores(found, pairs, TREES_SHARE if network else 1.0)
         if network:
             rows, index = self.describe(found, pairs)
-            score += (
-                np.append(np.rint(network.predict(rows) * 1024).astype(np.int32), 0)[index].sum(axis=1) / 1024
-            )
+            score += np.append(_rounded(network.predict(rows)), 0)[index].sum(axis=1)
         return Ranked(found, score, calibrated)
 
     def sequence(self, most: int = GATHERED) -> Ranked:
@@ -123,6 +120,13 @@ class Batch:
             ranked = ranked.merged(self.score(self.grafts(ranked.candidates)))
         return ranked
 
+    def best(self, ranked: Ranked, top: int) -> Ranked:
+        """The first of each spectrum among those within the precursor's tolerance."""
+        found, windows = ranked.candidates, self.seen.windows
+        mass = found.values(self.sequencer.letters.mass).sum(axis=1)
+        fitting = np.flatnonzero((windows.low[found.window] <= mass) & (mass <= windows.high[found.window]))
+        return ranked.take(fitting[best_first(found.spectrum[fitting], ranked.score[fitting], top)])
+
     def _terms(self, pairs: Pairs) -> tuple[Array, Array]:
         order = np.argsort(pairs.query, kind="stable")
         terms, support = self.sequencer.scorer.terms_and_support(
@@ -130,3 +134,8 @@ class Batch:
         )
         back = np.argsort(order)
         return terms[back], support[back]
+
+
+def _rounded(nats: Array) -> Array:
+    """To 1,024ths, whose sums are exact: others would round by the batch's width."""
+    return np.asarray(np.rint(nats.astype(np.float64) * 1024) / 1024)

@@ -25,6 +25,7 @@ from gpusearch.tiers.pilot import Acquisition
 
 _SAMPLE, _FEWEST = 96, 8
 _CLEAR_GAIN = 1.08
+_GOOD_MERIT = 6.5  # for each spectrum; with such reads the first guess stands
 # By whether the resolution is high; the likeliest first.
 _GUESSES: dict[bool, dict[str, list[Any]]] = {
     True: {
@@ -69,7 +70,7 @@ class Setup:
             return best
         sample = evenly(rows, _SAMPLE)
         merit = self._merit(best, spectra, sample)
-        for change in rivals:
+        for change in rivals if merit < _GOOD_MERIT * len(sample) else ():
             rival = self.assume(best.acquisition._replace(**change))
             if (rival_merit := self._merit(rival, spectra, sample)) > _CLEAR_GAIN * merit + 3:
                 best, merit = rival, rival_merit

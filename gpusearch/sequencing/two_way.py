@@ -16,8 +16,7 @@ import numpy as np
 from gpusearch.backends.cpu.dtseq import INNER, LONGEST, Steps
 from gpusearch.backends.cpu.evidence import PROTON_UNITS, spread_of
 from gpusearch.compiled import Array, hot, in_threads, jit
-from gpusearch.scoring.precursors import window_queries
-from gpusearch.sequencing.candidates import Candidates, best_first, likely_windows
+from gpusearch.sequencing.candidates import Candidates, best_first, likely_windows, targets_of
 from gpusearch.sequencing.matching import ION_KINDS, Observed, index_peaks
 from gpusearch.sequencing.ranking import Batch
 from gpusearch.spectra.preprocess import HIGHEST_MZ, POINTS_PER_NAT, SCORED_PEAKS
@@ -57,12 +56,8 @@ def two_way(batch: Batch, rules: Rules, top: int) -> tuple[Candidates, Array]:
     """The best of each spectrum, best first, and their scores."""
     seen, steps = batch.seen, batch.sequencer.steps
     window = likely_windows(seen)
-    spectrum = seen.queries.spectrum[window_queries(seen.windows)[window]]
-    mass, reach = seen.mass[window], 2 * steps.near
-    low, high = (
-        np.maximum(seen.windows.low[window], mass - reach),
-        np.minimum(seen.windows.high[window], mass + reach),
-    )
+    query, mass, low, high = targets_of(seen, window, steps)
+    spectrum = seen.queries.spectrum[query]
     intensity = np.exp(batch.peaks.height * (rules.power / POINTS_PER_NAT))
     score = np.zeros((len(window), top))
     length, letters = np.zeros(score.shape, np.int32), np.zeros((*score.shape, LONGEST), np.uint8)
