@@ -27,19 +27,22 @@ def suggested_edits(
 ) -> list[Edit]:
     """The best supported at each place, for a draft that starts at `origin` in the text.
 
-    At the draft's ends only a read that is sure of its place may run on, since nothing there would
-    contradict a stray one that leads into another protein.
+    An edit takes one read that is sure of its place, or two others. At the draft's ends only a sure read
+    may run on, since nothing there would contradict a stray one that leads into another protein.
     """
     support: defaultdict[Edit, float] = defaultdict(float)
+    backers: defaultdict[Edit, int] = defaultdict(int)
     for tag, weight, is_sure in zip(tags, weights, are_sure, strict=True):
         for edit in {edit.trimmed(draft) for edit in _edits_of(tag, draft, origin, is_sure)}:
             support[edit] += weight
+            backers[edit] += 1 + is_sure
     taken: defaultdict[tuple[int, int], int] = defaultdict(int)
     edits = []
     for edit in sorted(support, key=lambda edit: (-support[edit], edit)):
         start, end, letters = edit
         is_change = (letters or start < end) and UNKNOWN not in letters
-        if is_change and support[edit] >= _LEAST_SHARE * depth[max(start - 1, 0) : end + 1].min():
+        least = _LEAST_SHARE * depth[max(start - 1, 0) : end + 1].min()
+        if is_change and backers[edit] >= 2 and support[edit] >= least:
             kind = start, min(max(edit.growth, -1), 1)
             taken[kind] += 1
             if taken[kind] <= _EDITS_AT_A_PLACE:
