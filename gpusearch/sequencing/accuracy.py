@@ -33,15 +33,15 @@ def mass_rows(peptides: Sequence[Sequence[float]]) -> Array:
     return rows
 
 
-def right_residues(masses: Array, labels: Array) -> Array:
+def right_residues(masses: Array, labels: Array, within: int = RESIDUE_UNITS) -> Array:
     """Row by row, for residue masses in units, padded with 0."""
     right = np.zeros(masses.shape, np.bool_)
-    _compare(np.ascontiguousarray(masses), np.ascontiguousarray(labels), right)
+    _compare(np.ascontiguousarray(masses), np.ascontiguousarray(labels), within, right)
     return right
 
 
 @hot
-def _compare(masses: Array, labels: Array, right: Array) -> None:
+def _compare(masses: Array, labels: Array, within: int, right: Array) -> None:
     for row in range(len(masses)):
         gap = other = 0
         for residue in range(masses.shape[1]):
@@ -49,4 +49,4 @@ def _compare(masses: Array, labels: Array, right: Array) -> None:
             while other < labels.shape[1] and labels[row, other] and gap > PREFIX_UNITS:
                 gap, other = gap - labels[row, other], other + 1
             if masses[row, residue] and other and abs(gap) <= PREFIX_UNITS:
-                right[row, residue] = abs(masses[row, residue] - labels[row, other - 1]) <= RESIDUE_UNITS
+                right[row, residue] = abs(masses[row, residue] - labels[row, other - 1]) <= within

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
+from gpusearch.chemistry.masses import to_units
 from gpusearch.compiled import Array
 from gpusearch.scoring.model import Model
 from gpusearch.sequencing.accuracy import Accuracy, right_residues
@@ -20,7 +21,8 @@ from gpusearch.sequencing.ranking import TREES_SHARE, Batch
 _NATS_PER_RESIDUE = 4.0  # a candidate's worth falls by this much with each residue that is wrong
 _CONTESTS_PER_LESSON, _ROWS_PER_LESSON = 16, 256
 _FOLDS = 4
-_JUDGED_RANKS = 3
+_JUDGED_RANKS = 5
+_SAME_UNITS = int(to_units(0.01))  # the ranking must learn K from Q, and F from oxidised M
 
 
 class Contest(NamedTuple):
@@ -71,7 +73,7 @@ def _contests(batch: Batch, labels: Array, keys: Array) -> Iterator[Contest]:
     found = batch.gather()
     # The best candidate is grafted, as it will be when the network has learned to pick it.
     for is_last in (False, True):
-        right = right_residues(batch.pairs(found).masses, labels[found.spectrum]).sum(axis=1)
+        right = right_residues(batch.pairs(found).masses, labels[found.spectrum], _SAME_UNITS).sum(axis=1)
         order = best_first(found.spectrum, right, len(right))
         found, right = found.take(order), right[order]
         if not is_last:
@@ -137,7 +139,7 @@ def fit_confidence(rows: Array, right: Array, start: Network | None) -> Network:
     def lesson(group: Array) -> Lesson:
         return rows[group], lambda output: 0.5 + 0.5 * np.tanh(output / 2) - right[group]
 
-    groups = _shuffled(len(rows), _ROWS_PER_LESSON, 2 if start else 4)
+    groups = _shuffled(len(rows), _ROWS_PER_LESSON, 1 if start else 4)
     network = start or Network.untrained(CONFIDENCE_FEATURES)
     return fit(network, map(lesson, groups), len(groups), 0.001 if start else 0.004, decay=0.5)
 
