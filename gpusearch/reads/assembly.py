@@ -28,7 +28,7 @@ _TRIAL_DIVERGENCE = 0.02
 _TRIAL_UNEXPLAINED = 0.4
 _TRIAL_MODIFIED = 0.4
 _STALE_BITS = 2.0  # for each residue of the reference that is dropped, unread, beside an insertion
-_SURE_BITS = 5.0  # above the threshold
+_SURE_BITS = 2.0  # above the threshold
 _APART = 8  # residues between the edits of one round
 _NEAR = 20
 

@@ -8,6 +8,7 @@ import numpy as np
 from gpusearch.reads.draft import INSERTED, Draft
 
 _LEAST_OVERLAP = 8
+_LEAST_FLUSH_OVERLAP = 5  # where it reaches the very end of both drafts
 _LOOSE_END = 8  # residues beyond the overlap that may be given up
 
 
@@ -31,7 +32,8 @@ def _joined(left: Draft, right: Draft) -> Draft | None:
     # References that are alike from the start are relatives, not neighbours.
     has_grown = a + size > left_end or b < right_start
     is_at_ends = a + size >= left_end - _LOOSE_END and b <= right_start + _LOOSE_END
-    if size < _LEAST_OVERLAP or not has_grown or not is_at_ends:
+    is_flush = a + size == len(left.letters) and b == 0
+    if size < (_LEAST_FLUSH_OVERLAP if is_flush else _LEAST_OVERLAP) or not has_grown or not is_at_ends:
         return None
     within = min(max(left_end - a, 0), size)
     origin = right.origin[b + within :]
