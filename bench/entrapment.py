@@ -1,4 +1,4 @@
-"""Do the error rates hold? Add as much sequence again that cannot be in the sample, and count what falls there.
+"""Do the error rates hold? Add sequence that cannot be in the sample, and count what falls there.
 
 python -m bench.entrapment [shuffled|foreign|homology|null] [--seeds N]
 """
@@ -75,7 +75,7 @@ class Tally:
         for tier, count in self.accepted.items():
             share = self.false[tier] / count
             print(
-                f"{title:9} {tier:9} {self.trapped[tier]:4} of {count:6} trapped: {share:.2%} false, target 1.5%",
+                f"{title:9} {tier:9} {self.trapped[tier]:4} of {count:6} trapped: {share:.2%}, target 1.5%",
                 flush=True,
             )
 
@@ -117,9 +117,7 @@ def homology(seeds: int) -> None:
 def null(seeds: int) -> None:
     for seed in range(seeds):
         results = held_out_search(labelled_run("human_qeplus_hcd", shuffled_copy(proteome("human"), seed)))
-        print(
-            f"a wholly shuffled database: {len(results.psms)} of {len(results.spectra)} accepted, target under 0.5%"
-        )
+        print(f"shuffled database: {len(results.psms)} of {len(results.spectra)} accepted, target 0.5%")
 
 
 if __name__ == "__main__":

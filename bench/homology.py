@@ -61,7 +61,7 @@ def targets() -> None:
     own_count = len(held_out_search(ecoli, depth="exact").psms)
     other = len(held_out_search(ecoli, db=[proteome("salmonella"), proteome("contaminants")]).psms)
     print(
-        f"{'E. coli in Salmonella':28} {other:5} matches, {other / own_count:.0%} of its own {own_count}, target 85%"
+        f"E. coli in Salmonella: {other} matches, {other / own_count:.0%} of its own {own_count}, target 85%"
     )
 
 

@@ -36,7 +36,7 @@ def every_run() -> None:
 
 
 def with_nothing_set() -> None:
-    """Both searches use the shipped models, since a model file would fix the resolution. Only their ratio counts."""
+    """With the shipped models, since a model file would fix the resolution. Only the ratio counts."""
     for name in runs():
         given = count(name, model=None)
         unset = count(name, model=None, precursor_tol=None, fragment_tol=None, fragmentation=None)

@@ -50,7 +50,7 @@ def compare(title: str, our_costs: list[Cost], their_costs: list[Cost], target: 
     mine, theirs = (median(cost.seconds for cost in costs) for costs in (our_costs, their_costs))
     memory = max(cost.peak_mb for cost in our_costs)
     print(
-        f"{title:34} {mine:5.1f} s, {memory:5} MB; against {theirs:5.1f} s: {ratio:.2f} times; target {target}",
+        f"{title:34} {mine:5.1f} s, {memory:5} MB; to {theirs:5.1f} s: {ratio:.2f} times; target {target}",
         flush=True,
     )
 
@@ -80,7 +80,7 @@ def small(rounds: int) -> None:
 
 
 def homology(rounds: int) -> None:
-    """The tier's cost is what it adds to a search, where the database is too changed for other tiers to settle much."""
+    """The tier's cost is what it adds to a search in which the other tiers settle few spectra."""
     spectra = [labelled_path(f"{name}_hcd") for name in ("human_qeplus", "human_pepnet")]
     database = [relative("human", 0.2)]
     costs = [
@@ -89,9 +89,7 @@ def homology(rounds: int) -> None:
     ]
     added = median(deep.seconds - shallow.seconds for shallow, deep in costs)
     whole, memory = median(deep.seconds for _, deep in costs), max(deep.peak_mb for _, deep in costs)
-    print(
-        f"homology, 2,095 spectra: {2095 / added:.0f} a second in the tier, {2095 / whole:.0f} in all, {memory} MB; target 200"
-    )
+    print(f"homology: {2095 / added:.0f} spectra/s, {2095 / whole:.0f} in all, {memory} MB; target 200")
 
 
 def first(_: int) -> None:
@@ -100,9 +98,7 @@ def first(_: int) -> None:
             cold, warm = (
                 ours(HUMAN_RUNS, "--depth", depth, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2)
             )
-        print(
-            f"first search, {depth}: {cold.seconds:.1f} s, then {warm.seconds:.1f} s; target under 60 s, and 20 s more"
-        )
+        print(f"first, {depth}: {cold.seconds:.1f} s, then {warm.seconds:.1f} s; target 60 s, and 20 s more")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ NAMELESS_SHARE = 1 - COMMON_SHARE - SUBSTITUTION_SHARE - UNIMOD_SHARE
 
 # What sample handling and cells do most often, with the usual sites and a rough weight.
 _COMMON = {
-    "Oxidation": ("M W P H Y F C", 4),
+    "Oxidation": ("M W P H C", 4),
     "Deamidated": ("N Q", 4),
     "Carbamidomethyl": ("C nterm K H M E D", 2),
     "Acetyl": ("nterm K", 2),

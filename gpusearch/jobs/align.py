@@ -51,7 +51,7 @@ def align(
     backend: str | Backend = "auto",
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Align each spectrum to its segment, or its list of segments, and reconstruct the peptide. One row a pair.
+    """Align each spectrum to its segment, or list of segments, and reconstruct the peptide. One row a pair.
 
     The peptide may lie anywhere in the segment, whose ends count as a protein's. `start` and the positions in
     `changes` count from 1 in the segment. Where nothing of the precursor's mass fits, the score is NaN.

@@ -18,7 +18,7 @@ def demo(
 ) -> SearchResults:
     """Write simulated.mgf and simulated.fasta into the folder, and search the one against the other.
 
-    Some peptides are as the database has them, some hold a phosphate that the search is not told of, some have
+    Some peptides are as the database has them, some hold an unexpected phosphate, some have
     two residues changed, and some are from elsewhere. Each spectrum's true peptide is on its SEQ line.
     """
     random = np.random.default_rng(1)

@@ -27,7 +27,7 @@ def suspicions(table: pd.DataFrame, isolation_width: Array, settings: SearchSett
     if len(accepted) < 0.01 * len(table) and len(table) >= _FEWEST_MATCHES:
         deeper = "; --depth homology shows what differs" * (settings.depth != "homology")
         yield (
-            f"next to nothing was found ({len(accepted)} of {len(table):,} spectra); check the database's species, "
+            f"next to nothing was found ({len(accepted)} of {len(table):,} spectra); check the species, "
             f"--enzyme, labels such as TMT in --fixed-mod, and the tolerances{deeper}"
         )
     if len(accepted) >= _FEWEST_MATCHES:
@@ -43,8 +43,8 @@ def _shared_shift(accepted: pd.DataFrame) -> Iterator[str]:
         mass_da = float(np.median(shifts[np.rint(shifts) == nominal[counts.argmax()]]))
         names = [f" ({entry.name}?)" for entry in unimod.near(mass_da, 0.005) if entry.kind != "substitution"]
         yield (
-            f"{counts.max() / len(accepted):.0%} of the matches share a shift of {mass_da:+.4f} Da{''.join(names[:1])}; "
-            "name it with --fixed-mod or --variable-mod"
+            f"{counts.max() / len(accepted):.0%} of the matches share a shift of {mass_da:+.4f} Da"
+            f"{''.join(names[:1])}; name it with --fixed-mod or --variable-mod"
         )
 
 

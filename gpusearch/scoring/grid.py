@@ -1,4 +1,4 @@
-"""Sets up the lattice kernels: the grid of masses, the readings of each spectrum, and the price of changes."""
+"""Sets up the lattice kernels: the grid of masses, each spectrum's readings, and the price of changes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class Terminal(NamedTuple):
 def terminals(
     alphabet: Alphabet, fixed: Sequence[Modification], variable: Sequence[Modification]
 ) -> list[list[Terminal]]:
-    """For each side, padded to one length. Fixed modifications that only some peptides have are options too."""
+    """For each side, padded to one length. Fixed modifications that only some peptides have are options."""
     sides = []
     for end, always_da in (("nterm", alphabet.nterm_da), ("cterm", alphabet.cterm_da)):
         partial = [
@@ -101,9 +101,12 @@ def likely_readings(
 
 
 def change_chances(alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: float) -> Array:
-    """P(letter | database code). An unknown residue in the database stands for any."""
+    """P(letter | database code), over that of keeping a residue: in every tier an unchanged one is free.
+
+    An unknown residue in the database stands for any.
+    """
     frequency = by_code(RESIDUE_FREQUENCY)
-    chance = (1 - divergence) * np.eye(CODES) + divergence * (1 - 2 * GAP_SHARE) * matrix.replacements()
+    chance = np.eye(CODES) + divergence / (1 - divergence) * (1 - 2 * GAP_SHARE) * matrix.replacements()
     pool = np.eye(CODES)[SAME_MASS_CODE]  # I, J and L are one residue, in the database too
     weighted = pool.T @ (frequency[:, None] * chance) @ pool
     pooled_frequency = frequency @ pool
@@ -124,7 +127,7 @@ def make_changes(
     kept[alphabet.code[plain]] = plain
     gap = divergence * GAP_SHARE
     return Changes(
-        replace=to_points(np.log(np.maximum(change_chances(alphabet, matrix, divergence), 1e-9))),
+        replace=to_points(np.log(np.clip(change_chances(alphabet, matrix, divergence), 1e-9, 1))),
         kept=kept[SAME_MASS_CODE],
         insert=round(np.log(gap) * POINTS_PER_NAT),
         delete=to_points(np.log([1.0, gap, gap * _LONGER_GAP])),

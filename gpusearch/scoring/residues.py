@@ -17,7 +17,7 @@ _EDGES = 400
 
 
 class Edges(NamedTuple):
-    """Reading r has the edges `offsets[r]:offsets[r + 1]`. The order is that of `profiles_from_probabilities`."""
+    """Reading r has the edges `offsets[r]:offsets[r + 1]`."""
 
     offsets: Array
     prefix_mass_da: Array  # of the residues before, with no terminal modification

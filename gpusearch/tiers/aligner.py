@@ -94,7 +94,7 @@ class Aligner:
         )
 
     def _variants(self, anchors: Anchors, leaders: Reconstructions) -> Reconstructions:
-        """Align again with a wide beam: from the anchor, and from either end, which frees the anchor's break."""
+        """Align again with a wide beam: from the anchor, and from either end, to free its break."""
         reading = anchors.reading[leaders.anchor]
         start, end = self.end_points(reading)
         point = np.column_stack([anchors.point[leaders.anchor], start, end]).ravel()
@@ -142,7 +142,7 @@ class Aligner:
         )
 
     def _ends_fit(self, anchors: Anchors, found: Reconstructions, side: int, outermost: Array) -> Array:
-        """The kernel knows a terminal modification's mass alone, not its residue or that it needs a protein's end."""
+        """The kernel knows a terminal modification's mass, but not which residue or end it needs."""
         beyond = found.span[:, 1] if side else found.span[:, 0] - 1
         outside, further = (anchors.segments[found.anchor, beyond - back] & CODE_MASK for back in (0, 1))
         ends_protein = (outside == 0) | ((outside == code_of("M")) & (further == 0) & (side == 0))

@@ -11,6 +11,7 @@ from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import Evidence
+from gpusearch.tiers.certainty import certainty
 from gpusearch.tiers.forms import DIGEST_BYTES_PER_RESIDUE, Forms, PeptideSpace, sequences_of
 from gpusearch.tiers.ranking import Columns, Ranking, Search, rank
 from gpusearch.tiers.residue_support import residue_support
@@ -60,6 +61,7 @@ def exact_tier(search: Search, seen: Evidence) -> Columns:
         "proforma": proforma,
         "db_peptide": sequences,
         "position": forms.position,
+        "sequence_confidence": certainty("exact", ranking.columns),
         "mass_shift": np.zeros(len(sequences)),
         "missed_cleavages": forms.missed_cleavages,
         "residue_support": residue_support(ranking.support, forms.pairs.length),

@@ -20,6 +20,7 @@ USUAL_DIVERGENCE = 0.1
 
 _SEEKING_DIVERGENCE = 0.15
 _LEAST_DIVERGENCE, _MOST_DIVERGENCE = 0.005, 0.4
+_TIE_NATS = 0.1  # a peptide that an earlier tier finds as well stays there
 _SAMPLE = 150
 _CLEAR_NATS = -1.0
 _PRIOR_MATCHES, _TYPICAL_LENGTH = 2, 12
@@ -54,7 +55,7 @@ class Homology:
             anchors, position = scanned_anchors(search, aligner, *profiles)
         found = aligner.candidates(anchors, seen.queries.spectrum[aligner.readings.query[anchors.reading]])
         position = position[found.found.anchor] + found.found.span[:, 0]
-        ranking = rank(search, seen, found.pairs, found.window, found.prior_nats, position)
+        ranking = rank(search, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS, position)
         columns = describe_relatives(aligner, anchors, found, ranking, self.matrix, self.divergence)
         return columns | {"tier": "homology", "position": position[ranking.winners]}
 
@@ -76,7 +77,7 @@ def _divergence(changes: Array, length: Array) -> float:
         _UNSEEN_CHANGES * changes.sum() + USUAL_DIVERGENCE * _TYPICAL_LENGTH * _PRIOR_MATCHES
     ) / residues
     unchanged = (np.sum(changes == 0) + 0.3 * _PRIOR_MATCHES) / matches
-    # Even in the right database, some peptides seem changed: they are modified, or their precursor is misread.
+    # Even in the right database, some peptides seem changed: they are modified, or misread.
     beyond_those = -np.log(unchanged / _UNCHANGED_IN_OWN_DATABASE) * matches / residues
     divergence = min(divergence, 2 * _UNSEEN_CHANGES * beyond_those)
     return round(float(np.clip(divergence, _LEAST_DIVERGENCE, _MOST_DIVERGENCE)), 3)

@@ -14,7 +14,7 @@ def neighbour_feature(matches: pd.DataFrame, database: Database) -> Array:
     """The log of 1 + the clear matches at other places of the same entry.
 
     A shuffled decoy lies where its target does and gets the same value, and clear decoys count as clear
-    targets do, so the feature cannot tell the two apart. A FASTA's own decoys have no such twin, and get none.
+    targets do, so the feature cannot tell the two apart. A FASTA's own decoys have no such twin.
     """
     if database.own_decoys:
         return np.zeros(len(matches))

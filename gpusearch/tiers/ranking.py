@@ -58,7 +58,7 @@ class Ranking:
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """Candidates under the whole model: score = θ · S(y) + log P(y | z) - log Z, with the precursor's error."""
+    """Candidates, each with its score: θ · S(y) + log P(y | z) - log Z, with the precursor's error."""
 
     instrument: Instrument
     seen: Evidence
@@ -76,7 +76,7 @@ class Scored:
         cls, backend: Backend, scorer: Scorer, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array,
         whole: Array | None = None,
     ) -> "Scored":  # fmt: skip
-        """`prior_nats` is log P(y | z). `whole` is the peptide's mass, where fragments do not show all of it."""
+        """`prior_nats` is log P(y | z). `whole` is the mass, where fragments do not show it all."""
         terms, support = scorer.terms_and_support(backend, seen, pairs)
         whole = pairs.masses.sum(axis=1, dtype=np.int64) if whole is None else whole
         precursor = window_points(seen.windows, window, whole) / POINTS_PER_NAT
@@ -86,7 +86,7 @@ class Scored:
         )
 
     def ranked(self, group: Array, bonus_nats: Array | float = 0.0) -> Ranking:
-        """Each group's winner; the first of equal scores wins. The bonus adds to the score and to no feature."""
+        """Each group's winner; the first of equal scores wins. The bonus adds to the score alone."""
         score = self.score + bonus_nats
         winners = best_of_each(group, score)
         winners = winners[np.argsort(group[winners])]
@@ -96,7 +96,6 @@ class Scored:
         odds = np.bincount(winner_of, np.exp(score - score[winners[winner_of]]) * is_rival, len(winners))
         columns = self.columns(winners) | {
             "score": score[winners],
-            "sequence_confidence": 1 / (1 + odds),
             "feature_lead": -np.log(odds + np.exp(-_LONE_LEAD)),
         }
         return Ranking(group, score, winners, columns, self.support[winners])
@@ -119,19 +118,20 @@ class Scored:
         isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(int) * ~self.instrument.is_wide_at(
             measured_da
         )
+        # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
+        shortfall = _SURPRISE[self.pairs.codes[rows]].sum(axis=1) + self.prior_nats[rows] - self.score[rows]
         return {
             "row": seen.rows[seen.queries.spectrum[query]],
             "charge": seen.queries.charge[query],
             "score": self.score[rows],
-            # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
-            "shortfall": _SURPRISE[self.pairs.codes[rows]].sum(axis=1)
-            + self.prior_nats[rows]
-            - self.score[rows],
+            "shortfall": shortfall,
             "peptide_mass": mass_da,
             "isotope_error": isotope,
             "precursor_error_ppm": (measured_da - mass_da - isotope * ISOTOPE_STEP) / mass_da * 1e6,
             "fragment_error_ppm": np.where(matched > 0, term["ppm"] / 10 / np.maximum(matched, 1), np.nan),
             "matched_ions": matched.astype(np.int64),
+            "feature_shortfall": np.minimum(shortfall, 40),
+            "feature_unseen": breaks - np.sum(self.support[rows] >= POINTS_PER_NAT, axis=1, dtype=np.float64),
             "feature_prior": self.prior_nats[rows],
             "feature_precursor": self.precursor_nats[rows],
             "feature_residues": term["residues"] / POINTS_PER_NAT,

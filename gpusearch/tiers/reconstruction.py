@@ -70,7 +70,7 @@ class Reconstructions:
         )
 
     def alignment(self, row: int, codes: Array, segment: Array) -> tuple[str, str]:
-        """The peptide and the database's, with `-` in gaps. Where the database has I or L, so has the peptide."""
+        """The peptide and the database's, with `-` in gaps. The peptide takes the database's I or L."""
         known, peptide, database = decode(segment), "", ""
         at = int(self.span[row, 0])
         for residue, column in zip(

@@ -7,20 +7,21 @@ import numpy as np
 
 from gpusearch.backends.cpu.align import Anchors
 from gpusearch.chemistry import shifts
-from gpusearch.chemistry.masses import RESIDUE_MASS, UNITS_PER_DA, code_of
+from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, UNITS_PER_DA, code_of
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.tiers.aligner import Aligner, Candidates
+from gpusearch.tiers.certainty import certainty
 from gpusearch.tiers.changes import Change
 from gpusearch.tiers.ranking import Columns, Ranking
-from gpusearch.tiers.reconstruction import changes_of
+from gpusearch.tiers.reconstruction import INSERTED, changes_of
 from gpusearch.tiers.residue_support import as_rows, break_chances
 from gpusearch.tiers.sites import Movable, loosen, open_sites
 
 _SETTLED = 0.8  # a residue less sure than this is marked
-_TEMPERATURE = 1.0
+_TEMPERATURE = 1.5  # rivals are likelier than their scores say
 
 
 def describe_relatives(
@@ -81,18 +82,23 @@ def describe_relatives(
     columns = ranking.columns | {
         name: [row[column] for row in described] for column, name in enumerate(names)
     }
-    changed = np.array([len(changes_of(*row)) for row in rows], np.float64)
     support = break_chances(ranking.support, pairs.length)
+    segment = anchors.segments[found.anchor[:, None], np.maximum(found.source, 0)] & CODE_MASK
+    is_changed = (pairs.codes > 0) & ((found.source == INSERTED) | (SAME_MASS_CODE[segment] != pairs.codes))
+    columns |= {
+        "feature_changes": np.array([len(changes_of(*row)) for row in rows], np.float64),
+        "feature_weak_changes": np.sum(is_changed * (1 - support), axis=1),
+        "feature_naming": np.log(np.maximum(columns.pop("share"), 1e-3)),
+    }
     return columns | {
         "missed_cleavages": candidates.missed_cleavages[winners],
-        "feature_changes": changed,
-        "sequence_confidence": columns["sequence_confidence"] * np.array(columns.pop("share")),
+        "sequence_confidence": certainty("homology", columns),
         "residue_support": as_rows(np.rint(100 * agreement * (0.5 + 0.5 * support)), pairs.length),
     }
 
 
 def _agreement(aligner: Aligner, candidates: Candidates, ranking: Ranking) -> Array:
-    """For each residue of each winner, the posterior of the candidates that have it at the same prefix mass."""
+    """For each residue of a winner, the posterior of the candidates that have it at the same prefix mass."""
     codes = candidates.pairs.codes
     ends = np.cumsum(aligner.space.rules.residue_mass[codes], axis=1, dtype=np.int64) // (UNITS_PER_DA // 2)
     winner = np.searchsorted(ranking.group[ranking.winners], ranking.group)
@@ -161,8 +167,8 @@ class _ModificationRival:
     def weigh(
         self, peptide: Peptidoform, aligned: str, known: str
     ) -> tuple[Peptidoform, str, tuple[Change, ...], tuple[Change, ...], float]:
-        """The peptide and its row of the alignment, as the likelier explanations have them; those; the others;
-        and the chance that all were chosen rightly."""
+        """The peptide and its row of the alignment, as the likelier explanations have them; those; the
+        others; and the chance that all were chosen rightly."""
         changes, alternatives, share = [], [], 1.0
         columns = [column for column, old in enumerate(known) if old != "-"]
         for change in changes_of(aligned, known):

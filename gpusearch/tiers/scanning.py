@@ -36,7 +36,7 @@ class ScanTask:
     bytes_per_residue: int = 2
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
-        """Each copy has its own best hits, since ties go to the lower position and must not favour targets."""
+        """Each copy has its own best hits, or ties, which go to the lower position, would favour targets."""
         copies = chunk.residues().reshape(chunk.decoys + 1, -1)
         parts = []
         for copy, residues in enumerate(copies):
@@ -83,7 +83,8 @@ def ray_profiles(aligner: Aligner, spectra: StoredSpectra) -> tuple[Array, Profi
     )
     owner, made = ray_of_queries(
         batch, np.arange(len(rows)), charge, aligner.readings.mass[usable] / UNITS_PER_DA,
-        aligner.scorer.instrument.fragment_tol, aligner.space.rules.residue_mass / UNITS_PER_DA, RaySettings(), None,
+        aligner.scorer.instrument.fragment_tol, aligner.space.rules.residue_mass / UNITS_PER_DA,
+        RaySettings(), None,
     )  # fmt: skip
     made.prefix_mass_da[:] -= aligner.scorer.alphabet.nterm_da
     return usable[owner], made

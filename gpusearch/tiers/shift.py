@@ -19,6 +19,7 @@ from gpusearch.database.sequences import Chunk
 from gpusearch.scoring.instrument import to_points
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
+from gpusearch.tiers.certainty import certainty
 from gpusearch.tiers.changes import Change
 from gpusearch.tiers.forms import DIGEST_BYTES_PER_RESIDUE, Forms, PeptideSpace, sequences_of
 from gpusearch.tiers.ranking import Columns, Search, best_of_each, rank
@@ -93,12 +94,18 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
     )
     named = [
         _name(
-            modified.get(pair) or search.space.peptidoform(sequence, 0), float(delta_da[pair]), sites.get(pair),
-            known, sd_da, search.space.fixed_da,
+            modified.get(pair) or search.space.peptidoform(sequence, 0), float(delta_da[pair]),
+            sites.get(pair), known, sd_da, search.space.fixed_da,
         )
         for pair, sequence in enumerate(sequences)
     ]  # fmt: skip
-    columns, shift_da = ranking.columns, np.array([one.mass_da for one in named])
+    shift_da = np.array([one.mass_da for one in named])
+    columns = ranking.columns | {
+        "feature_naming": np.log([max(one.share, 1e-3) for one in named]),
+        "feature_changes": np.array(
+            [float(one.peptide.sequence != known) for one, known in zip(named, sequences, strict=True)]
+        ),
+    }
     return columns | {
         "tier": "shift",
         "peptide": [one.peptide.sequence for one in named],
@@ -111,7 +118,9 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
         - (shift_da - delta_da) / columns["peptide_mass"] * 1e6,
         "changes": [one.changes for one in named],
         "alternatives": [one.alternatives for one in named],
-        "sequence_confidence": columns["sequence_confidence"] * np.array([one.share for one in named]),
+        "sequence_confidence": certainty("shift", columns),
+        # A shift never settles a spectrum: changed residues may explain the same peaks at less cost.
+        "shortfall": np.full(len(named), np.inf),
         "missed_cleavages": forms.missed_cleavages,
         "residue_support": residue_support(ranking.support, forms.pairs.length),
     }

@@ -1,4 +1,4 @@
-"""The best few places in the database for each query, with their residues, so that no chunk is needed again."""
+"""The best few places in the database for each query, with their residues: no chunk is needed again."""
 
 from typing import NamedTuple
 

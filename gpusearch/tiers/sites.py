@@ -36,7 +36,7 @@ class Movable(NamedTuple):
 def open_sites(
     search: Scoring, seen: Evidence, pairs: Pairs, movables: Sequence[Movable]
 ) -> list[dict[int, float]]:
-    """For each mass, the sites that fit the spectrum about as well as its own, with what each gains, in nats."""
+    """For each mass, the sites that fit about as well as its own, with each one's gain in nats."""
     trials = [(n, site) for n, movable in enumerate(movables) for site in (movable.site, *movable.others)]
     if not trials:
         return []

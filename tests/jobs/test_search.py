@@ -47,7 +47,8 @@ def test_every_spectrum_keeps_a_row_with_its_reason(sample):
     )
     table = sample.search(gs.SpectrumBatch.concatenate([sample.spectra(sample.peptides(20)), odd])).spectra
     assert table.status.tolist() == [
-        *["accepted"] * 20, "no peaks", "negative ions", "no precursor", "precursor mass out of range", "no candidate",
+        *["accepted"] * 20, "no peaks", "negative ions", "no precursor",
+        "precursor mass out of range", "no candidate",
     ]  # fmt: skip
 
 

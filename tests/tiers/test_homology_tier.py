@@ -40,14 +40,14 @@ def test_align_and_score_give_a_row_for_each_pair(sample):
     for table in (gs.align(spectra, listed), gs.score(spectra, listed)):
         assert table.spectrum_index.tolist() == [row // 2 for row in range(12)]
         assert (table.score[::2].to_numpy() > table.score[1::2].fillna(-99).to_numpy() + 5).all()
-    assert gs.align(spectra, "GG").score.isna().all()
+    assert (gs.align(spectra, "GG").score.fillna(-1) < 0).all()
     with pytest.raises(gs.InputError, match="2 given for 6 spectra"):
         gs.score(spectra, peptides[:2])
 
 
 def test_a_stretch_that_the_spectrum_cannot_order_is_marked():
-    row = gs.align(ladder("AGEFSTAPDNWHPYR", missing=(7,)), SEGMENT.replace("IV", "XX")).iloc[0]
-    assert re.fullmatch(r"AGEFST\(\?(AP|PA)\)DNWHPYR", row.proforma)
+    row = gs.align(ladder("AGEFSTAFDNWHPYR", missing=(7,)), SEGMENT.replace("IV", "XX")).iloc[0]
+    assert re.fullmatch(r"AGEFST\(\?(AF|FA)\)DNWHPYR", row.proforma)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ class Halves(NamedTuple):
 def align(
     ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, anchors: Anchors, beam: Beam
 ) -> Halves:
-    """From an anchor the two sides are independent. Each adds one letter a a step, at the point q = p - steps[a]:
+    """From an anchor the two sides are independent. A step adds the letter a, at q = p - steps[a]:
 
         A(q, j + 1 + d) = A(p, j) + gain[q] + delete[d] + replace[z(j + d), a]      d = 0, 1, 2
         A(q, j)         = A(p, j) + gain[q] + insert + prior[a]

@@ -37,21 +37,23 @@ class Effort(NamedTuple):
 
 
 def extend(
-    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, seeds: Best, index: WordIndex,
-    effort: Effort, top: int,
+    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, seeds: Best,
+    index: WordIndex, effort: Effort, top: int,
 ) -> Best:  # fmt: skip
     """Walk greedily from each end of each hit. With the database residue z next, the letter a gains
 
         step(p, z, a) = best[p - steps[a]] + replace[z, a] - (best[p] - gain[p])
                         - unseen, if the gain at p - steps[a] is just a miss
 
-    over what the spectrum gives with no database. Of two letters the better before `unseen` is taken: z's own, which wins a tie, or the
-    first that gives best[p]. A step to a terminal also gains end_bonus + end_points, and ends the walk; so do
+    over what the spectrum gives with no database. Of two letters, the better before `unseen` is taken: z's
+    own, which wins a tie, or the first that gives best[p].
+
+    A step to a terminal also gains end_bonus + end_points, and ends the walk; so do
     a separator, MOST_STEPS, and a fall of `drop`. A side counts up to its first highest sum, from 0:
 
         score = the seed's score + sum over the word of (replace[z, a] - prior[a]) + left + right
 
-    A first step that is not possible gains 0. In the result, `key` hashes the residues covered, `place` is the
+    A first step from a terminal gains 0. In the result, `key` hashes the residues covered, `place` is the
     word's start << SEED_BITS | the seed's column, and `detail` the point where the word starts.
     """
     best = empty_best(len(readings.query), top)
@@ -77,7 +79,7 @@ def _step(
     point: int,
     code: int,
 ) -> tuple[int, int]:
-    """The better letter and its gain. `leading` remembers, for each point met, 1 + the letter that gives best."""
+    """The better letter and its gain. `leading` remembers 1 + the letter that gives a point's best."""
     best, at = lattice.best, np.uint64(point)
     if leading[side, at] == 0:
         highest = 2 * FLOOR
@@ -109,8 +111,8 @@ def _step(
 
 @inline
 def _walk(
-    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, effort: Effort, residues: Array, slack: int, miss: int,
-    side: int, point: int, at: int,
+    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, effort: Effort, residues: Array,
+    slack: int, miss: int, side: int, point: int, at: int,
 ) -> tuple[int, int]:  # fmt: skip
     """The side's score, and how many residues it covers. `at` is the first database residue to take."""
     direction = 1 if side else -1

@@ -8,7 +8,8 @@ point p of one side is point size - 1 - p of the other.
     best[p]  = gain[p] + max(points of a terminal of this side within slack of p,
                              max over letters a of best[p - steps[a]] + prior[a])
 
-so best is the score of the best sequence from the terminus up to p, with no database. Under FLOOR, it is FLOOR.
+so best is the score of the best sequence from the terminus up to p, with no database.
+Where the maximum is not above REACHED, best is FLOOR.
 """
 
 from typing import NamedTuple

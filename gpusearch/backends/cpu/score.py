@@ -62,9 +62,10 @@ def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Fo
                    >> LEAF_SHIFT
 
     The second is how much likelier the two ions' intensity levels are, given the residues around the
-    break, than given its position and the last break's levels. The others describe the match, for rescoring: matched ions;
-    the longest run of breaks with an ion; STRONG_RANK - rank, summed over the strongest peaks matched;
-    the evidence of peaks met a second time; and the summed errors, in steps and in tenths of a ppm.
+    break, than given its position and the last break's levels. The others describe the match, for
+    rescoring: matched ions; the longest run of breaks with an ion; STRONG_RANK - rank, summed over the
+    strongest peaks matched; the evidence of peaks met a second time; and the summed errors, in steps and
+    in tenths of a ppm.
     """
     terms = np.zeros((len(pairs.query), len(TERMS)), np.int32)
     support, widest = np.zeros(pairs.codes.shape, np.uint8), int(shapes.reach.max())

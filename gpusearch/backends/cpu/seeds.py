@@ -33,7 +33,7 @@ def seeds(
     shares its chance with many, which `unseen` allows for. Scores under -GREATEST_REGRET are left out.
     Words start only where through(p) is above the `slack` points before and no lower than the `slack` after.
 
-    In the result, `place` is p_0; `detail` has the letters, the first in the highest LETTER_BITS; and `key` is
+    In the result, `place` is p_0; `detail` has the letters, the first in the highest LETTER_BITS; `key` is
     detail << WORD_SHIFT | p_0 // (the shortest letter's steps // 2).
     """
     best = empty_best(len(readings.query), top)
@@ -94,8 +94,8 @@ def _offer_words(
 
 @hot
 def _seeds(
-    first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int,
-    lattice: Lattice, room: Array, stack: Array, best: Best,
+    first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int,
+    unseen: int, lattice: Lattice, room: Array, stack: Array, best: Best,
 ) -> None:  # fmt: skip
     for reading in range(first, last):
         size = fill_lattice(ions, shapes, readings, reading, grid, lattice)

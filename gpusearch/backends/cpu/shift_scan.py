@@ -37,7 +37,8 @@ def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: Pepti
     """Wherever the shift lies, the prefixes before it and the suffixes after it keep their masses. So for
     each peptide of a mass R from low[query] to high[query]:
 
-        score = min(255, sum over breaks of (C_0[p] + C_1[R - p])) - BREAK_COST · breaks - (cost >> POINT_SHIFT)
+        score = min(255, sum over breaks of (C_0[p] + C_1[R - p]))
+                - BREAK_COST · breaks - (cost >> POINT_SHIFT)
 
     C is a coarse table, with bins of 2^coarse_shift(shapes). Each of a side's COARSE_IONS heaviest ions
     writes its full height >> POINT_SHIFT, if that is more, to the bins within half of its reach.
