@@ -5,14 +5,19 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
+
+# In compiled code these are conversions; to a type checker, every integer there is an int.
+int64 = cast(Callable[[Any], int], np.int64)
+uint64 = cast(Callable[[Any], int], np.uint64)
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 _PARTS_PER_THREAD = 8
@@ -32,14 +37,14 @@ def hot(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, **options)
+        return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(function, **options)
+        return cast(Function, numba.njit(function, **options))
 
 
 def inline(function: Function) -> Function:
     """For small helpers of hot loops: a real call would count references to each array."""
-    return numba.njit(function, inline="always", error_model="numpy")
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
 
 
 def available_cores() -> int:

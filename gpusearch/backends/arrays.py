@@ -53,7 +53,7 @@ class Shapes(NamedTuple):
 class Ions(NamedTuple):
     """The evidence of each query, sparse: [query, side, ion], by mass; the first `count` are filled."""
 
-    count: Array  # int32 [query, side]
+    count: Array  # type: ignore[assignment]  # int32 [query, side]
     mass: Array  # int32
     weight: Array  # uint8
     spread: Array  # uint8

@@ -1,5 +1,7 @@
 """Substitution matrices, as scores and as probabilities."""
 
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +21,7 @@ class SubstitutionMatrix:
     scores: NDArray[np.float64]  # by residue codes, in the matrix's own units; unknown letters score lowest
 
     @classmethod
-    def load(cls, source: "str | Path | SubstitutionMatrix") -> "SubstitutionMatrix":
+    def load(cls, source: "str | os.PathLike[str] | SubstitutionMatrix") -> "SubstitutionMatrix":
         """A BLOSUM or PAM matrix by name, `identity`, or a file in NCBI's format."""
         if isinstance(source, SubstitutionMatrix):
             return source
@@ -58,9 +60,12 @@ def _named(name: str) -> NDArray[np.float64] | None:
         return np.eye(len(STANDARD_RESIDUES)) * 2 - 1
     from scoring_matrices import ScoringMatrix
 
-    if not name.startswith(("BLOSUM", "PAM")) or name not in ScoringMatrix.BUILTIN_MATRICES:
+    if not re.fullmatch(r"(BLOSUM|PAM)\d+", name):
         return None
-    matrix = ScoringMatrix.from_name(name)
+    try:
+        matrix = ScoringMatrix.from_name(name)
+    except ValueError:
+        return None
     return np.array(
         [[matrix[old, new] for new in STANDARD_RESIDUES] for old in STANDARD_RESIDUES], np.float64
     )
@@ -68,7 +73,7 @@ def _named(name: str) -> NDArray[np.float64] | None:
 
 def _read_ncbi(path: Path) -> NDArray[np.float64]:
     columns: list[str] = []
-    cells = {}
+    cells: dict[tuple[str, str], float] = {}
     for number, line in enumerate(read_text(path).upper().splitlines(), 1):
         words = line.partition("#")[0].split()
         if words and not columns:

@@ -113,7 +113,8 @@ def _pack(queries: Sequence[Query], ends: tuple[float, float], least: int) -> Qu
             row[:2] = _units(np.array([precursor.mass_da - WATER - sum(ends), precursor.tolerance_da]))
             row[2:5] = precursor.lowest, precursor.highest, round(precursor.best_log_odds * UNITS_PER_NAT)
     offsets = np.cumsum([0, *(windows.shape[1] for windows in channels)], dtype=np.int32)
-    return Queries(offsets, *np.concatenate([np.zeros((3, 0), np.int32), *channels], axis=1), precursors)
+    low, high, weight = np.concatenate([np.zeros((3, 0), np.int32), *channels], axis=1)
+    return Queries(offsets, low, high, weight, precursors)
 
 
 def _channels(query: Query, ends: tuple[float, float]) -> Iterator[Array]:

@@ -84,8 +84,8 @@ class Search:
                 batch = [_corrected(spectra[row], calibration.get(spectra[row].file)) for row in rows]
                 queries = [prepare(spectrum, self.accuracy, self.mass_given) for spectrum in batch]
                 found = find_candidates(queries, self.proteins, decoys, self.rules, self.backend, few)
-                for row, *searching in zip(rows, batch, queries, found, strict=True):
-                    outcomes[row] = self._outcome(*searching, try_whole=few)
+                for row, spectrum, query, candidates in zip(rows, batch, queries, found, strict=True):
+                    outcomes[row] = self._outcome(spectrum, query, candidates, try_whole=few)
                     advance(1)
         return outcomes
 

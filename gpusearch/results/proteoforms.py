@@ -52,7 +52,9 @@ class TopdownResults:
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
         holding = cache(lambda residues: ";".join(proteins.holding(residues.encode())))
-        sequences = [match.proteoform.sequence for row in self._accepted if (match := outcomes[row].match)]
+        sequences = [
+            match.proteoform.sequence for row in self._accepted.tolist() if (match := outcomes[row].match)
+        ]
         table = table.assign(proteins=pd.array([holding(each) for each in sequences], dtype=str))
         self.proteoforms = table.astype({name: "int64" for name in table if _TYPES[name] == "Int64"})
         self.proteoforms = self.proteoforms.reset_index(drop=True)
@@ -64,7 +66,7 @@ class TopdownResults:
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write proteoforms.tsv, spectra.parquet, report.html and settings.toml: all of them, or none."""
-        shown = [self._outcomes[row] for row in self._accepted]
+        shown = [self._outcomes[row] for row in self._accepted.tolist()]
         with writing(folder, overwrite) as staging:
             write_tsv(self.proteoforms.round(_DIGITS), staging / "proteoforms.tsv")
             write_parquet(self.spectra, staging / "spectra.parquet")

@@ -65,8 +65,9 @@ class Instrument:
     def shift_sd_da(self) -> float:
         """A shift is measured by the precursor or by pairs of fragments, whichever is the finer."""
         mz = np.array(800.0)
-        return float(
-            max(min(2 * self.precursor_errors.sd_at(mz), 1.5 * self.fragment_errors.sd_at(mz)), 0.003)
+        return max(
+            min(2 * float(self.precursor_errors.sd_at(mz)), 1.5 * float(self.fragment_errors.sd_at(mz))),
+            0.003,
         )
 
     def is_wide_at(self, mass_da: Array) -> Array:

@@ -29,7 +29,7 @@ def refit_errors(
     instrument = examples.instrument
     example, mz, error = _fragment_errors(examples, model)
     pooled = (float(np.median(precursor_ppm)), *_fit_line(mz, error))
-    bias = {None: pooled}
+    bias: dict[str | None, tuple[float, float, float]] = {None: pooled}
     for file in dict.fromkeys(files):
         mine = files == file
         if _FEWEST_FOR_A_FILE <= mine.sum() < len(files):

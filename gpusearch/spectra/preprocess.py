@@ -55,7 +55,7 @@ class StoredPeaks(NamedTuple):
 class Peaks(NamedTuple):
     """One row a spectrum, by m/z; the first `count` columns are filled."""
 
-    count: Array  # int32
+    count: Array  # type: ignore[assignment]  # int32
     mz: Array  # int32 mass units, of the singly charged ion where isotopes gave the charge
     height: Array  # int16
     rank: Array  # uint8: 0 for the strongest

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.backends.cpu.best import empty_best, offer
-from gpusearch.compiled import Array, hot
+from gpusearch.compiled import Array, hot, int64
 from gpusearch.database.sequences import Chunk
 
 
@@ -32,7 +32,7 @@ class Shortlist(NamedTuple):
     def merge(self, other: "Shortlist") -> "Shortlist":
         best = empty_best(*self.score.shape)
         both = [np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True)]
-        _merge(*both[:3], best)
+        _merge(both[0], both[1], both[2], best)
         chosen = np.arange(len(best.score))[:, None], best.detail
         return Shortlist(best.score, best.key, *(array[chosen] for array in both[2:]))
 
@@ -49,7 +49,7 @@ def _merge(score: Array, key: Array, position: Array, best: Best) -> None:
                 offer(
                     best,
                     query,
-                    np.int64(score[query, column]),
+                    int64(score[query, column]),
                     key[query, column],
                     position[query, column],
                     column,

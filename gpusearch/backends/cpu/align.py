@@ -17,7 +17,7 @@ from gpusearch.backends.cpu.lattice import (
     terminal_at,
 )
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 
 # Columns of a state. Moves are 0 for an insertion, else 1 + the database residues skipped.
 _PRIORITY, _SCORE, _POINT, _USED, _PARENT, _LETTER, _MOVE = range(7)
@@ -137,8 +137,8 @@ def _finish(
     for step in range(letters.shape[1] - 1, -1, -1):
         letters[at, step], moves[at, step] = (letter, move) if step < length else (0, 0)
         if step < length:
-            letter, move = np.int64(states[step, parent, _LETTER]), np.int64(states[step, parent, _MOVE])
-            parent = np.int64(states[step, parent, _PARENT])
+            letter, move = int64(states[step, parent, _LETTER]), int64(states[step, parent, _MOVE])
+            parent = int64(states[step, parent, _PARENT])
 
 
 @hot
@@ -160,9 +160,9 @@ def _search_side(
             used, at = now[parent, _USED], first_residue + direction * now[parent, _USED]
             for letter in range(len(grid.steps)):
                 point = now[parent, _POINT] - grid.steps[letter]
-                if point < 0 or best[np.uint64(point)] <= REACHED:
+                if point < 0 or best[uint64(point)] <= REACHED:
                     continue
-                hope = now[parent, _SCORE] + best[np.uint64(point)]
+                hope = now[parent, _SCORE] + best[uint64(point)]
                 terminal = terminal_at(grid, side, point, slack) if point <= farthest_terminal else -1
                 if hope <= bar and terminal < 0:
                     continue
@@ -175,7 +175,7 @@ def _search_side(
                         if move
                         else changes.insert + grid.prior[letter]
                     )
-                    score = now[parent, _SCORE] + gain[np.uint64(point)] + cost
+                    score = now[parent, _SCORE] + gain[uint64(point)] + cost
                     if terminal >= 0:
                         score += grid.terminal_points[side, terminal]
                         score += end_points(changes, segment, side, at + direction * move, grid.code[letter])
@@ -210,12 +210,12 @@ def _align(
             continue
         size, slack = (
             fill_lattice(ions, shapes, readings, reading, grid, lattice),
-            np.int64(readings.slack[reading]),
+            int64(readings.slack[reading]),
         )
         for anchor in range(offsets[reading], offsets[reading + 1]):
             segment = anchors.segments[anchor]
             for side in range(2):
-                point = size - 1 - anchors.point[anchor] if side else np.int64(anchors.point[anchor])
+                point = size - 1 - anchors.point[anchor] if side else int64(anchors.point[anchor])
                 residue = anchors.residue[anchor] - 1 + side
                 terminal = terminal_at(grid, side, point, slack)
                 if terminal >= 0:

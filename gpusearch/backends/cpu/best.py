@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, hot, inline
+from gpusearch.compiled import Array, hot, inline, int64, uint64
 
 KEY_FACTOR = 0x2545F4914F6CDD1D
 
@@ -16,11 +16,11 @@ def empty_best(queries: int, top: int) -> Best:
 @inline
 def sequence_key(residues: Array, start: int, length: int, seed: int) -> int:
     """A hash of residues, I as L, in wrapping 64-bit arithmetic."""
-    factor = np.uint64(KEY_FACTOR)  # unsigned, since a signed overflow is undefined
-    key = np.uint64(seed) * factor
+    factor = uint64(KEY_FACTOR)  # unsigned, since a signed overflow is undefined
+    key = uint64(seed) * factor
     for at in range(start, start + length):
-        key = (key ^ (key >> np.uint64(29)) ^ np.uint64(SAME_MASS_CODE[residues[at] & CODE_MASK])) * factor
-    return np.int64(key)
+        key = (key ^ (key >> uint64(29)) ^ uint64(SAME_MASS_CODE[residues[at] & CODE_MASK])) * factor
+    return int64(key)
 
 
 @hot

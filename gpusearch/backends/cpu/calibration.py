@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes, Windows
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 
 NODES_PER_SIDE = 48
 
@@ -63,7 +63,7 @@ def _refine(mass: Array, height: Array, counts: Array, windows: Windows, window:
             top -= 1
         suffix = top
         while suffix >= 0 and mass[0, prefix] + mass[1, suffix] >= low:
-            weight = np.int64(min(height[0, prefix], height[1, suffix])) ** 2
+            weight = int64(min(height[0, prefix], height[1, suffix])) ** 2
             weights += weight
             pull += weight * (mass[0, prefix] + mass[1, suffix] - low)
             suffix -= 1
@@ -79,7 +79,7 @@ def _merge_nodes(
     at[0], near = min(gaps.origin, whole), gaps.near
     while prefix < counts[0] or suffix >= 0:
         if suffix < 0 or (prefix < counts[0] and mass[0, prefix] <= whole - mass[1, suffix]):
-            side, position, value = 0, np.int64(mass[0, prefix]), height[0, prefix]
+            side, position, value = 0, int64(mass[0, prefix]), height[0, prefix]
             prefix += 1
         else:
             side, position, value = 1, whole - mass[1, suffix], height[1, suffix]
@@ -124,6 +124,6 @@ def _calibration(
             for i in range(nodes):
                 reached = forward[i] * (gaps.exp[points[i, 0] + points[i, 1]] - 1.0) if i else 1.0
                 origin = at[i]
-                for j in range(np.uint64(i + 1), np.uint64(nodes + 1)):
-                    forward[j] += reached * odds[np.uint64(min((at[j] - origin) >> gaps.shift, longest))]
+                for j in range(uint64(i + 1), uint64(nodes + 1)):
+                    forward[j] += reached * odds[uint64(min((at[j] - origin) >> gaps.shift, longest))]
             result.mass[window], result.z[window] = whole, forward[nodes]

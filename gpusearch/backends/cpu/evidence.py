@@ -24,7 +24,7 @@ from gpusearch.chemistry.masses import (
     WATER,
     to_units,
 )
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.spectra.preprocess import NO_PEAK, SCORED_PEAKS, Peaks
 
 PEAK_FEATURES = (
@@ -133,7 +133,7 @@ def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out:
         while high < count and mz[high] <= mz[peak] + LOCAL_UNITS:
             high += 1
         stronger, tallest = 0, NO_PEAK
-        for other in range(np.uint64(low), np.uint64(high)):
+        for other in range(uint64(low), uint64(high)):
             stronger += rank[other] < rank[peak]
             tallest = max(tallest, height[other])
         lost = 255
@@ -216,14 +216,14 @@ def _evidence(
     type_count = len(types.side)
     features, leaf, logits, found, places = room
     for query in range(first, last):
-        row, charge = np.int64(queries.spectrum[query]), np.int64(queries.charge[query])
-        whole, count = np.int64(queries.mass[query]), peaks.count[row]
+        row, charge = int64(queries.spectrum[query]), int64(queries.charge[query])
+        whole, count = int64(queries.mass[query]), peaks.count[row]
         _describe(peaks, row, charge, whole, shapes.reach, features)
         logits[:] = 0
         for tree in range(len(forest.leaves)):
             find_leaves(forest, tree, features, count, leaf)
-            for kind in range(np.uint64(type_count)):
-                for peak in range(np.uint64(count)):
+            for kind in range(uint64(type_count)):
+                for peak in range(uint64(count)):
                     logits[kind, peak] += forest.leaves[tree, leaf[peak], kind]
         for side in range(2):
             total = 0

@@ -6,7 +6,7 @@ from gpusearch.backends.arrays import Best, Ions, Shapes, Windows
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.tables import paint, precursor_points
 from gpusearch.chemistry.masses import CODE_MASK
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.digestion import (
     COST_SHIFT,
     INDEX_SHIFT,
@@ -53,14 +53,14 @@ def _sum_evidence(
 ) -> int:
     residues, residue_mass = index.residues, index.residue_mass
     prefix = total = 0
-    for at in range(np.uint64(start), np.uint64(start + length - 1)):
-        prefix += residue_mass[np.uint64(residues[at] & CODE_MASK)]
-        while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(at) - start:
+    for at in range(uint64(start), uint64(start + length - 1)):
+        prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
+        while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(at) - start:
             prefix += index.mod_mass[slots & MOD_MASK]
             slots >>= SLOT_BITS
         before = min(max(prefix, 0), mass)  # a modification may outweigh what lies beside it
-        total += np.int64(prefixes[np.uint64(before >> shift)])
-        total += np.int64(suffixes[np.uint64((mass - before) >> shift)])
+        total += int64(prefixes[uint64(before >> shift)])
+        total += int64(suffixes[uint64((mass - before) >> shift)])
     return total
 
 
@@ -86,7 +86,7 @@ def _exact(
                 paint(ions, query, 0, shapes, prefixes, False)
                 paint(ions, query, 1, shapes, suffixes, False)
                 painted = True
-            for entry in range(np.uint64(begin), np.uint64(end)):
+            for entry in range(uint64(begin), uint64(end)):
                 form = index.forms[entry]
                 if not low <= form.mass <= high:
                     continue
@@ -102,7 +102,7 @@ def _exact(
                 if score >= best.score[query, -1]:
                     score += precursor_points(windows, window, form.mass)
                     key = sequence_key(index.residues, start, length, slots)
-                    offer(best, query, score, key, np.int64(form.span), form.marks)
+                    offer(best, query, score, key, int64(form.span), form.marks)
         if painted:
             paint(ions, query, 0, shapes, prefixes, True)
             paint(ions, query, 1, shapes, suffixes, True)

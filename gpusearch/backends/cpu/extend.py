@@ -19,7 +19,7 @@ from gpusearch.backends.cpu.lattice import (
 )
 from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.chemistry.masses import CODE_MASK, CODES
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
 
 SEED_BITS = 10  # no more seeds than fit
@@ -80,7 +80,7 @@ def _step(
     code: int,
 ) -> tuple[int, int]:
     """The better letter and its gain. `leading` remembers 1 + the letter that gives a point's best."""
-    best, at = lattice.best, np.uint64(point)
+    best, at = lattice.best, uint64(point)
     if leading[side, at] == 0:
         highest = 2 * FLOOR
         leading[side, at] = 1
@@ -93,19 +93,17 @@ def _step(
                     best[side, point - grid.steps[letter]] + grid.prior[letter],
                     letter + 1,
                 )
-    letter, kept = np.int64(leading[side, at] - 1), np.int64(changes.kept[code])
+    letter, kept = int64(leading[side, at] - 1), int64(changes.kept[code])
     onward, other = point - grid.steps[letter], point - grid.steps[kept]
-    value = (
-        best[side, np.uint64(max(onward, 0))] + changes.replace[code, letter] if onward >= 0 else 2 * FLOOR
-    )
+    value = best[side, uint64(max(onward, 0))] + changes.replace[code, letter] if onward >= 0 else 2 * FLOOR
     own = (
-        best[side, np.uint64(max(other, 0))] + changes.replace[code, kept]
+        best[side, uint64(max(other, 0))] + changes.replace[code, kept]
         if kept >= 0 and other >= 0
         else 3 * FLOOR
     )
     if own >= value:
         letter, value, onward = kept, own, other
-    value -= unseen * (lattice.gain[side, np.uint64(max(onward, 0))] == miss)
+    value -= unseen * (lattice.gain[side, uint64(max(onward, 0))] == miss)
     return letter, value - best[side, at] + lattice.gain[side, at]
 
 
@@ -123,7 +121,7 @@ def _walk(
             effort.end_bonus + end_points(changes, residues, side, at, grid.code[changes.kept[code]]), 0
         ), 0
     for taken in range(1, MOST_STEPS + 1):
-        code = np.uint64(residues[np.uint64(at)] & CODE_MASK)
+        code = uint64(residues[uint64(at)] & CODE_MASK)
         if code == 0:
             break
         letter, gained = _step(lattice, leading, grid, changes, miss, effort.unseen, side, point, code)
@@ -153,7 +151,7 @@ def _extend(
         for seed in range(seeds.score.shape[1]):
             if seeds.score[reading, seed] == NO_SCORE:
                 break
-            word, end, base = 0, seeds.place[reading, seed], np.int64(seeds.score[reading, seed])
+            word, end, base = 0, seeds.place[reading, seed], int64(seeds.score[reading, seed])
             for place in range(WORD_LENGTH - 1, -1, -1):
                 letter = seeds.detail[reading, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
                 word, end = word * BASE + DIGIT[grid.code[letter]], end + grid.steps[letter]
@@ -171,15 +169,15 @@ def _extend(
                         effort.unseen,
                         side,
                         points[side],
-                        np.uint64(code),
+                        uint64(code),
                     )[1]
                     first_gain[side, code] = 0 if is_end else gained
-            for hit in range(np.uint64(index.first[word]), np.uint64(index.first[word + 1])):
-                flanks = np.uint64(index.flanks[hit])
-                before, after = flanks // np.uint64(CODES), flanks % np.uint64(CODES)
+            for hit in range(uint64(index.first[word]), uint64(index.first[word + 1])):
+                flanks = uint64(index.flanks[hit])
+                before, after = flanks // uint64(CODES), flanks % uint64(CODES)
                 if base + first_gain[0, before] + first_gain[1, after] < effort.least_flanks:
                     continue
-                start = np.int64(index.start[hit])
+                start = int64(index.start[hit])
                 score, begin, length = base, start, WORD_LENGTH
                 for side in range(2):
                     at = start + WORD_LENGTH if side else start - 1

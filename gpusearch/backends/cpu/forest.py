@@ -1,9 +1,7 @@
 """Walks decision trees, for the kernels that hold a model."""
 
-import numpy as np
-
 from gpusearch.backends.arrays import Forest
-from gpusearch.compiled import Array, inline
+from gpusearch.compiled import Array, inline, uint64
 
 
 @inline
@@ -13,7 +11,7 @@ def find_leaves(forest: Forest, tree: int, features: Array, count: int, leaf: Ar
     leaf[:count] = 0
     above = 0
     while above < len(feature):
-        for row in range(np.uint64(count)):
+        for row in range(uint64(count)):
             node = leaf[row]
             leaf[row] = 2 * node + 1 + (features[row, feature[node]] > threshold[node])
         above = 2 * above + 1

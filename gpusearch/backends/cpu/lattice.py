@@ -19,7 +19,7 @@ import numpy as np
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
-from gpusearch.compiled import Array, hot, inline
+from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import starts_protein
 
@@ -76,14 +76,14 @@ def fill_lattice(
     ions: Ions, shapes: Shapes, readings: Readings, reading: int, grid: Grid, lattice: Lattice
 ) -> int:
     """Returns the number of points."""
-    query, whole, slack = readings.query[reading], np.int64(readings.mass[reading]), readings.slack[reading]
+    query, whole, slack = readings.query[reading], int64(readings.mass[reading]), readings.slack[reading]
     size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
     gain, best = lattice.gain, lattice.best
     for side in range(2):
         table = best[side, :size]  # holds E_side for now
         table[:] = 0
         for ion in range(ions.count[query, side]):
-            mass, spread = np.int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
+            mass, spread = int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
             mass, reach = whole - mass if side else mass, shapes.reach[spread]
             first = max(-(((reach - mass) << STEP_SHIFT) // grid.step), 0)
             for at in range(first, min(((mass + reach) << STEP_SHIFT) // grid.step + 1, size - grid.pad)):
@@ -92,7 +92,7 @@ def fill_lattice(
                     table[at + grid.pad], shapes.bump[ions.weight[query, side, ion], error]
                 )
     forward, backward, prefixes, suffixes, miss = gain[0], gain[1], best[0], best[1], np.int16(shapes.miss)
-    for at in range(np.uint64(size)):
+    for at in range(uint64(size)):
         forward[at] = prefixes[at] + suffixes[at] + miss
     best[:, :size] = FLOOR
     for side in range(2):
@@ -101,8 +101,8 @@ def fill_lattice(
             for at in range(max(centre - slack, 0), min(centre + slack + 1, size)):
                 forward[size - 1 - at if side else at] = 0
                 best[side, at] = max(best[side, at], grid.terminal_points[side, terminal])
-    for at in range(np.uint64(size)):
-        backward[at] = forward[np.uint64(size - 1) - at]
+    for at in range(uint64(size)):
+        backward[at] = forward[uint64(size - 1) - at]
     for side in range(2):
         _sweep(gain[side, :size], best[side, :size], grid)
     return size
@@ -130,10 +130,10 @@ def _sweep(gain: Array, best: Array, grid: Grid) -> None:
             )
             if first < end:
                 target, source = best[first:end], best[first - steps : end - steps]
-                for at in range(np.uint64(end - first)):
+                for at in range(uint64(end - first)):
                     target[at] = max(target[at], np.int16(source[at] + prior))
         target, source = best[start:end], gain[start:end]
-        for at in range(np.uint64(end - start)):
+        for at in range(uint64(end - start)):
             target[at] = (
                 np.int16(target[at] + source[at]) if target[at] > np.int16(REACHED) else np.int16(FLOOR)
             )

@@ -6,7 +6,7 @@ from gpusearch.backends.arrays import LEAF_SHIFT, Forest, Ions, Pairs, Queries, 
 from gpusearch.backends.cpu.forest import find_leaves
 from gpusearch.backends.cpu.tables import error_steps, look_up
 from gpusearch.chemistry.residues import BASICITY, HELICITY, HYDROPHOBICITY, PROTON_HOLD
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
 BREAK_FEATURES = (
@@ -179,7 +179,7 @@ def _score(
     for pair in range(first, last):
         breaks = pairs.length[pair] - 1
         _match(ions, shapes, widest, pairs, pair, seen, levels, terms[pair], support[pair])
-        _describe(pairs, pair, np.int64(queries.charge[pairs.query[pair]]), levels, features)
+        _describe(pairs, pair, int64(queries.charge[pairs.query[pair]]), levels, features)
         total = 0
         for tree in range(len(forest.leaves)):
             find_leaves(forest, tree, features, breaks, leaf)

@@ -13,7 +13,7 @@ from gpusearch.backends.cpu.lattice import (
     fill_lattice,
     shortest_letter,
 )
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 
 LETTER_BITS = 6
 WORD_SHIFT = 16
@@ -101,20 +101,30 @@ def _seeds(
         size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
         through, before, after, gain = room[:size], lattice.best[0], lattice.best[1], lattice.gain[0]
         highest = np.int16(REACHED)
-        for at in range(np.uint64(size)):
-            through[at] = before[at] + after[np.uint64(size - 1) - at] - gain[at]
+        for at in range(uint64(size)):
+            through[at] = before[at] + after[uint64(size - 1) - at] - gain[at]
             highest = max(highest, through[at])
         if highest == REACHED:
             continue
         # The likeliest starts go first, and raise the bar for the rest.
-        above = np.int64(highest)
+        above = int64(highest)
         for regret in (32, GREATEST_REGRET):
-            bar = highest + max(best.score[reading, -1], -regret)
+            bar = int64(highest) + max(best.score[reading, -1], -regret)
             for point in range(size):
-                if bar <= through[np.uint64(point)] <= above and _is_summit(
+                if bar <= through[uint64(point)] <= above and _is_summit(
                     through, point, readings.slack[reading]
                 ):
                     _offer_words(
-                        lattice, size, grid, point, highest, length, unseen, shapes.miss, stack, best, reading
+                        lattice,
+                        size,
+                        grid,
+                        point,
+                        int64(highest),
+                        length,
+                        unseen,
+                        shapes.miss,
+                        stack,
+                        best,
+                        reading,
                     )
             above = bar - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Pairs, Shapes, Windows
 from gpusearch.backends.cpu.tables import paint, precursor_points
-from gpusearch.compiled import Array, hot, in_threads, inline
+from gpusearch.compiled import Array, hot, in_threads, inline, int64
 
 NOWHERE = -1
 PRIOR_SHIFT = 8
@@ -53,7 +53,7 @@ def shift(
 @inline
 def _at(table: Array, mass: int, bin_shift: int) -> int:
     """The first and last bins are empty, and stand for all that is beyond them."""
-    return np.int64(table[min(max(mass >> bin_shift, 0), len(table) - 1)])
+    return int64(table[min(max(mass >> bin_shift, 0), len(table) - 1)])
 
 
 @hot

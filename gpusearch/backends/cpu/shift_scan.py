@@ -14,7 +14,7 @@ from gpusearch.backends.cpu.vectors import (
     lowest,
 )
 from gpusearch.chemistry.masses import CODE_MASK
-from gpusearch.compiled import Array, hot, in_threads
+from gpusearch.compiled import Array, hot, in_threads, int64, uint64
 from gpusearch.database.digestion import (
     COST_SHIFT,
     INDEX_SHIFT,
@@ -109,7 +109,7 @@ def _scan_lanes(
     bars[:] = 127
     bars[: len(queries)] = LEAST_SCORE - 1 - 128
     residues, residue_mass = index.residues, index.residue_mass
-    for entry in range(np.uint64(begin), np.uint64(end)):
+    for entry in range(uint64(begin), uint64(end)):
         form = index.forms[entry]
         start, breaks, slots = (
             form.span >> LENGTH_BITS,
@@ -117,14 +117,14 @@ def _scan_lanes(
             form.marks & SLOTS_MASK,
         )
         sums, prefix = lowest(), 0
-        for site in range(np.uint64(breaks)):
-            prefix += residue_mass[np.uint64(residues[np.uint64(start) + site] & CODE_MASK)]
-            while slots and (slots >> MOD_BITS) & LENGTH_MASK == np.int64(site):
+        for site in range(uint64(breaks)):
+            prefix += residue_mass[uint64(residues[uint64(start) + site] & CODE_MASK)]
+            while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(site):
                 prefix += index.mod_mass[slots & MOD_MASK]
                 slots >>= SLOT_BITS
             within = min(max(prefix, 0), form.mass)
             before, after = within >> shift, bins + ((form.mass - within) >> shift)
-            rows[site], rows[site + np.uint64(LENGTH_MASK)] = before, after
+            rows[site], rows[site + uint64(LENGTH_MASK)] = before, after
             sums = add_saturated(add_saturated(sums, load(table, before)), load(table, after))
         penalty = BREAK_COST * breaks + (form.marks >> COST_SHIFT + POINT_SHIFT)
         lanes = greater_lanes(add_saturated(sums, load(penalties, min(penalty, 128))), load(bars, 0))
@@ -137,11 +137,11 @@ def _scan_lanes(
             total = 0
             for site in range(breaks):
                 total += (
-                    table[np.int64(rows[site]) * LANES + lane]
-                    + table[np.int64(rows[site + LENGTH_MASK]) * LANES + lane]
+                    table[int64(rows[site]) * LANES + lane]
+                    + table[int64(rows[site + LENGTH_MASK]) * LANES + lane]
                 )
             score = min(total, 255) - penalty
             if score >= LEAST_SCORE:
                 key = sequence_key(residues, start, breaks + 1, form.marks & SLOTS_MASK)
-                offer(best, query, score, key, np.int64(form.span), form.marks)
+                offer(best, query, score, key, int64(form.span), form.marks)
                 bars[lane] = max(best.score[query, -1], LEAST_SCORE) - 1 - 128

@@ -3,10 +3,8 @@
 E_s[m] = max over the ions of side s within reach of the bin's centre of bump[weight, steps of error]
 """
 
-import numpy as np
-
 from gpusearch.backends.arrays import ERROR_STEPS, Ions, Shapes, Windows
-from gpusearch.compiled import Array, inline
+from gpusearch.compiled import Array, inline, int64, uint64
 
 
 @inline
@@ -26,15 +24,15 @@ def paint(ions: Ions, query: int, side: int, shapes: Shapes, table: Array, erase
     shift, half = shapes.bin_shift, 1 << shapes.bin_shift >> 1
     for ion in range(ions.count[query, side]):
         mass, spread = ions.mass[query, side, ion] - half, ions.spread[query, side, ion]
-        first = np.uint64(((mass - shapes.reach[spread] - 1) >> shift) + 1)
-        last = np.uint64(min(((mass + shapes.reach[spread]) >> shift) + 1, len(table)))
+        first = uint64(((mass - shapes.reach[spread] - 1) >> shift) + 1)
+        last = uint64(min(((mass + shapes.reach[spread]) >> shift) + 1, len(table)))
         if erase:
             for at in range(first, last):
                 table[at] = 0
         else:
             weight, sharpness = ions.weight[query, side, ion], shapes.sharpness[spread]
             for at in range(first, last):
-                steps = np.uint64(error_steps((np.int64(at) << shift) - mass, sharpness))
+                steps = uint64(error_steps((int64(at) << shift) - mass, sharpness))
                 table[at] = max(table[at], shapes.bump[weight, steps])
 
 
@@ -54,6 +52,6 @@ def look_up(ions: Ions, query: int, side: int, shapes: Shapes, widest: int, mass
         if abs(error) <= shapes.reach[spread]:
             value = shapes.bump[ions.weight[query, side, ion], error_steps(error, shapes.sharpness[spread])]
             if value > best:
-                best, best_ion = np.int64(value), ion
+                best, best_ion = int64(value), ion
         ion += 1
     return best, best_ion
