@@ -14,6 +14,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from bench.common import DATA, GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
@@ -139,12 +140,15 @@ def resume(megabases: float) -> None:
         f"the same files: {is_as_plain('resumed')}"
     )
     words = command(human_hcd(), *flags, "--scheduler", "local", output="dask")
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+    with (
+        subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process,
+        suppress(psutil.Error),
+    ):
         search_process, workers = psutil.Process(process.pid), []
         while process.poll() is None and not workers:
             time.sleep(0.2)
             workers = [
-                child for child in search_process.children() if child.cpu_times().user > 2 + plain.seconds / 4
+                child for child in search_process.children() if child.cpu_times().user > 1.5 + megabases / 30
             ]
         for worker in workers[:1]:
             os.kill(worker.pid, signal.SIGKILL)

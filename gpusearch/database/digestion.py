@@ -258,9 +258,9 @@ def _digest(
     most_forms: int, found: Array, counts: Array, options: Array, chosen: Array,
 ) -> tuple[int, int]:  # fmt: skip
     has_terminal = False
-    for code in range(CODES):
+    for residue in range(CODES):
         for terminus in range(1, len(_TERMINI)):
-            has_terminal |= rules.fitting[terminus, code] != 0
+            has_terminal |= rules.fitting[terminus, residue] != 0
     residue_mass, side_chains = rules.residue_mass, rules.fitting[0]
     heaviest = (len(wanted) << INDEX_SHIFT) + 1000 * UNITS_PER_DA
     missed_cost = MISSED_CLEAVAGE_COST if rules.loose_end_cost else 0
@@ -275,7 +275,7 @@ def _digest(
         any_end = loose_start < rules.loose_ends
         mass = missed = modifiable = 0
         for length in range(1, rules.max_length + 1):
-            code: Any = np.uint64(residues[np.uint64(start + length - 1)] & CODE_MASK)
+            code = np.uint64(residues[np.uint64(start + length - 1)] & CODE_MASK)
             if residue_mass[code] == 0:
                 break
             mass += residue_mass[code]

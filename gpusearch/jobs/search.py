@@ -24,7 +24,6 @@ from gpusearch.jobs.search_sources import Machines, Sources
 from gpusearch.jobs.search_table import judge, spectrum_table, with_genome_columns
 from gpusearch.jobs.search_tiers import deeper_tiers
 from gpusearch.jobs.search_warnings import suspicions
-from gpusearch.results.columns import FEATURE_PREFIX
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
 from gpusearch.results.summary import counted
@@ -36,11 +35,9 @@ from gpusearch.spectra.reporter_ions import reporter_intensities
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.cascade import Novelty, best_matches, cascade
 from gpusearch.tiers.exact import exact_tier
-from gpusearch.tiers.loci import open_frame_info, trace_with_genome
-from gpusearch.tiers.neighbours import neighbour_feature
-from gpusearch.tiers.origins import trace
+from gpusearch.tiers.loci import open_frame_info
 from gpusearch.tiers.pilot import Acquisition, Pilot
-from gpusearch.tiers.ranking import Columns, Search
+from gpusearch.tiers.ranking import Search
 from gpusearch.tiers.shift import shift_tier
 
 PathLike = str | os.PathLike[str]
@@ -48,7 +45,6 @@ Paths = PathLike | Sequence[PathLike]
 
 _SPECTRA_FOR_ONE_DECOY = 4000
 _MOST_DECOYS = 10
-_LONGEST_BY_CHANCE = 300  # codons of an open frame
 _MOST_DECOY_RESIDUES = 150_000_000
 
 
@@ -109,31 +105,19 @@ def run_search(settings: SearchSettings) -> SearchResults:
         spectra, reporters = _read(settings)
         checkpoint = sources.checkpoint(settings, spectra)
         runners = [machines.runner(database, checkpoint) for database in sources.databases]
-        # What is learned from the run needs some true matches, not the whole of a genome.
-        sample = (
-            sources.genome.likely_genes() if sources.genome and settings.refit and not settings.db else None
-        )
-        pilot = Pilot(
-            machines.runner(sample, checkpoint) if sample else runners[0],
-            spectra,
-            space,
-            settings.max_isotope,
-            model,
-        )
-        own_decoys, size = (
-            sources.databases[0].own_decoys,
-            sum(database.size for database in sources.databases),
-        )
-        decoys = own_decoys or settings.decoys or _decoys_for(len(spectra), size)
+        first_pass = machines.runner(sources.for_learning(settings), checkpoint)
+        pilot = Pilot(first_pass, spectra, space, settings.max_isotope, model)
+        own_decoys = sources.databases[0].own_decoys
+        decoys = own_decoys or settings.decoys or _decoys_for(len(spectra), sources.size)
         matches, fragmentation, chosen, notes = _match(settings, pilot, runners, decoys)
         if len(matches):
-            matches = matches.assign(**_origins(sources, runners, matches, space.rules.loose_ends))
+            matches = matches.assign(**sources.origins(runners, matches, space.rules.loose_ends))
 
     protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
     if len(matches):
         # Beside a genome alone, a few contaminants are no group of their own.
         groups = rate_groups(matches if settings.db else matches[["tier"]])
-        matches = judge(matches.assign(**_place_features(sources, matches)), groups, decoys, settings.refit)
+        matches = judge(matches.assign(**sources.place_features(matches)), groups, decoys, settings.refit)
         protein_info |= open_frame_info(matches["proteins"][is_novel(matches)])
     table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
     del matches
@@ -186,30 +170,6 @@ def _match(
         notes += tier_notes
         tables += cascade(searches, spectra, rows, exact_tier, deeper, novelty)
     return best_matches(tables) if tables else pd.DataFrame({"row": []}), fragmentation, chosen, notes
-
-
-def _origins(sources: Sources, runners: list[Runner], matches: pd.DataFrame, loose_ends: int) -> Columns:
-    if not sources.genome:
-        return trace(runners[0], matches, loose_ends)
-    proteins = runners[0] if sources.proteins else None
-    return trace_with_genome(proteins, runners[-1], matches, loose_ends, sources.annotation)
-
-
-def _place_features(sources: Sources, matches: pd.DataFrame) -> Columns:
-    """For rescoring. A decoy lies where its target does, so these cannot tell the two apart."""
-    features = {
-        name: np.zeros(len(matches)) for name in ["neighbours"] + ["open_frame"] * bool(sources.genome)
-    }
-    for database in sources.databases:
-        is_here = matches["in_genome"].to_numpy() == database.is_genome
-        if not is_here.any():
-            continue
-        here = matches[["position", "score"]][is_here]
-        if isinstance(database, Genome):
-            database, lengths = database.parted_at(here["position"].to_numpy())
-            features["open_frame"][is_here] = np.log(lengths.clip(1, _LONGEST_BY_CHANCE))
-        features["neighbours"][is_here] = neighbour_feature(here, database)
-    return {FEATURE_PREFIX + name: column for name, column in features.items()}
 
 
 def _genome_note(genome: Genome, settings: SearchSettings) -> str:

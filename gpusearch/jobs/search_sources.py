@@ -4,6 +4,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from gpusearch.backends import Backend, open_backend
 from gpusearch.compiled import available_cores
 from gpusearch.database.annotation import Annotation
@@ -18,7 +21,14 @@ from gpusearch.execution.passes import Runner
 from gpusearch.execution.progress import stage
 from gpusearch.execution.workers import LocalWorkers, Workers
 from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.results.columns import FEATURE_PREFIX
 from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.loci import trace_with_genome
+from gpusearch.tiers.neighbours import neighbour_feature
+from gpusearch.tiers.origins import trace
+from gpusearch.tiers.ranking import Columns
+
+_LONGEST_BY_CHANCE = 300  # codons of an open frame
 
 # Settings that change no result, or for which a checksum of the content stands.
 _NOT_OF_THE_JOB = {"backend", "threads", "memory", "devices", "fdr", "annotation"}
@@ -53,6 +63,38 @@ class Sources:
     def databases(self) -> list[Database]:
         """The proteins first, since the first of equal matches wins."""
         return [database for database in (self.proteins, self.genome) if database]
+
+    @property
+    def size(self) -> int:
+        return sum(database.size for database in self.databases)
+
+    def for_learning(self, settings: SearchSettings) -> Database:
+        """What is learned from the run needs some true matches, not the whole of a genome."""
+        if self.genome and settings.refit and not settings.db:
+            return self.genome.likely_genes()
+        return self.databases[0]
+
+    def origins(self, runners: list[Runner], matches: pd.DataFrame, loose_ends: int) -> Columns:
+        """`runners` are those of `databases`."""
+        if not self.genome:
+            return trace(runners[0], matches, loose_ends)
+        proteins = runners[0] if self.proteins else None
+        return trace_with_genome(proteins, runners[-1], matches, loose_ends, self.annotation)
+
+    def place_features(self, matches: pd.DataFrame) -> Columns:
+        """For rescoring. A decoy lies where its target does, so these cannot tell the two apart."""
+        names = ["neighbours", "open_frame"] if self.genome else ["neighbours"]
+        features = {name: np.zeros(len(matches)) for name in names}
+        for database in self.databases:
+            is_here = matches["in_genome"].to_numpy() == database.is_genome
+            if not is_here.any():
+                continue
+            here = matches[["position", "score"]][is_here]
+            if isinstance(database, Genome):
+                database, lengths = database.parted_at(here["position"].to_numpy())
+                features["open_frame"][is_here] = np.log(lengths.clip(1, _LONGEST_BY_CHANCE))
+            features["neighbours"][is_here] = neighbour_feature(here, database)
+        return {FEATURE_PREFIX + name: column for name, column in features.items()}
 
     def checkpoint(self, settings: SearchSettings, spectra: StoredSpectra) -> Checkpoint | None:
         def describe() -> dict[str, Any]:

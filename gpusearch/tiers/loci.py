@@ -37,28 +37,28 @@ def trace_with_genome(
 ) -> Columns:
     """The columns of `trace`, and GENOME_COLUMNS.
 
-    A decoy counts as novel if it is the genome's. Only a target of its own database can make it a target:
-    a large genome holds most short sequences, and would take the proteins' decoys away.
+    A decoy of the genome is novel if the target in its place is, so that each group has its share of decoys.
+    Only a target of its own database can make a decoy a target: a large genome holds most short sequences,
+    and would take the proteins' decoys away.
     """
     genome = frames.database
     assert isinstance(genome, Genome)
     in_genome, peptides = matches["in_genome"].to_numpy(np.bool_), matches["db_peptide"].tolist()
+    positions, found = matches["position"].tolist(), _places(frames, matches, loose_ends)
     known: list[Origin | None] = [None] * len(matches)
     if proteins:
-        anywhere = np.where(in_genome, 2, loose_ends)
-        columns = trace(proteins, matches.assign(position=matches["position"] * ~in_genome), anywhere)
-        known = list(map(Origin, *columns.values()))
+        targets = list(peptides)
+        for row in np.flatnonzero(in_genome).tolist():
+            if not found[row].positions:
+                targets[row] = genome.letters(positions[row] % (1 << COPY_SHIFT), len(peptides[row])).decode()
+        sought = matches.assign(db_peptide=targets, position=matches["position"] * ~in_genome)
+        known = list(map(Origin, *trace(proteins, sought, np.where(in_genome, 2, loose_ends)).values()))
     rows = []
     for peptide, position, is_scored_here, origin, places in zip(
-        peptides,
-        matches["position"].tolist(),
-        in_genome,
-        known,
-        _places(frames, matches, loose_ends),
-        strict=True,
+        peptides, positions, in_genome.tolist(), known, found, strict=True
     ):
-        is_novel = bool(is_scored_here) and (origin is None or origin.is_decoy or not places.positions)
-        if origin is None or is_novel:
+        is_novel = is_scored_here and (origin is None or origin.is_decoy)
+        if origin is None or is_novel or (is_scored_here and not places.positions):
             origin = _origin(genome, places.positions, position, len(peptide))
         if origin.is_decoy:
             places = _Places([], 0)

@@ -1,9 +1,13 @@
+import re
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import gpusearch as gs
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import decode
+from gpusearch.database.sequences import Database
 from gpusearch.tiers.loci import MOST_LOCI
 from tests import genomes
 from tests.genomes import OPTIONS, bases_at, coding, translated, write_fasta, write_spectra
@@ -92,6 +96,19 @@ def test_the_genomes_decoys_compete_with_its_targets(job, tmp_path):
     assert len(novel) > 100
     assert 0.63 < novel["is_decoy"].mean() < 0.87  # three decoys for each target
     assert set(novel["locus"][novel["is_decoy"]]) == {""}
+
+
+def test_a_decoy_of_the_genome_is_known_where_its_target_is(tmp_path):
+    """Only the genome's search starts at the inner Met, or at that of its decoys."""
+    protein = "GGMADEFHNQSTVYK"
+    db = write_fasta(tmp_path / "db.fasta", {"known": protein})
+    genome = write_fasta(tmp_path / "g.fna", {"c": coding(f"K{protein}*")})
+    database = Database.from_fasta([db], Enzyme.parse("trypsin"))
+    ends = re.findall("M[A-Z]{6,}", decode(database.chunk(0, database.size, 3).residues()))
+    table = gs.search(write_spectra(tmp_path / "run.mgf", ends), db, genome=genome, **OPTIONS).spectra
+    assert table["peptide"].tolist() == ends
+    assert table["is_decoy"].tolist() == [False] + [True] * (len(ends) - 1) != [False]
+    assert not table["novel"].any()
 
 
 @pytest.mark.parametrize("memory", ["2MB", "9MB"])
