@@ -22,6 +22,7 @@ from bench.common import DATA, GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work
 HUMAN_RUNS = sorted((DATA / "runs").glob("human-*.mzML.gz"))
 LABELLED = [DATA / f"labelled/{name}_hcd.mgf.gz" for name in ("human_qeplus", "human_pepnet", "hela_blib")]
 SETTINGS = "--depth exact --decoys 1 --precursor-tol 20ppm --fragment-tol 0.02Da --fragmentation hcd"
+ION_TRAP = ("--precursor-tol", "3Da", "--fragment-tol", "0.5Da", "--fragmentation", "cid")
 
 _LINE_BASES = 70
 
@@ -159,35 +160,40 @@ def resume(megabases: float) -> None:
 
 
 def dask(megabases: float) -> None:
-    """The clusters are up, and have loaded the kernels, before the clock starts."""
+    """Wide tolerances make the minute. The clusters are up, with their kernels, before the clock starts."""
     from gpusearch.execution.cluster import local_cluster
 
-    seconds = []
+    run, seconds = DATA / "runs/ecoli-iontrap.mgf.gz", []
     for workers in (1, 2):
         with local_cluster(workers) as cluster:
-            flags = "--threads", 2, "--scheduler", cluster.scheduler_address
-            search(human_hcd(), "--genome", chromosome(1), *flags)
-            seconds.append(search(speed_set(5), "--genome", chromosome(megabases), *flags).seconds)
+            flags = *ION_TRAP, "--threads", 2, "--scheduler", cluster.scheduler_address
+            search(run, "--genome", chromosome(1), *flags)
+            seconds.append(search(run, "--genome", chromosome(0.7 * megabases), *flags).seconds)
     print(
         f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: "
         f"{seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"
     )
 
 
+def _cpu_seconds(spectra: Path, genome: Path) -> float:
+    before = os.times()
+    search(spectra, "--genome", genome, "--threads", 1, "--no-refit")
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
 def projection(megabases: float) -> None:
-    """Fits seconds = residues · (digest + score · spectra) + each · spectra, on one thread."""
+    """Fits CPU seconds = residues · (digest + score · spectra) + each · spectra, on one thread."""
     sizes, counts = (megabases / 7, megabases / 2), (1477, 4 * 4608)
-    runs = [
-        [search(path, "--genome", chromosome(size), "--threads", 1).seconds for size in sizes]
-        for path in (human_hcd(), speed_set(4))
-    ]
+    runs = [[_cpu_seconds(path, chromosome(size)) for size in sizes] for path in (human_hcd(), speed_set(4))]
     slopes = [(long - short) / (2e6 * (sizes[1] - sizes[0])) for short, long in runs]
     score = (slopes[1] - slopes[0]) / (counts[1] - counts[0])
     digest = slopes[0] - score * counts[0]
     each = max((runs[1][0] - runs[0][0]) / (counts[1] - counts[0]) - score * 2e6 * sizes[0], 0)
-    build = "import sys, time; from gpusearch.database.genome import *; t = time.time(); "
+    build = "import sys, time; from gpusearch.database.genome import *; t = time.process_time(); "
     build += (
-        "size = Genome(sys.argv[1:], Enzyme.parse('trypsin'), {'': 1}).size; print((time.time() - t) / size)"
+        "size = Genome(sys.argv[1:], Enzyme.parse('trypsin'), {'': 1}).size; "
+    build += "print((time.process_time() - t) / size)"
     )
     translate = float(timed(sys.executable, "-c", build, chromosome(sizes[1])).output)
     print(
