@@ -193,7 +193,7 @@ def projection(megabases: float) -> None:
     build = "import sys, time; from gpusearch.database.genome import *; t = time.process_time(); "
     build += (
         "size = Genome(sys.argv[1:], Enzyme.parse('trypsin'), {'': 1}).size; "
-    build += "print((time.process_time() - t) / size)"
+        "print((time.process_time() - t) / size)"
     )
     translate = float(timed(sys.executable, "-c", build, chromosome(sizes[1])).output)
     print(
