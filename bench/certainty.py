@@ -36,15 +36,18 @@ def human_part(rate: float):
 
 
 def searches():
-    bacteria = [proteome("bsubtilis"), proteome("ecoli")]
     yield HUMAN_SET, human_part(0), {"variable_mods": "none", "fixed_mods": "none"}
     yield HUMAN_SET, human_part(0.15), {}
     yield HUMAN_SET, [proteome("pombe")], {}
-    yield "bbifidum_hcd", bacteria, {"fixed_mods": "none"}
-    yield "acryptum_hcd", bacteria, {"fixed_mods": "none"}
     for name in ("cho_nist_hcd", "fly_specl_hcd", "mouse_casanovo_hcd"):
         yield name, proteome("human"), {}
     yield "bsa_nist_iontrap", work_path("albumins.fasta"), {"precursor_tol": "1.5Da"}
+    # Where no deeper tier takes them, changed peptides pass for exact or shifted ones.
+    for depth in ("exact", "shift"):
+        yield HUMAN_SET, human_part(0.15), {"depth": depth}
+        yield "bsa_nist_iontrap", work_path("albumins.fasta"), {"precursor_tol": "1.5Da", "depth": depth}
+    for name in ("cho_nist_hcd", "hela_blib_hcd"):
+        yield name, proteome("human"), {"depth": "exact"}
 
 
 def matches() -> pd.DataFrame:
@@ -67,7 +70,7 @@ def matches() -> pd.DataFrame:
 def fit(table: pd.DataFrame) -> dict[str, float]:
     design = pd.DataFrame(doubts(table)).drop(columns="constant")
     spread = design.std().replace(0, 1)
-    model = LogisticRegression(C=0.5).fit((design - design.mean()) / spread, table.right)
+    model = LogisticRegression(C=0.2).fit((design - design.mean()) / spread, table.right)
     slopes = model.coef_[0] / spread
     return {"constant": round(model.intercept_[0] - slopes @ design.mean(), 4), **slopes.round(4)}
 
