@@ -8,7 +8,7 @@ import numpy as np
 from gpusearch.reads.draft import INSERTED, Draft
 
 _LEAST_OVERLAP = 8
-_LEAST_FLUSH_OVERLAP = 5  # where it reaches the very end of both drafts
+_LEAST_FLUSH_OVERLAP = 4  # where it reaches the very end of both drafts
 _LOOSE_END = 8  # residues beyond the overlap that may be given up
 
 
