@@ -28,6 +28,9 @@ def denovo(
     variable_mods: options.VariableMods = None,
     enzyme: options.Enzyme = None,
     max_isotope: options.MaxIsotope = None,
+    refit: Annotated[
+        bool, Option(help="Find the settings not given, and the isotope errors, from the data.")
+    ] = True,
     model: options.Model = None,
     backend: options.BackendName = None,
     threads: options.Threads = None,

@@ -49,6 +49,7 @@ def denovo(
     max_isotope: int = 2,
     min_confidence: float = 0.0,
     max_gap: int = 2,
+    refit: bool = True,
     model: str | os.PathLike[str] | None = None,
     backend: str | Backend = "auto",
     threads: int | None = None,
@@ -58,7 +59,8 @@ def denovo(
 
     `spectra` is anything that `read_spectra` takes or gives. `algorithm` is `dp` or `two-way`; the latter
     steps over up to `max_gap` breaks with no ion. Ends whose residues are less sure than `min_confidence`
-    become masses. Tolerances and a fragmentation left at None are found from the data.
+    become masses. Tolerances and a fragmentation left at None are found from the data; with
+    `refit=False` they take their usual values, and no spectrum bears on the answer for another.
     """
     is_two_way = check_choice("algorithm", algorithm, ("dp", "two-way")) == "two-way"
     check_number("top", top, 1, 100)
@@ -77,9 +79,9 @@ def denovo(
         Enzyme.parse(enzyme),
     )
     letters, memory_bytes = Letters.of(fixed, variable, cutter), parse_memory(memory)
-    trained = (None, None) if model is None else _load(model)
+    trees, networks = (None, None) if model is None else _load(model)
     device = open_backend(backend, threads, memory_bytes)
-    setup = Setup(device, fixed, variable, letters, max_isotope, *trained)
+    setup = Setup(device, fixed, variable, letters, max_isotope, trees, networks, refit)
     reporters = reporter_set(fixed + variable)
     stored = StoredSpectra.of(
         _read(spectra, is_two_way, given), reporters.region if reporters else (0.0, 0.0)
@@ -114,6 +116,7 @@ def denovo(
         "max_isotope": max_isotope,
         "min_confidence": min_confidence,
         "max_gap": max_gap if is_two_way else None,
+        "refit": refit,
         "model": model,
     }
     table = pd.concat(tables) if tables else pd.DataFrame({"row": []})

@@ -12,7 +12,7 @@ from gpusearch.scoring.scorer import Evidence
 
 BEAM = 64
 _MOST_WINDOWS = 3
-_WINDOW_NATS = 3.0  # a charge or isotope this far behind the likeliest is not sequenced
+_WINDOW_NATS = 3.5  # a charge or isotope this far behind the likeliest is not sequenced
 _MIXER = np.uint64(0x2545F4914F6CDD1D)
 
 

@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Pairs
+from gpusearch.backends.cpu.score import TERMS
 from gpusearch.compiled import Array, hot, in_threads
 from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
+from gpusearch.sequencing.features import main_ions
+from gpusearch.sequencing.isotopes import isotope_of, mean_isotope
 from gpusearch.sequencing.network import UNIT, Network
 from gpusearch.sequencing.ranking import Batch, Ranked
 
-CONFIDENCE_FEATURES = 32
+CONFIDENCE_FEATURES = 45
 
 _TEMPERATURES = (1.0, 2.5)
 _RESIDUE, _BREAK, _SWAPPED = range(3)
@@ -58,21 +61,26 @@ def testify(batch: Batch, ranked: Ranked, shown: Ranked) -> Testimony:
     votes = np.zeros((*pairs.masses.shape, 3, len(_TEMPERATURES)))
     voter_masses = voters.values(batch.sequencer.letters.mass)
     in_threads(_vote, len(spectrum), pairs.masses, spectrum, voter_masses, offsets, beliefs, votes)
-    support, leader = batch.support(pairs), offsets[spectrum]
+    (terms, support), leader = batch.terms(pairs), offsets[spectrum]
+    window, seen = shown.candidates.window, batch.seen
     whole = [
         np.maximum(shown.score - ranked.score[leader], -12) / 4,
         _logit(beliefs[leader, 1]),
-        shown.calibrated / 10,
-        batch.seen.log_z[spectrum] / pairs.length / 2,
+        shown.calibrated / pairs.length - 2,
+        seen.log_z[spectrum] / pairs.length / 2,
         batch.observed.scatter[spectrum] / 24 - 1,
-        np.minimum(batch.seen.queries.charge[pairs.query], 5) - 2,
+        np.minimum(batch.seen.queries.charge[pairs.query], 4) - 2,
+        _logit(np.minimum(np.exp(seen.window_log_z[window] - seen.log_z[spectrum]), 1)),
+        isotope_of(seen)[window],
+        mean_isotope(seen.mass[window], batch.sequencer.isotope_rate) * 2,
+        terms[:, TERMS.index("strong_peaks")] / 70 - 1.5,
     ]
-    rows = _rows(pairs, votes, support, whole)
+    rows = _rows(pairs, votes, support, main_ions(batch.describe(shown.candidates, pairs)), whole)
     is_rivalled = votes[..., _SWAPPED, 0] > _RIVAL_SHARE * votes[..., _BREAK, 0]
     return Testimony(rows, pairs.masses, support >= _SEEN_POINTS, is_rivalled)
 
 
-def _rows(pairs: Pairs, votes: Array, support: Array, whole: list[Array]) -> Array:
+def _rows(pairs: Pairs, votes: Array, support: Array, ions: Array, whole: list[Array]) -> Array:
     place, length = np.arange(support.shape[1]), pairs.length[:, None]
     is_residue, is_last = place < length, place == length - 1
 
@@ -98,9 +106,14 @@ def _rows(pairs: Pairs, votes: Array, support: Array, whole: list[Array]) -> Arr
             _shifted(before, 1, 64 / 48),
         ),
         *(is_seen, before >= _SEEN_POINTS / 48, place == 0, place == 1, is_last, place == length - 2),
-        *(place / length, pairs.masses / (64 << 16) - 1.7, length / 8 - 1.5),
+        *(place / length, pairs.masses / (64 << 16) - 1.7, np.log(length / 12) * 2),
         *(4 * mean(votes[..., _RESIDUE, 1]) - 2, 2 * mean(after) - 2, 4 * mean(is_seen) - 3),
-        np.cumsum(~is_seen, axis=1) / 3,
+        np.minimum(np.cumsum(~is_seen, axis=1), 9) / 3,
+        # Suffix ions place a residue only as well as the peptide's mass is known; pairs vouch for that.
+        *(column for side in ions for column in (side, _shifted(side, 1), np.log1p(mean(side) * length) - 1)),
+        np.log1p(mean(ions.min(axis=0)) * length) * 2 - 1,
+        np.maximum.accumulate(ions[0, :, ::-1], axis=1)[:, ::-1],
+        np.maximum.accumulate(ions.min(axis=0), axis=1),
         *(column[:, None] for column in whole),
     ]
     rows = np.empty((int(pairs.length.sum()), CONFIDENCE_FEATURES), np.int8)

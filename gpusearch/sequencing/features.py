@@ -85,6 +85,13 @@ def describe(observed: Observed, pairs: Pairs, offsets: Array) -> Described:
     return Described(np.concatenate([rows for _, rows in parts]), index)
 
 
+def main_ions(described: Described) -> Array:
+    """[side, candidate, residue]: the strength of the prefix and of the suffix ion at the break after it."""
+    suffix, prefix, suffix_2, prefix_2 = described.rows[:, IONS + 1 : IONS + 2 * MAIN_KINDS : 2].T
+    strengths = np.maximum([prefix, suffix], [prefix_2, suffix_2]) / UNIT
+    return np.pad(strengths, ((0, 0), (0, 1)))[:, described.row_of]
+
+
 @inline
 def _capped(value: int) -> int:
     return min(max(value, -127), 127)

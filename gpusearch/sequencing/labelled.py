@@ -22,6 +22,7 @@ from gpusearch.scoring.model import Model
 from gpusearch.scoring.pairs import pairs_of
 from gpusearch.scoring.scorer import Scorer
 from gpusearch.sequencing.accuracy import mass_rows
+from gpusearch.sequencing.isotopes import mean_isotope
 from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.network import Network
 from gpusearch.sequencing.networks import peptide_keys
@@ -35,6 +36,7 @@ _MOST_VARIABLE = 6
 _PRECURSOR_LADDER = [Tolerance.parse(text) for text in ("20ppm", "50ppm", "0.3Da", "1.5Da", "3Da")]
 _FRAGMENT_LADDER = [Tolerance.parse(text) for text in ("0.02Da", "0.05Da", "0.1Da")]
 _STRONG_RANK = 20
+_MISPICKED_RATE = 0.3
 
 Mods = tuple[Modification, ...]
 
@@ -84,6 +86,14 @@ class Labelled:
             self, rows=self.rows[chosen], peptides=[self.peptides[i] for i in np.flatnonzero(chosen)]
         )
 
+    def mispicked(self) -> "Labelled":
+        """As if many precursors, the heavy ones above all, had been picked some isotopes too high."""
+        mass_da = np.array([peptide.mass_da for peptide in self.peptides])
+        isotope = np.random.default_rng(0).poisson(mean_isotope(mass_da * UNITS_PER_DA, _MISPICKED_RATE))
+        mz = self.spectra.precursor_mz.copy()
+        mz[self.rows] += isotope * ISOTOPE_STEP / [charges[0] for charges in self.spectra.charges[self.rows]]
+        return replace(self, spectra=replace(self.spectra, precursor_mz=mz))
+
     def examples(self) -> Examples:
         charge = np.array([charges[0] for charges in self.spectra.charges[self.rows]])
         return Examples.of(
@@ -97,6 +107,7 @@ class Labelled:
         fixed, variable = usual_modifications(self.peptides)
         scorer = Scorer(model, self.instrument, Alphabet.of(fixed, variable))
         sequencer = Sequencer(scorer, Letters.of(fixed, variable, self.enzyme), network)
+        sequencer = sequencer.fitted_to(backend, self.spectra, self.rows)
         for first in range(0, len(self), BATCH_SPECTRA):
             some = slice(first, first + BATCH_SPECTRA)
             labels = mass_rows([peptide.residue_masses for peptide in self.peptides[some]])

@@ -43,6 +43,10 @@ def learn(backend: Backend, sets: Sequence[Labelled], model: Model, start: Netwo
     early = [contest for contest in contests if contest.key % _FOLDS]
     ranking = fit_ranking(early, ranking, *((4, 0.0015) if ranking else (6, 0.004)))
     unseen = [labelled.take(labelled.keys % _FOLDS == 0) for labelled in sets]
+    # Well-picked precursors alone would never teach what a doubtful mass does to the residues.
+    unseen += [
+        some.mispicked() for some in unseen if len(some) and some.instrument.precursor_tol.unit == "ppm"
+    ]
     rows, right = testimonies(backend, unseen, model, ranking)
     confidence = fit_confidence(rows, right, start.confidence if start else None)
     known = np.unique(np.concatenate([labelled.keys for labelled in sets] + ([start.known] if start else [])))

@@ -1,6 +1,6 @@
 """Gathers candidates fast, then ranks them with the whole model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,9 +13,11 @@ from gpusearch.backends.cpu.score import TERMS
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.precursors import window_points, window_queries
+from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Evidence, Scorer, raw_nats
 from gpusearch.sequencing.candidates import Candidates, best_first, gather, grafts
 from gpusearch.sequencing.features import Described, describe
+from gpusearch.sequencing.isotopes import USUAL_RATE, likeliest_rate, with_isotope_rate
 from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.matching import Observed
 from gpusearch.sequencing.network import Network
@@ -25,6 +27,7 @@ from gpusearch.spectra.stored import StoredSpectra
 BATCH_SPECTRA = 256
 GATHERED, GRAFTED, ROUNDS = 64, 16, 2
 TREES_SHARE = 0.5  # of the trees' score, where the network adds its own
+_ISOTOPE_SAMPLE = 1000
 
 
 class Ranked(NamedTuple):
@@ -52,14 +55,21 @@ class Sequencer:
     scorer: Scorer
     letters: Letters
     network: Network | None
+    isotope_rate: float = USUAL_RATE
 
     @cached_property
     def steps(self) -> Steps:
         sd_da = float(self.scorer.instrument.fragment_errors.sd_at(np.array(700.0)))
         return self.letters.steps(self.scorer.model, sd_da)
 
+    def fitted_to(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Sequencer":
+        """With the isotope rate of these spectra."""
+        seen = self.scorer.observe(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
+        return replace(self, isotope_rate=likeliest_rate(seen))
+
     def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Batch":
-        seen, peaks = self.scorer.observe(backend, spectra, rows), self.scorer.peaks(spectra, rows)
+        seen = with_isotope_rate(self.scorer.observe(backend, spectra, rows), self.isotope_rate)
+        peaks = self.scorer.peaks(spectra, rows)
         return Batch(self, backend, seen, peaks, Observed.of(peaks, seen, self.scorer.model))
 
 
@@ -96,15 +106,11 @@ class Batch:
 
     def tree_scores(self, found: Candidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
         """`share` of the trees' score with the priors of sequence and mass; and the calibrated score."""
-        terms = self._terms(pairs)[0]
+        terms = self.terms(pairs)[0]
         trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
         precursor = window_points(self.seen.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
         prior = found.values(_rounded(self.sequencer.letters.log_prior)).sum(axis=1)
         return share * trees + precursor + prior, trees + precursor - self.seen.log_z[found.spectrum]
-
-    def support(self, pairs: Pairs) -> Array:
-        """The evidence at each break, in points."""
-        return self._terms(pairs)[1]
 
     def score(self, found: Candidates) -> Ranked:
         pairs, network = self.pairs(found), self.sequencer.network
@@ -127,7 +133,8 @@ class Batch:
         fitting = np.flatnonzero((windows.low[found.window] <= mass) & (mass <= windows.high[found.window]))
         return ranked.take(fitting[best_first(found.spectrum[fitting], ranked.score[fitting], top)])
 
-    def _terms(self, pairs: Pairs) -> tuple[Array, Array]:
+    def terms(self, pairs: Pairs) -> tuple[Array, Array]:
+        """The score kernel's TERMS, and the evidence at each break in points."""
         order = np.argsort(pairs.query, kind="stable")
         terms, support = self.sequencer.scorer.terms_and_support(
             self.backend, self.seen, take_pairs(pairs, order)

@@ -56,6 +56,7 @@ class Setup:
     max_isotope: int
     model: Model | None
     networks: Networks | None
+    refit: bool  # whether anything is learned from the spectra
 
     def choose(
         self, spectra: StoredSpectra, rows: Array, known: Acquisition, high_resolution: bool
@@ -66,9 +67,14 @@ class Setup:
         guesses = {name: each for name, each in _GUESSES[high_resolution].items() if not getattr(known, name)}
         best = self.assume(known._replace(**{name: values[0] for name, values in guesses.items()}))
         rivals = [{name: value} for name, values in guesses.items() for value in values[1:]]
-        if len(rows) < _FEWEST or not rivals:
+        if len(rows) < _FEWEST or not self.refit:
             return best
-        sample = evenly(rows, _SAMPLE)
+        best = self._best_of(best, rivals, spectra, evenly(rows, _SAMPLE)) if rivals else best
+        return best._replace(sequencer=best.sequencer.fitted_to(self.backend, spectra, rows))
+
+    def _best_of(
+        self, best: Chosen, rivals: list[dict[str, Any]], spectra: StoredSpectra, sample: Array
+    ) -> Chosen:
         merit = self._merit(best, spectra, sample)
         for change in rivals if merit < _GOOD_MERIT * len(sample) else ():
             rival = self.assume(best.acquisition._replace(**change))

@@ -184,3 +184,11 @@ def test_real_profile_spectra_are_sequenced_two_ways(shared):
         shared / "data/formats/profile_ms2.mzML", algorithm="two-way", top=1, backend="cpu"
     ).peptides
     assert (table["status"] == "sequenced").all()
+
+
+def test_other_spectra_bear_on_an_answer_only_with_refit():
+    first = spectrum(PEPTIDE, isotope=1)
+    others = [spectrum(peptide, isotope=1) for peptide in tryptic_peptides(12)]
+    alone = best(first)
+    assert best([first, *others], refit=False).equals(alone)
+    assert best([first, *others])["residue_confidence"] != alone["residue_confidence"]

@@ -5,6 +5,7 @@ from gpusearch import SpectrumBatch
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.sequencing.accuracy import mass_rows, right_residues
 from gpusearch.sequencing.candidates import Candidates, grafts
+from gpusearch.sequencing.confidence import CONFIDENCE_FEATURES
 from gpusearch.sequencing.labelled import usual_modifications
 from gpusearch.sequencing.learning import fit_confidence
 from gpusearch.sequencing.network import UNIT, Network
@@ -47,7 +48,7 @@ def test_the_compiled_network_equals_plain_matrix_products():
 
 def test_confidences_learn_the_true_frequencies():
     random = np.random.default_rng(0)
-    rows = random.integers(-64, 64, (20_000, 32), np.int8)
+    rows = random.integers(-64, 64, (20_000, CONFIDENCE_FEATURES), np.int8)
     truth = 1 / (1 + np.exp(1 - np.abs(rows[:, 0]) / 20 + rows[:, 1] / 30))
     network = fit_confidence(rows, random.random(len(rows)) < truth, None)
     assert np.abs(1 / (1 + np.exp(-network.predict(rows))) - truth).mean() < 0.07
