@@ -25,7 +25,7 @@ struct Best {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(64)
+extern "C" __global__ void __launch_bounds__(64, 4)
 block_align(const int32_t* offsets, const int16_t* single, const int32_t* mass, const int16_t* error,
             const int32_t* row, const int16_t* table, const int32_t* letter_mass, const int32_t* unchanged,
             int tolerance, int longest, int gap_open, int gap_extend, int clip, int overhang,
