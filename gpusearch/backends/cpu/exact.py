@@ -1,10 +1,13 @@
 """Scores every database peptide of a query's mass."""
 
+from typing import Any
+
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes, Windows
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.tables import paint, precursor_points
+from gpusearch.backends.cpu.vectors import prefetch
 from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.digestion import (
@@ -18,6 +21,8 @@ from gpusearch.database.digestion import (
     SLOTS_MASK,
     PeptideIndex,
 )
+
+_LOOK_AHEAD = 12
 
 
 def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top: int) -> Best:
@@ -41,6 +46,14 @@ def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top
 
 
 @inline
+def next_form(index: PeptideIndex, entry: int, end: int) -> Any:
+    """Forms lie by mass, so their residues are scattered: those of a later one are fetched meanwhile."""
+    later = index.forms[min(entry + uint64(_LOOK_AHEAD), end - uint64(1))]
+    prefetch(index.residues, later.span >> LENGTH_BITS)
+    return index.forms[entry]
+
+
+@inline
 def _sum_evidence(
     index: PeptideIndex,
     start: int,
@@ -53,6 +66,12 @@ def _sum_evidence(
 ) -> int:
     residues, residue_mass = index.residues, index.residue_mass
     prefix = total = 0
+    if not slots:  # most forms; the same sum with nothing to test
+        for at in range(uint64(start), uint64(start + length - 1)):
+            prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
+            total += int64(prefixes[uint64(prefix) >> uint64(shift)])
+            total += int64(suffixes[uint64(mass - prefix) >> uint64(shift)])
+        return total
     for at in range(uint64(start), uint64(start + length - 1)):
         prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
         while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(at) - start:
@@ -87,7 +106,7 @@ def _exact(
                 paint(ions, query, 1, shapes, suffixes, False)
                 painted = True
             for entry in range(uint64(begin), uint64(end)):
-                form = index.forms[entry]
+                form = next_form(index, entry, uint64(end))
                 if not low <= form.mass <= high:
                     continue
                 start, length, slots = (

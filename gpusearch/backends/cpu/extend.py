@@ -18,12 +18,15 @@ from gpusearch.backends.cpu.lattice import (
     terminal_at,
 )
 from gpusearch.backends.cpu.seeds import LETTER_BITS
+from gpusearch.backends.cpu.vectors import prefetch
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
 
 SEED_BITS = 10  # no more seeds than fit
 MOST_STEPS = 40
+
+_LOOK_AHEAD = 24
 
 
 class Effort(NamedTuple):
@@ -173,6 +176,9 @@ def _extend(
                     )[1]
                     first_gain[side, code] = 0 if is_end else gained
             for hit in range(uint64(index.first[word]), uint64(index.first[word + 1])):
+                prefetch(
+                    index.residues, index.start[min(hit + uint64(_LOOK_AHEAD), uint64(len(index.start) - 1))]
+                )
                 flanks = uint64(index.flanks[hit])
                 before, after = flanks // uint64(CODES), flanks % uint64(CODES)
                 if base + first_gain[0, before] + first_gain[1, after] < effort.least_flanks:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
+from gpusearch.backends.cpu.exact import next_form
 from gpusearch.backends.cpu.vectors import (
     LANES,
     add_saturated,
@@ -110,7 +111,7 @@ def _scan_lanes(
     bars[: len(queries)] = LEAST_SCORE - 1 - 128
     residues, residue_mass = index.residues, index.residue_mass
     for entry in range(uint64(begin), uint64(end)):
-        form = index.forms[entry]
+        form = next_form(index, entry, uint64(end))
         start, breaks, slots = (
             form.span >> LENGTH_BITS,
             (form.span & LENGTH_MASK) - 1,
