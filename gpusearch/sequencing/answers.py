@@ -8,12 +8,15 @@ import numpy as np
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.precursors import window_queries
+from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
 from gpusearch.sequencing.candidates import Candidates
 from gpusearch.sequencing.confidence import judge, testify
 from gpusearch.sequencing.letters import Letter
 from gpusearch.sequencing.network import Network
 from gpusearch.sequencing.ranking import GATHERED, Batch, Ranked
 from gpusearch.sequencing.two_way import Rules, two_way
+
+_AGREEMENT_ODDS = 1.5  # how much likelier a residue is when both searches find it
 
 
 class Answers(NamedTuple):
@@ -44,7 +47,23 @@ def by_two_way(batch: Batch, confidence: Network, top: int, rules: Rules) -> Ans
     ranked = batch.sequence()
     found, score = two_way(batch, rules, top)
     shown, is_new = batch.score(found), ~np.isin(found.identities(), ranked.candidates.identities())
-    return _answers(batch, ranked.merged(shown.take(is_new)), shown, score, confidence)
+    voters = ranked.merged(shown.take(is_new))
+    answers = _answers(batch, voters, shown, score, confidence)
+    leaders = batch.best(voters, 1)
+    theirs = judge(testify(batch, voters, leaders), confidence).confidence
+    _share_confidence(answers, leaders.candidates, theirs, batch.sequencer.letters.mass)
+    return answers
+
+
+def _share_confidence(answers: Answers, leaders: Candidates, theirs: Array, mass: Array) -> None:
+    """A residue that the model's best peptide has too takes its confidence there, whatever surrounds it."""
+    answer = np.flatnonzero(np.isin(answers.candidates.spectrum, leaders.spectrum))
+    leader = np.searchsorted(leaders.spectrum, answers.candidates.spectrum[answer])
+    own, other = answers.candidates.values(mass)[answer, :, None], leaders.values(mass)[leader, None, :]
+    is_same = (own > 0) & (np.abs(own - other) <= RESIDUE_UNITS)
+    row, residue, match = np.nonzero(is_same & (np.abs(own.cumsum(1) - other.cumsum(2)) <= PREFIX_UNITS))
+    share = theirs[leader[row], match]
+    answers.confidence[answer[row], residue] = _AGREEMENT_ODDS * share / (1 + (_AGREEMENT_ODDS - 1) * share)
 
 
 def spell(answers: Answers, letters: tuple[Letter, ...], min_confidence: float) -> Iterator[Read | None]:
