@@ -1,6 +1,6 @@
 """Do the error rates hold? Add sequence that cannot be in the sample, and count what falls there.
 
-python -m bench.entrapment [shuffled|foreign|homology|null] [--seeds N]
+python -m bench.entrapment [shuffled|inside|foreign|homology|null] [--seeds N]
 """
 
 import argparse
@@ -64,8 +64,8 @@ class Tally:
     def __init__(self) -> None:
         self.accepted, self.trapped, self.false = Counter(), Counter(), Counter()
 
-    def add(self, results, ratio: float = 1.0) -> None:
-        for tier, proteins in zip(results.psms.tier, results.psms.proteins, strict=True):
+    def add(self, psms, ratio: float = 1.0) -> None:
+        for tier, proteins in zip(psms.tier, psms.proteins, strict=True):
             is_trapped = all(name.startswith(TRAP) for name in proteins.split(";"))
             self.accepted[tier] += 1
             self.trapped[tier] += is_trapped
@@ -90,15 +90,37 @@ def shuffled(seeds: int) -> None:
         for seed in range(seeds):
             for run in pooled_runs():
                 traps = [shuffled_copy(fasta, seed) for fasta in run["db"]]
-                tally.add(held_out_search(run, db=run["db"] + traps, depth=depth))
+                tally.add(held_out_search(run, db=run["db"] + traps, depth=depth).psms)
         tally.report(f"to {depth}")
+
+
+def inside(seeds: int) -> None:
+    """Rescoring favours proteins that other matches show. Here a protein's copy shares its entry."""
+    tally = Tally()
+    for seed in range(seeds):
+        for run in pooled_runs():
+            lengths, lines = {}, []
+            for fasta in run["db"]:
+                for entry, trap in zip(
+                    read_fasta(fasta), read_fasta(shuffled_copy(fasta, seed)), strict=True
+                ):
+                    lengths[entry.name] = len(entry.sequence)
+                    lines.append(f">{entry.name}\n{entry.sequence.decode()}*{trap.sequence.decode()}\n")
+            work_path("inside.fasta").write_text("".join(lines))
+            psms = held_out_search(run, db=work_path("inside.fasta"), depth="exact").psms
+            places = zip(psms.proteins.str.split(";"), psms.start.str.split(";"), strict=True)
+            is_trapped = [
+                all(int(at) > lengths[name] for name, at in zip(*place, strict=True)) for place in places
+            ]
+            tally.add(psms.assign(proteins=np.where(is_trapped, TRAP, "")))
+    tally.report("inside")
 
 
 def foreign(_: int) -> None:
     tally = Tally()
     for run in pooled_runs():
         trap, ratio = foreign_copy(run["db"][0].name.split(".")[0])
-        tally.add(held_out_search(run, db=[*run["db"], trap], depth="exact"), ratio)
+        tally.add(held_out_search(run, db=[*run["db"], trap], depth="exact").psms, ratio)
     tally.report("foreign")
 
 
@@ -110,7 +132,7 @@ def homology(seeds: int) -> None:
             labelled_run("bcereus_hcd", proteome("bsubtilis"), fixed_mods="none"),
             runs()["ecoli-iontrap"] | {"db": [proteome("salmonella")]},
         ):
-            tally.add(held_out_search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)]))
+            tally.add(held_out_search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)]).psms)
     tally.report("all tiers")
 
 
@@ -121,7 +143,7 @@ def null(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shuffled, foreign, homology, null)}
+    parts = {part.__name__: part for part in (shuffled, inside, foreign, homology, null)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=3)

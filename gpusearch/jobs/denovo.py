@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,9 @@ from gpusearch.jobs.denovo_batches import Reader
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
 from gpusearch.results.denovo import DenovoResults
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
-from gpusearch.scoring.model import Model
+from gpusearch.scoring.model import Model, model_path
 from gpusearch.sequencing.letters import Letters
-from gpusearch.sequencing.networks import MODEL_FILE, Networks
+from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.peak_shapes import with_gaussian_sums
 from gpusearch.sequencing.setup import Setup, kinds_of_spectra
 from gpusearch.sequencing.two_way import Rules
@@ -126,10 +125,7 @@ def denovo(
 
 
 def _load(model: str | os.PathLike[str]) -> tuple[Model, Networks | None]:
-    if not isinstance(model, str | os.PathLike):
-        raise InputError(f"model: expected the path of a file from `train`, not {type(model).__name__}")
-    path = Path(model, MODEL_FILE) if os.path.isdir(model) else Path(model)
-    return Model.load(path), Networks.load(path)
+    return Model.load(model), Networks.load(model_path(model))
 
 
 def _read(spectra: Any, is_two_way: bool, given: Acquisition) -> Iterator[SpectrumBatch]:

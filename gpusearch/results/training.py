@@ -6,9 +6,9 @@ from typing import Any
 
 from gpusearch.results.folder import writing
 from gpusearch.results.settings_file import write_settings
-from gpusearch.scoring.model import Model
+from gpusearch.scoring.model import MODEL_FILE, Model
 from gpusearch.sequencing.accuracy import Accuracy
-from gpusearch.sequencing.networks import MODEL_FILE, Networks
+from gpusearch.sequencing.networks import Networks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import zipfile
 import zlib
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from gpusearch.errors import InputError
 
 FORMAT_VERSION = 1
 MOST_ION_TYPES = 8
+MODEL_FILE = "model.npz"  # in the output folder of `train`
 
 
 class IonType(NamedTuple):
@@ -71,11 +73,11 @@ class Model:
             np.savez_compressed(file, allow_pickle=False, **arrays)
 
     @classmethod
-    def load(cls, source: "str | Path | Model") -> "Model":
+    def load(cls, source: "str | os.PathLike[str] | Model") -> "Model":
         if isinstance(source, Model):
             return source
         try:
-            return cls._parse(Path(source).read_bytes(), str(source))
+            return cls._parse(model_path(source).read_bytes(), str(source))
         except OSError as error:
             raise InputError(f"{source}: cannot read the model: {error.strerror}") from None
 
@@ -112,6 +114,13 @@ class Model:
             and is_sound(self.forests["peaks"], len(PEAK_FEATURES), len(self.ions))
             and is_sound(self.forests["breaks"], len(BREAK_FEATURES), LEVELS**2)
         )
+
+
+def model_path(source: str | os.PathLike[str]) -> Path:
+    """The file itself, or the one in a folder that `train` wrote."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"model: expected the path of a file from `train`, not {type(source).__name__}")
+    return Path(source, MODEL_FILE) if os.path.isdir(source) else Path(source)
 
 
 def is_sound(forest: Forest, features: int, outputs: int) -> bool:

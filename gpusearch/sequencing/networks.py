@@ -18,7 +18,6 @@ from gpusearch.sequencing.features import FEATURES
 from gpusearch.sequencing.network import Network
 
 NETWORK_VERSION = 1
-MODEL_FILE = "model.npz"  # in the output folder of `train`
 _PREFIX = "denovo."
 
 

@@ -27,6 +27,11 @@ def test_a_model_round_trips(saved):
     assert all(map(np.array_equal, before.forests["breaks"], after.forests["breaks"]))
 
 
+def test_the_folder_of_a_training_serves_as_its_model(saved):
+    saved.rename(saved.with_name("model.npz"))
+    assert Model.load(saved.parent).ions == Model.shipped("high").ions
+
+
 def test_a_newer_format_is_named(saved):
     header = np.frombuffer(json.dumps({"format_version": 99}).encode(), np.uint8)
     rewritten(saved, lambda arrays: arrays.update(header=header))
