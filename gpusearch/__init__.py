@@ -25,10 +25,12 @@ _HOMES = {
     "demo": "jobs.demo",
 }
 
-__all__ = ["BackendError", "GpusearchError", "InputError", "InputWarning", *_HOMES]
+__all__ = ["BackendError", "GpusearchError", "InputError", "InputWarning", "db", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "db":
+        return import_module("gpusearch.jobs.db")
     if name not in _HOMES:
         raise AttributeError(f"module 'gpusearch' has no attribute {name!r}")
     return getattr(import_module(f"gpusearch.{_HOMES[name]}"), name)

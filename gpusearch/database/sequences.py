@@ -152,10 +152,6 @@ class Database:
         entry = np.searchsorted(self.entries.starts, positions % (1 << COPY_SHIFT), side="right") - 1
         return np.asarray((positions >> COPY_SHIFT > 0) | np.array(self.entries.is_decoy)[entry])
 
-    def prior_nats(self, positions: Array) -> Array:
-        """What the place of a sequence adds to its score: nothing, so that no database can move it."""
-        return np.zeros(len(positions))
-
     def bounds(self, residues: int, start: int = 0, end: int | None = None) -> list[tuple[int, int]]:
         """Stretches of equal size, none longer than `residues`, that cover the database, or a part of it."""
         size = (self.size if end is None else end) - start

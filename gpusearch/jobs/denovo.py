@@ -18,17 +18,17 @@ from gpusearch.execution.progress import stage
 from gpusearch.jobs.denovo_batches import Reader
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
 from gpusearch.results.denovo import DenovoResults
+from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.scoring.model import Model, model_path
 from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.peak_shapes import with_gaussian_sums
-from gpusearch.sequencing.setup import Setup, kinds_of_spectra
+from gpusearch.sequencing.setup import Setup
 from gpusearch.sequencing.two_way import Rules
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.pilot import Acquisition
 
 _BYTES_PER_SPECTRUM = 2 << 20  # of the budget; a batch needs about a quarter of that
 _PROFILE_TOLERANCE_DA = 0.02
@@ -97,7 +97,7 @@ def denovo(
         for known, high_resolution, rows in kinds_of_spectra(stored, given):
             chosen = setup.choose(stored, rows, known, high_resolution)
             used.append(chosen.acquisition)
-            notes.append(_note(len(rows), known, chosen.acquisition))
+            notes.append(chosen.acquisition.note(len(rows), known))
             tables += reader.read(device, chosen, rows, at_once, advance)
 
     settings = {
@@ -134,11 +134,3 @@ def _read(spectra: Any, is_two_way: bool, given: Acquisition) -> Iterator[Spectr
         for batch in stream_spectra(spectra, centroid=not is_two_way):
             advance(len(batch))
             yield with_gaussian_sums(batch, tolerance_da) if is_two_way else batch
-
-
-def _note(count: int, known: Acquisition, chosen: Acquisition) -> str:
-    labels = ("fragmentation", "precursor tolerance", "fragment tolerance")
-    parts = zip(labels, known, chosen, strict=True)
-    return f"{count:,} spectra: " + ", ".join(
-        f"{label} {value}{'' if given else ' (chosen)'}" for label, given, value in parts
-    )

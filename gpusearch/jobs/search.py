@@ -27,8 +27,8 @@ from gpusearch.jobs.search_warnings import suspicions
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
 from gpusearch.results.summary import counted
+from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.model import Model
-from gpusearch.scoring.resolution import is_high_resolution
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.reporter_ions import reporter_intensities
@@ -36,7 +36,7 @@ from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.cascade import Novelty, best_matches, cascade
 from gpusearch.tiers.exact import exact_tier
 from gpusearch.tiers.loci import open_frame_info
-from gpusearch.tiers.pilot import Acquisition, Pilot
+from gpusearch.tiers.pilot import Pilot
 from gpusearch.tiers.ranking import Search
 from gpusearch.tiers.shift import shift_tier
 
@@ -155,14 +155,16 @@ def _match(
         rival = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
         novelty = Novelty.of(runners[0].database.size, runners[1].database.size, rival)
         notes.append(f"A novel peptide has to beat the best known one by {novelty.margin_nats:.1f} in score.")
-    for known, high_resolution, rows in _kinds_of_spectra(spectra, settings):
+    given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
+    for known, high_resolution, rows in kinds_of_spectra(spectra, given):
         if settings.refit:
             acquisition, scorer, examples = pilot.learn(rows, known, high_resolution)
         else:
             (acquisition, scorer), examples = pilot.assume(known, high_resolution), 0
         chosen.append(acquisition)
         fragmentation[rows] = acquisition.fragmentation
-        notes.append(_note(len(rows), known, acquisition, examples if scorer.instrument.bias else 0))
+        fitted = f"; re-fitted on {examples:,} matches" if scorer.instrument.bias else ""
+        notes.append(f"{acquisition.note(len(rows), known)}{fitted}.")
         learning, *searches = (
             Search(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
         )
@@ -209,24 +211,6 @@ def _decoys_for(spectra: int, residues: int) -> int:
     return max(min(-(-_SPECTRA_FOR_ONE_DECOY // spectra), _MOST_DECOYS, _MOST_DECOY_RESIDUES // residues), 1)
 
 
-def _kinds_of_spectra(
-    spectra: StoredSpectra, settings: SearchSettings
-) -> Iterator[tuple[Acquisition, bool, Array]]:
-    """The spectra that can be searched, by fragmentation and resolution: each kind has its own model."""
-    usable = np.flatnonzero(spectra.problem == "")
-    table = pd.DataFrame(
-        {"file": spectra.file[usable], "kind": settings.fragmentation or spectra.fragmentation[usable]}
-    )
-    kinds: dict[tuple[str, bool], list[Array]] = {}
-    for (_, kind), found in table.groupby(["file", "kind"], sort=False).indices.items():
-        tolerance = settings.fragment_tol
-        is_high = tolerance.is_high_resolution if tolerance else is_high_resolution(spectra, usable[found])
-        kinds.setdefault((kind, is_high), []).append(usable[found])
-    for (kind, is_high), parts in kinds.items():
-        known = Acquisition(kind or None, settings.precursor_tol, settings.fragment_tol)
-        yield known, is_high, np.sort(np.concatenate(parts))
-
-
 def _agreed(chosen: list[Acquisition]) -> dict[str, Any]:
     """The settings that all kinds of spectra share."""
     return {
@@ -234,14 +218,3 @@ def _agreed(chosen: list[Acquisition]) -> dict[str, Any]:
         for name, *values in zip(Acquisition._fields, *chosen, strict=True)
         if len(set(values)) == 1
     }
-
-
-def _note(count: int, known: Acquisition, chosen: Acquisition, examples: int) -> str:
-    labels = ("fragmentation", "precursor tolerance", "fragment tolerance")
-    parts = [
-        f"{label} {value}{'' if given else ' (chosen)'}"
-        for label, given, value in zip(labels, known, chosen, strict=True)
-    ]
-    return f"{count:,} spectra: {', '.join(parts)}" + (
-        f"; re-fitted on {examples:,} matches." if examples else "."
-    )

@@ -15,6 +15,7 @@ from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
 from gpusearch.jobs.train_labels import Labels
 from gpusearch.results.training import TrainingResults
+from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS, model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.resolution import evenly
@@ -24,7 +25,6 @@ from gpusearch.sequencing.learning import accuracy, learn
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.setup import kinds_of_spectra
 from gpusearch.sequencing.tree_rules import main_rules
-from gpusearch.tiers.pilot import Acquisition
 
 FEWEST_PEPTIDES = 50
 _BYTES_PER_SPECTRUM = 128 << 10  # its candidates' features, and what the trees learn from

@@ -14,6 +14,7 @@ from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
+from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.examples import Examples
 from gpusearch.scoring.instrument import Instrument
@@ -28,7 +29,6 @@ from gpusearch.sequencing.network import Network
 from gpusearch.sequencing.networks import peptide_keys
 from gpusearch.sequencing.ranking import BATCH_SPECTRA, Batch, Sequencer
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.pilot import Acquisition
 
 _FIXED_SHARE = 0.95  # of its sites, that a modification must hold to count as fixed
 _RARE_SHARE = 0.015  # of the spectra; a rarer modification is not sequenced

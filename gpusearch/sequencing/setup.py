@@ -1,6 +1,5 @@
 """Sets up the sequencing of one kind of spectra, and finds from a sample of them what was not given."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,18 +9,18 @@ from gpusearch.backends import Backend
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
+from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.known_chemistry import model_for
 from gpusearch.scoring.model import Model
-from gpusearch.scoring.resolution import evenly, is_high_resolution
+from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Scorer
 from gpusearch.sequencing.answers import by_programme
 from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.ranking import Sequencer
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.pilot import Acquisition
 
 _SAMPLE, _FEWEST = 96, 8
 _CLEAR_GAIN = 1.08
@@ -97,19 +96,3 @@ class Setup:
         """About how many residues are surely right. Many doubtful ones must not outweigh a few sure ones."""
         batch = chosen.sequencer.open(self.backend, spectra, rows)
         return float(np.sum(by_programme(batch, chosen.networks.confidence, 1).confidence ** 3))
-
-
-def kinds_of_spectra(spectra: StoredSpectra, given: Acquisition) -> Iterator[tuple[Acquisition, bool, Array]]:
-    """For each fragmentation and resolution: what is known, whether the resolution is high, and the rows."""
-    groups: dict[tuple[str, str], list[int]] = {}
-    for row in np.flatnonzero(spectra.problem == "").tolist():
-        groups.setdefault((spectra.file[row], given.fragmentation or spectra.fragmentation[row]), []).append(
-            row
-        )
-    kinds: dict[tuple[str, bool], list[int]] = {}
-    for (_, fragmentation), rows in groups.items():
-        tolerance = given.fragment_tol
-        is_high = tolerance.is_high_resolution if tolerance else is_high_resolution(spectra, np.array(rows))
-        kinds.setdefault((fragmentation, is_high), []).extend(rows)
-    for (fragmentation, is_high), rows in kinds.items():
-        yield given._replace(fragmentation=fragmentation or None), is_high, np.sort(rows)

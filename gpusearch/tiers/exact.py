@@ -45,7 +45,7 @@ def rank_exact(search: Search, seen: Evidence, name: str = "exact") -> tuple[Ran
     task = ExactTask(seen.ions, seen.shapes, seen.windows, search.space)
     forms = Forms.of(search.runner.run(name, task, search.decoys), search.space.rules)
     window = nearest_window(seen.windows, forms.pairs.query, forms.pairs.masses.sum(axis=1))
-    ranking = rank(search, seen, forms.pairs, window, forms.prior_nats, forms.position)
+    ranking = rank(search, seen, forms.pairs, window, forms.prior_nats)
     return ranking, forms.take(ranking.winners)
 
 

@@ -55,7 +55,7 @@ class Homology:
             anchors, position = scanned_anchors(search, aligner, *profiles)
         found = aligner.candidates(anchors, seen.queries.spectrum[aligner.readings.query[anchors.reading]])
         position = position[found.found.anchor] + found.found.span[:, 0]
-        ranking = rank(search, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS, position)
+        ranking = rank(search, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS)
         columns = describe_relatives(aligner, anchors, found, ranking, self.matrix, self.divergence)
         return columns | {"tier": "homology", "position": position[ranking.winners]}
 

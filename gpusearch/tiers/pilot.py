@@ -12,6 +12,7 @@ from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
 from gpusearch.execution.passes import Runner
+from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.examples import Examples
 from gpusearch.scoring.instrument import Instrument
@@ -38,14 +39,6 @@ _FRAGMENT_LADDER = {
     True: [Tolerance(da, "Da") for da in (0.02, 0.03, 0.05, 0.1)],
     False: [Tolerance(da, "Da") for da in (0.5, 0.7, 1.0)],
 }
-
-
-class Acquisition(NamedTuple):
-    """How spectra were measured. What is not known is None."""
-
-    fragmentation: str | None
-    precursor_tol: Tolerance | None
-    fragment_tol: Tolerance | None
 
 
 class Confident(NamedTuple):

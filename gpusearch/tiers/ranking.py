@@ -85,9 +85,9 @@ class Scored:
             scorer.instrument, seen, pairs, window, whole, terms, support, prior_nats, precursor, score
         )
 
-    def ranked(self, group: Array, bonus_nats: Array | float = 0.0) -> Ranking:
-        """Each group's winner; the first of equal scores wins. The bonus adds to the score alone."""
-        score = self.score + bonus_nats
+    def ranked(self, group: Array) -> Ranking:
+        """Each group's winner; the first of equal scores wins."""
+        score = self.score
         winners = best_of_each(group, score)
         winners = winners[np.argsort(group[winners])]
         winner_of = np.searchsorted(group[winners], group)
@@ -95,7 +95,6 @@ class Scored:
         is_rival = (alike != alike[winners[winner_of]]).any(axis=1)
         odds = np.bincount(winner_of, np.exp(score - score[winners[winner_of]]) * is_rival, len(winners))
         columns = self.columns(winners) | {
-            "score": score[winners],
             "feature_lead": -np.log(odds + np.exp(-_LONE_LEAD)),
         }
         return Ranking(group, score, winners, columns, self.support[winners])
@@ -148,12 +147,11 @@ class Scored:
 
 
 def rank(
-    search: Search, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array, position: Array,
-    whole: Array | None = None,
-) -> Ranking:  # fmt: skip
-    """Each spectrum's best candidate. Some parts of a database, a genome's, are less likely than others."""
+    search: Search, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array, whole: Array | None = None
+) -> Ranking:
+    """Each spectrum's best candidate."""
     scored = Scored.of(search.backend, search.scorer, seen, pairs, window, prior_nats, whole)
-    return scored.ranked(seen.queries.spectrum[pairs.query], search.runner.database.prior_nats(position))
+    return scored.ranked(seen.queries.spectrum[pairs.query])
 
 
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:

@@ -76,7 +76,7 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
     forms.pairs.masses[shown, site[shown]] += delta[shown].astype(np.int32)
     prior_nats = forms.prior_nats - np.log(forms.pairs.length) + _NOWHERE_NATS * (site == NOWHERE)
     prior_nats += prior.points[(delta - prior.lowest) >> PRIOR_SHIFT] / POINTS_PER_NAT
-    ranking = rank(search, seen, forms.pairs, window, prior_nats, forms.position, whole)
+    ranking = rank(search, seen, forms.pairs, window, prior_nats, whole)
     forms, site, delta_da = (
         forms.take(ranking.winners),
         site[ranking.winners],
