@@ -23,7 +23,6 @@ from gpusearch.scoring.training import train_model
 from gpusearch.sequencing.labelled import Labelled, usual_modifications
 from gpusearch.sequencing.learning import accuracy, learn
 from gpusearch.sequencing.networks import Networks
-from gpusearch.sequencing.setup import kinds_of_spectra
 from gpusearch.sequencing.tree_rules import main_rules
 
 FEWEST_PEPTIDES = 50
