@@ -39,6 +39,9 @@ def searches():
     yield HUMAN_SET, human_part(0), {"variable_mods": "none", "fixed_mods": "none"}
     yield HUMAN_SET, human_part(0.15), {}
     yield HUMAN_SET, [proteome("pombe")], {}
+    yield "hela_blib_hcd", proteome("yeast"), {}
+    for name in ("bbifidum_hcd", "acryptum_hcd"):
+        yield name, [proteome("bsubtilis"), proteome("ecoli")], {"fixed_mods": "none", "decoys": 5}
     for name in ("cho_nist_hcd", "fly_specl_hcd", "mouse_casanovo_hcd"):
         yield name, proteome("human"), {}
     yield "bsa_nist_iontrap", work_path("albumins.fasta"), {"precursor_tol": "1.5Da"}
@@ -57,7 +60,7 @@ def matches() -> pd.DataFrame:
     tables = []
     for name, database, options in searches():
         spectra = gs.read_spectra(labelled_path(name))
-        results = gs.search(spectra, database, decoys=1, fdr=0.03, **options)
+        results = gs.search(spectra, database, **{"decoys": 1, "fdr": 0.03, **options})
         table = pd.concat([results.spectra, results._features], axis=1)
         table["right"] = [
             bare(p) == bare(label) for p, label in zip(table.peptide, spectra.label, strict=True)

@@ -7,11 +7,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import gpusearch as gs
 from bench.models import bare, labelled_path
 from bench.runs import held_out_search, proteome, relative, runs
+from gpusearch.chemistry.masses import SAME_MASS_CODE, encode
+from gpusearch.database.fasta import read_fasta
 
 
 def labelled_run(name: str, database: Path, **options) -> dict:
@@ -58,11 +61,25 @@ def targets() -> None:
     invented = accepted.mass_shift.abs().gt(0.001) | accepted.changes.ne("")
     print(f"{'':28} {invented.mean():.1%} of those report a change or a shift, target under 2%")
     ecoli = runs()["ecoli-iontrap"]
-    own_count = len(held_out_search(ecoli, depth="exact").psms)
+    own = held_out_search(ecoli, depth="exact").psms.peptide
     other = len(held_out_search(ecoli, db=[proteome("salmonella"), proteome("contaminants")]).psms)
-    print(
-        f"E. coli in Salmonella: {other} matches, {other / own_count:.0%} of its own {own_count}, target 85%"
-    )
+    print(f"E. coli in Salmonella: {other} matches, {other / len(own):.0%} of its own {len(own)}, target 85%")
+    for share in (0.0, 0.1, 0.2):
+        print(
+            f"  Salmonella holds {findable(own, proteome('salmonella'), share)} with up to {share:.0%} changed"
+        )
+
+
+def findable(peptides: pd.Series, fasta: Path, most_changed: float) -> int:
+    """How many of the peptides the database holds, with no gap and at most this share of residues changed."""
+    known = SAME_MASS_CODE[encode(b"*".join(entry.sequence for entry in read_fasta(fasta)))]
+    count = 0
+    for peptide, spectra in peptides.value_counts().items():
+        codes, same = SAME_MASS_CODE[encode(peptide)], np.zeros(len(known) - len(peptide), np.uint8)
+        for at, code in enumerate(codes):
+            same += known[at : at + len(same)] == code
+        count += spectra * (same.max() >= (1 - most_changed) * len(codes))
+    return count
 
 
 def seeds() -> None:

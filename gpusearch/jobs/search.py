@@ -44,6 +44,7 @@ PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
 
 _SPECTRA_FOR_ONE_DECOY = 4000
+_CHEAP_WORK = 15_000_000_000  # spectra times residues: a second or two, which small tiers repay
 _MOST_DECOYS = 10
 _MOST_DECOY_RESIDUES = 150_000_000
 
@@ -208,7 +209,8 @@ def _read(settings: SearchSettings) -> tuple[StoredSpectra, dict[str, Array]]:
 
 def _decoys_for(spectra: int, residues: int) -> int:
     """Few matches need more decoys to show a rate of 1%. The choice never sees a score."""
-    return max(min(-(-_SPECTRA_FOR_ONE_DECOY // spectra), _MOST_DECOYS, _MOST_DECOY_RESIDUES // residues), 1)
+    wanted = max(-(-_SPECTRA_FOR_ONE_DECOY // spectra), _CHEAP_WORK // (spectra * residues))
+    return max(min(wanted, _MOST_DECOYS, _MOST_DECOY_RESIDUES // residues), 1)
 
 
 def _agreed(chosen: list[Acquisition]) -> dict[str, Any]:

@@ -24,6 +24,8 @@ def deeper_tiers(
     is_learned = settings.refit and settings.divergence is None
     if is_learned:
         homology = homology.learned(search, rows)
+    if settings.refit:
+        homology = homology.knowing_proteins(search, rows)
     return [*tiers, homology], [
         f"Divergence from the database: {homology.divergence:.1%}{' (learned)' * is_learned}."
     ]

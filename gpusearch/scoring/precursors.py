@@ -12,6 +12,7 @@ from gpusearch.spectra.stored import StoredSpectra
 LIGHTEST_DA, HEAVIEST_DA = 200.0, HIGHEST_MZ - 100.0
 
 _SINGLY_CHARGED_SHARE = 0.9
+_STRAY_NATS = 4.5  # a few precursors are misread, and may lie anywhere within the tolerance
 
 
 def list_queries(spectra: StoredSpectra, rows: Array) -> Queries:
@@ -52,7 +53,7 @@ def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> W
         centre=to_units(middle - (bias_ppm * whole / 1e6)[query]),
         sharpness=sharpness(sd)[query],
         prior=to_points(np.log(odds / odds.max()))[np.minimum(isotope, len(odds) - 1)],
-        falloff=to_points(falloff_nats()),
+        falloff=to_points(np.minimum(falloff_nats(), _STRAY_NATS)),
     )
 
 

@@ -22,9 +22,9 @@ from gpusearch.tiers.forms import PeptideSpace
 from gpusearch.tiers.ranking import best_of_each
 from gpusearch.tiers.reconstruction import Reconstructions
 
-_NARROW = Beam(width=6, drop=96, keep=1, max_length=0)
+_NARROW = Beam(width=8, drop=112, keep=1, max_length=0)
 _WIDE = Beam(width=48, drop=176, keep=12, max_length=0)
-_SEGMENTS_RANKED = 6
+_SEGMENTS_RANKED = 12
 _VARIANTS_OF_AN_ANCHOR = 16
 _WORTH_POLISHING = 8.0
 

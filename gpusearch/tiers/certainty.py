@@ -30,6 +30,9 @@ def doubts(columns: Mapping[str, Any]) -> dict[str, Array]:
         "unseen breaks": np.minimum(column("feature_unseen"), 10),
         "changes": np.minimum(column("feature_changes"), 6),
         "changes that no break shows": np.minimum(column("feature_weak_changes"), 4),
+        "changes that could hide": np.minimum(column("feature_hidden_changes"), 3),
+        "a changed start that no break shows": column("feature_changed_start"),
+        "residues that rivals dispute": np.minimum(column("feature_agreement"), 4),
         "prior": np.maximum(column("feature_prior"), -30),
         "precursor": np.maximum(column("feature_precursor"), -8),
     }

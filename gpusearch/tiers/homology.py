@@ -11,7 +11,9 @@ from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.aligner import Aligner
-from gpusearch.tiers.ranking import Columns, Search, rank
+from gpusearch.tiers.exact import rank_exact
+from gpusearch.tiers.neighbours import Shown
+from gpusearch.tiers.ranking import Columns, Scored, Search
 from gpusearch.tiers.relatives import describe_relatives
 from gpusearch.tiers.scanning import model_profiles, ray_profiles, scanned_anchors
 from gpusearch.tiers.seeding import seeded_anchors
@@ -21,10 +23,10 @@ USUAL_DIVERGENCE = 0.1
 _SEEKING_DIVERGENCE = 0.15
 _LEAST_DIVERGENCE, _MOST_DIVERGENCE = 0.005, 0.4
 _TIE_NATS = 0.1  # a peptide that an earlier tier finds as well stays there
-_SAMPLE = 150
+_SAMPLE, _PROTEIN_SAMPLE = 150, 10_000
 _CLEAR_NATS = -1.0
 _PRIOR_MATCHES, _TYPICAL_LENGTH = 2, 12
-_UNSEEN_CHANGES = 1.35  # peptides with many changes are missed, and I for L is invisible
+_UNSEEN_CHANGES = 1.7  # peptides with many changes are missed, and I for L is invisible
 _UNCHANGED_IN_OWN_DATABASE = 0.85
 
 
@@ -34,6 +36,7 @@ class Homology:
     matrix: SubstitutionMatrix
     divergence: float
     candidates: str = "seeds"
+    shown: Shown | None = None
 
     def __call__(self, search: Search, seen: Evidence) -> Columns:
         enzyme, scorer = search.runner.database.enzyme, search.scorer
@@ -55,9 +58,21 @@ class Homology:
             anchors, position = scanned_anchors(search, aligner, *profiles)
         found = aligner.candidates(anchors, seen.queries.spectrum[aligner.readings.query[anchors.reading]])
         position = position[found.found.anchor] + found.found.span[:, 0]
-        ranking = rank(search, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS)
+        scored = Scored.of(
+            search.backend, scorer, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS
+        )
+        # A short peptide has chance relatives as good as its own, so the proteins in the sample go first.
+        is_shown = self.shown and self.shown.database is search.runner.database
+        favour = self.shown.favour_nats(position) if self.shown and is_shown else 0.0
+        ranking = scored.ranked(seen.queries.spectrum[found.pairs.query], favour)
         columns = describe_relatives(aligner, anchors, found, ranking, self.matrix, self.divergence)
         return columns | {"tier": "homology", "position": position[ranking.winners]}
+
+    def knowing_proteins(self, search: Search, rows: Array) -> "Homology":
+        """With the places that a sample's exact matches show."""
+        seen = search.scorer.observe(search.backend, self.spectra, evenly(rows, _PROTEIN_SAMPLE))
+        ranking, forms = rank_exact(replace(search, decoys=0), seen, "proteins in the sample")
+        return replace(self, shown=Shown.by(ranking.columns["score"], forms.position, search.runner.database))
 
     def learned(self, search: Search, rows: Array) -> "Homology":
         """With the divergence that a sample's clear matches show. No decoy is searched, so none is seen."""

@@ -85,9 +85,9 @@ class Scored:
             scorer.instrument, seen, pairs, window, whole, terms, support, prior_nats, precursor, score
         )
 
-    def ranked(self, group: Array) -> Ranking:
-        """Each group's winner; the first of equal scores wins."""
-        score = self.score
+    def ranked(self, group: Array, favour_nats: Array | float = 0.0) -> Ranking:
+        """Each group's winner; the first of equal scores wins. Favour picks it, but stays out of its score."""
+        score = self.score + favour_nats
         winners = best_of_each(group, score)
         winners = winners[np.argsort(group[winners])]
         winner_of = np.searchsorted(group[winners], group)

@@ -20,6 +20,7 @@ from gpusearch.tiers.reconstruction import INSERTED, changes_of
 from gpusearch.tiers.residue_support import as_rows, break_chances
 from gpusearch.tiers.sites import Movable, loosen, open_sites
 
+_DEAMIDATED_BEFORE_GLYCINE = 0.3  # Asn-Gly deamidates within the hours of a digestion
 _SETTLED = 0.8  # a residue less sure than this is marked
 _TEMPERATURE = 1.5  # rivals are likelier than their scores say
 
@@ -85,14 +86,17 @@ def describe_relatives(
     support = break_chances(ranking.support, pairs.length)
     segment = anchors.segments[found.anchor[:, None], np.maximum(found.source, 0)] & CODE_MASK
     is_changed = (pairs.codes > 0) & ((found.source == INSERTED) | (SAME_MASS_CODE[segment] != pairs.codes))
+    named_rightly = np.array(columns.pop("share"))
     columns |= {
         "feature_changes": np.array([len(changes_of(*row)) for row in rows], np.float64),
         "feature_weak_changes": np.sum(is_changed * (1 - support), axis=1),
-        "feature_naming": np.log(np.maximum(columns.pop("share"), 1e-3)),
+        "feature_hidden_changes": divergence * np.sum((pairs.codes > 0) * (1 - support), axis=1),
+        "feature_agreement": np.sum((pairs.codes > 0) * (1 - agreement), axis=1),
+        "feature_changed_start": is_changed[:, :2].any(axis=1) * (1 - support[:, 0]),
     }
     return columns | {
         "missed_cleavages": candidates.missed_cleavages[winners],
-        "sequence_confidence": certainty("homology", columns),
+        "sequence_confidence": certainty("homology", columns) * named_rightly,
         "residue_support": as_rows(np.rint(100 * agreement * (0.5 + 0.5 * support)), pairs.length),
     }
 
@@ -192,6 +196,8 @@ class _ModificationRival:
                 shifts.rate_at_a_site(here) if here else 0.0,
                 self._chance[code_of(change.old), code_of(change.new)],
             )
+            if here and here.name == "Deamidated" and unchanged[at : at + 2] == "NG":
+                mod_chance = _DEAMIDATED_BEFORE_GLYCINE
             share *= max(mod_chance, own_chance) / max(mod_chance + own_chance, 1e-12)
             options = [change, *(Change(0, name=mod.name) for mod in mods)]
             chosen = Change(0, name=here.name) if here and mod_chance > own_chance else change

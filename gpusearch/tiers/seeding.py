@@ -20,7 +20,7 @@ from gpusearch.tiers.shortlist import Shortlist
 SEEDS, SEGMENTS = 120, 60
 
 _UNSEEN_POINTS = 16
-_EFFORT = Effort(least_flanks=100, drop=64, least_score=64, unseen=_UNSEEN_POINTS, end_bonus=35)
+_EFFORT = Effort(least_flanks=85, drop=64, least_score=64, unseen=_UNSEEN_POINTS, end_bonus=35)
 _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
 
 

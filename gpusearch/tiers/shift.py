@@ -17,6 +17,7 @@ from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.scoring.instrument import to_points
+from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import Evidence
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.certainty import certainty
@@ -135,8 +136,14 @@ def _place(
     forms = Forms.of(search.runner.run("shift", task, search.decoys), search.space.rules)
     placed = search.backend.run(shift, seen.ions, seen.shapes, seen.windows, seen.mass, forms.pairs, prior)
     score = placed.score / POINTS_PER_NAT + forms.prior_nats - np.log(forms.pairs.length)
-    best = best_of_each(seen.queries.spectrum[forms.pairs.query], score, RANKED)
-    best = best[placed.score[best] != NO_SCORE]
+    # With no site, a peptide within the tolerance is just the exact tier's, with another error.
+    whole = forms.pairs.masses.sum(axis=1)
+    window = nearest_window(seen.windows, forms.pairs.query, whole)
+    is_exact = (
+        (placed.site == NOWHERE) & (seen.windows.low[window] <= whole) & (whole <= seen.windows.high[window])
+    )
+    usable = np.flatnonzero((placed.score != NO_SCORE) & ~is_exact)
+    best = usable[best_of_each(seen.queries.spectrum[forms.pairs.query[usable]], score[usable], RANKED)]
     return forms.take(best), placed.window[best], placed.site[best]
 
 

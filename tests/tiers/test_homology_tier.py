@@ -75,6 +75,23 @@ def test_changed_peptides_are_found_from_every_source(sample, candidates, least)
     assert 10 < float(re.search(r"Divergence.*?([\d.]+)%", " ".join(results.notes))[1]) < 25
 
 
+def test_of_two_equal_relatives_the_protein_that_is_in_the_sample_wins(sample, tmp_path):
+    name, protein = next(iter(sample.proteins.items()))
+    others = simulation.tryptic_peptides(sample.random, {name: protein[:250]}, 3)
+    proteins = {"ELSEWHERE": SEGMENT} | sample.proteins | {name: protein + "K" + SEGMENT.replace("DN", "EN")}
+    fasta = simulation.write_fasta(tmp_path / "two.fasta", proteins)
+    spectra = gs.SpectrumBatch.concatenate(
+        [ladder("AGEFSTIVSNWHPYR"), sample.spectra(list(map(simulation.alkylated, others)))]
+    )
+    assert sample.search(spectra, db=fasta, depth="homology").spectra.proteins[0] == name
+    assert sample.search(spectra, db=fasta, depth="homology", refit=False).spectra.proteins[0] == "ELSEWHERE"
+
+
+def test_asparagine_before_glycine_is_read_as_deamidated_in_any_relative():
+    row = gs.align(ladder("AGEFSTIVDDGHPYR"), SEGMENT.replace("NW", "NG"), divergence=0.3).iloc[0]
+    assert (row.proforma, row.changes) == ("AGEFSTIVDN[+0.9840]GHPYR", "Deamidated")
+
+
 def test_tagged_peptides_are_aligned():
     form = "[+229.1629]-AGDFSTIVDNK[+229.1629]"
     assert gs.align(ladder(form), SEGMENT, fixed_mods=["nterm:TMT6plex", "K:TMT6plex"]).proforma[0] == form
