@@ -1,6 +1,6 @@
 """Do the error rates hold? Add sequence that cannot be in the sample, and count what falls there.
 
-python -m bench.entrapment [shuffled|inside|foreign|homology|null] [--seeds N]
+python -m bench.entrapment [exact|shift|inside|foreign|homology|null] [--seeds N]
 """
 
 import argparse
@@ -84,14 +84,17 @@ def pooled_runs() -> list[dict]:
     return [run for name, run in runs().items() if name == "human-hcd" or not name.startswith("human-")]
 
 
-def shuffled(seeds: int) -> None:
-    for depth in ("exact", "shift"):
-        tally = Tally()
-        for seed in range(seeds):
-            for run in pooled_runs():
-                traps = [shuffled_copy(fasta, seed) for fasta in run["db"]]
-                tally.add(held_out_search(run, db=run["db"] + traps, depth=depth).psms)
-        tally.report(f"to {depth}")
+def exact(seeds: int, depth: str = "exact") -> None:
+    tally = Tally()
+    for seed in range(seeds):
+        for run in pooled_runs():
+            traps = [shuffled_copy(fasta, seed) for fasta in run["db"]]
+            tally.add(held_out_search(run, db=run["db"] + traps, depth=depth).psms)
+        tally.report(f"to {depth}, {seed + 1} seeds")
+
+
+def shift(seeds: int) -> None:
+    exact(seeds, "shift")
 
 
 def inside(seeds: int) -> None:
@@ -133,7 +136,7 @@ def homology(seeds: int) -> None:
             runs()["ecoli-iontrap"] | {"db": [proteome("salmonella")]},
         ):
             tally.add(held_out_search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)]).psms)
-    tally.report("all tiers")
+        tally.report(f"all tiers, {seed} seeds")
 
 
 def null(seeds: int) -> None:
@@ -143,7 +146,7 @@ def null(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shuffled, inside, foreign, homology, null)}
+    parts = {part.__name__: part for part in (exact, shift, inside, foreign, homology, null)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=3)

@@ -65,9 +65,7 @@ def targets() -> None:
     other = len(held_out_search(ecoli, db=[proteome("salmonella"), proteome("contaminants")]).psms)
     print(f"E. coli in Salmonella: {other} matches, {other / len(own):.0%} of its own {len(own)}, target 85%")
     for share in (0.0, 0.1, 0.2):
-        print(
-            f"  Salmonella holds {findable(own, proteome('salmonella'), share)} with up to {share:.0%} changed"
-        )
+        print(f"  it holds {findable(own, proteome('salmonella'), share)} with up to {share:.0%} changed")
 
 
 def findable(peptides: pd.Series, fasta: Path, most_changed: float) -> int:

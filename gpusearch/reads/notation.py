@@ -85,7 +85,7 @@ def _parse(written: str) -> Spelling:
     letters = "".join(letter if letter in RESIDUE_MASS else "X" for letter, _ in residues)
     deltas = tuple(_mass_of(tags, letter) if tags else 0.0 for letter, tags in residues)
     nterm, cterm = _mass_of(found["nterm"], "", letters[0]), _mass_of(found["cterm"] or "", "", letters[-1])
-    return Spelling(letters, deltas, nterm, cterm)
+    return Spelling(letters, deltas, float(nterm), float(cterm))
 
 
 @lru_cache(maxsize=4096)

@@ -86,7 +86,7 @@ class Scored:
         )
 
     def ranked(self, group: Array, favour_nats: Array | float = 0.0) -> Ranking:
-        """Each group's winner; the first of equal scores wins. Favour picks it, but stays out of its score."""
+        """Each group's winner; the first of equal scores wins. Favour picks it, but is not in its score."""
         score = self.score + favour_nats
         winners = best_of_each(group, score)
         winners = winners[np.argsort(group[winners])]
