@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
+from gpusearch.backends.ahead import compiling_ahead
 from gpusearch.compiled import available_cores
 from gpusearch.database.annotation import Annotation
 from gpusearch.database.genetic_codes import parse_genetic_codes
@@ -33,6 +34,13 @@ _LONGEST_BY_CHANCE = 300  # codons of an open frame
 # Settings that change no result, or for which a checksum of the content stands.
 _NOT_OF_THE_JOB = {"backend", "threads", "memory", "devices", "fdr", "annotation"}
 _NOT_OF_THE_JOB |= {"spectra", "db", "contaminants", "genome"}
+
+# By depth: the kernels that a search comes to last, in the order in which it needs them.
+_LATER_KERNELS = {
+    "exact": ("exact", "score"),
+    "shift": ("exact", "score", "shift_scan", "shift"),
+    "homology": ("exact", "score", "extend", "align", "shift_scan", "shift"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +142,8 @@ class Machines:
             open_backend("cuda", share, memory_bytes, device) if isinstance(device, int) else device
             for device in settings.devices
         ] or [open_backend(settings.backend, threads, memory_bytes)]
+        if backends[0].name == "cpu" and backends[0].threads > 1:
+            stack.enter_context(compiling_ahead(_LATER_KERNELS[settings.depth]))
         return cls(backends, LocalWorkers(backends), memory_bytes)
 
     def runner(self, database: Database, checkpoint: Checkpoint | None) -> Runner:

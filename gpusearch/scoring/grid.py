@@ -114,7 +114,7 @@ def change_chances(alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: f
     pooled = np.where(
         known[:, None], weighted / np.maximum(pooled_frequency, 1e-9)[:, None], pooled_frequency
     )
-    return np.asarray(
+    return np.ascontiguousarray(
         pooled[SAME_MASS_CODE][:, alphabet.code] * alphabet.frequency / pooled_frequency[alphabet.code]
     )
 
