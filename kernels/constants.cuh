@@ -88,6 +88,7 @@ constexpr int GREATEST_REGRET = 208;
 // backends.cpu.extend
 constexpr int SEED_BITS = 10;
 constexpr int MOST_STEPS = 40;
+constexpr int KEY_FLANK = 8;
 
 // backends.cuda.records
 constexpr int WARPS = 4;

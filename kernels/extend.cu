@@ -101,7 +101,8 @@ struct Walker {
             begin -= side ? 0 : covered, length += covered;
         }
         if (score < max(bar, effort.least_score)) return {0, 0, 0, NO_SCORE};
-        return {sequence_key(residues + begin, length, 0), int64_t(hit.start) << SEED_BITS | hit.seed,
+        return {sequence_key(residues + begin - KEY_FLANK, length + 2 * KEY_FLANK, 0),
+                int64_t(hit.start) << SEED_BITS | hit.seed,
                 seed.point[0], score};
     }
 };

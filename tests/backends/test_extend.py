@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpusearch.backends.arrays import NO_SCORE
 from gpusearch.backends.cpu.best import empty_best
-from gpusearch.backends.cpu.extend import MOST_STEPS, SEED_BITS, Effort, extend
+from gpusearch.backends.cpu.extend import KEY_FLANK, MOST_STEPS, SEED_BITS, Effort, extend
 from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cuda.extend import example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
@@ -67,7 +67,8 @@ def extensions(lattice, changes, seeds, residues, effort):
             right = walk(lattice, changes, effort, residues, 1, end, start + WORD_LENGTH)
             flanked, total = total + left[0] + right[0], total + left[1] + right[1]
             if flanked >= effort.least_flanks and total >= effort.least_score:
-                key = plain.sequence_key(codes[start - left[2] : start + WORD_LENGTH + right[2]], 0)
+                begin, stop = start - left[2] - KEY_FLANK, start + WORD_LENGTH + right[2] + KEY_FLANK
+                key = plain.sequence_key(codes[begin:stop], 0)
                 yield total, key, start << SEED_BITS | column, point
 
 
@@ -116,7 +117,7 @@ def test_a_walk_takes_no_more_than_its_most_steps(backend):
     run = np.full(2 * MARGIN + 1, grid.code[0])
     words = index_words(Chunk(0, run, 0))
     best = backend.run(extend, ions, case.shapes, readings, grid, case.changes, seeds, words, ALL_HITS, 1)
-    assert best.key[0, 0] == plain.sequence_key(run[: WORD_LENGTH + MOST_STEPS], 0)
+    assert best.key[0, 0] == plain.sequence_key(run[: WORD_LENGTH + MOST_STEPS + 2 * KEY_FLANK], 0)
 
 
 def test_no_seeds_and_no_readings(backend):

@@ -25,6 +25,9 @@ from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
 
 SEED_BITS = 10  # no more seeds than fit
 MOST_STEPS = 40
+# Hits of one key count once, at the first place, which is a target's. So a key must see enough residues that
+# only true repeats share it, or decoys would lose their hits to chance twins among the targets.
+KEY_FLANK = 8
 
 _LOOK_AHEAD = 24
 
@@ -56,8 +59,9 @@ def extend(
 
         score = the seed's score + sum over the word of (replace[z, a] - prior[a]) + left + right
 
-    A first step from a terminal gains 0. In the result, `key` hashes the residues covered, `place` is the
-    word's start << SEED_BITS | the seed's column, and `detail` the point where the word starts.
+    A first step from a terminal gains 0. In the result, `key` hashes the residues covered and KEY_FLANK more
+    on each side, `place` is the word's start << SEED_BITS | the seed's column, and `detail` the point where
+    the word starts.
     """
     best = empty_best(len(readings.query), top)
 
@@ -202,5 +206,5 @@ def _extend(
                     )
                     score, begin, length = score + gained, begin - covered * (1 - side), length + covered
                 if score >= max(best.score[reading, -1], effort.least_score):
-                    key = sequence_key(index.residues, begin, length, 0)
+                    key = sequence_key(index.residues, begin - KEY_FLANK, length + 2 * KEY_FLANK, 0)
                     offer(best, reading, score, key, start << SEED_BITS | seed, points[0])

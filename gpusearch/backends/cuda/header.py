@@ -32,7 +32,7 @@ _NAMES = {
     "backends.cpu.shift": "NOWHERE PRIOR_SHIFT",
     "backends.cpu.lattice": "FLOOR REACHED STEP_SHIFT",
     "backends.cpu.seeds": "LETTER_BITS WORD_SHIFT GREATEST_REGRET",
-    "backends.cpu.extend": "SEED_BITS MOST_STEPS",
+    "backends.cpu.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
     "backends.cuda.records": "WARPS THREADS",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
     "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_FORMS",
