@@ -16,11 +16,12 @@ from bench.runs import held_out_search, proteome, relative, runs
 from gpusearch.database.fasta import read_fasta
 
 TRAP = "TRAP_"
+# S. pombe cannot serve for the BSA runs, which hold its proteins.
 # Far from the sample, with about as much sequence; the share is corrected by the exact ratio.
 FOREIGN = {
     "human": ["pombe", "yeast", "bsubtilis", "salmonella"],
     "yeast": ["salmonella", "bsubtilis"],
-    "ecoli": ["pombe"],
+    "ecoli": ["bsubtilis"],
 }
 
 

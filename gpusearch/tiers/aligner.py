@@ -70,22 +70,26 @@ class Aligner:
             to_steps(self.readings.mass[reading], self.grid) + end
         ).astype(np.int32)
 
-    def candidates(self, anchors: Anchors, group: Array) -> Candidates:
-        """The best few alignments of each group of anchors, and the close variants of the very best."""
+    def candidates(self, anchors: Anchors, group: Array, favour_nats: Array | float = 0.0) -> Candidates:
+        """The best few alignments of each group of anchors, and the close variants of the very best.
+
+        An anchor's favour counts wherever one is chosen over another.
+        """
+        favour = np.broadcast_to(favour_nats * POINTS_PER_NAT, group.shape)
         halves = self._align(anchors, _NARROW)
         window = self.reading_window[anchors.reading]
         points = halves.score[:, :, 0].sum(axis=1) + window_points(
             self.seen.windows, window, self.seen.mass[window]
         )
-        best = best_of_each(group, points, _SEGMENTS_RANKED)
+        best = best_of_each(group, points + favour, _SEGMENTS_RANKED)
         found = Reconstructions.of(
             anchors, halves, self.grid, self.changes, best[points[best] > NO_SCORE // 2]
         )
         spectrum = self.seen.queries.spectrum[self.readings.query[anchors.reading[found.anchor]]]
         nats = points[found.anchor] / POINTS_PER_NAT - self.seen.log_z[spectrum]
-        leaders = best_of_each(group[found.anchor], nats, 2)
+        leaders = best_of_each(group[found.anchor], (points + favour)[found.anchor], 2)
         variants = self._variants(anchors, found.take(leaders[nats[leaders] > _WORTH_POLISHING]))
-        return self._usable(anchors, found.joined(variants), group)
+        return self._usable(anchors, found.joined(variants), group, favour)
 
     def _align(self, anchors: Anchors, beam: Beam) -> Halves:
         beam = beam._replace(max_length=self.space.rules.max_length)
@@ -108,7 +112,7 @@ class Aligner:
         found.anchor[:] = parent[found.anchor]
         return found
 
-    def _usable(self, anchors: Anchors, found: Reconstructions, group: Array) -> Candidates:
+    def _usable(self, anchors: Anchors, found: Reconstructions, group: Array, favour: Array) -> Candidates:
         """Those within the tolerance and the rules, each once in its group, at its best prior."""
         alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.seen.windows
         filled, each = np.arange(found.letters.shape[1]) < found.length[:, None], np.arange(len(found.length))
@@ -132,7 +136,7 @@ class Aligner:
         missed = self.changes.bonds[codes[:, :-1], codes[:, 1:]].sum(axis=1)
         prior = found.prior - missed * MISSED_CLEAVAGE_COST * (rules.loose_end_cost > 0)
 
-        order = np.lexsort((-prior, group[found.anchor], query))
+        order = np.lexsort((-prior - favour[found.anchor], group[found.anchor], query))
         order = order[is_usable[order]]
         identity = np.column_stack([query, group[found.anchor], masses])[order].astype(np.int32)
         order = order[np.sort(np.unique(identity.view(f"V{identity.shape[1] * 4}"), return_index=True)[1])]

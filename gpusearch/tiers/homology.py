@@ -56,15 +56,18 @@ class Homology:
                 else model_profiles(aligner, self.matrix, divergence)
             )
             anchors, position = scanned_anchors(search, aligner, *profiles)
-        found = aligner.candidates(anchors, seen.queries.spectrum[aligner.readings.query[anchors.reading]])
-        position = position[found.found.anchor] + found.found.span[:, 0]
+        # A short peptide has chance relatives as good as its own, so the proteins in the sample go first.
+        favour = np.zeros(len(position))
+        if self.shown and self.shown.database is search.runner.database:
+            favour = self.shown.favour_nats(position + anchors.residue)
+        spectrum = seen.queries.spectrum[aligner.readings.query[anchors.reading]]
+        found = aligner.candidates(anchors, spectrum, favour)
+        anchor = found.found.anchor
         scored = Scored.of(
             search.backend, scorer, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS
         )
-        # A short peptide has chance relatives as good as its own, so the proteins in the sample go first.
-        is_shown = self.shown and self.shown.database is search.runner.database
-        favour = self.shown.favour_nats(position) if self.shown and is_shown else 0.0
-        ranking = scored.ranked(seen.queries.spectrum[found.pairs.query], favour)
+        ranking = scored.ranked(spectrum[anchor], favour[anchor])
+        position = position[anchor] + found.found.span[:, 0]
         columns = describe_relatives(aligner, anchors, found, ranking, self.matrix, self.divergence)
         return columns | {"tier": "homology", "position": position[ranking.winners]}
 
