@@ -83,11 +83,9 @@ def test_of_two_equal_relatives_the_protein_that_is_in_the_sample_wins(sample, t
     spectra = gs.SpectrumBatch.concatenate(
         [ladder("AGEFSTIVSNWHPYR"), sample.spectra(list(map(simulation.alkylated, others)))]
     )
-    assert sample.search(spectra, db=fasta, depth="homology", divergence=0.2).spectra.proteins[0] == name
-    assert (
-        sample.search(spectra, db=fasta, depth="homology", divergence=0.2, refit=False).spectra.proteins[0]
-        == "ELSEWHERE"
-    )
+    options = {"db": fasta, "depth": "homology", "divergence": 0.2, "fragmentation": "hcd"}
+    assert sample.search(spectra, **options).spectra.proteins[0] == name
+    assert sample.search(spectra, **options, refit=False).spectra.proteins[0] == "ELSEWHERE"
 
 
 def test_asparagine_before_glycine_is_read_as_deamidated_in_any_relative():
