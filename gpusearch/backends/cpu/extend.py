@@ -7,7 +7,6 @@ import numpy as np
 from gpusearch.backends.arrays import NO_SCORE, Best, Ions, Shapes
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.lattice import (
-    FLOOR,
     Changes,
     Grid,
     Lattice,
@@ -19,6 +18,7 @@ from gpusearch.backends.cpu.lattice import (
 )
 from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cpu.vectors import prefetch
+from gpusearch.backends.cpu.walks import NODE_BITS, NODES, Walks, empty_walks, forget, learn_move, node_of
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
@@ -29,7 +29,9 @@ MOST_STEPS = 40
 # only true repeats share it, or decoys would lose their hits to chance twins among the targets.
 KEY_FLANK = 8
 
-_LOOK_AHEAD = 24
+_LOOK_AHEAD = 12
+_SIFTED = 96  # hits at a time
+_ROOM_FOR_SIFTED = 2 * (MOST_STEPS * _SIFTED + CODES)  # the most nodes that they can add
 
 
 class Effort(NamedTuple):
@@ -67,7 +69,7 @@ def extend(
 
     def walk(first: int, last: int) -> None:
         lattice = empty_lattice(readings, grid)
-        room = np.empty(lattice.gain.shape, np.uint8), np.zeros((2, CODES), np.int32), np.empty(2, np.int64)
+        room = empty_walks(lattice), np.zeros((2, CODES), np.int32), np.zeros(_SIFTED + _LOOK_AHEAD, np.int32)
         _extend(first, last, ions, shapes, readings, grid, changes, seeds, index, effort, lattice, room, best)
 
     in_threads(walk, len(readings.query))
@@ -75,86 +77,67 @@ def extend(
 
 
 @inline
-def _step(
-    lattice: Lattice,
-    leading: Array,
-    grid: Grid,
-    changes: Changes,
-    miss: int,
-    unseen: int,
-    side: int,
-    point: int,
-    code: int,
-) -> tuple[int, int]:
-    """The better letter and its gain. `leading` remembers 1 + the letter that gives a point's best."""
-    best, at = lattice.best, uint64(point)
-    if leading[side, at] == 0:
-        highest = 2 * FLOOR
-        leading[side, at] = 1
-        for letter in range(len(grid.steps)):
-            if (
-                point >= grid.steps[letter]
-                and best[side, point - grid.steps[letter]] + grid.prior[letter] > highest
-            ):
-                highest, leading[side, at] = (
-                    best[side, point - grid.steps[letter]] + grid.prior[letter],
-                    letter + 1,
-                )
-    letter, kept = int64(leading[side, at] - 1), int64(changes.kept[code])
-    onward, other = point - grid.steps[letter], point - grid.steps[kept]
-    value = best[side, uint64(max(onward, 0))] + changes.replace[code, letter] if onward >= 0 else 2 * FLOOR
-    own = (
-        best[side, uint64(max(other, 0))] + changes.replace[code, kept]
-        if kept >= 0 and other >= 0
-        else 3 * FLOOR
-    )
-    if own >= value:
-        letter, value, onward = kept, own, other
-    value -= unseen * (lattice.gain[side, uint64(max(onward, 0))] == miss)
-    return letter, value - best[side, at] + lattice.gain[side, at]
-
-
-@inline
 def _walk(
-    lattice: Lattice, leading: Array, grid: Grid, changes: Changes, effort: Effort, residues: Array,
-    slack: int, miss: int, side: int, point: int, at: int,
+    walks: Walks, lattice: Lattice, grid: Grid, changes: Changes, effort: Effort, residues: Array,
+    slack: int, miss: int, side: int, node: int, at: int,
 ) -> tuple[int, int]:  # fmt: skip
     """The side's score, and how many residues it covers. `at` is the first database residue to take."""
     direction = 1 if side else -1
     total = highest = covered = 0
-    if terminal_at(grid, side, point, slack) >= 0:
-        code = residues[at - direction] & CODE_MASK
-        return max(
-            effort.end_bonus + end_points(changes, residues, side, at, grid.code[changes.kept[code]]), 0
-        ), 0
+    if node < CODES:
+        code = grid.code[changes.kept[residues[at - direction] & CODE_MASK]]
+        return max(effort.end_bonus + end_points(changes, residues, side, at, code), 0), 0
     for taken in range(1, MOST_STEPS + 1):
-        code = uint64(residues[uint64(at)] & CODE_MASK)
+        code = int64(residues[uint64(at)] & CODE_MASK)
         if code == 0:
             break
-        letter, gained = _step(lattice, leading, grid, changes, miss, effort.unseen, side, point, code)
-        total += gained
+        move = int64(walks.moves[uint64(node), uint64(code)])
+        if move == 0:
+            move = learn_move(
+                walks, lattice, grid, changes, miss, effort.unseen, slack, effort.drop, node, code
+            )
+        total += move >> NODE_BITS
         if total < highest - effort.drop:
             break
-        point, at = point - grid.steps[letter], at + direction
-        is_end = terminal_at(grid, side, point, slack) >= 0
-        if is_end:
-            total += effort.end_bonus + end_points(changes, residues, side, at, grid.code[letter])
-        if total > highest:
-            highest, covered = total, taken
-        if is_end:
+        node, at = move & NODES - 1, at + direction
+        if node < CODES:
+            total += effort.end_bonus + end_points(changes, residues, side, at, node)
+        covered = taken if total > highest else covered
+        highest = max(highest, total)
+        if node < CODES:
             break
     return highest, covered
+
+
+@inline
+def _first_node(walks: Walks, grid: Grid, slack: int, side: int, point: int) -> int:
+    return 0 if terminal_at(grid, side, point, slack) >= 0 else node_of(walks, side, point)
+
+
+@inline
+def _sift(index: WordIndex, first: int, last: int, first_gain: Array, least: int, starts: Array) -> int:
+    """Lists the hits whose flanks gain enough, with no branch."""
+    count = 0
+    for hit in range(uint64(first), uint64(last)):
+        flanks = uint64(index.flanks[hit])
+        starts[uint64(count)] = index.start[hit]
+        count += first_gain[0, flanks // uint64(CODES)] + first_gain[1, flanks % uint64(CODES)] >= least
+    for nth in range(min(count, _LOOK_AHEAD)):
+        prefetch(index.residues, starts[nth])
+    return count
 
 
 @hot
 def _extend(
     first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes,
-    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Array, ...], best: Best,
+    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Walks, Array, Array],
+    best: Best,
 ) -> None:  # fmt: skip
-    leading, first_gain, points = room
+    (walks, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
     for reading in range(first, last):
-        size, slack = fill_lattice(ions, shapes, readings, reading, grid, lattice), readings.slack[reading]
-        leading[:, :size] = 0
+        size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
+        slack = int64(readings.slack[reading])
+        forget(walks)
         for seed in range(seeds.score.shape[1]):
             if seeds.score[reading, seed] == NO_SCORE:
                 break
@@ -163,48 +146,34 @@ def _extend(
                 letter = seeds.detail[reading, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
                 word, end = word * BASE + DIGIT[grid.code[letter]], end + grid.steps[letter]
                 base += changes.replace[grid.code[letter], letter] - grid.prior[letter]
-            points[0], points[1] = seeds.place[reading, seed], size - 1 - end
-            for side in range(2):
-                is_end = terminal_at(grid, side, points[side], slack) >= 0
-                for code in range(1, 27):
-                    gained = _step(
-                        lattice,
-                        leading,
-                        grid,
-                        changes,
-                        shapes.miss,
-                        effort.unseen,
-                        side,
-                        points[side],
-                        uint64(code),
-                    )[1]
-                    first_gain[side, code] = 0 if is_end else gained
-            for hit in range(uint64(index.first[word]), uint64(index.first[word + 1])):
-                prefetch(
-                    index.residues, index.start[min(hit + uint64(_LOOK_AHEAD), uint64(len(index.start) - 1))]
+            points = seeds.place[reading, seed], size - 1 - end
+            for hit in range(index.first[word], index.first[word + 1], _SIFTED):
+                if walks.count[0] > NODES - _ROOM_FOR_SIFTED:
+                    forget(walks)
+                nodes = (
+                    _first_node(walks, grid, slack, 0, points[0]),
+                    _first_node(walks, grid, slack, 1, points[1]),
                 )
-                flanks = uint64(index.flanks[hit])
-                before, after = flanks // uint64(CODES), flanks % uint64(CODES)
-                if base + first_gain[0, before] + first_gain[1, after] < effort.least_flanks:
-                    continue
-                start = int64(index.start[hit])
-                score, begin, length = base, start, WORD_LENGTH
-                for side in range(2):
-                    at = start + WORD_LENGTH if side else start - 1
-                    gained, covered = _walk(
-                        lattice,
-                        leading,
-                        grid,
-                        changes,
-                        effort,
-                        index.residues,
-                        slack,
-                        shapes.miss,
-                        side,
-                        points[side],
-                        at,
-                    )
-                    score, begin, length = score + gained, begin - covered * (1 - side), length + covered
-                if score >= max(best.score[reading, -1], effort.least_score):
-                    key = sequence_key(index.residues, begin - KEY_FLANK, length + 2 * KEY_FLANK, 0)
-                    offer(best, reading, score, key, start << SEED_BITS | seed, points[0])
+                for side in range(2 * (hit == index.first[word])):
+                    for code in range(1, 27):
+                        move = int64(walks.moves[nodes[side], code]) if nodes[side] else 1
+                        if move == 0:
+                            move = learn_move(
+                                walks, lattice, grid, changes, miss, effort.unseen, slack, effort.drop,
+                                nodes[side], code,
+                            )  # fmt: skip
+                        first_gain[side, code] = move >> NODE_BITS
+                stop = min(hit + _SIFTED, index.first[word + 1])
+                for nth in range(_sift(index, hit, stop, first_gain, effort.least_flanks - base, starts)):
+                    prefetch(residues, starts[uint64(nth + _LOOK_AHEAD)])
+                    start = int64(starts[uint64(nth)])
+                    score, begin, length = base, start, WORD_LENGTH
+                    for side in range(2):
+                        at = start + WORD_LENGTH if side else start - 1
+                        gained, covered = _walk(
+                            walks, lattice, grid, changes, effort, residues, slack, miss, side, nodes[side], at
+                        )
+                        score, begin, length = score + gained, begin - covered * (1 - side), length + covered
+                    if score >= max(best.score[reading, -1], effort.least_score):
+                        key = sequence_key(residues, begin - KEY_FLANK, length + 2 * KEY_FLANK, 0)
+                        offer(best, reading, score, key, start << SEED_BITS | seed, points[0])

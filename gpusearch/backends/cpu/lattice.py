@@ -18,6 +18,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
+from gpusearch.backends.cpu.wide_vectors import WIDTH, add_above, load_at, max_plus, store_at
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
@@ -80,29 +81,30 @@ def fill_lattice(
     size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
     gain, best = lattice.gain, lattice.best
     for side in range(2):
-        table = best[side, :size]  # holds E_side for now
-        table[:] = 0
-        for ion in range(ions.count[query, side]):
-            mass, spread = int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
-            mass, reach = whole - mass if side else mass, shapes.reach[spread]
-            first = max(-(((reach - mass) << STEP_SHIFT) // grid.step), 0)
-            for at in range(first, min(((mass + reach) << STEP_SHIFT) // grid.step + 1, size - grid.pad)):
-                error = error_steps((at * grid.step >> STEP_SHIFT) - mass, shapes.sharpness[spread])
-                table[at + grid.pad] = max(
-                    table[at + grid.pad], shapes.bump[ions.weight[query, side, ion], error]
-                )
-    forward, backward, prefixes, suffixes, miss = gain[0], gain[1], best[0], best[1], np.int16(shapes.miss)
-    for at in range(uint64(size)):
-        forward[at] = prefixes[at] + suffixes[at] + miss
-    best[:, :size] = FLOOR
+        gains, bests = gain[side], best[side]
+        for at in range(uint64(size)):
+            gains[at], bests[at] = shapes.miss, FLOOR
+    table = best[0]  # lends its room to E_side, where there are ions
+    for side in range(2):
+        for is_adding in (False, True):
+            for ion in range(ions.count[query, side]):
+                mass, spread = int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
+                mass, reach = whole - mass if side else mass, shapes.reach[spread]
+                first = max(-(((reach - mass) << STEP_SHIFT) // grid.step), 0)
+                for at in range(first, min(((mass + reach) << STEP_SHIFT) // grid.step + 1, size - grid.pad)):
+                    point = at + grid.pad
+                    if is_adding:
+                        gain[0, point] += max(table[point], 0)
+                        gain[1, size - 1 - point], table[point] = gain[0, point], FLOOR
+                    else:
+                        error = error_steps((at * grid.step >> STEP_SHIFT) - mass, shapes.sharpness[spread])
+                        table[point] = max(table[point], shapes.bump[ions.weight[query, side, ion], error])
     for side in range(2):
         for terminal in range(grid.terminal.shape[1]):
             centre = grid.terminal[side, terminal] + grid.pad
             for at in range(max(centre - slack, 0), min(centre + slack + 1, size)):
-                forward[size - 1 - at if side else at] = 0
+                gain[side, at] = gain[1 - side, size - 1 - at] = 0
                 best[side, at] = max(best[side, at], grid.terminal_points[side, terminal])
-    for at in range(uint64(size)):
-        backward[at] = forward[uint64(size - 1) - at]
     for side in range(2):
         _sweep(gain[side, :size], best[side, :size], grid)
     return size
@@ -119,24 +121,24 @@ def shortest_letter(grid: Grid) -> int:
 @inline
 def _sweep(gain: Array, best: Array, grid: Grid) -> None:
     """No letter is shorter than a block, so a block depends only on those before it, and vectorises."""
-    block = min(shortest_letter(grid), 2048)
+    block = min(shortest_letter(grid), WIDTH)
     for start in range(0, len(best), block):
         end = min(start + block, len(best))
+        is_vector = end - start == WIDTH
         for letter in range(len(grid.steps)):
-            first, steps, prior = (
-                max(start, grid.steps[letter]),
-                grid.steps[letter],
-                np.int16(grid.prior[letter]),
-            )
-            if first < end:
-                target, source = best[first:end], best[first - steps : end - steps]
-                for at in range(uint64(end - first)):
-                    target[at] = max(target[at], np.int16(source[at] + prior))
-        target, source = best[start:end], gain[start:end]
-        for at in range(uint64(end - start)):
-            target[at] = (
-                np.int16(target[at] + source[at]) if target[at] > np.int16(REACHED) else np.int16(FLOOR)
-            )
+            steps = grid.steps[letter]
+            if start < steps or not is_vector:
+                for at in range(max(start, steps), end):
+                    best[at] = max(best[at], best[at - steps] + grid.prior[letter])
+        if is_vector:
+            highest = load_at(best, start)
+            for letter in range(uint64(len(grid.steps))):
+                if start >= grid.steps[letter]:
+                    highest = max_plus(highest, load_at(best, start - grid.steps[letter]), grid.prior[letter])
+            store_at(best, start, add_above(highest, load_at(gain, start), REACHED, FLOOR))
+        else:
+            for at in range(start, end):
+                best[at] = best[at] + gain[at] if best[at] > REACHED else FLOOR
 
 
 @inline

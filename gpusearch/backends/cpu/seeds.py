@@ -19,6 +19,8 @@ LETTER_BITS = 6
 WORD_SHIFT = 16
 GREATEST_REGRET = 208
 
+_BLOCK = 512  # points; most blocks hold no start, and are passed over
+
 
 def seeds(
     ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int, top: int
@@ -40,7 +42,7 @@ def seeds(
 
     def find(first: int, last: int) -> None:
         lattice, stack = empty_lattice(readings, grid), np.empty((length, 3), np.int64)
-        room = np.empty(lattice.gain.shape[1], np.int16)
+        room = np.empty(lattice.gain.shape, np.int16)
         _seeds(first, last, ions, shapes, readings, grid, length, unseen, lattice, room, stack, best)
 
     in_threads(find, len(readings.query))
@@ -99,32 +101,30 @@ def _seeds(
 ) -> None:  # fmt: skip
     for reading in range(first, last):
         size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
-        through, before, after, gain = room[:size], lattice.best[0], lattice.best[1], lattice.gain[0]
-        highest = np.int16(REACHED)
-        for at in range(uint64(size)):
-            through[at] = before[at] + after[uint64(size - 1) - at] - gain[at]
-            highest = max(highest, through[at])
+        through, block_highest = room[0, :size], room[1]
+        before, after, gain = lattice.best[0], lattice.best[1], lattice.gain[0]
+        highest, slack = np.int16(REACHED), readings.slack[reading]
+        for block in range(-(-size // _BLOCK)):
+            highest_here = np.int16(REACHED)
+            for at in range(uint64(block * _BLOCK), uint64(min((block + 1) * _BLOCK, size))):
+                through[at] = before[at] + after[uint64(size - 1) - at] - gain[at]
+                highest_here = max(highest_here, through[at])
+            block_highest[block], highest = highest_here, max(highest, highest_here)
         if highest == REACHED:
             continue
         # The likeliest starts go first, and raise the bar for the rest.
         above = int64(highest)
         for regret in (32, GREATEST_REGRET):
             bar = int64(highest) + max(best.score[reading, -1], -regret)
-            for point in range(size):
-                if bar <= through[uint64(point)] <= above and _is_summit(
-                    through, point, readings.slack[reading]
-                ):
-                    _offer_words(
-                        lattice,
-                        size,
-                        grid,
-                        point,
-                        int64(highest),
-                        length,
-                        unseen,
-                        shapes.miss,
-                        stack,
-                        best,
-                        reading,
-                    )
+            for block in range(-(-size // _BLOCK)):
+                if block_highest[block] < bar:
+                    continue
+                for point in range(block * _BLOCK, min((block + 1) * _BLOCK, size)):
+                    height = through[uint64(point)]
+                    may_enter = height - highest >= best.score[reading, -1]
+                    if may_enter and bar <= height <= above and _is_summit(through, point, slack):
+                        _offer_words(
+                            lattice, size, grid, point, int64(highest), length, unseen, shapes.miss, stack,
+                            best, reading,
+                        )  # fmt: skip
             above = bar - 1

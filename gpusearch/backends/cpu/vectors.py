@@ -72,14 +72,14 @@ def lowest(_: Any) -> Any:
     return _lanes(), lambda *_: ir.Constant(_VECTOR, [-128] * LANES)
 
 
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _lane_by_lane(operation: str) -> Callable[..., Any]:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _call(builder, f"llvm.{operation}.v{LANES}i8", _VECTOR, *arguments)
+        return call_llvm(builder, f"llvm.{operation}.v{LANES}i8", _VECTOR, *arguments)
 
     return intrinsic(lambda _, one, other: (_lanes(_lanes, _lanes), emit))
 
@@ -116,7 +116,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.gep(data, [arguments[1]], source_etype=ir.IntType(8))
         for_reading, keep_close, of_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep_close, of_data)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep_close, of_data)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit

@@ -1,0 +1,82 @@
+"""The steps of `extend`, each worked out once: a reading's thousands of walks share a few paths.
+
+A *node* is a point of one side. Its row of `moves` has, for each database code, the step's gain << NODE_BITS
+| the node reached, or 0 while that is not known. Nodes below CODES are terminals, reached by that code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusearch.backends.cpu.lattice import FLOOR, Changes, Grid, Lattice, terminal_at
+from gpusearch.chemistry.masses import CODES
+from gpusearch.compiled import Array, hot, inline, int64, uint64
+
+NODE_BITS = 14
+NODES = 1 << NODE_BITS
+
+
+class Walks(NamedTuple):
+    node_at: Array  # int16 [side, point]; 0 for none
+    place: Array  # int32 [node]: point << 1 | side
+    leading: Array  # int8 [node]: the letter that gives the point's best, or -1 while that is not known
+    moves: Array  # int32 [node, code]
+    count: Array  # int64 [1]: the next node
+
+
+def empty_walks(lattice: Lattice) -> Walks:
+    return Walks(
+        np.zeros(lattice.gain.shape, np.int16),
+        np.empty(NODES, np.int32),
+        np.empty(NODES, np.int8),
+        np.empty((NODES, CODES), np.int32),
+        np.full(1, CODES, np.int64),
+    )
+
+
+@inline
+def forget(walks: Walks) -> None:
+    for node in range(CODES, walks.count[0]):
+        walks.node_at[walks.place[node] & 1, walks.place[node] >> 1] = 0
+    walks.count[0] = CODES
+
+
+@inline
+def node_of(walks: Walks, side: int, point: int) -> int:
+    if walks.node_at[side, point] == 0:
+        node = walks.count[0]
+        walks.node_at[side, point], walks.place[node], walks.leading[node] = node, point << 1 | side, -1
+        for code in range(CODES):
+            walks.moves[node, code] = 0
+        walks.count[0] += 1
+    return int64(walks.node_at[side, point])
+
+
+@hot
+def learn_move(
+    walks: Walks, lattice: Lattice, grid: Grid, changes: Changes, miss: int, unseen: int, slack: int,
+    drop: int, node: int, code: int,
+) -> int:  # fmt: skip
+    """A step that loses more than `drop` ends its walk, so it gets no node of its own."""
+    side, point = walks.place[node] & 1, int64(walks.place[node] >> 1)
+    best, gain = lattice.best[side], lattice.gain[side]
+    if walks.leading[node] < 0:
+        highest, leading = 2 * FLOOR, 0
+        for letter in range(len(grid.steps)):
+            value = best[uint64(max(point - grid.steps[letter], 0))] + grid.prior[letter]
+            is_higher = (point >= grid.steps[letter]) & (value > highest)
+            highest, leading = value if is_higher else highest, letter if is_higher else leading
+        walks.leading[node] = leading
+    letter, kept = int64(walks.leading[node]), int64(changes.kept[code])
+    onward, other = point - grid.steps[letter], point - grid.steps[kept]
+    value = best[onward] + changes.replace[code, letter] if onward >= 0 else 2 * FLOOR
+    own = best[other] + changes.replace[code, kept] if kept >= 0 and other >= 0 else 3 * FLOOR
+    if own >= value:
+        letter, value, onward = kept, own, other
+    gained = value - unseen * (gain[max(onward, 0)] == miss) - best[point] + gain[point]
+    if gained < -drop or terminal_at(grid, side, onward, slack) >= 0:
+        reached = int64(grid.code[letter])
+    else:
+        reached = node_of(walks, side, onward)
+    walks.moves[node, code] = gained << NODE_BITS | reached
+    return int64(walks.moves[node, code])
