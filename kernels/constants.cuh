@@ -25,8 +25,15 @@ constexpr int MOD_MASK = 15;
 constexpr int SLOT_BITS = 11;
 constexpr int64_t SLOTS_MASK = 36028797018963967;
 constexpr int COST_SHIFT = 55;
+constexpr int INDEX_SHIFT = 9;
+constexpr int MOST_FORMS = 50000;
+constexpr int MISSED_CLEAVAGE_COST = 24;
+constexpr int MODIFICATION_COST = 24;
+constexpr int HIGHEST_COST = 255;
+constexpr int METHIONINE = 13;
 
 // database.decoys
+constexpr int SEGMENT = 32;
 constexpr int CUT = 64;
 
 // database.words
@@ -45,6 +52,13 @@ constexpr int NO_SCORE = -268435456;
 
 // backends.cpu.best
 constexpr int64_t KEY_FACTOR = 2685821657736338717;
+
+// backends.cpu.shuffle
+constexpr int64_t SHUFFLE_FACTOR = 6364136223846793005;
+constexpr int64_t SHUFFLE_INCREMENT = 1442695040888963407;
+
+// backends.cpu.digest
+constexpr int MOST_LOST = 65536000;
 
 // backends.cpu.evidence
 constexpr int PEAK_FEATURES = 29;
@@ -93,6 +107,7 @@ constexpr int KEY_FLANK = 8;
 // backends.cuda.records
 constexpr int WARPS = 4;
 constexpr int THREADS = 128;
+constexpr int TILE = 32;
 
 // backends.cuda.evidence
 constexpr int TYPES_AT_ONCE = 8;
@@ -168,6 +183,19 @@ struct alignas(16) Form {
     int64_t marks;
 };
 static_assert(sizeof(Form) == 16);
+struct Rules {
+    int32_t residue_mass[32];
+    int32_t mod_mass[16];
+    int32_t fitting[5][32];
+    int32_t forced;
+    int32_t max_mods;
+    int32_t min_length;
+    int32_t max_length;
+    int32_t missed_cleavages;
+    int32_t loose_ends;
+    int32_t loose_end_cost;
+};
+static_assert(sizeof(Rules) == 860);
 struct alignas(16) Candidate {
     int64_t key;
     int64_t place;

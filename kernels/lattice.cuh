@@ -23,7 +23,7 @@ __device__ inline int end_points(const Changes& changes, const uint8_t* beyond, 
     const uint8_t* inside = side ? beyond - 1 : beyond + 1;
     const int outside = *beyond & CODE_MASK;
     const bool is_kept = SAME_MASS_CODE[*inside & CODE_MASK] == code;
-    const bool ends_protein = outside == 0 || (!side && outside == 'M' - 64 && !(beyond[-1] & CODE_MASK));
+    const bool ends_protein = outside == 0 || (!side && outside == METHIONINE && !(beyond[-1] & CODE_MASK));
     const bool is_cut = side ? changes.bonds[code][outside] : changes.bonds[outside][code];
     return ends_protein || is_cut || (is_kept && *(side ? beyond : inside) >= CUT) ? 0 : changes.loose_end;
 }

@@ -1,10 +1,10 @@
 """The `gpusearch` command: gathers the subcommands, and turns failures into one line."""
 
+import gc
 import os
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -38,8 +38,6 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if not find_spec(f"gpusearch.cli.{name}"):
-            continue
         command = getattr(import_module(f"gpusearch.cli.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -55,6 +53,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     # Our own threads do the work; idle BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and tables make millions of small objects that live on, and each collection would walk them.
+    gc.set_threshold(200_000)
     warnings.showwarning = _show_warning
     try:
         build_app()()

@@ -14,7 +14,7 @@ import numpy as np
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import encode
 from gpusearch.compiled import Array
-from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites, with_decoys
+from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites
 from gpusearch.database.fasta import Entry, read_fasta
 from gpusearch.database.spool import Spool
 from gpusearch.errors import InputError, InputWarning
@@ -41,14 +41,24 @@ class Chunk(NamedTuple):
         """Within each copy."""
         return range(MARGIN, len(self.targets) - MARGIN)
 
-    def residues(self) -> Array:
-        """The targets, then each copy of decoys."""
-        return with_decoys(self.targets, self.decoys)
-
     def positions(self, places: Array) -> Array:
-        """Where places in `residues()` are in the whole database."""
+        """Where places in its `Copies` are in the whole database."""
         copy, offset = np.divmod(places.astype(np.int64), len(self.targets))
         return np.asarray((copy << COPY_SHIFT) + offset - MARGIN + self.start)
+
+
+class Copies(NamedTuple):
+    """A chunk's targets, then each copy of its decoys."""
+
+    residues: Array
+    stride: int  # the length of a copy
+    first: int  # in each copy, the chunk owns first:last
+    last: int
+    is_genome: bool
+
+    @classmethod
+    def of(cls, chunk: Chunk, residues: Array) -> "Copies":
+        return cls(residues, len(chunk.targets), chunk.owned.start, chunk.owned.stop, chunk.is_genome)
 
 
 @dataclass

@@ -7,7 +7,6 @@ from functools import cache, partial
 
 from gpusearch import __version__
 from gpusearch.backends import Backend
-from gpusearch.database.digestion import LARGEST_CHUNK
 from gpusearch.database.sequences import MARGIN, Database
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.contents import checksum
@@ -15,6 +14,7 @@ from gpusearch.execution.progress import stage
 from gpusearch.execution.workers import Capacity, LocalWorkers, Part, Stretch, Task, Workers
 
 _SMALLEST_CHUNK = 50_000
+_MOST_CHUNK_BYTES = 256 << 20  # which keeps a digest within the residues that a form can point at
 
 
 @dataclass
@@ -60,8 +60,8 @@ class Runner:
     def _chunk_size(self, task: Task[Part], decoys: int, capacity: Capacity) -> int:
         """Chunks under way take a quarter of the budget, and there are enough for all to be busy."""
         copies = 1 if self.database.own_decoys else decoys + 1
-        budget = self.memory_bytes // (4 * capacity.sharing_memory)
-        largest = max(min(budget // task.bytes_per_residue, LARGEST_CHUNK) // copies - 2 * MARGIN, 1000)
+        budget = min(self.memory_bytes // (4 * capacity.sharing_memory), _MOST_CHUNK_BYTES)
+        largest = max(budget // task.bytes_per_residue // copies - 2 * MARGIN, 1000)
         rounds = max(-(-self.database.size // (largest * capacity.at_once)), capacity.fewest_rounds)
         return min(largest, max(-(-self.database.size // (rounds * capacity.at_once)), _SMALLEST_CHUNK))
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from gpusearch.backends.cpu.shuffle import with_decoys
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode, encode
-from gpusearch.database.decoys import decoy_prefix, mark_sites, with_decoys
+from gpusearch.database.decoys import decoy_prefix, mark_sites
 from gpusearch.database.fasta import Entry, read_fasta, stream_sequences
 from gpusearch.database.genetic_codes import parse_genetic_codes
 from gpusearch.database.splitting import Piece, split

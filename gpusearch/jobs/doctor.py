@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from gpusearch import __version__
 from gpusearch.backends import Backend, CpuBackend, open_backend
 from gpusearch.backends.cuda import twins
+from gpusearch.backends.cuda.backend import CudaBackend
 from gpusearch.backends.cuda.gpu import Gpu, driver_version, install_hint
 from gpusearch.backends.cuda.sources import kernel_names
 from gpusearch.errors import BackendError, InputError
@@ -113,13 +114,13 @@ def _advice(driver: int | None, cupy: list[str]) -> list[str]:
 
 def _time_kernel(name: str, size: int, backend: Backend) -> KernelTiming:
     cpu_seconds, expected = _timed(name, size, partial(CpuBackend(backend.threads).run, twins.cpu_twin(name)))
-    if backend.name != "cuda":
+    if not isinstance(backend, CudaBackend):
         return KernelTiming(name, cpu_seconds, None, "")
     try:
         gpu_seconds, result = _timed(name, size, partial(backend.run, twins.cpu_twin(name)))
     except BackendError as error:
         return KernelTiming(name, cpu_seconds, None, f"FAILED: {error}")
-    problem = "" if twins.identical(result, expected) else "FAILED: differs from the CPU"
+    problem = "" if twins.agree(backend.device, name, result, expected) else "FAILED: differs from the CPU"
     return KernelTiming(name, cpu_seconds, gpu_seconds, problem)
 
 

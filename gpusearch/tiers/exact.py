@@ -31,6 +31,7 @@ class ExactTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         return self.space.shortlist(
+            backend,
             chunk,
             wanted_bins(self.windows.low, self.windows.high),
             lambda index: backend.run(exact, self.ions, self.shapes, self.windows, index, CANDIDATES),

@@ -6,7 +6,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Best, Pairs
+from gpusearch.backends.cpu.digest import digest
+from gpusearch.backends.cpu.shuffle import shuffle
 from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, code_of, decode
 from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.chemistry.proforma import Peptidoform
@@ -24,7 +27,6 @@ from gpusearch.database.digestion import (
     SLOTS_MASK,
     PeptideIndex,
     Rules,
-    digest,
     numbered,
 )
 from gpusearch.database.sequences import Chunk
@@ -33,6 +35,7 @@ from gpusearch.tiers.shortlist import Shortlist
 
 # An index is built from a buffer as large as itself, and holds at most one form for every two residues.
 DIGEST_BYTES_PER_RESIDUE = 2 + FORM.itemsize
+_FEWEST_FORMS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +53,22 @@ class PeptideSpace:
         masses = residue_masses(self.fixed)
         return {residue: float(masses[code_of(residue)] - mass) for residue, mass in RESIDUE_MASS.items()}
 
-    def shortlist(self, chunk: Chunk, wanted: Array, kernel: Callable[[PeptideIndex], Best]) -> Shortlist:
+    def shortlist(
+        self, backend: Backend, chunk: Chunk, wanted: Array, kernel: Callable[[PeptideIndex], Best]
+    ) -> Shortlist:
         """Digest the chunk, and keep what the kernel picks from each piece of the index."""
 
-        def pick(index: PeptideIndex) -> Shortlist:
-            best = kernel(index)
-            start, length = best.place >> LENGTH_BITS, best.place & LENGTH_MASK
-            return Shortlist.of(best, chunk, index.residues, start, length, self.rules.max_length)
+        def pieces() -> Iterator[Shortlist]:
+            copies, done = backend.run(shuffle, chunk), 0
+            most_forms = max(len(copies.residues) // 2, _FEWEST_FORMS)
+            while done < len(copies.residues):
+                index, done = backend.run(digest, copies, self.rules, wanted, done, most_forms)
+                best = kernel(index)
+                del index  # or it would stand beside the next
+                start, length = best.place >> LENGTH_BITS, best.place & LENGTH_MASK
+                yield Shortlist.of(best, chunk, copies.residues, start, length, self.rules.max_length)
 
-        most_forms = max(len(chunk.targets) * (chunk.decoys + 1) // 2, 1 << 18)
-        return reduce(Shortlist.merge, map(pick, digest(chunk, self.rules, wanted, most_forms)))
+        return reduce(Shortlist.merge, pieces())
 
     def plain_proforma(self, sequence: str) -> str:
         """With the fixed side-chain modifications alone."""

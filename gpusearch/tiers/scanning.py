@@ -8,6 +8,7 @@ from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.backends.cpu.align import Anchors
 from gpusearch.backends.cpu.scan import scan
+from gpusearch.backends.cpu.shuffle import shuffle
 from gpusearch.chemistry.masses import CODE_MASK, UNITS_PER_DA
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
@@ -37,7 +38,7 @@ class ScanTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         """Each copy has its own best hits, or ties, which go to the lower position, would favour targets."""
-        copies = chunk.residues().reshape(chunk.decoys + 1, -1)
+        copies = backend.run(shuffle, chunk).residues.reshape(chunk.decoys + 1, -1)
         parts = []
         for copy, residues in enumerate(copies):
             hits = backend.run(

@@ -10,9 +10,11 @@ from gpusearch.backends.cpu.align import Anchors
 from gpusearch.backends.cpu.extend import SEED_BITS, Effort, extend
 from gpusearch.backends.cpu.lattice import Changes, Grid, Readings
 from gpusearch.backends.cpu.seeds import seeds
+from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.cpu.words import words
 from gpusearch.compiled import Array
-from gpusearch.database import words
 from gpusearch.database.sequences import Chunk
+from gpusearch.database.words import BYTES_PER_RESIDUE, WORD_LENGTH
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.ranking import Search
 from gpusearch.tiers.shortlist import Shortlist
@@ -34,10 +36,10 @@ class SeedTask:
     seeds: Best
     effort: Effort
     flank: int
-    bytes_per_residue: int = words.BYTES_PER_RESIDUE
+    bytes_per_residue: int = BYTES_PER_RESIDUE
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
-        index = words.index_words(chunk)
+        index = backend.run(words, backend.run(shuffle, chunk))
         lattice = self.ions, self.shapes, self.readings, self.grid
         best = backend.run(extend, *lattice, self.changes, self.seeds, index, self.effort, SEGMENTS)
         start = np.maximum((best.place >> SEED_BITS) - self.flank, 0)
@@ -61,7 +63,7 @@ def walled(segments: Array) -> Array:
 def seeded_anchors(search: Search, aligner: Aligner, changes: Changes) -> tuple[Anchors, Array]:
     """The anchors, and where in the database each one's segment starts."""
     lattice = aligner.seen.ions, aligner.seen.shapes, aligner.readings, aligner.grid
-    found = search.backend.run(seeds, *lattice, words.WORD_LENGTH, _UNSEEN_POINTS, SEEDS)
+    found = search.backend.run(seeds, *lattice, WORD_LENGTH, _UNSEEN_POINTS, SEEDS)
     effort = _EFFORT if changes.loose_end else _EFFORT._replace(end_bonus=0)
     flank = flank_for(search.space.rules.max_length)
     shortlist = search.runner.run(

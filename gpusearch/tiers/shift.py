@@ -46,6 +46,7 @@ class ShiftTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         return self.space.shortlist(
+            backend,
             chunk,
             wanted_bins(self.low, self.high),
             lambda index: backend.run(

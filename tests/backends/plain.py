@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from gpusearch.backends.arrays import ERROR_STEPS, NO_SCORE
 from gpusearch.backends.cpu.best import KEY_FACTOR
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.database.digestion import (
     COST_SHIFT,
@@ -14,10 +15,20 @@ from gpusearch.database.digestion import (
     SLOTS,
     SLOTS_MASK,
 )
+from gpusearch.database.fasta import Entry
+from gpusearch.database.sequences import Database
 from tests.emulation import emulated_backend
 
 seeds = st.integers(0, 2**32 - 1)
 bin_shifts = st.sampled_from([7, 10, 13])
+
+proteins = st.lists(st.text("AKRPMSILGX", min_size=1, max_size=90), min_size=1, max_size=4)
+
+
+def database_of(sequences):
+    database = Database(Enzyme.parse("trypsin"))
+    database.add(Entry(f"p{n}", "", sequence.encode(), False) for n, sequence in enumerate(sequences))
+    return database
 
 
 def steps_of(error, sharpness):

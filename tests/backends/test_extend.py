@@ -7,12 +7,14 @@ from gpusearch.backends.arrays import NO_SCORE
 from gpusearch.backends.cpu.best import empty_best
 from gpusearch.backends.cpu.extend import KEY_FLANK, MOST_STEPS, SEED_BITS, Effort, extend
 from gpusearch.backends.cpu.seeds import LETTER_BITS
+from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.cpu.words import words
 from gpusearch.backends.cuda.extend import example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import identical
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, UNITS_PER_DA
 from gpusearch.database.sequences import MARGIN, Chunk
-from gpusearch.database.words import WORD_LENGTH, index_words
+from gpusearch.database.words import WORD_LENGTH
 from tests.backends import plain
 from tests.backends.plain_lattice import end_points, lattices
 
@@ -115,8 +117,8 @@ def test_a_walk_takes_no_more_than_its_most_steps(backend):
     grid = case.grid._replace(prior=np.array([-30, -90], np.int32))
     seeds.score[:], seeds.place[:] = 0, grid.pad
     run = np.full(2 * MARGIN + 1, grid.code[0])
-    words = index_words(Chunk(0, run, 0))
-    best = backend.run(extend, ions, case.shapes, readings, grid, case.changes, seeds, words, ALL_HITS, 1)
+    index = words(shuffle(Chunk(0, run, 0)))
+    best = backend.run(extend, ions, case.shapes, readings, grid, case.changes, seeds, index, ALL_HITS, 1)
     assert best.key[0, 0] == plain.sequence_key(run[: WORD_LENGTH + MOST_STEPS + 2 * KEY_FLANK], 0)
 
 

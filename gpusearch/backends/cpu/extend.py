@@ -148,7 +148,7 @@ def _extend(
                 base += changes.replace[grid.code[letter], letter] - grid.prior[letter]
             points = seeds.place[reading, seed], size - 1 - end
             for hit in range(index.first[word], index.first[word + 1], _SIFTED):
-                if walks.count[0] > NODES - _ROOM_FOR_SIFTED:
+                if walks.used[0] > NODES - _ROOM_FOR_SIFTED:
                     forget(walks)
                 nodes = (
                     _first_node(walks, grid, slack, 0, points[0]),
@@ -171,7 +171,17 @@ def _extend(
                     for side in range(2):
                         at = start + WORD_LENGTH if side else start - 1
                         gained, covered = _walk(
-                            walks, lattice, grid, changes, effort, residues, slack, miss, side, nodes[side], at
+                            walks,
+                            lattice,
+                            grid,
+                            changes,
+                            effort,
+                            residues,
+                            slack,
+                            miss,
+                            side,
+                            nodes[side],
+                            at,
                         )
                         score, begin, length = score + gained, begin - covered * (1 - side), length + covered
                     if score >= max(best.score[reading, -1], effort.least_score):

@@ -21,7 +21,7 @@ class Walks(NamedTuple):
     place: Array  # int32 [node]: point << 1 | side
     leading: Array  # int8 [node]: the letter that gives the point's best, or -1 while that is not known
     moves: Array  # int32 [node, code]
-    count: Array  # int64 [1]: the next node
+    used: Array  # int64 [1]: how many nodes there are
 
 
 def empty_walks(lattice: Lattice) -> Walks:
@@ -36,19 +36,19 @@ def empty_walks(lattice: Lattice) -> Walks:
 
 @inline
 def forget(walks: Walks) -> None:
-    for node in range(CODES, walks.count[0]):
+    for node in range(CODES, walks.used[0]):
         walks.node_at[walks.place[node] & 1, walks.place[node] >> 1] = 0
-    walks.count[0] = CODES
+    walks.used[0] = CODES
 
 
 @inline
 def node_of(walks: Walks, side: int, point: int) -> int:
     if walks.node_at[side, point] == 0:
-        node = walks.count[0]
+        node = walks.used[0]
         walks.node_at[side, point], walks.place[node], walks.leading[node] = node, point << 1 | side, -1
         for code in range(CODES):
             walks.moves[node, code] = 0
-        walks.count[0] += 1
+        walks.used[0] += 1
     return int64(walks.node_at[side, point])
 
 

@@ -108,7 +108,10 @@ class Device(ABC):
             self._clear(array)
         return array
 
-    def upload(self, host: Array, dtype: DTypeLike | None = None) -> DeviceArray:
+    def upload(self, host: Array | DeviceArray, dtype: DTypeLike | None = None) -> DeviceArray:
+        """What an earlier kernel left on the device stays there."""
+        if isinstance(host, DeviceArray):
+            return host
         host = np.ascontiguousarray(host, dtype)
         array = self.allocate(host.shape, host.dtype)
         if array.nbytes:

@@ -16,13 +16,18 @@ _NAMES = {
     "chemistry.masses": "CODES CODE_MASK SAME_MASS_CODE",
     "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
     "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
-    "database.digestion": "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT",
-    "database.decoys": "CUT",
+    "database.digestion": (
+        "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT MOST_FORMS "
+        "MISSED_CLEAVAGE_COST MODIFICATION_COST HIGHEST_COST METHIONINE"
+    ),
+    "database.decoys": "SEGMENT CUT",
     "database.words": "WORD_LENGTH BASE DIGIT",
     "backends.arrays": (
         "IONS_PER_SIDE SPREAD_SHIFT SPREADS_PER_CHARGE ERROR_STEPS HEAVIEST_WEIGHT LEAF_SHIFT NO_SCORE"
     ),
     "backends.cpu.best": "KEY_FACTOR",
+    "backends.cpu.shuffle": "SHUFFLE_FACTOR SHUFFLE_INCREMENT",
+    "backends.cpu.digest": "MOST_LOST",
     "backends.cpu.evidence": (
         "PEAK_FEATURES PARTNER_FACTOR PARTNER_OFFSET PROTON_UNITS WATER_UNITS LOCAL_UNITS SMALLEST_PIECE"
     ),
@@ -33,7 +38,7 @@ _NAMES = {
     "backends.cpu.lattice": "FLOOR REACHED STEP_SHIFT",
     "backends.cpu.seeds": "LETTER_BITS WORD_SHIFT GREATEST_REGRET",
     "backends.cpu.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
-    "backends.cuda.records": "WARPS THREADS",
+    "backends.cuda.records": "WARPS THREADS TILE",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
     "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_FORMS",
     "backends.cuda.lattice": "FILL_THREADS READING_THREADS SPARE_CANDIDATES",

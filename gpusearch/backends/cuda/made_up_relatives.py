@@ -9,12 +9,14 @@ from gpusearch.backends.arrays import Best, Ions, Shapes
 from gpusearch.backends.cpu.align import Anchors
 from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, Readings, to_steps
 from gpusearch.backends.cpu.seeds import seeds
+from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.cpu.words import words
 from gpusearch.backends.cuda.made_up import MadeUp, pairs_of
 from gpusearch.chemistry.masses import CODE_MASK, CODES, SAME_MASS_CODE, UNITS_PER_DA, encode, to_units
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import LENGTH_BITS
 from gpusearch.database.sequences import MARGIN, Chunk
-from gpusearch.database.words import WORD_LENGTH, WordIndex, index_words
+from gpusearch.database.words import WORD_LENGTH, WordIndex
 
 _FLANK = 24
 
@@ -73,7 +75,7 @@ class MadeUpRelatives(MadeUp):
         random, known = self.random, self.index.residues & CODE_MASK
         codes = random.choice(encode(self.letters * 8 + "XM*"), len(known) + self.residues + 2 * MARGIN)
         codes[MARGIN:][: len(known)] = np.where(random.random(len(known)) < 0.1, codes[: len(known)], known)
-        return index_words(Chunk(0, codes | (random.random(len(codes)) < 0.1) * np.uint8(CUT), 0))
+        return words(shuffle(Chunk(0, codes | (random.random(len(codes)) < 0.1) * np.uint8(CUT), 0)))
 
     def seeds(self, top: int) -> Best:
         return seeds(*self.lattice, WORD_LENGTH, 16, top)

@@ -20,12 +20,13 @@ from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array
-from gpusearch.database.digestion import FORM, INDEX_SHIFT, MOD_MASK, PeptideIndex
+from gpusearch.database.digestion import FORM, INDEX_SHIFT, MOD_MASK, TERMINI, PeptideIndex
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
 WARP = 32
 WARPS = 4  # in a block whose warps each take one item
 THREADS = WARPS * WARP
+TILE = 32  # the places of a chunk that one thread takes
 
 
 def _struct(**fields: Any) -> np.dtype[Any]:
@@ -49,6 +50,11 @@ ION_TYPE = _struct(side="i4", charge="i4", offset="i4")
 WINDOW = _struct(low="i4", high="i4", centre="i4", sharpness="i4", prior="i4")
 SPLIT = _struct(threshold="i4", feature="i4")
 MASSES = _struct(residue=("i4", CODES), mod=("i4", MOD_MASK + 1))
+RULES = _struct(
+    residue_mass=("i4", CODES), mod_mass=("i4", MOD_MASK + 1), fitting=("i4", (len(TERMINI), CODES)),
+    forced="i4", max_mods="i4", min_length="i4", max_length="i4", missed_cleavages="i4", loose_ends="i4",
+    loose_end_cost="i4",
+)  # fmt: skip
 CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4", is_repeat="i4")
 _LETTERS, _TERMINALS = 1 << LETTER_BITS, (2, MOD_MASK + 1)
 GRID = _struct(
@@ -72,6 +78,7 @@ STRUCTS = {
     "Split": SPLIT,
     "Masses": MASSES,
     "Form": FORM,
+    "Rules": RULES,
     "Candidate": CANDIDATE,
     "Grid": GRID,
     "Changes": CHANGES,
@@ -100,6 +107,22 @@ def best_of(candidates: Array) -> Best:
 
 def blocks_of_warps(items: int) -> int:
     return -(-items // WARPS)
+
+
+def blocks_of_tiles(places: int) -> int:
+    return -(-places // (TILE * THREADS))
+
+
+def firsts(counts: Array) -> Array:
+    """Where each bin of an index starts; the last is the count of all."""
+    first = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, out=first[1:])
+    return first
+
+
+def bins_of(first: Array) -> Array:
+    """The bin of each entry of an index."""
+    return np.repeat(np.arange(len(first) - 1), np.diff(first))
 
 
 def upload_ions(device: Device, ions: Ions, queries: slice | Array) -> DeviceArray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusearch.backends.cuda.device import Device
+from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.errors import BackendError
 
 Example = tuple[tuple[Any, ...], dict[str, Any]]
@@ -38,10 +38,25 @@ def identical(one: Any, other: Any) -> bool:
     return (one.dtype, one.shape) == (other.dtype, other.shape) and one.tobytes() == other.tobytes()
 
 
+def fetched(device: Device, result: Any) -> Any:
+    """With the arrays that a kernel left on the device copied back."""
+    if isinstance(result, DeviceArray):
+        return device.download(result)
+    if not isinstance(result, tuple):
+        return result
+    return getattr(result, "_make", tuple)(fetched(device, part) for part in result)
+
+
+def agree(device: Device, name: str, result: Any, expected: Any) -> bool:
+    """Where a kernel leaves some order open, its launcher's module has `in_order` to settle it."""
+    in_order = getattr(import_module(f"gpusearch.backends.cuda.{name}"), "in_order", lambda same: same)
+    return identical(in_order(fetched(device, result)), in_order(expected))
+
+
 def check_kernel(device: Device, name: str, size: int = CHECK_SIZE) -> None:
     args, kwargs = example(name, size)
     expected = cpu_twin(name)(*deepcopy(args), **deepcopy(kwargs))
-    if not identical(launcher(name)(device, *args, **kwargs), expected):
+    if not agree(device, name, launcher(name)(device, *args, **kwargs), expected):
         raise BackendError(
             f"{device.name} and the CPU disagree in the kernel {name}; "
             "use --backend cpu, and report what `gpusearch doctor --benchmark` prints"

@@ -1,0 +1,47 @@
+"""Makes a chunk's decoys."""
+
+import numpy as np
+
+from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
+from gpusearch.compiled import Array, hot
+from gpusearch.database.decoys import SEGMENT
+from gpusearch.database.sequences import Chunk, Copies
+
+SHUFFLE_FACTOR = 6364136223846793005
+SHUFFLE_INCREMENT = 1442695040888963407
+
+_FACTOR, _INCREMENT = np.uint64(SHUFFLE_FACTOR), np.uint64(SHUFFLE_INCREMENT)
+
+
+def shuffle(chunk: Chunk) -> Copies:
+    return Copies.of(chunk, with_decoys(chunk.targets, chunk.decoys))
+
+
+def with_decoys(targets: Array, decoys: int) -> Array:
+    """The flagged targets, then `decoys` shuffled copies. Segments cut by the array's ends stay put.
+
+    A segment's codes, I as L, each give state = (state + code) · FACTOR, from 0. Then copy by copy, for
+    n from the number of inner residues down to 2: state = state · FACTOR + INCREMENT, and inner residue
+    n - 1 swaps with (state >> 32) · n >> 32.
+    """
+    copies = np.tile(targets, (decoys + 1, 1))
+    if decoys:
+        _shuffle(copies, np.flatnonzero(targets & SEGMENT != 0))
+    return copies.ravel()
+
+
+@hot
+def _shuffle(copies: Array, starts: Array) -> None:
+    for segment in range(len(starts) - 1):
+        first, movable = np.uint64(starts[segment] + 1), starts[segment + 1] - starts[segment] - 2
+        if movable < 2:
+            continue
+        state = np.uint64(0)
+        for at in range(np.uint64(starts[segment]), np.uint64(starts[segment + 1])):
+            state = (state + SAME_MASS_CODE[np.uint64(copies[0, at] & CODE_MASK)]) * _FACTOR
+        for copy in range(np.uint64(1), np.uint64(len(copies))):
+            for left in range(movable, 1, -1):
+                state = state * _FACTOR + _INCREMENT
+                here = first + np.uint64(left - 1)
+                there = first + ((state >> np.uint64(32)) * np.uint64(left) >> np.uint64(32))
+                copies[copy, here], copies[copy, there] = copies[copy, there], copies[copy, here]

@@ -1,0 +1,33 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.cpu.words import words
+from gpusearch.backends.cuda.records import bins_of
+from gpusearch.backends.cuda.twins import fetched
+from gpusearch.chemistry.masses import CODE_MASK, CODES
+from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH
+from tests.backends.plain import database_of, proteins
+
+
+@given(proteins, st.integers(0, 2), st.integers(1, 4))
+def test_each_owned_place_is_listed_under_its_word(backend, sequences, decoys, parts):
+    database = database_of(sequences)
+    chunk = database.chunk(database.size - max(database.size // parts, 1), database.size, decoys)
+    copies = shuffle(chunk)
+    codes = (copies.residues & CODE_MASK).tolist()
+    expected = [
+        (
+            sum(
+                int(DIGIT[code]) * BASE**place
+                for place, code in enumerate(codes[at : at + WORD_LENGTH][::-1])
+            ),
+            at,
+            codes[at - 1] * CODES + codes[at + WORD_LENGTH],
+        )
+        for at in range(len(codes))
+        if at % len(chunk.targets) in chunk.owned
+    ]
+    index = fetched(getattr(backend, "device", None), backend.run(words, copies))
+    found = zip(bins_of(index.first).tolist(), index.start.tolist(), index.flanks.tolist(), strict=True)
+    assert sorted(found) == sorted(expected)
