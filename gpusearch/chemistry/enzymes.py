@@ -69,7 +69,7 @@ class Enzyme:
         """Whether the enzyme cuts before each residue. Separators part the sequences."""
         before = np.zeros(len(codes) + 1, np.bool_)
         if _SEES_ONE_BOND.fullmatch(self.rule):
-            before[1:-1] = self.bonds.ravel().take(codes[:-1].astype(np.uint16) * CODES + codes[1:])
+            before[1:-1] = self.bonds.ravel()[codes[:-1].astype(np.uint16) * CODES + codes[1:]]
         else:
             pattern, start = re.compile(self.rule), 0
             for sequence in decode(codes).split("*"):

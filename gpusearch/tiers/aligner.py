@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE, Pairs
@@ -138,8 +139,7 @@ class Aligner:
 
         order = np.lexsort((-prior - favour[found.anchor], group[found.anchor], query))
         order = order[is_usable[order]]
-        identity = np.column_stack([query, group[found.anchor], masses])[order].astype(np.int32)
-        order = order[np.sort(np.unique(identity.view(f"V{identity.shape[1] * 4}"), return_index=True)[1])]
+        order = order[_first_of_each(order, query, group[found.anchor], masses)]
         pairs = Pairs(query[order], found.length[order], codes[order], masses[order])
         return Candidates(
             found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
@@ -160,3 +160,10 @@ class Aligner:
                     on_residue & (ends_protein | ("protein" not in end.mod.terminus))
                 )
         return fits
+
+
+def _first_of_each(order: Array, query: Array, group: Array, masses: Array) -> Array:
+    """A mask over `order`. A 64-bit hash stands for each row, since sorting whole rows is slow."""
+    factors = np.random.default_rng(0).integers(1 << 63, size=masses.shape[1] + 2) | 1
+    identity = np.einsum("ij,j->i", masses, factors[2:]) + query * factors[0] + group * factors[1]
+    return np.asarray(~pd.Index(identity[order]).duplicated())

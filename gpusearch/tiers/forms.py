@@ -115,7 +115,7 @@ class Forms:
         width = int(length.max(initial=1))
         residues = shortlist.residues[filled][:, :width] * (np.arange(width) < length[:, None])
         codes = residues & CODE_MASK
-        masses = rules.residue_mass.take(codes)
+        masses = rules.residue_mass[codes]
         for slot in range(SLOTS):
             slots = (marks & SLOTS_MASK) >> slot * SLOT_BITS
             rows = np.flatnonzero(slots)

@@ -91,7 +91,7 @@ class Scored:
         winners = best_of_each(group, score)
         winners = winners[np.argsort(group[winners])]
         winner_of = np.searchsorted(group[winners], group)
-        alike = SAME_MASS_CODE.take(self.pairs.codes)
+        alike = SAME_MASS_CODE[self.pairs.codes]
         is_rival = (alike != alike[winners[winner_of]]).any(axis=1)
         odds = np.bincount(winner_of, np.exp(score - score[winners[winner_of]]) * is_rival, len(winners))
         columns = self.columns(winners) | {

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
 from gpusearch.backends.cpu.align import Anchors
 from gpusearch.chemistry import shifts
@@ -108,10 +109,11 @@ def _agreement(aligner: Aligner, candidates: Candidates, ranking: Ranking) -> Ar
     winner = np.searchsorted(ranking.group[ranking.winners], ranking.group)
     weight = np.exp((ranking.score - ranking.score[ranking.winners][winner]) / _TEMPERATURE)
     weight /= np.bincount(winner, weight)[winner]
-    places, place_of = np.unique((winner[:, None] << 32) + (ends << 5) + codes, return_inverse=True)
-    place_of = place_of.reshape(codes.shape)
-    chance = np.bincount(place_of.ravel(), (weight[:, None] * (codes > 0)).ravel(), len(places))
-    return np.asarray(np.minimum(chance[place_of[ranking.winners]], 1.0))
+    row, residue = np.nonzero(codes)
+    place, _ = pd.factorize((winner[row] << 32) + (ends[row, residue] << 5) + codes[row, residue])
+    chance = np.zeros(codes.shape)
+    chance[row, residue] = np.bincount(place, weight[row])[place]
+    return np.asarray(np.minimum(chance[ranking.winners], 1.0))
 
 
 def _peptidoform(aligner: Aligner, sequence: str, letters: Array, terminals: Array) -> Peptidoform:

@@ -18,7 +18,8 @@ import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
-from gpusearch.backends.cpu.wide_vectors import WIDTH, add_above, load_at, max_plus, store_at
+from gpusearch.backends.cpu.vectors import LANES, aligned_vectors
+from gpusearch.backends.cpu.wide_vectors import WIDTH, load_at, max_plus, store_at
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
@@ -27,6 +28,8 @@ from gpusearch.database.digestion import starts_protein
 FLOOR = -12_000
 REACHED = FLOOR // 2  # a point whose best is not above this cannot be reached
 STEP_SHIFT = 8
+
+_BLOCK = 4096  # points
 
 
 class Grid(NamedTuple):
@@ -59,6 +62,7 @@ class Changes(NamedTuple):
 class Lattice(NamedTuple):
     gain: Array  # int16 [side, point]
     best: Array  # int16 [side, point]
+    by_steps: Array  # the letters, from the shortest
 
 
 def to_steps(mass: Array, grid: Grid) -> Array:
@@ -67,9 +71,9 @@ def to_steps(mass: Array, grid: Grid) -> Array:
 
 def empty_lattice(readings: Readings, grid: Grid) -> Lattice:
     """Room for the largest of the readings."""
-    return Lattice(
-        *np.empty((2, 2, int(to_steps(readings.mass, grid).max(initial=0)) + 2 * grid.pad + 1), np.int16)
-    )
+    size = int(to_steps(readings.mass, grid).max(initial=0)) + 2 * grid.pad + 1
+    gain, best = aligned_vectors(4 * -(-size // (LANES // 2)), 0).view(np.int16).reshape(2, 2, -1)
+    return Lattice(gain, best, np.argsort(grid.steps))
 
 
 @hot
@@ -106,7 +110,7 @@ def fill_lattice(
                 gain[side, at] = gain[1 - side, size - 1 - at] = 0
                 best[side, at] = max(best[side, at], grid.terminal_points[side, terminal])
     for side in range(2):
-        _sweep(gain[side, :size], best[side, :size], grid)
+        _sweep(gain[side, :size], best[side, :size], grid, lattice.by_steps)
     return size
 
 
@@ -119,26 +123,35 @@ def shortest_letter(grid: Grid) -> int:
 
 
 @inline
-def _sweep(gain: Array, best: Array, grid: Grid) -> None:
-    """No letter is shorter than a block, so a block depends only on those before it, and vectorises."""
-    block = min(shortest_letter(grid), WIDTH)
+def _sweep(gain: Array, best: Array, grid: Grid, by_steps: Array) -> None:
+    """No letter is shorter than a block, so a block depends only on those before it, and vectorises.
+
+    Letters of like length go together: they read the same points, which are then in the nearest cache.
+    """
+    shortest = grid.steps[by_steps[0]]
+    block = min(shortest - shortest % WIDTH or shortest, _BLOCK)
     for start in range(0, len(best), block):
         end = min(start + block, len(best))
-        is_vector = end - start == WIDTH
-        for letter in range(len(grid.steps)):
-            steps = grid.steps[letter]
-            if start < steps or not is_vector:
-                for at in range(max(start, steps), end):
-                    best[at] = max(best[at], best[at - steps] + grid.prior[letter])
-        if is_vector:
-            highest = load_at(best, start)
-            for letter in range(uint64(len(grid.steps))):
-                if start >= grid.steps[letter]:
-                    highest = max_plus(highest, load_at(best, start - grid.steps[letter]), grid.prior[letter])
-            store_at(best, start, add_above(highest, load_at(gain, start), REACHED, FLOOR))
-        else:
-            for at in range(start, end):
-                best[at] = best[at] + gain[at] if best[at] > REACHED else FLOOR
+        for first in range(0, len(by_steps), 4):
+            last = len(by_steps) - 1
+            a, b = by_steps[first], by_steps[min(first + 1, last)]
+            c, d = by_steps[min(first + 2, last)], by_steps[min(first + 3, last)]
+            steps = grid.steps[a], grid.steps[b], grid.steps[c], grid.steps[d]
+            prior = grid.prior[a], grid.prior[b], grid.prior[c], grid.prior[d]
+            together = end - max(end - max(start, steps[3]), 0) // WIDTH * WIDTH
+            for nth in range(4):
+                for at in range(uint64(max(start, steps[nth])), uint64(together)):
+                    best[at] = max(best[at], np.int16(best[at - uint64(steps[nth])] + prior[nth]))
+            for at in range(together, end, WIDTH):
+                highest = load_at(best, at)
+                for nth in range(4):
+                    highest = max_plus(highest, load_at(best, at - steps[nth]), prior[nth])
+                store_at(best, at, highest)
+        target, source = best[start:end], gain[start:end]
+        for at in range(uint64(end - start)):
+            target[at] = (
+                np.int16(target[at] + source[at]) if target[at] > np.int16(REACHED) else np.int16(FLOOR)
+            )
 
 
 @inline

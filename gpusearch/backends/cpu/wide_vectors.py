@@ -65,14 +65,3 @@ def max_plus(_: Any, highest: Any, vector: Any, addend: Any) -> Any:
         return call_llvm(builder, f"llvm.smax.v{WIDTH}i16", _VECTOR, arguments[0], sums)
 
     return _wide(_wide, _wide, types.int16), emit
-
-
-@intrinsic
-def add_above(_: Any, vector: Any, addends: Any, bar: Any, otherwise: Any) -> Any:
-    """vector + addends where the vector is above the bar."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        is_above = builder.icmp_signed(">", arguments[0], _in_every_lane(builder, arguments[2]))
-        return builder.select(is_above, builder.add(*arguments[:2]), _in_every_lane(builder, arguments[3]))
-
-    return _wide(_wide, _wide, types.int16, types.int16), emit
