@@ -65,10 +65,15 @@ class Enzyme:
                     table[left, right] = any(found.end() == 5 for found in pattern.finditer(context))
         return table
 
+    @property
+    def sees_one_bond(self) -> bool:
+        """Whether `bonds` says all there is to say."""
+        return _SEES_ONE_BOND.fullmatch(self.rule) is not None
+
     def cuts(self, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
         """Whether the enzyme cuts before each residue. Separators part the sequences."""
         before = np.zeros(len(codes) + 1, np.bool_)
-        if _SEES_ONE_BOND.fullmatch(self.rule):
+        if self.sees_one_bond:
             before[1:-1] = self.bonds.ravel()[codes[:-1].astype(np.uint16) * CODES + codes[1:]]
         else:
             pattern, start = re.compile(self.rule), 0

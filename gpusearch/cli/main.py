@@ -64,3 +64,5 @@ def main() -> None:
         sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except MemoryError:
         sys.exit("error: out of memory; lower --memory, or narrow the search")
+    finally:
+        gc.freeze()  # or Python would spend half a second, as it ends, on freeing them one by one

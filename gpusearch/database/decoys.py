@@ -5,6 +5,8 @@ termini. The shuffle is seeded by the segment's own sequence, so a repeated pept
 whatever protein or chunk it lies.
 """
 
+import numpy as np
+
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.compiled import Array, hot
 
@@ -20,16 +22,20 @@ def decoy_prefix(copy: int) -> str:
 
 def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
     """Flag the codes of whole sequences, in place. With no enzyme, segments end where trypsin would cut."""
-    _mark(codes, (enzyme if enzyme.rule else Enzyme.parse("trypsin")).cuts(codes), bool(enzyme.rule))
+    cutter = enzyme if enzyme.rule else Enzyme.parse("trypsin")
+    cuts = np.zeros(0, np.bool_) if cutter.sees_one_bond else cutter.cuts(codes)
+    _mark(codes, cutter.bonds, cuts, bool(enzyme.rule))
     return codes
 
 
 @hot
-def _mark(codes: Array, cuts: Array, is_specific: bool) -> None:
-    run, previous = 0, 0
-    for at in range(len(codes)):
+def _mark(codes: Array, bonds: Array, cuts: Array, is_specific: bool) -> None:
+    """Where `cuts` is empty, `bonds` decides."""
+    run, previous = 0, np.uint8(0)
+    for at in range(np.uint64(len(codes))):
         code = codes[at]
         is_end = (code == 0) | (previous == 0)
-        starts = is_end | cuts[at] | (run == LONGEST_SEGMENT)
-        codes[at] = code | SEGMENT * starts | CUT * (is_end | (cuts[at] & is_specific))
+        is_cut = cuts[at] if len(cuts) else bonds[previous, code]
+        starts = is_end | is_cut | (run == LONGEST_SEGMENT)
+        codes[at] = code | SEGMENT * starts | CUT * (is_end | (is_cut & is_specific))
         run, previous = run * (not starts) + 1, code
