@@ -9,7 +9,7 @@ import json
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
+from scipy.optimize import minimize
 
 import gpusearch as gs
 from bench.common import work_path
@@ -19,6 +19,8 @@ from gpusearch.database.fasta import read_fasta
 from gpusearch.tiers.certainty import WEIGHTS_FILE, doubts
 
 HUMAN_SET = "human_pepnet_hcd"
+REASSURING = {"lead", "log of the naming's chance", "score", "prior", "precursor"}
+RIDGE = 2.5
 
 
 def human_part(rate: float):
@@ -71,11 +73,19 @@ def matches() -> pd.DataFrame:
 
 
 def fit(table: pd.DataFrame) -> dict[str, float]:
-    design = pd.DataFrame(doubts(table)).drop(columns="constant")
+    """A logistic regression in which no doubt adds confidence: that would only mark a data set."""
+    design, right = pd.DataFrame(doubts(table)).drop(columns="constant"), table.right.to_numpy(float)
     spread = design.std().replace(0, 1)
-    model = LogisticRegression(C=0.2).fit((design - design.mean()) / spread, table.right)
-    slopes = model.coef_[0] / spread
-    return {"constant": round(model.intercept_[0] - slopes @ design.mean(), 4), **slopes.round(4)}
+    scaled = ((design - design.mean()) / spread).to_numpy()
+
+    def loss(weights: np.ndarray) -> float:
+        logit = weights[0] + scaled @ weights[1:]
+        return np.sum(np.logaddexp(0, logit) - right * logit) + RIDGE * weights[1:] @ weights[1:]
+
+    bounds = [(None, None), *((0, None) if name in REASSURING else (None, 0) for name in design)]
+    weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
+    slopes = weights[1:] / spread
+    return {"constant": round(weights[0] - slopes @ design.mean(), 4), **(slopes.round(4) + 0.0)}
 
 
 if __name__ == "__main__":

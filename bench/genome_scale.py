@@ -18,29 +18,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from bench.common import DATA, GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
+from bench.pooled import human_hcd, speed_set
 
-HUMAN_RUNS = sorted((DATA / "runs").glob("human-*.mzML.gz"))
-LABELLED = [DATA / f"labelled/{name}_hcd.mgf.gz" for name in ("human_qeplus", "human_pepnet", "hela_blib")]
 SETTINGS = "--depth exact --decoys 1 --precursor-tol 20ppm --fragment-tol 0.02Da --fragmentation hcd"
 ION_TRAP = ("--precursor-tol", "3Da", "--fragment-tol", "0.5Da", "--fragmentation", "cid")
 
 _LINE_BASES = 70
-
-
-def pooled(name: str, *arguments: object) -> Path:
-    if not (path := work_path(name)).exists():
-        timed(sys.executable, SHARED / "peers/to_mgf.py", path, *arguments)
-    return path
-
-
-def human_hcd() -> Path:
-    return pooled("human-hcd.mgf", *HUMAN_RUNS)
-
-
-def speed_set(repeats: int = 11) -> Path:
-    return pooled(
-        "speed.mgf" if repeats == 11 else f"speed-{repeats}.mgf", "--repeat", repeats, *HUMAN_RUNS, *LABELLED
-    )
 
 
 def chromosome(megabases: float, times: int = 1) -> Path:
@@ -160,13 +143,13 @@ def resume(megabases: float) -> None:
 
 
 def dask(megabases: float) -> None:
-    """Wide tolerances make the minute. The clusters are up, with their kernels, before the clock starts."""
+    """Wide tolerances and four decoys make the minute. The clusters are warm before the clock starts."""
     from gpusearch.execution.cluster import local_cluster
 
     run, seconds = DATA / "runs/ecoli-iontrap.mgf.gz", []
     for workers in (1, 2):
         with local_cluster(workers) as cluster:
-            flags = *ION_TRAP, "--threads", 2, "--scheduler", cluster.scheduler_address
+            flags = *ION_TRAP, "--decoys", 4, "--threads", 2, "--scheduler", cluster.scheduler_address
             search(run, "--genome", chromosome(1), *flags)
             seconds.append(search(run, "--genome", chromosome(0.7 * megabases), *flags).seconds)
     print(

@@ -2,7 +2,7 @@
 
 python -m bench.host_time [homology|chromosome]
 
-CPU seconds on one thread, so nothing overlaps. On a GPU, digestion and indexing do overlap the kernels.
+CPU seconds on one thread, so nothing overlaps.
 """
 
 import sys
@@ -11,7 +11,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import gpusearch as gs
-from bench.genome_scale import chromosome, human_hcd, speed_set
+from bench.genome_scale import chromosome
+from bench.pooled import human_hcd, speed_set
 from bench.runs import proteome
 from gpusearch.backends import CpuBackend
 

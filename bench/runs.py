@@ -10,10 +10,10 @@ from pathlib import Path
 import gpusearch as gs
 from bench.common import DATA, SHARED, work_path
 from bench.models import bare, held_out, peptides_of
+from bench.pooled import HUMAN_RUNS
 
 warnings.simplefilter("ignore", gs.InputWarning)
 
-HUMAN_RUNS = sorted((DATA / "runs").glob("human-*.mzML.gz"))
 # The labelled sets on which the homology tier is measured, and the one that repeats a run's spectra.
 TEST_SETS = ("human_qeplus_hcd", "bcereus_hcd", "proteinmix_tripletof")
 

@@ -13,21 +13,10 @@ from statistics import median
 
 from bench.common import GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
 from bench.models import labelled_path
-from bench.runs import HUMAN_RUNS, proteome, relative
+from bench.pooled import HUMAN_RUNS, human_hcd, speed_set
+from bench.runs import proteome, relative
 
 DATABASES = [proteome("human"), proteome("contaminants")]
-
-
-def pooled(name: str, sources: list[Path], repeat: int = 1) -> Path:
-    path = work_path(name)
-    if not path.exists():
-        timed(PEER_PYTHON, SHARED / "peers/to_mgf.py", path, *sources, "--repeat", repeat)
-    return path
-
-
-def speed_set() -> Path:
-    labelled = [labelled_path(f"{name}_hcd") for name in ("human_qeplus", "human_pepnet", "hela_blib")]
-    return pooled("speed.mgf", HUMAN_RUNS + labelled, 11)
 
 
 def ours(
@@ -64,7 +53,7 @@ def large(rounds: int) -> None:
 
 
 def small(rounds: int) -> None:
-    path = pooled("human-hcd.mgf", HUMAN_RUNS)
+    path = human_hcd()
     costs = [
         (
             *(ours(HUMAN_RUNS, "--depth", depth) for depth in ("exact", "shift", "homology")),

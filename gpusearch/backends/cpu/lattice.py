@@ -18,8 +18,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
-from gpusearch.backends.cpu.vectors import LANES, aligned_vectors
-from gpusearch.backends.cpu.wide_vectors import WIDTH, load_at, max_plus, store_at
+from gpusearch.backends.cpu.vectors import LANES, WIDE_LANES, aligned_vectors, load_wide, max_plus, store_wide
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
@@ -129,7 +128,7 @@ def _sweep(gain: Array, best: Array, grid: Grid, by_steps: Array) -> None:
     Letters of like length go together: they read the same points, which are then in the nearest cache.
     """
     shortest = grid.steps[by_steps[0]]
-    block = min(shortest - shortest % WIDTH or shortest, _BLOCK)
+    block = min(shortest - shortest % WIDE_LANES or shortest, _BLOCK)
     for start in range(0, len(best), block):
         end = min(start + block, len(best))
         for first in range(0, len(by_steps), 4):
@@ -138,15 +137,15 @@ def _sweep(gain: Array, best: Array, grid: Grid, by_steps: Array) -> None:
             c, d = by_steps[min(first + 2, last)], by_steps[min(first + 3, last)]
             steps = grid.steps[a], grid.steps[b], grid.steps[c], grid.steps[d]
             prior = grid.prior[a], grid.prior[b], grid.prior[c], grid.prior[d]
-            together = end - max(end - max(start, steps[3]), 0) // WIDTH * WIDTH
+            together = end - max(end - max(start, steps[3]), 0) // WIDE_LANES * WIDE_LANES
             for nth in range(4):
                 for at in range(uint64(max(start, steps[nth])), uint64(together)):
                     best[at] = max(best[at], np.int16(best[at - uint64(steps[nth])] + prior[nth]))
-            for at in range(together, end, WIDTH):
-                highest = load_at(best, at)
+            for at in range(together, end, WIDE_LANES):
+                highest = load_wide(best, at)
                 for nth in range(4):
-                    highest = max_plus(highest, load_at(best, at - steps[nth]), prior[nth])
-                store_at(best, at, highest)
+                    highest = max_plus(highest, load_wide(best, at - steps[nth]), prior[nth])
+                store_wide(best, at, highest)
         target, source = best[start:end], gain[start:end]
         for at in range(uint64(end - start)):
             target[at] = (

@@ -1,6 +1,6 @@
-"""A vector of 64 int8 lanes for Numba, written in portable LLVM.
+"""Vectors for Numba, of 64 int8 lanes and of 128 int16 ones, written in portable LLVM.
 
-LLVM cuts it into what the processor has: one AVX-512 register, two of AVX2, or four of NEON.
+LLVM cuts them into the registers that the processor has: AVX-512, AVX2 or NEON.
 These functions exist only inside compiled code, and check no bounds.
 """
 
@@ -15,24 +15,25 @@ from numba.extending import models, register_model
 
 from gpusearch.compiled import Array
 
-LANES = 64
-_VECTOR = ir.VectorType(ir.IntType(8), LANES)
+LANES, WIDE_LANES = 64, 128
+_VECTOR, _WIDE_VECTOR = ir.VectorType(ir.IntType(8), LANES), ir.VectorType(ir.IntType(16), WIDE_LANES)
 # Numba's own annotation keeps the first parameter, which callers do not pass.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"int8x{LANES}")
+    def __init__(self, bits: int, count: int) -> None:
+        super().__init__(name=f"int{bits}x{count}")
+        self.bits, self.count = bits, count
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(ir.IntType(numba_type.bits), numba_type.count))
 
 
-_lanes = _Lanes()
+_lanes, _wide = _Lanes(8, LANES), _Lanes(16, WIDE_LANES)
 
 
 def aligned_vectors(count: int, fill: int) -> Array:
@@ -42,28 +43,29 @@ def aligned_vectors(count: int, fill: int) -> Array:
     return memory[start : start + count * LANES]
 
 
-def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]], source_etype=_VECTOR)
+def _load_and_store(lanes: _Lanes, vector: Any, unit: Any) -> tuple[Callable[..., Any], ...]:
+    """load(array, index) and store(array, index, vector), for a contiguous array counted in `unit`s."""
 
+    def place(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        start = builder.gep(builder.bitcast(data, unit.as_pointer()), [arguments[1]], source_etype=unit)
+        return builder.bitcast(start, vector.as_pointer())
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Vector number `index` of a contiguous int8 array."""
+    def emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(place(context, builder, signature, arguments), align=1, typ=vector)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, signature, arguments), align=1, typ=_VECTOR)
-
-    return _lanes(array, types.intp), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _place(context, builder, signature, arguments), align=1)
+    def emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], place(context, builder, signature, arguments), align=1)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _lanes), emit
+    return (
+        intrinsic(lambda _, array, index: (lanes(array, types.intp), emit_load)),
+        intrinsic(lambda _, array, index, value: (types.none(array, types.intp, lanes), emit_store)),
+    )
+
+
+load, store = _load_and_store(_lanes, _VECTOR, _VECTOR)  # by the vector's number
+load_wide, store_wide = _load_and_store(_wide, _WIDE_VECTOR, _WIDE_VECTOR.element)  # from any element
 
 
 @intrinsic
@@ -72,20 +74,33 @@ def lowest(_: Any) -> Any:
     return _lanes(), lambda *_: ir.Constant(_VECTOR, [-128] * LANES)
 
 
-def call_llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _lane_by_lane(operation: str) -> Callable[..., Any]:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return call_llvm(builder, f"llvm.{operation}.v{LANES}i8", _VECTOR, *arguments)
+        return _call(builder, f"llvm.{operation}.v{LANES}i8", _VECTOR, *arguments)
 
     return intrinsic(lambda _, one, other: (_lanes(_lanes, _lanes), emit))
 
 
 add_saturated = _lane_by_lane("sadd.sat")
 maximum = _lane_by_lane("smax")
+
+
+@intrinsic
+def max_plus(_: Any, highest: Any, vector: Any, addend: Any) -> Any:
+    """max(highest, vector + addend), for wide vectors and one addend."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_WIDE_VECTOR(None), arguments[2], ir.IntType(32)(0))
+        addends = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDE_LANES)(None))
+        sums = builder.add(arguments[1], addends)
+        return _call(builder, f"llvm.smax.v{WIDE_LANES}i16", _WIDE_VECTOR, arguments[0], sums)
+
+    return _wide(_wide, _wide, types.int16), emit
 
 
 @intrinsic
@@ -116,7 +131,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.gep(data, [arguments[1]], source_etype=ir.IntType(8))
         for_reading, keep_close, of_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep_close, of_data)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, keep_close, of_data)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
