@@ -37,9 +37,9 @@ _NOT_OF_THE_JOB |= {"spectra", "db", "contaminants", "genome"}
 
 # By depth: the kernels that a search comes to last, in the order in which it needs them.
 _LATER_KERNELS = {
-    "exact": ("exact", "score"),
-    "shift": ("exact", "score", "shift_scan", "shift"),
-    "homology": ("exact", "score", "extend", "align", "shift_scan", "shift"),
+    "exact": ("digest", "exact", "score"),
+    "shift": ("digest", "exact", "score", "shift_scan", "shift"),
+    "homology": ("score", "extend", "align", "shift_scan", "shift"),
 }
 
 

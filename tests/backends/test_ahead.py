@@ -6,6 +6,7 @@ from numba import typeof
 from gpusearch.backends.ahead import compile_kernels
 
 KERNELS = {
+    "digest": "_digest",
     "exact": "_exact",
     "score": "_score",
     "extend": "_extend",
