@@ -17,6 +17,7 @@ from gpusearch.database.sequences import MARGIN, Chunk
 from gpusearch.database.words import WORD_LENGTH
 from tests.backends import plain
 from tests.backends.plain_lattice import end_points, lattices
+from tests.emulation import emulated_backend
 
 ALL_HITS = Effort(least_flanks=-50_000, drop=300, least_score=-5000, unseen=16, end_bonus=35)
 efforts = st.sampled_from([ALL_HITS, Effort(-20, 96, -50, 16, 35), Effort(-150, 0, -300, 0, 0)])
@@ -131,3 +132,10 @@ def test_no_seeds_and_no_readings(backend):
 
 def test_same_in_batches(backend):
     plain.assert_same_in_batches(backend, extend, *example(7)[0], budget=2_000_000)
+
+
+def test_more_paths_than_the_cpu_can_remember():
+    """The emulated device remembers none."""
+    case = MadeUpRelatives(1, letters="GASPVTLKNDEF", residues=600_000, steps_per_da=150.0, lengths=(24, 24))
+    arguments = *case.lattice, case.changes, case.seeds(120), case.words, ALL_HITS._replace(drop=2000), 60
+    assert identical(extend(*arguments), emulated_backend().run(extend, *arguments))

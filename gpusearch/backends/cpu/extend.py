@@ -1,6 +1,6 @@
 """Looks seeds up in the database, and extends each hit along it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,12 @@ def extend(
 
     def walk(first: int, last: int) -> None:
         lattice = empty_lattice(readings, grid)
-        room = empty_walks(lattice), np.zeros((2, CODES), np.int32), np.zeros(_SIFTED + _LOOK_AHEAD, np.int32)
+        room = (
+            empty_walks(lattice),
+            np.zeros(2, np.int64),
+            np.zeros((2, CODES), np.int32),
+            np.zeros(_SIFTED + _LOOK_AHEAD, np.int32),
+        )
         _extend(first, last, ions, shapes, readings, grid, changes, seeds, index, effort, lattice, room, best)
 
     in_threads(walk, len(readings.query))
@@ -109,12 +114,24 @@ def _walk(
     return highest, covered
 
 
-@inline
-def _first_node(walks: Walks, grid: Grid, slack: int, side: int, point: int) -> int:
-    return 0 if terminal_at(grid, side, point, slack) >= 0 else node_of(walks, side, point)
+@hot
+def _first_steps(
+    walks: Walks, lattice: Lattice, grid: Grid, changes: Changes, effort: Effort, slack: int, miss: int,
+    side: int, point: int, first_gain: Array,
+) -> int:  # fmt: skip
+    """The node where a side's walks start, or 0 at a terminal. Fills in each code's gain there."""
+    node = 0 if terminal_at(grid, side, point, slack) >= 0 else node_of(walks, side, point)
+    for code in range(1, 27):
+        move = int64(walks.moves[node, code]) if node else 1
+        if move == 0:
+            move = learn_move(
+                walks, lattice, grid, changes, miss, effort.unseen, slack, effort.drop, node, code
+            )
+        first_gain[side, code] = move >> NODE_BITS
+    return node
 
 
-@inline
+@hot
 def _sift(index: WordIndex, first: int, last: int, first_gain: Array, least: int, starts: Array) -> int:
     """Lists the hits whose flanks gain enough, with no branch."""
     count = 0
@@ -130,10 +147,10 @@ def _sift(index: WordIndex, first: int, last: int, first_gain: Array, least: int
 @hot
 def _extend(
     first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes,
-    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Walks, Array, Array],
+    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Any, ...],
     best: Best,
 ) -> None:  # fmt: skip
-    (walks, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
+    (walks, nodes, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
     for reading in range(first, last):
         size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
         slack = int64(readings.slack[reading])
@@ -150,19 +167,10 @@ def _extend(
             for hit in range(index.first[word], index.first[word + 1], _SIFTED):
                 if walks.used[0] > NODES - _ROOM_FOR_SIFTED:
                     forget(walks)
-                nodes = (
-                    _first_node(walks, grid, slack, 0, points[0]),
-                    _first_node(walks, grid, slack, 1, points[1]),
-                )
-                for side in range(2 * (hit == index.first[word])):
-                    for code in range(1, 27):
-                        move = int64(walks.moves[nodes[side], code]) if nodes[side] else 1
-                        if move == 0:
-                            move = learn_move(
-                                walks, lattice, grid, changes, miss, effort.unseen, slack, effort.drop,
-                                nodes[side], code,
-                            )  # fmt: skip
-                        first_gain[side, code] = move >> NODE_BITS
+                for side in range(2):
+                    nodes[side] = _first_steps(
+                        walks, lattice, grid, changes, effort, slack, miss, side, points[side], first_gain
+                    )
                 stop = min(hit + _SIFTED, index.first[word + 1])
                 for nth in range(_sift(index, hit, stop, first_gain, effort.least_flanks - base, starts)):
                     prefetch(residues, starts[uint64(nth + _LOOK_AHEAD)])
