@@ -2,10 +2,9 @@
 
 python -m bench.processors
 
-Run it on x86-64. No ARM code is run: each compiled function's LLVM is turned into AArch64 assembly.
+Run it on x86-64. No ARM code is run: each compiled function's LLVM is turned into AArch64 machine code.
 """
 
-import re
 import sys
 import tempfile
 
@@ -46,14 +45,14 @@ def compile_for_arm() -> None:
     arm = llvm.Target.from_triple("aarch64-linux-gnu").create_target_machine(features="+neon")
     modules = [module for name, module in sys.modules.items() if name.startswith("gpusearch.")]
     functions = {one for module in modules for one in vars(module).values() if isinstance(one, Dispatcher)}
-    count = vectorised = 0
+    count = 0
     for code in (code for function in functions for code in function.inspect_llvm().values()):
         # Numba's own counting of references has by now become an x86 intrinsic.
         module = llvm.parse_assembly(code.replace("llvm.x86.atomic", "atomic").replace(" immarg", ""))
         module.triple, module.data_layout = arm.triple, str(arm.target_data)
+        arm.emit_object(module)
         count += 1
-        vectorised += bool(re.search(r"v\d+\.(16b|8h|4s|2d)", arm.emit_assembly(module)))
-    print(f"{count} functions compile for AArch64; {vectorised} use NEON")
+    print(f"{count} functions compile for AArch64")
 
 
 def arm() -> None:

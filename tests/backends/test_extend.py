@@ -136,6 +136,6 @@ def test_same_in_batches(backend):
 
 def test_more_paths_than_the_cpu_can_remember():
     """The emulated device remembers none."""
-    case = MadeUpRelatives(1, letters="GASPVTLKNDEF", residues=600_000, steps_per_da=150.0, lengths=(24, 24))
+    case = MadeUpRelatives(1, letters="GASPVTLKNDEF", residues=600_000, steps_per_da=150.0, lengths=(38, 38))
     arguments = *case.lattice, case.changes, case.seeds(120), case.words, ALL_HITS._replace(drop=2000), 60
     assert identical(extend(*arguments), emulated_backend().run(extend, *arguments))

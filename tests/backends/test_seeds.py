@@ -81,7 +81,8 @@ def test_best_is_the_score_of_the_best_sequence(seed):
     case = small(seed, letters="GAK", lengths=(3, 4))
     (expected,), filled = lattices(*case.lattice), empty_lattice(case.readings, case.grid)
     assert fill_lattice(case.ions, case.shapes, case.readings, 0, case.grid, filled) == expected.size
-    assert (filled.gain.tolist(), filled.best.tolist()) == (list(expected.gain), list(expected.best))
+    gain, best = filled.gain[:, : expected.size], filled.best[:, : expected.size]
+    assert (gain.tolist(), best.tolist()) == (list(expected.gain), list(expected.best))
     for side in range(2):
         reached = {}
 
@@ -95,7 +96,7 @@ def test_best_is_the_score_of_the_best_sequence(seed):
 
         for point, terminals in expected.terminals[side].items():
             visit(point, int(case.grid.terminal_points[side, terminals].max()))
-        assert reached == {p: best for p, best in enumerate(filled.best[side].tolist()) if best > REACHED}
+        assert reached == {p: score for p, score in enumerate(best[side].tolist()) if score > REACHED}
 
 
 def test_a_fine_grid_and_long_words(backend):
