@@ -1,6 +1,6 @@
 """How fast is a search, as a whole process on two threads, beside Sage in the same run?
 
-GPUSEARCH_PEER_PYTHON=peers/bin/python python -m bench.speed [large|small|homology|first] [--rounds N]
+GPUSEARCH_PEER_PYTHON=peers/bin/python python -m bench.speed [large|threads|small|homology|first] [--rounds N]
 
 Sage's time is its own work, as its binding reports it. Each figure is the median of the rounds.
 """
@@ -8,6 +8,7 @@ Sage's time is its own work, as its binding reports it. Each figure is the media
 import argparse
 import json
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -20,11 +21,16 @@ DATABASES = [proteome("human"), proteome("contaminants")]
 
 
 def ours(
-    spectra: list[Path], *flags: object, databases: list[Path] = DATABASES, threads: int = 2, env=None
+    spectra: list[Path],
+    *flags: object,
+    databases: list[Path] = DATABASES,
+    threads: int = 2,
+    env=None,
+    output="speed-out",
 ) -> Cost:
     given = [word for path in databases for word in ("--db", path)]
-    output = ["-o", work_path("speed-out"), "--overwrite", "--backend", "cpu", "--threads", threads]
-    return timed(*GPUSEARCH, "search", *spectra, *given, *flags, *output, env=env)
+    rest = ["-o", work_path(output), "--overwrite", "--backend", "cpu", "--threads", threads]
+    return timed(*GPUSEARCH, "search", *spectra, *given, *flags, *rest, env=env)
 
 
 def sage(spectra: Path, *flags: str) -> Cost:
@@ -46,10 +52,24 @@ def compare(title: str, our_costs: list[Cost], their_costs: list[Cost], target: 
 
 def large(rounds: int) -> None:
     path, flags = speed_set(), ("--depth", "exact")
-    costs = [(ours([path], *flags), sage(path), ours([path], *flags, threads=1)) for _ in range(rounds)]
-    two, theirs, one = map(list, zip(*costs, strict=True))
-    compare("speed set, exact / Sage", two, theirs, "5, in 1,024 MB")
+    costs = [(ours([path], *flags), sage(path)) for _ in range(rounds)]
+    compare("speed set, exact / Sage", *map(list, zip(*costs, strict=True)), "5, in 1,024 MB")
+
+
+def threads(rounds: int) -> None:
+    """Two searches of one thread each, side by side, show what the second core is worth at best."""
+
+    def search(threads: int, output: str = "speed-out") -> Cost:
+        return ours([speed_set()], "--depth", "exact", threads=threads, output=output)
+
+    costs = []
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(rounds):
+            two, one, beside = search(2), search(1), max(pool.map(search, (1, 1), ("speed-out", "beside")))
+            costs.append((two, one, beside._replace(seconds=beside.seconds / 2)))
+    two, one, half = map(list, zip(*costs, strict=True))
     compare("speed set, two threads / one", two, one, "1.8")
+    compare("each of two searches at once / one", half, one, "none")
 
 
 def small(rounds: int) -> None:
@@ -91,7 +111,7 @@ def first(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (large, small, homology, first)}
+    parts = {part.__name__: part for part in (large, threads, small, homology, first)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)

@@ -47,6 +47,12 @@ class Confident(NamedTuple):
     pairs: Pairs
     precursor_ppm: Array
     isotope: Array
+    decoys: int  # that score as well
+
+    @property
+    def surely_true(self) -> float:
+        """A wide window finds more by chance alone, above all in a distant database."""
+        return len(self.rows) - self.decoys - 2 * self.decoys**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,7 @@ class Pilot:
             if len(found.rows) >= _GOOD_YIELD * len(rows):
                 break
             rival = self._try(rows, guess)
-            if len(rival.rows) > _CLEAR_GAIN * len(found.rows) + 3:
+            if rival.surely_true > _CLEAR_GAIN * len(found.rows) + 3:
                 chosen, found = guess, rival
         return chosen, found
 
@@ -120,7 +126,9 @@ class Pilot:
         row, charge, ppm, isotope = (
             columns[name][sure] for name in ("row", "charge", "precursor_error_ppm", "isotope_error")
         )
-        return Confident(row, charge, take_pairs(forms.pairs, sure), ppm, isotope)
+        return Confident(
+            row, charge, take_pairs(forms.pairs, sure), ppm, isotope, int(np.sum(is_sure & is_decoy))
+        )
 
     def _measure(self, acquisition: Acquisition, found: Confident) -> Instrument:
         scorer = self._scorer(acquisition)

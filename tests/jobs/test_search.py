@@ -227,3 +227,14 @@ def test_real_runs(shared):
     databases = [data / f"proteomes/{name}.fasta.gz" for name in ("yeast", "contaminants")]
     for name, fewest in (("yeast-hcd.mzML.gz", 46), ("yeast-etd.mzML.gz", 33), ("yeast-iontrap.ms2.gz", 62)):
         assert len(gs.search(data / "runs" / name, databases, depth="exact").psms) >= fewest
+
+
+@pytest.mark.filterwarnings("ignore::gpusearch.InputWarning")
+@pytest.mark.parametrize("species", ["ecoli", "yeast"])
+def test_chance_matches_in_a_distant_database_choose_no_settings(shared, species):
+    runs = sorted((shared / "data/runs").glob("human-*.mzML.gz"))
+    pooled = gs.read_spectra(runs)
+    pooled.fragmentation[:] = ""
+    settings = gs.search(pooled, shared / f"data/proteomes/{species}.fasta.gz", depth="exact").settings
+    assert settings["fragmentation"] == "hcd"
+    assert settings["precursor_tol"] in ("20ppm", "30ppm")
