@@ -99,7 +99,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (herceptin, nanobody, albumin, simulated, speed)}
+    parts = {part.__name__: part for part in (speed, herceptin, nanobody, albumin, simulated)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     warnings.simplefilter("ignore", gs.InputWarning)

@@ -27,7 +27,10 @@ def work_path(name: str) -> Path:
 
 
 def timed(*command: object, env: dict[str, str] | None = None) -> Cost:
-    """Run a command to its end: wall time, peak memory and what it printed."""
+    """Run a command to its end: wall time, peak memory and what it printed.
+
+    Linux starts a child's peak at its parent's, so time things before this process has grown.
+    """
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         process = subprocess.Popen(

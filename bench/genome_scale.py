@@ -143,13 +143,13 @@ def resume(megabases: float) -> None:
 
 
 def dask(megabases: float) -> None:
-    """Wide tolerances and four decoys make the minute. The clusters are warm before the clock starts."""
+    """Wide tolerances and six decoys make the minute. The clusters are warm before the clock starts."""
     from gpusearch.execution.cluster import local_cluster
 
     run, seconds = DATA / "runs/ecoli-iontrap.mgf.gz", []
     for workers in (1, 2):
         with local_cluster(workers) as cluster:
-            flags = *ION_TRAP, "--decoys", 4, "--threads", 2, "--scheduler", cluster.scheduler_address
+            flags = *ION_TRAP, "--decoys", 6, "--threads", 2, "--scheduler", cluster.scheduler_address
             search(run, "--genome", chromosome(1), *flags)
             seconds.append(search(run, "--genome", chromosome(0.7 * megabases), *flags).seconds)
     print(
