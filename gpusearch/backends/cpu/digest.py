@@ -1,11 +1,11 @@
 """Digests a chunk into peptide forms, indexed by mass."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.chemistry.masses import CODE_MASK, CODES, UNITS_PER_DA
-from gpusearch.compiled import Array, hot, inline
+from gpusearch.chemistry.masses import CODE_MASK, UNITS_PER_DA
+from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import (
     COST_SHIFT,
@@ -17,22 +17,32 @@ from gpusearch.database.digestion import (
     METHIONINE,
     MISSED_CLEAVAGE_COST,
     MOD_BITS,
-    MOD_MASK,
     MODIFICATION_COST,
     MOST_FORMS,
     SLOT_BITS,
-    SLOTS,
-    TERMINI,
     PeptideIndex,
     Rules,
-    may_start_protein,
 )
 from gpusearch.database.sequences import Copies
 from gpusearch.errors import InputError
 
 MOST_LOST = 1000 * UNITS_PER_DA  # by all of a peptide's modifications
 
-_STARTS_AT_ONCE = 4096
+_BLOCK = 2048  # places at once, so that their running sums stay in the first cache
+_NO_MASS = 1 << 32  # of a residue that no peptide may hold: too heavy for any
+
+
+class _Room(NamedTuple):
+    """Scratch for one block. Places count from its first, and run on for the longest peptide."""
+
+    mass: Array  # by place: the sum of the residues before it
+    sites_before: Array  # by place: how many of `sites` lie before it
+    modifiable_before: Array
+    sites: Array  # the places before which the enzyme cuts
+    modifiable: Array  # the places whose side chain can take a modification
+    starts: Array  # place << 1 | whether a protein may start there
+    peptides: Array  # [nth, (place, length, cost, whether it starts a protein)]
+    forms: Array  # of one peptide: [nth, (mass, slots, slots filled, variable ones, the last one's site)]
 
 
 def digest(
@@ -45,13 +55,18 @@ def digest(
     """
     assert len(copies.residues) <= LARGEST_CHUNK
     found = np.empty(most_forms + MOST_FORMS * (rules.max_length + 1), FORM)
-    first = np.zeros(len(wanted) + 1, np.int32)
-    options = np.empty(((rules.max_length + 2) * MOD_MASK, 2), np.int32)
-    room = np.empty(_STARTS_AT_ONCE, np.int32), options, np.empty(SLOTS + 1, np.int64)
-    end, count = _digest(copies, rules, wanted, begin, most_forms, found, first, room)
+    by_place = np.empty((5, _BLOCK + rules.max_length + 2), np.int32)
+    room = _Room(
+        np.empty(by_place.shape[1], np.int64),
+        *by_place,
+        np.empty((_BLOCK * rules.max_length + 1, 4), np.int32),
+        np.empty((MOST_FORMS, 5), np.int64),
+    )  # type: ignore[call-arg]
+    has_terminal = bool(rules.fitting[1:].any())
+    end, count = _digest(copies, rules, has_terminal, wanted, begin, most_forms, found, room)
     if count < 0:
         raise too_many_forms()
-    forms = np.empty(count, FORM)
+    first, forms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, FORM)
     _sort(found, first, forms)
     return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, forms, first), end
 
@@ -63,184 +78,147 @@ def too_many_forms() -> InputError:
     )
 
 
-@inline
-def _list_starts(
-    residues: Array, first: int, last: int, is_genome: bool, loose_ends: int, starts: Array
-) -> int:
-    """Every place at which a peptide may start; with no branch, for speed."""
-    count, before = 0, residues[first - 1] & CODE_MASK
-    may_lose_met = (before == METHIONINE) & (is_genome | (residues[first - 2] & CODE_MASK == 0))
-    for at in range(first, last):
-        residue = residues[np.uint64(at)]
+@hot
+def _survey(residues: Array, first: int, size: int, is_genome: bool, rules: Rules, room: _Room) -> int:
+    """Fill the room's running sums and lists, with no branch. Returns the number of starts."""
+    mass = sites = modifiable = starts = 0
+    before = residues[first - 1] & CODE_MASK
+    after_first_met = (before == METHIONINE) & (is_genome | (residues[first - 2] & CODE_MASK == 0))
+    for place in range(uint64(size + rules.max_length + 1)):
+        residue = residues[uint64(first) + place]
         code = residue & CODE_MASK
-        is_first_met = (code == METHIONINE) & (is_genome | (before == 0))
-        starts[np.uint64(count)] = at
-        count += (code != 0) & ((residue >= CUT) | is_first_met | may_lose_met | (loose_ends > 0))
-        before, may_lose_met = code, is_first_met
-    return count
+        room.mass[place], room.sites_before[place], room.modifiable_before[place] = mass, sites, modifiable
+        room.sites[uint64(sites)] = room.modifiable[uint64(modifiable)] = place
+        mass += rules.residue_mass[uint64(code)] + _NO_MASS * (rules.residue_mass[uint64(code)] == 0)
+        sites += residue >= CUT
+        modifiable += rules.fitting[0, uint64(code)] != 0
+        is_met = code == METHIONINE
+        is_first = after_first_met | (is_met if is_genome else before == 0)
+        room.starts[uint64(starts)] = int64(place) << 1 | is_first
+        starts += (
+            (code != 0) & ((residue >= CUT) | is_first | (rules.loose_ends > 0)) & (place < uint64(size))
+        )
+        before, after_first_met = code, is_met & (is_genome | (before == 0))
+    room.sites[sites] = size + rules.max_length  # too far from every start
+    return starts
 
 
-@inline
-def _add(
-    found: Array, count: int, counts: Array, wanted: Array, mass: int, span: int, slots: int, cost: int
-) -> int:
-    at = np.uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))
-    form = found[np.uint64(count)]
-    form.mass, form.span, form.marks = mass, span, slots | min(cost, HIGHEST_COST) << COST_SHIFT
-    counts[at] += wanted[at]
-    return count + wanted[at]
-
-
-@inline
-def _list_options(
-    residues: Array, start: int, length: int, is_first: bool, rules: Rules, options: Array
-) -> int:
-    """Each (slot, site) that a modification could take, by residue. A terminus is a site of its own."""
-    count = 0
-    for site in range(length + 2):
-        residue = min(max(site - 1, 0), length - 1)
-        code = residues[start + residue] & CODE_MASK
-        if site == 0:
-            bits = rules.fitting[1, code] | rules.fitting[2, code] * is_first
-        elif site <= length:
-            bits = np.int64(rules.fitting[0, code])
-        else:
-            bits = rules.fitting[3, code] | rules.fitting[4, code] * (
-                residues[start + length] & CODE_MASK == 0
-            )
-        number = 0
-        while bits:
-            if bits & 1:
-                options[count, 0], options[count, 1] = residue << MOD_BITS | number, site
-                count += 1
-            bits >>= 1
-            number += 1
-    return count
-
-
-@inline
-def _add_forms(
-    found: Array, count: int, counts: Array, wanted: Array, mass: int, span: int, cost: int,
-    rules: Rules, options: Array, option_count: int, chosen: Array,
+@hot
+def _list_peptides(
+    residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool, rules: Rules,
+    wanted: Array, room: _Room,
 ) -> int:  # fmt: skip
-    """Add each choice of up to max_mods options at different sites. Returns the count, or -1 for too many."""
-    depth = 0
-    for _ in range(MOST_FORMS):
-        slots: Any = 0
-        total, filled, taken = mass, 0, 0
-        for option in range(option_count):
-            number = options[option, 0] & MOD_MASK
-            is_chosen = taken < depth and chosen[taken] == option
-            if is_chosen or rules.forced >> number & 1:
-                slots |= np.int64(options[option, 0]) << SLOT_BITS * filled
-                total += rules.mod_mass[number]
-                filled += 1
-                taken += is_chosen
-        if total > 0:
-            count = _add(found, count, counts, wanted, total, span, slots, cost + depth * MODIFICATION_COST)
-        option = chosen[depth - 1] + 1 if depth else 0
-        if depth == rules.max_mods:
-            option = option_count
-        while True:
-            while option < option_count and (
-                rules.forced >> (options[option, 0] & MOD_MASK) & 1
-                or (depth and options[option, 1] == options[chosen[depth - 1], 1])
-            ):
-                option += 1
-            if option < option_count:
-                break
-            if depth == 0:
-                return count
-            depth -= 1
-            option = chosen[depth] + 1
-        chosen[depth] = option
-        depth += 1
-    return -1
-
-
-@inline
-def _add_peptides(
-    residues: Array, start: Any, is_genome: bool, has_terminal: bool, rules: Rules, wanted: Array,
-    found: Array, count: int, counts: Array, options: Array, chosen: Array,
-) -> int:  # fmt: skip
-    """All that start at one place. Returns as `_add_forms` does."""
-    residue_mass, side_chains = rules.residue_mass, rules.fitting[0]
+    """Those of a wanted mass, and those that a modification could bring to one. Returns their count."""
     heaviest = (len(wanted) << INDEX_SHIFT) + MOST_LOST
     missed_cost = MISSED_CLEAVAGE_COST if rules.loose_end_cost else 0
-    is_first = may_start_protein(residues, start, is_genome)
-    loose_start = residues[start] < CUT and not is_first
-    # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
-    odd_start = loose_start or (is_genome and not is_first and residues[start - 1] & CODE_MASK == 0)
-    any_end = loose_start < rules.loose_ends
-    mass = missed = modifiable = 0
-    for length in range(1, rules.max_length + 1):
-        code = np.uint64(residues[np.uint64(start + length - 1)] & CODE_MASK)
-        if residue_mass[code] == 0:
-            break
-        mass += residue_mass[code]
-        modifiable |= side_chains[code]
-        at_site = residues[np.uint64(start + length)] >= CUT
-        if not (at_site or any_end):
-            continue
-        if mass > heaviest:
-            break
-        if length >= rules.min_length:
-            span = start << LENGTH_BITS | length
-            cost = missed * missed_cost + (odd_start + (not at_site)) * rules.loose_end_cost
-            if modifiable or has_terminal:
-                option_count = _list_options(residues, start, length, is_first, rules, options)
-                count = _add_forms(
-                    found, count, counts, wanted, mass, span, cost, rules, options, option_count, chosen
-                )
-                if count < 0:
-                    break
-            else:
-                count = _add(found, count, counts, wanted, mass, span, 0, cost)
-        missed += at_site
-        if missed > rules.missed_cleavages:
-            break
+    last_site = room.sites_before[size + rules.max_length]
+    count = 0
+    for nth in range(uint64(starts)):
+        start, is_first = room.starts[nth] >> 1, room.starts[nth] & 1 == 1
+        loose_start = (residues[uint64(first + start)] < CUT) & (not is_first)
+        # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
+        after_stop = is_genome & (not is_first) & (residues[uint64(first + start - 1)] & CODE_MASK == 0)
+        any_end, next_site = loose_start < rules.loose_ends, room.sites_before[uint64(start + 1)]
+        for step in range(rules.max_length if any_end else min(rules.missed_cleavages, rules.max_length) + 1):
+            end = start + step + 1 if any_end else room.sites[uint64(min(next_site + step, last_site))]
+            mass = room.mass[uint64(end)] - room.mass[uint64(start)]
+            missed = room.sites_before[uint64(end)] - next_site
+            fits = (end - start <= rules.max_length) & (mass <= heaviest) & (missed <= rules.missed_cleavages)
+            if any_end and not fits:
+                break
+            loose_ends = (loose_start | after_stop) + (residues[uint64(first + end)] < CUT)
+            row = uint64(count)
+            room.peptides[row, 0], room.peptides[row, 1], room.peptides[row, 3] = start, end - start, is_first
+            room.peptides[row, 2] = missed * missed_cost + loose_ends * rules.loose_end_cost
+            has_forms = room.modifiable_before[uint64(end)] > room.modifiable_before[uint64(start)]
+            is_wanted = wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))]
+            count += fits & (end - start >= rules.min_length) & (is_wanted | has_forms | has_terminal)
+    return count
+
+
+@inline
+def _modify(forms: Array, count: int, bits: int, residue: int, site: int, rules: Rules) -> int:
+    """Put each modification of `bits` on the site: a fixed one on every form, a variable one on a copy.
+
+    Returns the new count, or -1 for too many.
+    """
+    number = 0
+    while bits >> number:
+        if bits >> number & 1:
+            is_variable = rules.forced >> number & 1 == 0
+            for old in range(count):
+                if is_variable and (forms[old, 3] == rules.max_mods or forms[old, 4] == site):
+                    continue
+                new = count if is_variable else old
+                if new == MOST_FORMS:
+                    return -1
+                forms[new, 0] = forms[old, 0] + rules.mod_mass[number]
+                forms[new, 1] = forms[old, 1] | (residue << MOD_BITS | number) << SLOT_BITS * forms[old, 2]
+                forms[new, 2], forms[new, 3] = forms[old, 2] + 1, forms[old, 3] + is_variable
+                forms[new, 4] = site if is_variable else forms[old, 4]
+                count += is_variable
+        number += 1
+    return count
+
+
+@inline
+def _list_forms(residues: Array, first: int, nth: int, has_terminal: bool, rules: Rules, room: _Room) -> int:
+    """Of one peptide, from its N terminus on. A terminus is a site of its own. Returns as `_modify` does."""
+    start, length = int64(room.peptides[nth, 0]), int64(room.peptides[nth, 1])
+    forms, fitting, count = room.forms, rules.fitting, int64(1)
+    forms[0, 0], forms[0, 4] = room.mass[start + length] - room.mass[start], -1
+    forms[0, 1] = forms[0, 2] = forms[0, 3] = 0
+    inner, last = room.modifiable_before[start], room.modifiable_before[start + length]
+    for site in range(inner - has_terminal, last + has_terminal):
+        residue = 0 if site < inner else length - 1 if site == last else room.modifiable[site] - start
+        code = residues[first + start + residue] & CODE_MASK
+        if site < inner:
+            bits = fitting[1, code] | fitting[2, code] * room.peptides[nth, 3]
+        elif site < last:
+            bits = fitting[0, code]
+        else:
+            bits = fitting[3, code] | fitting[4, code] * (residues[first + start + length] & CODE_MASK == 0)
+        count = _modify(forms, count, int64(bits), residue, site + 1, rules)
     return count
 
 
 @hot
 def _digest(
-    copies: Copies, rules: Rules, wanted: Array, begin: int, most_forms: int, found: Array, counts: Array,
-    room: tuple[Array, Array, Array],
+    copies: Copies, rules: Rules, has_terminal: bool, wanted: Array, begin: int, most_forms: int,
+    found: Array, room: _Room,
 ) -> tuple[int, int]:  # fmt: skip
-    (starts, options, chosen), residues, is_genome = room, copies.residues, copies.is_genome
-    has_terminal, count = False, 0
-    for residue in range(CODES):
-        for terminus in range(1, len(TERMINI)):
-            has_terminal |= rules.fitting[terminus, residue] != 0
+    residues, is_genome, count = copies.residues, copies.is_genome, 0
     for copy in range(0, len(residues), copies.stride):
-        for first in range(max(copy + copies.first, begin), copy + copies.last, len(starts)):
-            last = min(first + len(starts), copy + copies.last)
-            for nth in range(_list_starts(residues, first, last, is_genome, rules.loose_ends, starts)):
-                start = np.int64(starts[np.uint64(nth)])
-                if not 0 <= count < most_forms:
-                    return int(start), count
-                count = _add_peptides(
-                    residues,
-                    start,
-                    is_genome,
-                    has_terminal,
-                    rules,
-                    wanted,
-                    found,
-                    count,
-                    counts,
-                    options,
-                    chosen,
-                )
+        for first in range(max(copy + copies.first, begin), copy + copies.last, _BLOCK):
+            size, previous = min(_BLOCK, copy + copies.last - first), -1
+            starts = _survey(residues, first, size, is_genome, rules, room)
+            listed = _list_peptides(
+                residues, first, size, starts, is_genome, has_terminal, rules, wanted, room
+            )
+            for nth in range(listed):
+                start = first + room.peptides[nth, 0]
+                if count >= most_forms and start != previous:
+                    return start, count
+                previous, forms = start, _list_forms(residues, first, nth, has_terminal, rules, room)
+                if forms < 0:
+                    return start, -1
+                for row in range(uint64(forms)):
+                    mass, form = max(room.forms[row, 0], 0), found[uint64(count)]
+                    cost = min(room.peptides[nth, 2] + room.forms[row, 3] * MODIFICATION_COST, HIGHEST_COST)
+                    form.mass, form.span = mass, start << LENGTH_BITS | room.peptides[nth, 1]
+                    form.marks = room.forms[row, 1] | cost << COST_SHIFT
+                    count += wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))] & (mass > 0)
     return len(residues), count
 
 
 @hot
 def _sort(found: Array, first: Array, forms: Array) -> None:
-    """A counting sort. `first` comes with each bin's count."""
+    """A counting sort."""
+    for entry in range(len(forms)):
+        first[uint64(found[entry].mass >> INDEX_SHIFT)] += 1
     for at in range(1, len(first)):
         first[at] += first[at - 1]
     for entry in range(len(forms) - 1, -1, -1):
-        slot = np.uint64(found[entry].mass >> INDEX_SHIFT)
+        slot = uint64(found[entry].mass >> INDEX_SHIFT)
         first[slot] -= 1
-        forms[np.uint64(first[slot])] = found[entry]
+        forms[uint64(first[slot])] = found[entry]
