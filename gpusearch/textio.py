@@ -26,6 +26,7 @@ _OTHER_ARCHIVES = {
     b"7z\xbc\xaf": "a 7z archive",
 }
 _NON_ASCII_WORD = re.compile(rb"(?<=[\x00-\x7f])[\x80-\xff]{4,}+(?=[\x00-\x7f])")
+_IS_NON_ASCII = bytes(byte >> 7 for byte in range(256))
 _MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -131,6 +132,8 @@ def _encoding(head: bytes) -> str:
 
 def _warn_of_code_page(chunk: bytes, path: PathLike) -> bool:
     """Western text has single accents. A whole word that is not UTF-8 is in some other code page."""
+    if b"\1\1\1\1" not in chunk.translate(_IS_NON_ASCII):  # far quicker than the pattern
+        return False
     try:
         b" ".join(_NON_ASCII_WORD.findall(chunk)).decode()
     except UnicodeError:

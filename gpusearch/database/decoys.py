@@ -8,7 +8,8 @@ whatever protein or chunk it lies.
 import numpy as np
 
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.compiled import Array, hot
+from gpusearch.chemistry.masses import CODE_MASK, CODES
+from gpusearch.compiled import Array, hot, uint64
 
 # Flags in the high bits of a residue's byte.
 SEGMENT = 32  # a shuffled segment starts here
@@ -23,19 +24,27 @@ def decoy_prefix(copy: int) -> str:
 def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
     """Flag the codes of whole sequences, in place. With no enzyme, segments end where trypsin would cut."""
     cutter = enzyme if enzyme.rule else Enzyme.parse("trypsin")
-    cuts = np.zeros(0, np.bool_) if cutter.sees_one_bond else cutter.cuts(codes)
-    _mark(codes, cutter.bonds, cuts, bool(enzyme.rule))
+    at_cut = np.uint8(SEGMENT | CUT * bool(enzyme.rule))
+    flags = cutter.bonds * cutter.sees_one_bond * at_cut
+    flags[0, :] = flags[:, 0] = SEGMENT | CUT
+    if not cutter.sees_one_bond:
+        codes |= cutter.cuts(codes) * at_cut
+    _mark(codes, flags.ravel())
     return codes
 
 
 @hot
-def _mark(codes: Array, bonds: Array, cuts: Array, is_specific: bool) -> None:
-    """Where `cuts` is empty, `bonds` decides."""
-    run, previous = 0, np.uint8(0)
-    for at in range(np.uint64(len(codes))):
-        code = codes[at]
-        is_end = (code == 0) | (previous == 0)
-        is_cut = cuts[at] if len(cuts) else bonds[previous, code]
-        starts = is_end | is_cut | (run == LONGEST_SEGMENT)
-        codes[at] = code | SEGMENT * starts | CUT * (is_end | (is_cut & is_specific))
-        run, previous = run * (not starts) + 1, code
+def _mark(codes: Array, flags: Array) -> None:
+    """Flag each residue by its bond to the one before; then part the segments that are too long."""
+    before = uint64(0)
+    for at in range(uint64(len(codes))):
+        code = uint64(codes[at] & CODE_MASK)
+        codes[at] |= flags[before * uint64(CODES) + code]
+        before = code
+    start = 0
+    while start + LONGEST_SEGMENT < len(codes):
+        last = start + LONGEST_SEGMENT
+        while not codes[uint64(last)] & SEGMENT:
+            last -= 1
+        start = last if last > start else start + LONGEST_SEGMENT
+        codes[start] |= SEGMENT

@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.chemistry.masses import CODE_MASK, decode
+from gpusearch.chemistry.masses import decode
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
 from gpusearch.database.sequences import COPY_SHIFT, Database, Entries
@@ -92,7 +92,7 @@ class Genome(Database):
         for first, last in self.bounds(_GENE_SAMPLE_RESIDUES):
             residues = np.zeros(last - first + 1, np.uint8)
             self._spool.read_into(first, residues[:-1])
-            more_starts, more_lengths = open_frames(residues & CODE_MASK, shortest)
+            more_starts, more_lengths = open_frames(residues, shortest)
             starts, lengths = np.append(starts, first + more_starts), np.append(lengths, more_lengths)
             longest = np.argsort(-lengths, kind="stable")
             kept = np.sort(longest[np.cumsum(lengths[longest]) <= _GENE_SAMPLE_RESIDUES])

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, encode
-from gpusearch.compiled import Array, hot
+from gpusearch.compiled import Array, hot, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import may_start_protein
 from gpusearch.database.sequences import Chunk
 
 _LONGEST_WORD = 7
-_BUCKET_BITS = 20
+_BUCKETS_PER_PEPTIDE = 32  # so few are used that most places end at one look in a small table
+_MOST_BUCKET_BITS = 21
 _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -38,6 +39,7 @@ class PeptideSet(NamedTuple):
     codes: Array
     offsets: Array
     word_length: int
+    bucket_shift: int
     head: Array
     following: Array
 
@@ -49,13 +51,14 @@ class PeptideSet(NamedTuple):
         words = np.zeros(len(peptides), np.uint64)
         for at in range(word_length):
             words = words << np.uint64(5) | codes[offsets[:-1] + at]
-        head, following = np.full(1 << _BUCKET_BITS, -1, np.int32), np.full(len(peptides), -1, np.int32)
-        buckets = words * _FACTOR >> np.uint64(64 - _BUCKET_BITS)
+        bits = min((_BUCKETS_PER_PEPTIDE * max(len(peptides), 1)).bit_length(), _MOST_BUCKET_BITS)
+        head, following = np.full(1 << bits, -1, np.int32), np.full(len(peptides), -1, np.int32)
+        buckets = words * _FACTOR >> np.uint64(64 - bits)
         order = np.argsort(buckets, kind="stable")
         head[buckets[order[::-1]]] = order[::-1]
         shared = buckets[order[1:]] == buckets[order[:-1]]
         following[order[:-1][shared]] = order[1:][shared]
-        return cls(codes, offsets, word_length, head, following)
+        return cls(codes, offsets, word_length, 64 - bits, head, following)
 
     def find(self, chunk: Chunk, most: int) -> tuple[Occurrences, Array]:
         """Each peptide's first `most` places for each number of loose ends, and the count of all of them."""
@@ -76,11 +79,14 @@ def _find(
     residues: Array, first: int, last: int, is_genome: bool, wanted: PeptideSet, is_used: Array, most: int,
     counts: Array, found: Array,
 ) -> int:  # fmt: skip
-    count, word, mask = 0, np.uint64(0), np.uint64((1 << 5 * wanted.word_length) - 1)
-    for end in range(first, last + wanted.word_length - 1):
-        word = (word << np.uint64(5) | SAME_MASS_CODE[np.uint64(residues[np.uint64(end)] & CODE_MASK)]) & mask
-        bucket, start = word * _FACTOR >> np.uint64(64 - _BUCKET_BITS), end - wanted.word_length + 1
-        if not is_used[bucket] or start < first:
+    count, word, mask = 0, uint64(0), uint64((1 << 5 * wanted.word_length) - 1)
+    for end in range(uint64(first), uint64(last + wanted.word_length - 1)):
+        word = word << uint64(5) | uint64(SAME_MASS_CODE[uint64(residues[end] & CODE_MASK)])
+        bucket = (word & mask) * _FACTOR >> uint64(wanted.bucket_shift)
+        if not is_used[bucket]:
+            continue
+        start = int64(end) - wanted.word_length + 1
+        if start < first:
             continue
         peptide = wanted.head[bucket]
         while peptide >= 0:

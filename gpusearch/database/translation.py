@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.compiled import Array, hot
+from gpusearch.chemistry.masses import CODE_MASK
+from gpusearch.compiled import Array, hot, int64, uint64
 from gpusearch.database.fasta import stream_sequences
 from gpusearch.database.genetic_codes import BASE_SETS, UNKNOWN, codon_table
 from gpusearch.database.spool import Spool
@@ -69,10 +70,9 @@ def six_frames(paths: Sequence[PathLike], codes: dict[str, int]) -> Iterator[tup
 
 def open_frames(residues: Array, shortest: int) -> tuple[Array, Array]:
     """The start and length of each stretch between two separators, in a piece that ends with one."""
-    ends = np.flatnonzero(residues == 0)
-    lengths = np.diff(ends, prepend=-1) - 1
-    is_long = lengths >= shortest
-    return (ends - lengths)[is_long], lengths[is_long]
+    starts, lengths = np.empty((2, len(residues) // (shortest + 1) + 1), np.int64)
+    count = _open_frames(residues, shortest, starts, lengths)
+    return starts[:count], lengths[:count]
 
 
 def _sequences(paths: Sequence[PathLike], named: set[str]) -> Iterator[tuple[str, Spool]]:
@@ -118,16 +118,37 @@ def _pieces(bases: Spool, frame: Frame, table: Array) -> Iterator[Array]:
 @hot
 def _translate(bases: Array, table: Array, is_reverse: bool, residues: Array) -> int:
     """Returns how many of `residues` there are up to their last separator."""
-    codons, unknown = len(bases) // 3, 0
-    for codon in range(codons):
-        at = np.uint64(3 * (codons - 1 - codon if is_reverse else codon))
-        first, second, third = bases[at], bases[at + np.uint64(1)], bases[at + np.uint64(2)]
-        code = table[np.uint64(np.int64(first) << 8 | np.int64(second) << 4 | np.int64(third))]
-        residues[np.uint64(codon)] = code
-        unknown = unknown + 1 if code == UNKNOWN else 0
-        if unknown > 2:
+    codons, has_unknown = len(bases) // 3, False
+    at, step = (3 * codons - 3, -3) if is_reverse else (0, 3)
+    for codon in range(uint64(codons)):
+        first, second, third = bases[uint64(at)], bases[uint64(at + 1)], bases[uint64(at + 2)]
+        residues[codon] = code = table[uint64(int64(first) << 8 | int64(second) << 4 | int64(third))]
+        has_unknown |= code == UNKNOWN
+        at += step
+    in_a_row = 0
+    for codon in range(codons if has_unknown else 0):
+        in_a_row = in_a_row + 1 if residues[codon] == UNKNOWN else 0
+        if in_a_row > 2:
             residues[codon - 1] = 0
     finished = len(residues)
     while finished and residues[finished - 1]:
         finished -= 1
     return finished
+
+
+@hot
+def _open_frames(residues: Array, shortest: int, starts: Array, lengths: Array) -> int:
+    """Looks back from where a frame would be long enough, so most residues are never read."""
+    count = start = 0
+    while start + shortest < len(residues):
+        end = start + shortest - 1
+        while end >= start and residues[uint64(end)] & CODE_MASK:
+            end -= 1
+        if end < start:
+            end = start + shortest
+            while end < len(residues) and residues[uint64(end)] & CODE_MASK:
+                end += 1
+            starts[count], lengths[count] = start, end - start
+            count += end < len(residues)
+        start = end + 1
+    return count

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.masses import encode
 from gpusearch.database import genome as genome_module
 from gpusearch.database import translation
 from gpusearch.database.annotation import Annotation
@@ -137,3 +138,10 @@ def test_a_bad_annotation_is_explained(tmp_path, text, message):
     (path := tmp_path / "a.gff").write_text(text)
     with pytest.raises(InputError, match=message):
         Annotation(path).check_names(["c"])
+
+
+@given(st.text("AK*", max_size=60), st.integers(1, 8))
+def test_open_frames_are_the_long_stretches_between_stops(letters, shortest):
+    starts, lengths = translation.open_frames(encode(letters + "*"), shortest)
+    expected = [(found.start(), len(found[0])) for found in re.finditer(f"[^*]{{{shortest},}}", letters)]
+    assert list(zip(starts.tolist(), lengths.tolist(), strict=True)) == expected
