@@ -5,6 +5,8 @@ import gzip
 import warnings
 import zlib
 from functools import cache
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -78,13 +80,18 @@ def genome_alone(run: str, options: dict) -> None:
     )
 
 
+def half_of_proteome(half: int) -> tuple[list[tuple[str, str]], Path]:
+    kept = [entry for entry in read(PROTEOME) if zlib.crc32(entry[0].encode()) % 2 == half]
+    path = work_path("ecoli-half.fasta")
+    path.write_text("".join(f">{header}\n{sequence}\n" for header, sequence in kept))
+    return kept, path
+
+
 def half_removed(run: str, options: dict) -> None:
     """Each half in turn."""
     whole = search(run, db=PROTEOME, fdr=0.05, **options)
     for half in (0, 1):
-        kept = [entry for entry in read(PROTEOME) if zlib.crc32(entry[0].encode()) % 2 == half]
-        path = work_path("ecoli-half.fasta")
-        path.write_text("".join(f">{header}\n{sequence}\n" for header, sequence in kept))
+        kept, path = half_of_proteome(half)
         held = "*".join(sequence for _, sequence in kept).replace("I", "L")
         removed = {key for key in keys(whole) if key[1] not in held}
         psms = search(run, db=path, genome=GENOME, genetic_code=11, annotation=GFF, fdr=0.05, **options)
@@ -94,6 +101,25 @@ def half_removed(run: str, options: dict) -> None:
             f"{run}, half {half}: {back} of {len(removed)} come back as novel, {back / len(removed):.0%} "
             f"(target 75%); novel: {novel['novel_class'].value_counts().to_dict()}; {check_loci(psms, kept)}"
         )
+
+
+def novel_entrapment(options: dict, seeds: int = 6) -> None:
+    """The trap is the genome with its triplets shuffled in windows, so that genes keep their open frames."""
+    bases, found = np.frombuffer(read(GENOME)[0][1].encode(), np.uint8), []
+    windows = bases[: len(bases) // 90 * 90].reshape(-1, 30, 3)
+    for seed, run in product(range(seeds), RUNS):
+        order = np.random.default_rng(seed).random(windows.shape[:2]).argsort(axis=1)
+        shuffled = np.take_along_axis(windows, order[..., None], axis=1)
+        (trap := work_path("trap.fna")).write_bytes(b">trap\n%b\n" % shuffled.tobytes())
+        db = half_of_proteome(seed % 2)[1]
+        psms = search(run, db=db, genome=[GENOME, trap], genetic_code=11, fdr=0.05, **options)
+        found.append(psms[psms["novel"]])
+    novel = pd.concat(found)
+    is_trapped = novel["proteins"].str.fullmatch("(trap:[^;]*;?)+")
+    for fdr in (0.01, 0.05):
+        accepted = novel["q_value"] <= fdr
+        trapped, count = is_trapped[accepted].sum(), accepted.sum()
+        print(f"novel entrapment at {fdr:.0%}: {trapped} of {count}; false share {2 * trapped / count:.2%}")
 
 
 def same_score(run: str, options: dict) -> None:
@@ -123,6 +149,7 @@ def main() -> None:
     for run in RUNS:
         genome_alone(run, options)
         half_removed(run, options)
+    novel_entrapment(options)
     same_score(RUNS[1], options)
 
 

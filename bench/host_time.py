@@ -2,7 +2,8 @@
 
 python -m bench.host_time [homology|chromosome]
 
-CPU seconds on one thread, so nothing overlaps.
+CPU seconds on one thread, so nothing overlaps. A small search comes first, to load Python's modules and the
+compiled code: that takes about a second, whatever the job.
 """
 
 import sys
@@ -38,10 +39,12 @@ def measure(title: str, spectra, **options) -> None:
 
 
 def homology() -> None:
+    gs.search(gs.read_spectra(human_hcd())[:300], db=proteome("human"))
     measure("10,000 spectra, all tiers", gs.read_spectra(speed_set())[:10_000], db=proteome("human"))
 
 
 def chromosome_scan() -> None:
+    gs.search(human_hcd(), genome=chromosome(3), decoys=1)
     measure("70 Mb of chromosome X", human_hcd(), genome=chromosome(70), decoys=1)
 
 

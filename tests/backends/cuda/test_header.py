@@ -1,5 +1,27 @@
+import re
+from importlib import import_module
+
+import pytest
+
 from gpusearch.backends.cuda.header import HEADER, header
+from gpusearch.backends.cuda.sources import KERNELS
 
 
 def test_the_kernels_constants_are_those_of_python():
     assert HEADER.read_text() == header(), "run: python -m gpusearch.backends.cuda.header"
+
+
+@pytest.mark.parametrize("name", ["dtseq", "scan", "block_align", "protein_align", "seed_reads"])
+def test_a_kernels_own_constants_are_those_of_its_twins(name):
+    """These files do not include the header, since their names mean other things there."""
+    twins = vars(import_module(f"gpusearch.backends.cuda.{name}")) | vars(
+        import_module(f"gpusearch.backends.cpu.{name}")
+    )
+    in_python = {constant.lstrip("_"): value for constant, value in twins.items()}
+    lines = "".join(re.findall(r"(?m)^constexpr .*", (KERNELS / f"{name}.cu").read_text()))
+    in_cuda = {
+        constant: eval(re.sub(r"u(ll)?\b", "", value), {}, in_python)
+        for constant, value in re.findall(r"(\w+) = ([^,;]+)", lines)
+        if constant in in_python and constant != "ZERO"  # each packs its scores in its own way
+    }
+    assert in_cuda and in_cuda == {constant: in_python[constant] for constant in in_cuda}
