@@ -1,15 +1,15 @@
 """The one place that opens input: gzip, encodings, line ends and limits on size."""
 
 import codecs
-import gzip
 import io
 import os
 import re
 import warnings
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO
+
+from isal import igzip, igzip_lib  # unpacks three times as fast as zlib
 
 from gpusearch import limits
 from gpusearch.errors import InputError, InputWarning
@@ -164,7 +164,7 @@ class _Input(io.RawIOBase):
             self._file = file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
             self._stream: io.BufferedIOBase = file
             if file.peek(2).startswith(_GZIP_MARK):
-                self._stream = self._open_files.enter_context(gzip.GzipFile(fileobj=file))
+                self._stream = self._open_files.enter_context(igzip.GzipFile(fileobj=file))
                 self._packed_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
         except FileNotFoundError:
             raise InputError(f"{path}: no such file") from None
@@ -183,7 +183,7 @@ class _Input(io.RawIOBase):
                 self._check_unpacked_size()
         except EOFError:
             raise InputError(f"{self._path}: the gzip file is cut off; copy or download it again") from None
-        except (zlib.error, gzip.BadGzipFile) as error:
+        except (igzip_lib.IsalError, igzip.BadGzipFile) as error:
             raise InputError(f"{self._path}: the gzip file is damaged ({error})") from None
         except OSError as error:
             raise InputError(f"{self._path}: {_unreadable(error)}") from None
@@ -193,7 +193,7 @@ class _Input(io.RawIOBase):
         """Measure the whole file at once, which is far quicker than letting a reader run into the limit."""
         allowed_bytes = max(limits.MAX_UNPACKED_BYTES, limits.MAX_UNPACKED_RATIO * self._packed_bytes)
         self._packed_bytes = 0
-        with gzip.open(self._path) as stream:
+        with igzip.open(self._path) as stream:
             while stream.read(BLOCK_BYTES):
                 if stream.tell() > allowed_bytes:
                     raise InputError(

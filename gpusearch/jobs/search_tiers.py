@@ -7,7 +7,6 @@ from gpusearch.compiled import Array
 from gpusearch.jobs.search_settings import TIERS, SearchSettings
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.cascade import Tier
-from gpusearch.tiers.homology import USUAL_DIVERGENCE, Homology
 from gpusearch.tiers.ranking import Search
 from gpusearch.tiers.shift import shift_tier
 
@@ -19,6 +18,8 @@ def deeper_tiers(
     tiers: list[Tier] = [partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))]
     if settings.depth != "homology":
         return tiers[: TIERS.index(settings.depth)], []
+    from gpusearch.tiers.homology import USUAL_DIVERGENCE, Homology  # late: a shallow search starts sooner
+
     matrix = SubstitutionMatrix.load(settings.matrix)
     homology = Homology(spectra, matrix, settings.divergence or USUAL_DIVERGENCE, settings.candidates)
     is_learned = settings.refit and settings.divergence is None
