@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
-from isal import igzip, igzip_lib  # unpacks three times as fast as zlib
+from isal import igzip, isal_zlib  # unpacks three times as fast as zlib
 
 from gpusearch import limits
 from gpusearch.errors import InputError, InputWarning
@@ -183,7 +183,7 @@ class _Input(io.RawIOBase):
                 self._check_unpacked_size()
         except EOFError:
             raise InputError(f"{self._path}: the gzip file is cut off; copy or download it again") from None
-        except (igzip_lib.IsalError, igzip.BadGzipFile) as error:
+        except (isal_zlib.error, igzip.BadGzipFile) as error:  # type: ignore[misc]
             raise InputError(f"{self._path}: the gzip file is damaged ({error})") from None
         except OSError as error:
             raise InputError(f"{self._path}: {_unreadable(error)}") from None
