@@ -151,7 +151,7 @@ def dask(megabases: float) -> None:
         with local_cluster(workers) as cluster:
             flags = *ION_TRAP, "--decoys", 6, "--threads", 2, "--scheduler", cluster.scheduler_address
             search(run, "--genome", chromosome(1), *flags)
-            seconds.append(search(run, "--genome", chromosome(0.7 * megabases), *flags).seconds)
+            seconds.append(search(run, "--genome", chromosome(megabases), *flags).seconds)
     print(
         f"one worker {seconds[0]:.1f} s, two {seconds[1]:.1f} s: "
         f"{seconds[0] / seconds[1]:.2f} times as fast (target 1.7)"
