@@ -46,8 +46,8 @@ class ReadTable:
     reads: list[Read] = field(default_factory=list)
 
     def summary(self) -> str:
-        left_out = f"; {self.empty:,} rows are empty" * bool(self.empty)
-        left_out += f"; {len(self.broken):,} rows are broken" * bool(self.broken)
+        left_out = f"; empty rows: {self.empty:,}" * bool(self.empty)
+        left_out += f"; broken rows: {len(self.broken):,}" * bool(self.broken)
         return f"{self.name}: {len(self.reads):,} reads ({self.dialect}){left_out}"
 
 
