@@ -22,7 +22,7 @@ from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import SearchSettings
 from gpusearch.jobs.search_sources import Machines, Sources
 from gpusearch.jobs.search_table import judge, spectrum_table, with_genome_columns
-from gpusearch.jobs.search_tiers import deeper_tiers
+from gpusearch.jobs.search_tiers import DeeperTiers
 from gpusearch.jobs.search_warnings import suspicions
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
@@ -98,7 +98,7 @@ def search(
 
 
 def run_search(settings: SearchSettings) -> SearchResults:
-    space = settings.peptide_space()
+    space, tiers = settings.peptide_space(), DeeperTiers(settings)
     model = None if settings.model is None else Model.load(settings.model)
     with ExitStack() as stack:
         machines = Machines.open(settings, stack)
@@ -110,7 +110,7 @@ def run_search(settings: SearchSettings) -> SearchResults:
         pilot = Pilot(first_pass, spectra, space, settings.max_isotope, model)
         own_decoys = sources.databases[0].own_decoys
         decoys = own_decoys or settings.decoys or _decoys_for(len(spectra), sources.size)
-        matches, fragmentation, chosen, notes = _match(settings, pilot, runners, decoys)
+        matches, fragmentation, chosen, notes = _match(settings, pilot, tiers, runners, decoys)
         if len(matches):
             matches = matches.assign(**sources.origins(runners, matches, space.rules.loose_ends))
 
@@ -146,7 +146,7 @@ def run_search(settings: SearchSettings) -> SearchResults:
 
 
 def _match(
-    settings: SearchSettings, pilot: Pilot, runners: list[Runner], decoys: int
+    settings: SearchSettings, pilot: Pilot, tiers: DeeperTiers, runners: list[Runner], decoys: int
 ) -> tuple[pd.DataFrame, Array, list[Acquisition], list[str]]:
     """Each spectrum's best match and fragmentation; for each kind of spectra, its settings and notes."""
     spectra, tables, notes, chosen = pilot.spectra, [], [], []
@@ -169,7 +169,7 @@ def _match(
         learning, *searches = (
             Search(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
         )
-        deeper, tier_notes = deeper_tiers(settings, learning, spectra, rows)
+        deeper, tier_notes = tiers.of(learning, spectra, rows)
         notes += tier_notes
         tables += cascade(searches, spectra, rows, exact_tier, deeper, novelty)
     return best_matches(tables) if tables else pd.DataFrame({"row": []}), fragmentation, chosen, notes

@@ -53,12 +53,16 @@ def terminals(
     return [side + side[:1] * (max(map(len, sides)) - len(side)) for side in sides]
 
 
-def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Terminal]]) -> Grid:
-    """A step is about a fragment's error, and chosen so that the letters' masses round well."""
+def check_alphabet(alphabet: Alphabet) -> None:
     if len(alphabet.code) > 1 << LETTER_BITS:
         raise InputError(
             "modifications: too many modified residues for homology; name fewer, or use --depth shift"
         )
+
+
+def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Terminal]]) -> Grid:
+    """A step is about a fragment's error, and chosen so that the letters' masses round well."""
+    check_alphabet(alphabet)
     sd_da = float(instrument.fragment_errors.sd_at(np.array(700.0)))
     scales = np.clip(_STEPS_PER_SD / sd_da, _COARSEST_STEPS_PER_DA, _FINEST_STEPS_PER_DA) * np.linspace(
         0.75, 1.25, 20_000

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from gpusearch.cli.main import main
+from gpusearch.execution import checkpoints
 from gpusearch.scoring import simulation
 
 
@@ -61,11 +62,17 @@ def test_a_search_writes_its_files_and_guards_them(command, tmp_path, capsys):
         ("run.mgf --db proteins.fasta --model run.mgf", "not a model"),
         ("run.mgf --db proteins.fasta --matrix BLOSUM1", "matrix"),
         ("run.mgf --db proteins.fasta --format docx", "docx"),
-        ("run.mgf --db proteins.fasta --variable-mod X+14 --max-mods 5", "modified forms"),
+        ("run.mgf --db proteins.fasta --variable-mod X+14 --max-mods 5 --depth exact", "modified forms"),
+        (
+            "run.mgf --db proteins.fasta --max-mods 1"
+            + "".join(f" --variable-mod X+{mass}" for mass in (14, 28, 42, 80)),
+            "too many modified residues",
+        ),
         ("--config typo.toml", "did you mean enzyme"),
     ],
 )
-def test_bad_input_gets_one_line_and_leaves_nothing(command, tmp_path, arguments, cause):
+def test_bad_input_gets_one_line_and_leaves_nothing(command, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.setattr(checkpoints, "SECONDS_TO_LOSE", 0.0)  # so that any pass before the error would show
     (tmp_path / "empty.mgf").touch()
     (tmp_path / "cut.mgf.gz").write_bytes(gzip.compress((tmp_path / "run.mgf").read_bytes())[:3000])
     (tmp_path / "dna.fasta").write_text(">chr\n" + "ACGTTGCA" * 100)
