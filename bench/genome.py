@@ -5,7 +5,6 @@ import gzip
 import warnings
 import zlib
 from functools import cache
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -107,13 +106,14 @@ def novel_entrapment(options: dict, seeds: int = 6) -> None:
     """The trap is the genome with its triplets shuffled in windows, so that genes keep their open frames."""
     bases, found = np.frombuffer(read(GENOME)[0][1].encode(), np.uint8), []
     windows = bases[: len(bases) // 90 * 90].reshape(-1, 30, 3)
-    for seed, run in product(range(seeds), RUNS):
+    for seed in range(seeds):
         order = np.random.default_rng(seed).random(windows.shape[:2]).argsort(axis=1)
         shuffled = np.take_along_axis(windows, order[..., None], axis=1)
         (trap := work_path("trap.fna")).write_bytes(b">trap\n%b\n" % shuffled.tobytes())
         db = half_of_proteome(seed % 2)[1]
-        psms = search(run, db=db, genome=[GENOME, trap], genetic_code=11, fdr=0.05, **options)
-        found.append(psms[psms["novel"]])
+        for run in RUNS:
+            psms = search(run, db=db, genome=[GENOME, trap], genetic_code=11, fdr=0.05, **options)
+            found.append(psms[psms["novel"]])
     novel = pd.concat(found)
     is_trapped = novel["proteins"].str.fullmatch("(trap:[^;]*;?)+")
     for fdr in (0.01, 0.05):

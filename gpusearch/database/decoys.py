@@ -25,10 +25,12 @@ def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
     """Flag the codes of whole sequences, in place. With no enzyme, segments end where trypsin would cut."""
     cutter = enzyme if enzyme.rule else Enzyme.parse("trypsin")
     at_cut = np.uint8(SEGMENT | CUT * bool(enzyme.rule))
-    flags = cutter.bonds * cutter.sees_one_bond * at_cut
-    flags[0, :] = flags[:, 0] = SEGMENT | CUT
-    if not cutter.sees_one_bond:
+    flags = np.zeros((CODES, CODES), np.uint8)
+    if cutter.sees_one_bond:
+        flags[cutter.bonds] = at_cut
+    else:
         codes |= cutter.cuts(codes) * at_cut
+    flags[0, :] = flags[:, 0] = SEGMENT | CUT
     _mark(codes, flags.ravel())
     return codes
 

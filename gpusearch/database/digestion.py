@@ -47,6 +47,11 @@ class Rules(NamedTuple):
     loose_ends: int  # how many ends may lie off the enzyme's sites
     loose_end_cost: int
 
+    @property
+    def has_terminal(self) -> bool:
+        """Whether any modification sits on a terminus. Compiled code cannot read this, and is handed it."""
+        return bool(self.fitting[1:].any())
+
 
 class PeptideIndex(NamedTuple):
     residues: Array  # the chunk's

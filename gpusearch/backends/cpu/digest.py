@@ -22,6 +22,7 @@ from gpusearch.database.digestion import (
     SLOT_BITS,
     PeptideIndex,
     Rules,
+    may_start_protein,
 )
 from gpusearch.database.sequences import Copies
 from gpusearch.errors import InputError
@@ -40,7 +41,7 @@ class _Room(NamedTuple):
     modifiable_before: Array
     sites: Array  # the places before which the enzyme cuts
     modifiable: Array  # the places whose side chain can take a modification
-    starts: Array  # place << 1 | whether a protein may start there
+    starts: Array  # the places at which a peptide might start
     peptides: Array  # [nth, (place, length, cost, whether it starts a protein)]
     forms: Array  # of one peptide: [nth, (mass, slots, slots filled, variable ones, the last one's site)]
 
@@ -62,8 +63,7 @@ def digest(
         np.empty((_BLOCK * rules.max_length + 1, 4), np.int32),
         np.empty((MOST_FORMS, 5), np.int64),
     )  # type: ignore[call-arg]
-    has_terminal = bool(rules.fitting[1:].any())
-    end, count = _digest(copies, rules, has_terminal, wanted, begin, most_forms, found, room)
+    end, count = _digest(copies, rules, rules.has_terminal, wanted, begin, most_forms, found, room)
     if count < 0:
         raise too_many_forms()
     first, forms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, FORM)
@@ -79,11 +79,10 @@ def too_many_forms() -> InputError:
 
 
 @hot
-def _survey(residues: Array, first: int, size: int, is_genome: bool, rules: Rules, room: _Room) -> int:
+def _survey(residues: Array, first: int, size: int, rules: Rules, room: _Room) -> int:
     """Fill the room's running sums and lists, with no branch. Returns the number of starts."""
     mass = sites = modifiable = starts = 0
     before = residues[first - 1] & CODE_MASK
-    after_first_met = (before == METHIONINE) & (is_genome | (residues[first - 2] & CODE_MASK == 0))
     for place in range(uint64(size + rules.max_length + 1)):
         residue = residues[uint64(first) + place]
         code = residue & CODE_MASK
@@ -92,13 +91,12 @@ def _survey(residues: Array, first: int, size: int, is_genome: bool, rules: Rule
         mass += rules.residue_mass[uint64(code)] + _NO_MASS * (rules.residue_mass[uint64(code)] == 0)
         sites += residue >= CUT
         modifiable += rules.fitting[0, uint64(code)] != 0
-        is_met = code == METHIONINE
-        is_first = after_first_met | (is_met if is_genome else before == 0)
-        room.starts[uint64(starts)] = int64(place) << 1 | is_first
-        starts += (
-            (code != 0) & ((residue >= CUT) | is_first | (rules.loose_ends > 0)) & (place < uint64(size))
+        might_start = (
+            (residue >= CUT) | (code == METHIONINE) | (before == METHIONINE) | (rules.loose_ends > 0)
         )
-        before, after_first_met = code, is_met & (is_genome | (before == 0))
+        room.starts[uint64(starts)] = place
+        starts += might_start & (code != 0) & (place < uint64(size))
+        before = code
     room.sites[sites] = size + rules.max_length  # too far from every start
     return starts
 
@@ -114,8 +112,11 @@ def _list_peptides(
     last_site = room.sites_before[size + rules.max_length]
     count = 0
     for nth in range(uint64(starts)):
-        start, is_first = room.starts[nth] >> 1, room.starts[nth] & 1 == 1
+        start = room.starts[nth]
+        is_first = may_start_protein(residues, first + start, is_genome)
         loose_start = (residues[uint64(first + start)] < CUT) & (not is_first)
+        if loose_start > rules.loose_ends:
+            continue
         # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
         after_stop = is_genome & (not is_first) & (residues[uint64(first + start - 1)] & CODE_MASK == 0)
         any_end, next_site = loose_start < rules.loose_ends, room.sites_before[uint64(start + 1)]
@@ -191,7 +192,7 @@ def _digest(
     for copy in range(0, len(residues), copies.stride):
         for first in range(max(copy + copies.first, begin), copy + copies.last, _BLOCK):
             size, previous = min(_BLOCK, copy + copies.last - first), -1
-            starts = _survey(residues, first, size, is_genome, rules, room)
+            starts = _survey(residues, first, size, rules, room)
             listed = _list_peptides(
                 residues, first, size, starts, is_genome, has_terminal, rules, wanted, room
             )

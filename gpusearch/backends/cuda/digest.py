@@ -23,7 +23,7 @@ def digest(
     assert len(copies.residues) <= LARGEST_CHUNK
     chunk = device.upload(copies.residues), copies.stride, copies.first, copies.last, copies.is_genome
     on_device = records.upload_one(device, records.RULES, rules._asdict())
-    settings = on_device, bool(rules.fitting[1:].any()), device.upload(wanted), len(wanted)
+    settings = on_device, rules.has_terminal, device.upload(wanted), len(wanted)
 
     def launch(entry: str, end: int, *outputs: DeviceArray) -> None:
         blocks = records.blocks_of_tiles(end - begin)
