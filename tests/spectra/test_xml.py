@@ -62,7 +62,6 @@ def test_no_ms2(tmp_path):
         (zlib.compress(bytes(16 * limits.MAX_PEAKS + 8)), (1000523, 1000574), "more than the limit"),
         (bytes(16), (1002312,), "numpress array is damaged"),
     ],
-    ids=range(7),
 )
 def test_damaged_arrays(one, data, terms, cause):
     with pytest.raises(InputError, match=f"input: spectrum 'scan=1': .*{cause}"):
