@@ -117,7 +117,7 @@ __device__ void trace(const Ending ending, Column history, int width, uint8_t* l
 
 // `histories` is [max_length · width, 2 · anchors]. `letters` and `moves` come zeroed.
 extern "C" __global__ void __launch_bounds__(THREADS, 6)
-align(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gains, const uint32_t* bests,
+align(const Hypothesis* hypotheses, const Grid* __restrict__ grid, const int16_t* gains, const uint32_t* bests,
       const Anchor* anchors, const uint8_t* __restrict__ segments, int segment_length, int count,
       const Changes* __restrict__ changes, int width, int drop, int keep, int max_length,
       State* histories, Ending* all_endings, uint8_t* letters, uint8_t* moves) {
@@ -126,7 +126,7 @@ align(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gai
     if (task / 2 >= count) return;
     const Anchor anchor = anchors[task / 2];
     const int side = task % 2;
-    const Side own = {Lattice(readings[anchor.reading], gains, bests), *grid, *changes,
+    const Side own = {Lattice(hypotheses[anchor.hypothesis], gains, bests), *grid, *changes,
                       segments + task / 2 * segment_length + anchor.residue - 1 + side, side};
     const int point = side ? own.lattice.mirrored(anchor.point) : anchor.point;
     Ending* endings = all_endings + task * keep;

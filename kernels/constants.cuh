@@ -26,7 +26,7 @@ constexpr int SLOT_BITS = 11;
 constexpr int64_t SLOTS_MASK = 36028797018963967;
 constexpr int COST_SHIFT = 55;
 constexpr int INDEX_SHIFT = 9;
-constexpr int MOST_FORMS = 50000;
+constexpr int MOST_PEPTIDOFORMS = 50000;
 constexpr int MISSED_CLEAVAGE_COST = 24;
 constexpr int MODIFICATION_COST = 24;
 constexpr int HIGHEST_COST = 255;
@@ -36,8 +36,8 @@ constexpr int METHIONINE = 13;
 constexpr int SEGMENT = 32;
 constexpr int CUT = 64;
 
-// database.words
-constexpr int WORD_LENGTH = 4;
+// database.sequence_tags
+constexpr int TAG_LENGTH = 4;
 constexpr int BASE = 20;
 __device__ const int DIGIT[] = {0, 1, 0, 2, 3, 4, 5, 6, 7, 9, 9, 8, 9, 10, 11, 0, 12, 13, 14, 15, 16, 0, 17, 18, 0, 19, 0, 0, 0, 0, 0, 0};
 
@@ -73,7 +73,7 @@ constexpr int SMALLEST_PIECE = 2621440;
 constexpr int NODES_PER_SIDE = 48;
 
 // backends.cpu.score
-constexpr int BREAK_FEATURES = 22;
+constexpr int SITE_FEATURES = 22;
 constexpr int TERMS = 9;
 constexpr int LEVELS = 4;
 __device__ const int LEVEL_RANKS[] = {160, 24, 7};
@@ -114,11 +114,11 @@ constexpr int TYPES_AT_ONCE = 8;
 
 // backends.cuda.shift_scan
 constexpr int GROUP_QUERIES = 128;
-constexpr int BLOCK_FORMS = 64;
+constexpr int BLOCK_PEPTIDOFORMS = 64;
 
 // backends.cuda.lattice
 constexpr int FILL_THREADS = 512;
-constexpr int READING_THREADS = 256;
+constexpr int HYPOTHESIS_THREADS = 256;
 constexpr int SPARE_CANDIDATES = 384;
 
 // backends.cuda.extend
@@ -177,13 +177,13 @@ struct Masses {
     int32_t mod[16];
 };
 static_assert(sizeof(Masses) == 192);
-struct alignas(16) Form {
+struct alignas(16) PackedPeptidoform {
     int32_t mass;
     int32_t span;
     int64_t marks;
 };
-static_assert(sizeof(Form) == 16);
-struct Rules {
+static_assert(sizeof(PackedPeptidoform) == 16);
+struct DigestionRules {
     int32_t residue_mass[32];
     int32_t mod_mass[16];
     int32_t fitting[5][32];
@@ -192,10 +192,10 @@ struct Rules {
     int32_t min_length;
     int32_t max_length;
     int32_t missed_cleavages;
-    int32_t loose_ends;
-    int32_t loose_end_cost;
+    int32_t nonenzymatic_ends;
+    int32_t nonenzymatic_end_cost;
 };
-static_assert(sizeof(Rules) == 860);
+static_assert(sizeof(DigestionRules) == 860);
 struct alignas(16) Candidate {
     int64_t key;
     int64_t place;
@@ -221,23 +221,23 @@ struct Grid {
 static_assert(sizeof(Grid) == 860);
 struct Changes {
     int32_t insert;
-    int32_t loose_end;
+    int32_t nonenzymatic_end;
     int32_t skip[3];
     int32_t kept[32];
     int32_t replace[32][64];
     uint8_t bonds[32][32];
 };
 static_assert(sizeof(Changes) == 9364);
-struct Reading {
+struct Hypothesis {
     int64_t first_point;
     int32_t size;
     int32_t query;
     int32_t mass;
     int32_t slack;
 };
-static_assert(sizeof(Reading) == 24);
+static_assert(sizeof(Hypothesis) == 24);
 struct Anchor {
-    int32_t reading;
+    int32_t hypothesis;
     int32_t point;
     int32_t residue;
 };

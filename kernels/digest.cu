@@ -1,14 +1,14 @@
-// Digests a chunk into peptide forms, indexed by mass; see backends/cpu/digest.py. A counting sort, in two
+// Digests a chunk into peptide peptidoforms, indexed by mass; see backends/cpu/digest.py. A counting sort, in two
 // launches. A thread takes the peptides that start in its tile.
 #include "constants.cuh"
 
-// The rows of Rules::fitting.
+// The rows of DigestionRules::fitting.
 enum { SIDE_CHAIN, N_TERMINUS, PROTEIN_N_TERMINUS, C_TERMINUS, PROTEIN_C_TERMINUS };
 
 // An option is site << MOD_BITS | modification. Site 0 and length + 1 are the termini; between are residues.
 struct Peptide {
     const uint8_t* residues;
-    const Rules& rules;
+    const DigestionRules& rules;
     int length;
     bool is_first;
 
@@ -34,7 +34,7 @@ struct Peptide {
     }
 };
 
-// Fills a form's slots, in the order of their options.
+// Fills a peptidoform's slots, in the order of their options.
 struct Slots {
     int mass, filled = 0;
     int64_t packed = 0;
@@ -70,7 +70,7 @@ __device__ Slots placed(const Peptide& peptide, int mass, int64_t chosen, int de
 template <class Add> __device__ bool each_choice(const Peptide& peptide, int mass, int cost, Add add) {
     int64_t chosen = 0;
 #pragma unroll 1
-    for (int made = 0, depth = 0; made < MOST_FORMS; ++made, ++depth) {
+    for (int made = 0, depth = 0; made < MOST_PEPTIDOFORMS; ++made, ++depth) {
         const Slots slots = placed(peptide, mass, chosen, depth);
         if (slots.mass > 0) add(slots.mass, slots.packed, cost + depth * MODIFICATION_COST);
         const int onward = depth ? (int(chosen >> MOD_BITS & LENGTH_MASK) + 1) << MOD_BITS : 0;
@@ -89,7 +89,7 @@ struct Digestion {
     const uint8_t* __restrict__ residues;
     int stride, first, last;
     bool is_genome;
-    const Rules& rules;
+    const DigestionRules& rules;
     bool has_terminal;
     const bool* __restrict__ wanted;
     int bins;
@@ -104,10 +104,10 @@ struct Digestion {
     __device__ bool may_start(int start) const {
         const int place = start % stride;
         return first <= place && place < last &&
-               (rules.loose_ends || residues[start] >= CUT || may_start_protein(start));
+               (rules.nonenzymatic_ends || residues[start] >= CUT || may_start_protein(start));
     }
 
-    // Calls use(bin, form) for the wanted forms that start here. False if a peptide has too many.
+    // Calls use(bin, peptidoform) for the wanted peptidoforms that start here. False if a peptide has too many.
     template <class Use> __device__ bool from(int start, Use use) const {
         const bool is_first = may_start_protein(start), loose_start = residues[start] < CUT && !is_first;
         const bool odd_start = loose_start || (is_genome && !is_first && code(start - 1) == 0);
@@ -119,14 +119,14 @@ struct Digestion {
             mass += rules.residue_mass[last_code], modifiable |= rules.fitting[SIDE_CHAIN][last_code];
             if (rules.residue_mass[last_code] == 0 || mass > heaviest) break;
             const bool at_site = residues[start + length] >= CUT;
-            if (length >= rules.min_length && (at_site || loose_start < rules.loose_ends)) {
+            if (length >= rules.min_length && (at_site || loose_start < rules.nonenzymatic_ends)) {
                 const auto add = [&](int total, int64_t slots, int cost) {
                     const int bin = min(total >> INDEX_SHIFT, bins - 1);
                     const int64_t marks = slots | int64_t(uint64_t(min(cost, HIGHEST_COST)) << COST_SHIFT);
-                    if (wanted[bin]) use(bin, Form{total, start << LENGTH_BITS | length, marks});
+                    if (wanted[bin]) use(bin, PackedPeptidoform{total, start << LENGTH_BITS | length, marks});
                 };
-                const int cost = missed * (rules.loose_end_cost ? MISSED_CLEAVAGE_COST : 0) +
-                                 (odd_start + !at_site) * rules.loose_end_cost;
+                const int cost = missed * (rules.nonenzymatic_end_cost ? MISSED_CLEAVAGE_COST : 0) +
+                                 (odd_start + !at_site) * rules.nonenzymatic_end_cost;
                 const Peptide peptide = {residues + start, rules, length, is_first};
                 if (!modifiable) add(mass, 0, cost);
                 else if (!each_choice(peptide, mass, cost, add)) return false;
@@ -148,23 +148,23 @@ struct Digestion {
     }
 };
 
-// A tile with a peptide of too many forms counts -1.
+// A tile with a peptide of too many peptidoforms counts -1.
 extern "C" __global__ void __launch_bounds__(THREADS, 4)
 count(const uint8_t* residues, int stride, int first, int last, bool is_genome, int begin, int end,
-      const Rules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* of_bin,
+      const DigestionRules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* of_bin,
       int32_t* of_tile) {
     if (begin + thread_in_grid() * TILE >= end) return;
     const Digestion job = {residues, stride, first, last, is_genome, *rules, has_terminal, wanted, bins};
-    int forms = 0;
-    const bool fits = job.tile(begin, end, [&](int bin, Form) { atomicAdd(of_bin + bin, 1), ++forms; });
-    of_tile[thread_in_grid()] = fits ? forms : -1;
+    int peptidoforms = 0;
+    const bool fits = job.tile(begin, end, [&](int bin, PackedPeptidoform) { atomicAdd(of_bin + bin, 1), ++peptidoforms; });
+    of_tile[thread_in_grid()] = fits ? peptidoforms : -1;
 }
 
 // `next` comes with each bin's first entry.
 extern "C" __global__ void __launch_bounds__(THREADS, 4)
 digest(const uint8_t* residues, int stride, int first, int last, bool is_genome, int begin, int end,
-       const Rules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* next,
-       Form* forms) {
+       const DigestionRules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* next,
+       PackedPeptidoform* peptidoforms) {
     const Digestion job = {residues, stride, first, last, is_genome, *rules, has_terminal, wanted, bins};
-    job.tile(begin, end, [&](int bin, Form form) { forms[atomicAdd(next + bin, 1)] = form; });
+    job.tile(begin, end, [&](int bin, PackedPeptidoform peptidoform) { peptidoforms[atomicAdd(next + bin, 1)] = peptidoform; });
 }

@@ -1,4 +1,4 @@
-// Looks seeds up in the database, and extends each hit; see backends/cpu/extend.py. A block takes a reading.
+// Looks seeds up in the database, and extends each hit; see backends/cpu/extend.py. A block takes a hypothesis.
 // Its threads sift the hits by their flanks, and those that pass queue until each thread has a walk.
 #include "best.cuh"
 #include "lattice.cuh"
@@ -78,7 +78,7 @@ struct Walker {
     __device__ Seed prepare(int score, int start, int64_t letters, const int32_t* first) const {
         if (score == NO_SCORE) return {};
         int word = 0, end = start;
-        for (int place = WORD_LENGTH - 1; place >= 0; --place) {
+        for (int place = TAG_LENGTH - 1; place >= 0; --place) {
             const int a = letters >> place * LETTER_BITS & LETTER_MASK;
             word = word * BASE + DIGIT[grid.code[a]], end += grid.steps[a];
             score += changes.replace[grid.code[a]][a] - grid.prior[a];
@@ -94,10 +94,10 @@ struct Walker {
 
     __device__ Candidate extended(const Seed* seeds, Hit hit, const uint8_t* residues, int bar) const {
         const Seed& seed = seeds[hit.seed];
-        int score = seed.base, begin = hit.start, length = WORD_LENGTH;
+        int score = seed.base, begin = hit.start, length = TAG_LENGTH;
 #pragma unroll 1
         for (int side = 0, covered; side < 2; ++side) {
-            score += walk(seed, side, residues + hit.start + (side ? WORD_LENGTH : -1), covered);
+            score += walk(seed, side, residues + hit.start + (side ? TAG_LENGTH : -1), covered);
             begin -= side ? 0 : covered, length += covered;
         }
         if (score < max(bar, effort.least_score)) return {0, 0, 0, NO_SCORE};
@@ -124,26 +124,26 @@ __device__ int number_hits(Seed* seeds, int count) {
 }
 
 // Shared memory holds the pool, then the seeds.
-extern "C" __global__ void __launch_bounds__(READING_THREADS, 3)
-extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* gains,
+extern "C" __global__ void __launch_bounds__(HYPOTHESIS_THREADS, 3)
+extend(const Hypothesis* hypotheses, const Grid* __restrict__ grid, const int16_t* gains,
        const uint32_t* bests, const int32_t* seed_scores, const int32_t* seed_points,
        const int64_t* seed_letters, int seed_count, const Changes* __restrict__ changes,
        const uint8_t* __restrict__ residues, const int32_t* first, const int32_t* __restrict__ starts,
        const uint16_t* __restrict__ flanks, int least_flanks, int drop, int least_score, int unseen,
        int end_bonus, int miss, int top, Candidate* lists) {
     extern __shared__ Candidate pool[];
-    __shared__ Hit queue[2 * READING_THREADS];
+    __shared__ Hit queue[2 * HYPOTHESIS_THREADS];
     __shared__ int pooled, queued;
     const int room = top + SPARE_CANDIDATES, thread = threadIdx.x;
     Seed* const seeds = (Seed*)(pool + room);
-    const Walker walker = {Lattice(readings[blockIdx.x], gains, bests),
+    const Walker walker = {Lattice(hypotheses[blockIdx.x], gains, bests),
                            *grid,
                            *changes,
                            {least_flanks, drop, least_score, unseen, end_bonus},
                            miss};
     if (thread == 0) queued = 0;
     BlockBest best(lists + int64_t(blockIdx.x) * top, top, pool, room, pooled);
-    for (int nth = thread; nth < seed_count; nth += READING_THREADS) {
+    for (int nth = thread; nth < seed_count; nth += HYPOTHESIS_THREADS) {
         const int64_t at = int64_t(blockIdx.x) * seed_count + nth;
         seeds[nth] = walker.prepare(seed_scores[at], seed_points[at], seed_letters[at], first);
     }
@@ -151,7 +151,7 @@ extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* ga
 
     // The queue is a ring; `queued` and `walked` count all that ever entered and left it.
     int seed = 0, walked = 0, waiting = 0;
-    for (int base = 0; base < hits || waiting; base += READING_THREADS) {
+    for (int base = 0; base < hits || waiting; base += HYPOTHESIS_THREADS) {
         bool passes = false;
         if (base + thread < hits) {
             while (seed + 1 < seed_count && seeds[seed + 1].hits_before <= base + thread) ++seed;
@@ -160,14 +160,14 @@ extend(const Reading* readings, const Grid* __restrict__ grid, const int16_t* ga
             const int gained =
                 walker.first_gain(seeds[seed], 0, before) + walker.first_gain(seeds[seed], 1, after);
             passes = seeds[seed].base + gained >= least_flanks;
-            if (passes) queue[atomicAdd(&queued, 1) % (2 * READING_THREADS)] = {seed, starts[hit]};
+            if (passes) queue[atomicAdd(&queued, 1) % (2 * HYPOTHESIS_THREADS)] = {seed, starts[hit]};
         }
         waiting += __syncthreads_count(passes);
-        if (waiting < READING_THREADS && base + READING_THREADS < hits) continue;
-        const int taken = min(waiting, READING_THREADS);
+        if (waiting < HYPOTHESIS_THREADS && base + HYPOTHESIS_THREADS < hits) continue;
+        const int taken = min(waiting, HYPOTHESIS_THREADS);
         Candidate found = {0, 0, 0, NO_SCORE};
         if (thread < taken)
-            found = walker.extended(seeds, queue[(walked + thread) % (2 * READING_THREADS)], residues,
+            found = walker.extended(seeds, queue[(walked + thread) % (2 * HYPOTHESIS_THREADS)], residues,
                                     best.bar());
         best.offer(found);
         walked += taken, waiting -= taken;

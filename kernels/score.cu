@@ -7,7 +7,7 @@ constexpr int SEEN_WORDS = (SCORED_PEAKS + 31) / 32;
 struct Terms {
     int32_t evidence, residues, prefix_ions, suffix_ions, ladder, strong_peaks, reused, steps, ppm;
 };
-static_assert(sizeof(Terms) == 4 * TERMS && BREAK_FEATURES == 22, "follow TERMS and BREAK_FEATURES");
+static_assert(sizeof(Terms) == 4 * TERMS && SITE_FEATURES == 22, "follow TERMS and SITE_FEATURES");
 
 // E_side[mass], and the first ion that gives it, or -1.
 __device__ int look_up(const Ions& ions, int side, const Shapes& shapes, int mass, int& best_ion) {
@@ -67,7 +67,7 @@ score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* 
       const int32_t* __restrict__ all_masses, int count, int width, const Shapes* __restrict__ shapes,
       const Split* __restrict__ splits, int trees, int nodes, const int16_t* __restrict__ leaves,
       Terms* all_terms, uint8_t* all_support) {
-    __shared__ int32_t columns[BREAK_FEATURES * THREADS];
+    __shared__ int32_t columns[SITE_FEATURES * THREADS];
     __shared__ int32_t seen_columns[SEEN_WORDS * THREADS];
     const int64_t pair = thread_in_grid();
     if (pair >= count) return;

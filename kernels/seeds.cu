@@ -1,4 +1,4 @@
-// Reads the likeliest short words off each spectrum; see backends/cpu/seeds.py. A block takes a reading.
+// Reads the likeliest short words off each spectrum; see backends/cpu/seeds.py. A block takes a hypothesis.
 // It searches depth first, several unfinished words at a time: a thread tries one letter after one of them.
 #include "best.cuh"
 #include "lattice.cuh"
@@ -33,7 +33,7 @@ struct Starts {
         __shared__ int counts[2];
         if (threadIdx.x < 2) counts[threadIdx.x] = 0;
         __syncthreads();
-        for (int p = threadIdx.x; p < lattice.size; p += READING_THREADS) {
+        for (int p = threadIdx.x; p < lattice.size; p += HYPOTHESIS_THREADS) {
             const int height = through(lattice, p), is_lesser = height < highest - SMALL_REGRET;
             if (highest == REACHED || height < highest - GREATEST_REGRET || !is_summit(lattice, p, height))
                 continue;
@@ -55,10 +55,10 @@ __device__ Candidate seed_of(const Unfinished& last, int length, int score, cons
     return {last.word << WORD_SHIFT | start / max(grid.shortest / 2, 1), start, last.word, score};
 }
 
-// Shared memory holds the pool, then READING_THREADS unfinished words of each length. Only the longest
+// Shared memory holds the pool, then HYPOTHESIS_THREADS unfinished words of each length. Only the longest
 // are ever continued, so no more than that can wait.
-extern "C" __global__ void __launch_bounds__(READING_THREADS, 4)
-seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16_t* gains,
+extern "C" __global__ void __launch_bounds__(HYPOTHESIS_THREADS, 4)
+seeds(const Hypothesis* hypotheses, const Grid* __restrict__ shared_grid, const int16_t* gains,
       const uint32_t* bests, const int64_t* start_offsets, int32_t* start_points, int miss, int length,
       int unseen, int top, Candidate* lists) {
     extern __shared__ Candidate pool[];
@@ -66,20 +66,20 @@ seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16
     const int room = top + SPARE_CANDIDATES, thread = threadIdx.x;
     Unfinished* const stacks = (Unfinished*)(pool + room);
     const Grid& grid = *shared_grid;
-    const Lattice lattice(readings[blockIdx.x], gains, bests);
+    const Lattice lattice(hypotheses[blockIdx.x], gains, bests);
     if (thread < LONGEST_WORD) waiting[thread] = 0;
     BlockBest best(lists + int64_t(blockIdx.x) * top, top, pool, room, pooled);
 
     int highest = REACHED;
-    for (int p = thread; p < lattice.size; p += READING_THREADS) highest = max(highest, through(lattice, p));
+    for (int p = thread; p < lattice.size; p += HYPOTHESIS_THREADS) highest = max(highest, through(lattice, p));
     highest = block_max(highest);
     const int64_t first_start = start_offsets[blockIdx.x];
     const Starts starts(lattice, highest, start_points + first_start,
                         int(start_offsets[blockIdx.x + 1] - first_start));
-    const int at_once = READING_THREADS / grid.letters, mine = thread / grid.letters,
+    const int at_once = HYPOTHESIS_THREADS / grid.letters, mine = thread / grid.letters,
               a = thread % grid.letters;
 
-    for (int base = 0; base < starts.count; base += READING_THREADS) {
+    for (int base = 0; base < starts.count; base += HYPOTHESIS_THREADS) {
         const int start = base + thread < starts.count ? starts[base + thread] : -1;
         if (start >= 0 && through(lattice, start) - highest >= best.bar()) {
             const int so_far = lattice.best(0, start) - highest - unseen * (lattice.gain(0, start) == miss);
@@ -97,7 +97,7 @@ seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16
             Unfinished next = {};
             int score = NO_SCORE;
             if (mine < taken) {
-                const Unfinished from = stacks[depth * READING_THREADS + count - 1 - mine];
+                const Unfinished from = stacks[depth * HYPOTHESIS_THREADS + count - 1 - mine];
                 const int p = from.point + grid.steps[a];
                 if (p < lattice.size) {
                     const int gain = lattice.gain(0, p),
@@ -111,7 +111,7 @@ seeds(const Reading* readings, const Grid* __restrict__ shared_grid, const int16
                 best.offer(may_enter ? seed_of(next, length, score, grid) : Candidate{0, 0, 0, NO_SCORE});
             } else {
                 ++depth;
-                if (may_enter) stacks[depth * READING_THREADS + atomicAdd(&waiting[depth], 1)] = next;
+                if (may_enter) stacks[depth * HYPOTHESIS_THREADS + atomicAdd(&waiting[depth], 1)] = next;
                 __syncthreads();
             }
         }

@@ -1,15 +1,15 @@
 // Finds the peptides that may explain a spectrum but for one mass; see backends/cpu/shift_scan.py.
-// Queries of like mass form a group. A row of its table C holds a byte for each, and is one cache line.
-// `paint` writes C; then, for one slab of forms after another, `shift_scan` scores and `pick` keeps the best.
-#include "forms.cuh"
+// Queries of like mass peptidoform a group. A row of its table C holds a byte for each, and is one cache line.
+// `paint` writes C; then, for one slab of peptidoforms after another, `shift_scan` scores and `pick` keeps the best.
+#include "peptidoforms.cuh"
 
-constexpr int THREAD_QUERIES = sizeof(uint4), ROW_THREADS = GROUP_QUERIES / THREAD_QUERIES, THREAD_FORMS = 4;
-static_assert(BLOCK_FORMS == THREADS / ROW_THREADS * THREAD_FORMS);
+constexpr int THREAD_QUERIES = sizeof(uint4), ROW_THREADS = GROUP_QUERIES / THREAD_QUERIES, THREAD_PEPTIDOFORMS = 4;
+static_assert(BLOCK_PEPTIDOFORMS == THREADS / ROW_THREADS * THREAD_PEPTIDOFORMS);
 static_assert(POINT_SHIFT > 0 && LEAST_SCORE > 0, "two heights fit a byte, and 0 stands for any lower score");
 
 // C_0 starts at `row` and C_1 follows it. The last of the `bins` of each is empty, and stands for all beyond.
 struct Group {
-    int64_t row, bins, first_form, last_form;
+    int64_t row, bins, first_peptidoform, last_peptidoform;
 };
 
 // A thread takes one side of a query. `table` comes zeroed.
@@ -44,15 +44,15 @@ struct Sums {
     }
 };
 
-__device__ Sums sum_form(const Form& form, const uint8_t* residues, const Masses& masses,
+__device__ Sums sum_peptidoform(const PackedPeptidoform& peptidoform, const uint8_t* residues, const Masses& masses,
                          const uint4* __restrict__ C, uint32_t bins, int shift) {
-    Prefixes prefixes(form, residues, masses);
+    Prefixes prefixes(peptidoform, residues, masses);
     Sums sums;
 #pragma unroll 1
-    for (int site = 0; site < breaks_of(form); ++site) {  // 16 cells
+    for (int site = 0; site < breaks_of(peptidoform); ++site) {  // 16 cells
         const int p = prefixes.next(site);
         const uint4 before = C[min(uint32_t(p >> shift), bins - 1) * ROW_THREADS];
-        const uint4 after = C[(bins + min(uint32_t((form.mass - p) >> shift), bins - 1)) * ROW_THREADS];
+        const uint4 after = C[(bins + min(uint32_t((peptidoform.mass - p) >> shift), bins - 1)) * ROW_THREADS];
         sums.add(0, before.x + after.x);
         sums.add(1, before.y + after.y);
         sums.add(2, before.z + after.z);
@@ -61,23 +61,23 @@ __device__ Sums sum_form(const Form& form, const uint8_t* residues, const Masses
     return sums;
 }
 
-// blockIdx.y is the group, whose slab starts `skipped` forms in. `scores` is [query, form of the slab].
+// blockIdx.y is the group, whose slab starts `skipped` peptidoforms in. `scores` is [query, peptidoform of the slab].
 extern "C" __global__ void __launch_bounds__(THREADS)
 shift_scan(const Group* groups, int64_t skipped, int slab, const uint4* __restrict__ table, int shift,
-           const Form* __restrict__ forms, const uint8_t* __restrict__ residues,
+           const PackedPeptidoform* __restrict__ peptidoforms, const uint8_t* __restrict__ residues,
            const Masses* index_masses, uint8_t* scores) {
     const Masses& masses = block_masses(index_masses);
     const Group group = groups[blockIdx.y];
-    const int part = threadIdx.x % ROW_THREADS, in_slab = int(thread_in_grid() / ROW_THREADS) * THREAD_FORMS;
-    const int64_t first = group.first_form + skipped + in_slab;
-    if (first >= group.last_form) return;
+    const int part = threadIdx.x % ROW_THREADS, in_slab = int(thread_in_grid() / ROW_THREADS) * THREAD_PEPTIDOFORMS;
+    const int64_t first = group.first_peptidoform + skipped + in_slab;
+    if (first >= group.last_peptidoform) return;
     uint32_t words[THREAD_QUERIES] = {};
 #pragma unroll 1
-    for (int nth = 0; nth < THREAD_FORMS && first + nth < group.last_form; ++nth) {
-        const Form form = forms[first + nth];
+    for (int nth = 0; nth < THREAD_PEPTIDOFORMS && first + nth < group.last_peptidoform; ++nth) {
+        const PackedPeptidoform peptidoform = peptidoforms[first + nth];
         const Sums sums =
-            sum_form(form, residues, masses, table + group.row * ROW_THREADS + part, group.bins, shift);
-        const int penalty = BREAK_COST * breaks_of(form) + (cost_of(form) >> POINT_SHIFT);
+            sum_peptidoform(peptidoform, residues, masses, table + group.row * ROW_THREADS + part, group.bins, shift);
+        const int penalty = BREAK_COST * breaks_of(peptidoform) + (cost_of(peptidoform) >> POINT_SHIFT);
 #pragma unroll
         for (int query = 0; query < THREAD_QUERIES; ++query)
             words[query] |= uint32_t(max(min(sums[query], 255) - penalty, 0)) << 8 * nth;
@@ -95,16 +95,16 @@ __device__ uint32_t reaching(uint4 words, int bar) {
            (__vcmpgeu4(words.z, bars) & ones << 2) | (__vcmpgeu4(words.w, bars) & ones << 3);
 }
 
-// A warp takes a query, whose masses are from bounds.x to bounds.y and whose forms are among `ranges`.
+// A warp takes a query, whose masses are from bounds.x to bounds.y and whose peptidoforms are among `ranges`.
 extern "C" __global__ void __launch_bounds__(THREADS)
 pick(const Group* groups, int64_t skipped, int slab, const uint8_t* __restrict__ all_scores,
-     const int2* bounds, const int2* ranges, int count, const Form* __restrict__ forms,
+     const int2* bounds, const int2* ranges, int count, const PackedPeptidoform* __restrict__ peptidoforms,
      const uint8_t* __restrict__ residues, int top, Candidate* lists) {
     const int64_t query = warp_in_grid();
     if (query >= count) return;
     WarpBest best(lists + query * top, top, skipped == 0);
     const uint8_t* scores = all_scores + query * slab;
-    const int64_t first = groups[query / GROUP_QUERIES].first_form + skipped;
+    const int64_t first = groups[query / GROUP_QUERIES].first_peptidoform + skipped;
     const int64_t begin = max(ranges[query].x - first, int64_t(0)),
                   end = min(ranges[query].y - first, int64_t(slab));
     for (int64_t base = begin / 16 * 16; base < end; base += 16 * WARP) {
@@ -116,9 +116,9 @@ pick(const Group* groups, int64_t skipped, int slab, const uint8_t* __restrict__
             const int bit = __ffs(waiting) - 1;
             const int64_t at = mine + 4 * (bit % 8) + bit / 8;
             if (waiting && at < end && scores[at] >= best.bar()) {
-                const Form form = forms[first + at];
-                if (bounds[query].x <= form.mass && form.mass <= bounds[query].y)
-                    found = candidate_of(form, residues, scores[at]);
+                const PackedPeptidoform peptidoform = peptidoforms[first + at];
+                if (bounds[query].x <= peptidoform.mass && peptidoform.mass <= bounds[query].y)
+                    found = candidate_of(peptidoform, residues, scores[at]);
             }
             waiting &= waiting - 1;
             best.offer(found);

@@ -1,4 +1,4 @@
-// Reading the evidence; see backends/cpu/tables.py. A dense E_s would take megabytes, so we keep the ions.
+// Hypothesis the evidence; see backends/cpu/tables.py. A dense E_s would take megabytes, so we keep the ions.
 #pragma once
 #include "constants.cuh"
 

@@ -12,7 +12,7 @@ __device__ void each_word(const uint8_t* residues, int size, int stride, int fir
         if (at % stride < first || at % stride >= last) continue;
         int word = 0;
 #pragma unroll
-        for (int nth = 0; nth < WORD_LENGTH; ++nth)
+        for (int nth = 0; nth < TAG_LENGTH; ++nth)
             word = word * BASE + DIGIT[residues[at + nth] & CODE_MASK];
         use(at, word);
     }
@@ -30,6 +30,6 @@ words(const uint8_t* __restrict__ residues, int size, int stride, int first, int
     each_word(residues, size, stride, first, last, [&](int at, int word) {
         const int entry = atomicAdd(next + word, 1);
         starts[entry] = at;
-        flanks[entry] = (residues[at - 1] & CODE_MASK) * CODES + (residues[at + WORD_LENGTH] & CODE_MASK);
+        flanks[entry] = (residues[at - 1] & CODE_MASK) * CODES + (residues[at + TAG_LENGTH] & CODE_MASK);
     });
 }

@@ -25,15 +25,15 @@ def rate_group_name(group: int) -> str:
     return ("novel " if group >= len(TIERS) else "") + TIERS[group % len(TIERS)]
 
 
-def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys: int) -> Array:
+def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int) -> Array:
     result = np.ones(len(scores))
     for group in np.unique(groups):
         inside = groups == group
-        result[inside] = q_values(scores[inside], is_decoy[inside], decoys)
+        result[inside] = q_values(scores[inside], is_decoy[inside], decoys_per_target)
     return result
 
 
-def rank_peptides(matches: pd.DataFrame, decoys: int) -> tuple[Array, Array, Array]:
+def rank_peptides(matches: pd.DataFrame, decoys_per_target: int) -> tuple[Array, Array, Array]:
     """Each match's peptide, as a number; and each peptide's best match, as a position, and its q-value.
 
     `matches` holds the targets and the decoys that pass. A peptide is a bare sequence, with I equal to L.
@@ -47,4 +47,4 @@ def rank_peptides(matches: pd.DataFrame, decoys: int) -> tuple[Array, Array, Arr
     peptide_of = pd.factorize(2 * sequence_of + is_decoy)[0]
     order = np.lexsort((-rescore, groups))
     best = order[np.unique(peptide_of[order], return_index=True)[1]]
-    return peptide_of, best, grouped_q_values(rescore[best], is_decoy[best], groups[best], decoys)
+    return peptide_of, best, grouped_q_values(rescore[best], is_decoy[best], groups[best], decoys_per_target)

@@ -37,7 +37,7 @@ class ProteinGroups:
     best: Array  # for each database peptide, the position of its best match
 
 
-def group_proteins(matches: pd.DataFrame, decoys: int) -> ProteinGroups:
+def group_proteins(matches: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
     """Explain the targets and the decoys that pass, of every tier, by as few proteins as will do.
 
     A group scores the sum of −log10(error probability) over the best match of each of its database
@@ -62,7 +62,7 @@ def group_proteins(matches: pd.DataFrame, decoys: int) -> ProteinGroups:
 
     picked = _picked(groups)
     picked_decoy = np.array([groups[i].is_decoy for i in picked], np.bool_)
-    rates = grouped_q_values(scores[picked], picked_decoy, novel[picked], decoys)
+    rates = grouped_q_values(scores[picked], picked_decoy, novel[picked], decoys_per_target)
     for i, rate in zip(picked, rates.tolist(), strict=True):
         groups[i].q_value = rate
     return ProteinGroups(groups, owner[peptide_of], best)

@@ -5,24 +5,24 @@ import numpy as np
 from gpusearch.compiled import Array
 
 
-def q_values(scores: Array, is_decoy: Array, decoys: int = 1) -> Array:
+def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
     """The lowest (decoys + 1) / (K · targets) at which each match is accepted. Equal scores go together."""
     order = np.argsort(-scores, kind="stable")
     descending = -scores[order]
     decoy_count = np.cumsum(is_decoy[order])
     target_count = np.arange(1, len(order) + 1) - decoy_count
-    rate = (decoy_count + 1) / np.maximum(decoys * target_count, 1)
+    rate = (decoy_count + 1) / np.maximum(decoys_per_target * target_count, 1)
     rate = rate[np.searchsorted(descending, descending, side="right") - 1]
     result = np.empty(len(order))
     result[order] = np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)
     return result
 
 
-def accepted_count(scores: Array, is_decoy: Array, decoys: int, fdr: float) -> int:
-    return int(np.sum((q_values(scores, is_decoy, decoys) <= fdr) & ~is_decoy))
+def accepted_count(scores: Array, is_decoy: Array, decoys_per_target: int, fdr: float) -> int:
+    return int(np.sum((q_values(scores, is_decoy, decoys_per_target) <= fdr) & ~is_decoy))
 
 
-def error_probabilities(scores: Array, is_decoy: Array, decoys: int = 1) -> Array:
+def error_probabilities(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
     """The chance that a target of each score is false: the local ratio of decoys to K · targets.
 
     The share of decoys is fitted as a step function that falls with the score (pool adjacent violators),
@@ -42,5 +42,5 @@ def error_probabilities(scores: Array, is_decoy: Array, decoys: int = 1) -> Arra
             above = pools.pop()
             decoy_count, count, width = decoy_count + above[0], count + above[1], width + above[2]
         pools.append((decoy_count, count, width))
-    ratios = [min(1.0, found / max(decoys * (count - found), 1e-9)) for found, count, _ in pools]
+    ratios = [min(1.0, found / max(decoys_per_target * (count - found), 1e-9)) for found, count, _ in pools]
     return np.asarray(np.repeat(ratios, [width for *_, width in pools])[level_of])

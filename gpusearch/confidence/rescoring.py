@@ -13,12 +13,12 @@ _RIDGE = 3.0
 _MOST_ROWS = 20_000
 
 
-def rescore(score: Array, features: Array, is_decoy: Array, group: Array, decoys: int) -> Array:
+def rescore(score: Array, features: Array, is_decoy: Array, group: Array, decoys_per_target: int) -> Array:
     """The score plus a linear correction, learned on the other folds. Rows of one `group` share a fold.
 
     The plain score comes back where there is too little to learn from, or the correction does not help.
     """
-    sure = np.where(is_decoy, 0.0, 1 - error_probabilities(score, is_decoy, decoys))
+    sure = np.where(is_decoy, 0.0, 1 - error_probabilities(score, is_decoy, decoys_per_target))
     if min(sure.sum(), is_decoy.sum()) < _FEWEST_OF_A_KIND:
         return score
     spread = features.std(axis=0)
@@ -35,12 +35,18 @@ def rescore(score: Array, features: Array, is_decoy: Array, group: Array, decoys
         corrected[held_out] = design[held_out] @ slopes
     # Rounded, so that the last bits of a linear algebra library cannot reorder matches.
     corrected = corrected.round(6)
-    return corrected if _yield(corrected, is_decoy, decoys) > _yield(score, is_decoy, decoys) else score
+    return (
+        corrected
+        if _yield(corrected, is_decoy, decoys_per_target) > _yield(score, is_decoy, decoys_per_target)
+        else score
+    )
 
 
-def _yield(score: Array, is_decoy: Array, decoys: int) -> int:
+def _yield(score: Array, is_decoy: Array, decoys_per_target: int) -> int:
     """Summed over several rates, so that the choice cannot chase the luck of one threshold."""
-    return sum(accepted_count(score, is_decoy, decoys, fdr) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05))
+    return sum(
+        accepted_count(score, is_decoy, decoys_per_target, fdr) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05)
+    )
 
 
 def _fit_logistic(design: Array, is_target: Array, weight: Array) -> Array:

@@ -13,7 +13,7 @@ from gpusearch.errors import InputError
 # A form is a peptide with its modifications placed, in 16 bytes.
 #   span:  start << LENGTH_BITS | length
 #   marks: cost << COST_SHIFT | slots; from the low end, a slot is residue << MOD_BITS | modification number
-FORM = np.dtype([("mass", np.int32), ("span", np.int32), ("marks", np.int64)])
+PEPTIDOFORM = np.dtype([("mass", np.int32), ("span", np.int32), ("marks", np.int64)])
 LENGTH_BITS, MOD_BITS, SLOTS = 7, 4, 5
 LENGTH_MASK, MOD_MASK = (1 << LENGTH_BITS) - 1, (1 << MOD_BITS) - 1
 SLOT_BITS = LENGTH_BITS + MOD_BITS
@@ -21,11 +21,11 @@ COST_SHIFT = SLOTS * SLOT_BITS
 SLOTS_MASK = (1 << COST_SHIFT) - 1
 LARGEST_CHUNK = 1 << (31 - LENGTH_BITS)  # residues, decoys included
 INDEX_SHIFT = 9
-MOST_FORMS = 50_000  # of one peptide
+MOST_PEPTIDOFORMS = 50_000  # of one peptide
 
 # -log P(y | z), in points: how much rarer such peptides are than plain ones.
 MISSED_CLEAVAGE_COST = 24
-LOOSE_END_COST = 64
+NONENZYMATIC_END_COST = 64
 MODIFICATION_COST = 24
 HIGHEST_COST = 255
 
@@ -33,7 +33,7 @@ METHIONINE = code_of("M")
 TERMINI = ("", "nterm", "protein-nterm", "cterm", "protein-cterm")
 
 
-class Rules(NamedTuple):
+class DigestionRules(NamedTuple):
     """Digestion settings, as compiled code takes them. Modifications are numbered from 1."""
 
     residue_mass: Array  # int32 by code, with fixed modifications; 0 for residues that no peptide may hold
@@ -44,8 +44,8 @@ class Rules(NamedTuple):
     min_length: int
     max_length: int
     missed_cleavages: int
-    loose_ends: int  # how many ends may lie off the enzyme's sites
-    loose_end_cost: int
+    nonenzymatic_ends: int  # how many ends may lie off the enzyme's sites
+    nonenzymatic_end_cost: int
 
     @property
     def has_terminal(self) -> bool:
@@ -57,7 +57,7 @@ class PeptideIndex(NamedTuple):
     residues: Array  # the chunk's
     residue_mass: Array
     mod_mass: Array
-    forms: Array  # FORM, by mass >> INDEX_SHIFT; it may lie on a device
+    peptidoforms: Array  # FORM, by mass >> INDEX_SHIFT; it may lie on a device
     first: Array  # int32: the first form of each such bin; the last is the count
 
 
@@ -74,7 +74,7 @@ def make_rules(
     lengths: tuple[int, int],
     missed_cleavages: int,
     specificity: str,
-) -> Rules:
+) -> DigestionRules:
     mods = numbered(fixed, variable)
     forced = len(mods) - len(variable)
     if len(mods) > MOD_MASK:
@@ -85,7 +85,7 @@ def make_rules(
     for number, mod in enumerate(mods, 1):
         codes = [code for code in range(1, 27) if mod.fits(chr(64 + code))]
         fitting[TERMINI.index(mod.terminus), codes] |= 1 << number
-    return Rules(
+    return DigestionRules(
         to_units(residue_masses(fixed)),
         to_units(np.array([0.0, *(mod.mass_da for mod in mods)])),
         fitting,
@@ -94,7 +94,7 @@ def make_rules(
         *lengths,
         lengths[1] if specificity == "none" else missed_cleavages,
         ("full", "semi", "none").index(specificity),
-        0 if specificity == "none" else LOOSE_END_COST,
+        0 if specificity == "none" else NONENZYMATIC_END_COST,
     )
 
 

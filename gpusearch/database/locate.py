@@ -19,7 +19,7 @@ _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 class Occurrences(NamedTuple):
     peptide: Array
     position: Array
-    loose_ends: Array  # how many of the two ends lie off the enzyme's sites
+    nonenzymatic_ends: Array  # how many of the two ends lie off the enzyme's sites
     before: Array  # the codes on either side
     after: Array
 
@@ -28,7 +28,7 @@ class Occurrences(NamedTuple):
 
     def best(self, most: int) -> "Occurrences":
         """Each peptide's `most` places with the fewest loose ends, and of those the first; in that order."""
-        order = np.lexsort((self.position, self.loose_ends, self.peptide))
+        order = np.lexsort((self.position, self.nonenzymatic_ends, self.peptide))
         place = np.arange(len(order)) - np.searchsorted(self.peptide[order], self.peptide[order])
         return Occurrences(*(column[order[place < most]] for column in self))
 
@@ -102,12 +102,12 @@ def _find(
                 same += 1
             if same == length:
                 loose_start = residues[start] < CUT and not may_start_protein(residues, start, is_genome)
-                loose_ends = loose_start + (residues[start + length] < CUT)
-                counts[peptide, loose_ends] += 1
+                nonenzymatic_ends = loose_start + (residues[start + length] < CUT)
+                counts[peptide, nonenzymatic_ends] += 1
                 if count < len(found):
-                    found[count, 0], found[count, 1], found[count, 2] = peptide, start, loose_ends
+                    found[count, 0], found[count, 1], found[count, 2] = peptide, start, nonenzymatic_ends
                     found[count, 3] = residues[start - 1] & CODE_MASK
                     found[count, 4] = residues[start + length] & CODE_MASK
-                count += counts[peptide, loose_ends] <= most
+                count += counts[peptide, nonenzymatic_ends] <= most
             peptide = wanted.following[peptide]
     return count

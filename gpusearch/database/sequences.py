@@ -33,7 +33,7 @@ class Chunk(NamedTuple):
 
     start: int  # the database offset of the first residue owned
     targets: Array  # uint8: codes with the flags of `decoys.mark_sites`
-    decoys: int  # how many shuffled copies go with it
+    decoys_per_target: int  # how many shuffled copies go with it
     is_genome: bool = False  # separators are stop codons, and a protein may start at any Met
 
     @property
@@ -168,9 +168,9 @@ class Database:
         count = max(-(-size // residues), 1)
         return list(pairwise(start + size * part // count for part in range(count + 1)))
 
-    def chunk(self, start: int, end: int, decoys: int) -> Chunk:
+    def chunk(self, start: int, end: int, decoys_per_target: int) -> Chunk:
         """`decoys` copies are shuffled, unless the database has decoys of its own."""
         targets = np.zeros(end - start + 2 * MARGIN, np.uint8)
         first = max(start - MARGIN, 0)
         self._spool.read_into(first, targets[first - start + MARGIN :])
-        return Chunk(start, targets, 0 if self.own_decoys else decoys, self.is_genome)
+        return Chunk(start, targets, 0 if self.own_decoys else decoys_per_target, self.is_genome)

@@ -27,12 +27,14 @@ class Runner:
     workers: Workers | None = None
     checkpoint: Checkpoint | None = None
 
-    def run(self, name: str, task: Task[Part], decoys: int) -> Part:
+    def run(self, name: str, task: Task[Part], decoys_per_target: int) -> Part:
         checkpoint, workers = self.checkpoint, self.workers or LocalWorkers([self.backend])
-        key = cache(lambda: checksum(__version__, self.database.checksum, decoys, task))
+        key = cache(lambda: checksum(__version__, self.database.checksum, decoys_per_target, task))
         done, merged = checkpoint.load(key()) if checkpoint and checkpoint.is_resuming else ([], None)
-        stretches = self._remaining(done, self._chunk_size(task, decoys, workers.capacity()))
-        parts = workers.parts(task, stretches, partial(self.database.chunk, decoys=decoys))
+        stretches = self._remaining(done, self._chunk_size(task, decoys_per_target, workers.capacity()))
+        parts = workers.parts(
+            task, stretches, partial(self.database.chunk, decoys_per_target=decoys_per_target)
+        )
         saved_at, saved = time.monotonic(), done
 
         def save(is_last: bool) -> None:
@@ -57,9 +59,9 @@ class Runner:
         assert merged is not None
         return merged
 
-    def _chunk_size(self, task: Task[Part], decoys: int, capacity: Capacity) -> int:
+    def _chunk_size(self, task: Task[Part], decoys_per_target: int, capacity: Capacity) -> int:
         """Chunks under way take a quarter of the budget, and there are enough for all to be busy."""
-        copies = 1 if self.database.own_decoys else decoys + 1
+        copies = 1 if self.database.own_decoys else decoys_per_target + 1
         budget = min(self.memory_bytes // (4 * capacity.sharing_memory), _MOST_CHUNK_BYTES)
         largest = max(budget // task.bytes_per_residue // copies - 2 * MARGIN, 1000)
         rounds = max(-(-self.database.size // (largest * capacity.at_once)), capacity.fewest_rounds)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
-from gpusearch.backends.cpu.align import Anchors
+from gpusearch.backends.interface.align import Anchors
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.matrices import SubstitutionMatrix
@@ -22,9 +22,9 @@ from gpusearch.errors import InputError
 from gpusearch.jobs.pairwise import Pairing, plain_scorer
 from gpusearch.jobs.search_settings import check_number
 from gpusearch.tiers.aligner import Aligner
-from gpusearch.tiers.forms import PeptideSpace
 from gpusearch.tiers.homology import USUAL_DIVERGENCE
-from gpusearch.tiers.ranking import Scored
+from gpusearch.tiers.peptidoforms import PeptideSpace
+from gpusearch.tiers.ranking import ScoredCandidates
 from gpusearch.tiers.relatives import describe_relatives
 from gpusearch.tiers.seeding import flank_for, walled
 
@@ -84,16 +84,16 @@ def align(
     residues = mark_sites(encode("*" * flank + "*".join(pairing.texts).upper() + "*" * (flank + 1)), cutter)
     starts = np.cumsum([flank, *(len(text) + 1 for text in pairing.texts)])
     opened, space, parts = open_backend(backend, threads), PeptideSpace(fixed, variable, rules), []
-    for seen in pairing.batches(opened, scorer):
-        aligner = Aligner.of(opened, scorer, space, seen, cutter, substitution, divergence)
-        reading, pair = pairing.crossed(seen.rows[seen.queries.spectrum[aligner.readings.query]])
+    for scored in pairing.batches(opened, scorer):
+        aligner = Aligner.of(opened, scorer, space, scored, cutter, substitution, divergence)
+        hypothesis, pair = pairing.crossed(scored.rows[scored.queries.spectrum[aligner.hypotheses.query]])
         pairs = np.unique(pair)
         for some in np.split(
             pairs, np.flatnonzero(np.diff(np.cumsum(np.diff(starts)[pairs]) * 4 // _ANCHORS_AT_ONCE)) + 1
         ):
             chosen = np.isin(pair, some)
             parts.append(
-                _align(aligner, reading[chosen], pair[chosen], residues, starts, substitution, divergence)
+                _align(aligner, hypothesis[chosen], pair[chosen], residues, starts, substitution, divergence)
             )
     table = pairing.table("segment", parts, ("charge", "score", "start", "mass_shift", *_TEXTS))
     return table.assign(**{name: table[name].astype(object).fillna("").astype(str) for name in _TEXTS})
@@ -101,7 +101,7 @@ def align(
 
 def _align(
     aligner: Aligner,
-    reading: Array,
+    hypothesis: Array,
     pair: Array,
     residues: Array,
     starts: Array,
@@ -113,14 +113,16 @@ def _align(
     trial = np.repeat(np.arange(len(pair)), 2 * lengths)
     nth, side = np.divmod(np.arange(len(trial)) - np.searchsorted(trial, trial), 2)
     place, group = starts[pair[trial]] + nth + side, pair[trial]
-    point = np.where(side, *aligner.end_points(reading[trial])[::-1])
+    point = np.where(side, *aligner.end_points(hypothesis[trial])[::-1])
     segments = walled(np.lib.stride_tricks.sliding_window_view(residues, 2 * flank)[place - flank])
-    anchors = Anchors(reading[trial].astype(np.int32), point, np.full(len(trial), flank, np.int32), segments)
-    found = aligner.candidates(anchors, group)
-    scored = Scored.of(
-        aligner.backend, aligner.scorer, aligner.seen, found.pairs, found.window, found.prior_nats
+    anchors = Anchors(
+        hypothesis[trial].astype(np.int32), point, np.full(len(trial), flank, np.int32), segments
     )
-    ranking = scored.ranked(group[found.found.anchor])
+    found = aligner.candidates(anchors, group)
+    candidate_scores = ScoredCandidates.of(
+        aligner.backend, aligner.scorer, aligner.scored, found.pairs, found.window, found.prior_nats
+    )
+    ranking = candidate_scores.ranked(group[found.found.anchor])
     columns = describe_relatives(aligner, anchors, found, ranking, matrix, divergence)
     anchor = found.found.anchor[ranking.winners]
     start = place[anchor] - flank + found.found.span[ranking.winners, 0] - starts[group[anchor]] + 1

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpusearch.backends.cpu.shuffle import with_decoys
+from gpusearch.backends.interface.shuffle import with_decoys
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode, encode
 from gpusearch.database.decoys import decoy_prefix, mark_sites

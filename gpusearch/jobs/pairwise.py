@@ -17,7 +17,7 @@ from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.known_chemistry import check_fragmentation, model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.resolution import is_high_resolution
-from gpusearch.scoring.scorer import Evidence, Scorer
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.stored import StoredSpectra
 
@@ -50,10 +50,10 @@ class Pairing:
                 raise InputError(f"{name}: {text!r} is not a sequence")
         return cls(stored, np.repeat(np.arange(len(stored)), [len(group) for group in groups]), texts)
 
-    def batches(self, backend: Backend, scorer: Scorer) -> Iterator[Evidence]:
+    def batches(self, backend: Backend, scorer: Scorer) -> Iterator[ScoredSpectra]:
         rows = np.intersect1d(self.row, np.flatnonzero(self.spectra.problem == ""))
         for start in range(0, len(rows), _SPECTRA_AT_ONCE):
-            yield scorer.observe(backend, self.spectra, rows[start : start + _SPECTRA_AT_ONCE])
+            yield scorer.score_spectra(backend, self.spectra, rows[start : start + _SPECTRA_AT_ONCE])
 
     def crossed(self, rows: Array) -> tuple[Array, Array]:
         """Each index into `rows`, with each pair of that spectrum."""

@@ -22,7 +22,7 @@ from gpusearch.compiled import Array
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.jobs.pairwise import plain_scorer
 from gpusearch.jobs.search_settings import check_number
-from gpusearch.scoring.grid import likely_readings, make_grid, terminals
+from gpusearch.scoring.grid import likely_hypotheses, make_grid, terminals
 from gpusearch.scoring.precursors import LIGHTEST_DA
 from gpusearch.scoring.residues import residue_probabilities
 from gpusearch.scoring.resolution import is_high_resolution
@@ -158,18 +158,18 @@ def _from_model(
     )
     grid = make_grid(scorer.alphabet, scorer.instrument, terminals(scorer.alphabet, fixed, variable))
     for some in np.array_split(rows, 1 + len(rows) // _SPECTRA_AT_ONCE):
-        seen = scorer.observe(backend, spectra, some)
-        readings, _ = likely_readings(seen, scorer.instrument, grid)
+        scored = scorer.score_spectra(backend, spectra, some)
+        hypotheses, _ = likely_hypotheses(scored, scorer.instrument, grid)
         made = profiles_from_probabilities(
-            *residue_probabilities(backend, seen, readings, grid),
+            *residue_probabilities(backend, scored, hypotheses, grid),
             masses_da=residue_masses(fixed),
             matrix=matrix or "BLOSUM62",
             divergence=settings.divergence,
             residue_gap=settings.residue_gap,
             column_gap=settings.column_gap,
         )
-        spectrum, charge = seen.queries.spectrum[readings.query], seen.queries.charge[readings.query]
-        yield some[spectrum], charge.astype(np.int64), readings.mass / UNITS_PER_DA, made
+        spectrum, charge = scored.queries.spectrum[hypotheses.query], scored.queries.charge[hypotheses.query]
+        yield some[spectrum], charge.astype(np.int64), hypotheses.mass / UNITS_PER_DA, made
 
 
 def _fixed_masses(fixed: Sequence[Modification]) -> tuple[Array, tuple[float, float]]:

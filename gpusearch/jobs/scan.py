@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
-from gpusearch.backends.cpu import scan as kernel
+from gpusearch.backends.interface import scan as kernel
 from gpusearch.chemistry.masses import RESIDUE_FREQUENCY, by_code, decode, encode
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry, read_fasta

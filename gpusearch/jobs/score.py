@@ -21,7 +21,7 @@ from gpusearch.errors import InputError
 from gpusearch.jobs.pairwise import Pairing, plain_scorer
 from gpusearch.scoring.pairs import pairs_of
 from gpusearch.scoring.precursors import HEAVIEST_DA, nearest_window
-from gpusearch.tiers.ranking import Scored, best_of_each
+from gpusearch.tiers.ranking import ScoredCandidates, best_of_each
 
 _COLUMNS = ("charge", "score", "matched_ions", "isotope_error", "precursor_error_ppm", "fragment_error_ppm")
 _LONGEST = 150
@@ -63,16 +63,16 @@ def score(
         fragmentation=fragmentation, max_isotope=max_isotope, model=model,
     )  # fmt: skip
     opened, parts = open_backend(backend, threads), []
-    for seen in pairing.batches(opened, scorer):
-        query, pair = pairing.crossed(seen.rows[seen.queries.spectrum])
+    for scored in pairing.batches(opened, scorer):
+        query, pair = pairing.crossed(scored.rows[scored.queries.spectrum])
         pairs = pairs_of(query, [forms[index] for index in pair])
         whole = pairs.masses.sum(axis=1)
-        scored = Scored.of(
-            opened, scorer, seen, pairs, nearest_window(seen.windows, query, whole), np.zeros(len(pair))
+        candidate_scores = ScoredCandidates.of(
+            opened, scorer, scored, pairs, nearest_window(scored.windows, query, whole), np.zeros(len(pair))
         )
         # Of a spectrum's charges, the one whose precursor is nearest counts.
-        nearest = best_of_each(pair, -np.abs(seen.queries.mass[query] - whole) / UNITS_PER_DA)
-        parts.append(pd.DataFrame(scored.columns(nearest), index=pair[nearest]))
+        nearest = best_of_each(pair, -np.abs(scored.queries.mass[query] - whole) / UNITS_PER_DA)
+        parts.append(pd.DataFrame(candidate_scores.columns(nearest), index=pair[nearest]))
     return pairing.table("peptide", parts, _COLUMNS)
 
 

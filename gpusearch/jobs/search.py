@@ -14,6 +14,7 @@ import pandas as pd
 from gpusearch.backends import Backend
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import Array
+from gpusearch.confidence.decoy_count import choose_decoys_per_target
 from gpusearch.confidence.peptides import is_novel, rate_groups
 from gpusearch.database.genome import Genome
 from gpusearch.errors import InputError, InputWarning
@@ -33,20 +34,15 @@ from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.reporter_ions import reporter_intensities
 from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.calibration_pass import CalibrationPass
 from gpusearch.tiers.cascade import Novelty, best_matches, cascade
 from gpusearch.tiers.exact import exact_tier
 from gpusearch.tiers.loci import open_frame_info
-from gpusearch.tiers.pilot import Pilot
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.shift import shift_tier
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
-
-_SPECTRA_FOR_ONE_DECOY = 4000
-_CHEAP_WORK = 15_000_000_000  # spectra times residues: a second or two, which small tiers repay
-_MOST_DECOYS = 10
-_MOST_DECOY_RESIDUES = 150_000_000
 
 
 def search(
@@ -107,12 +103,12 @@ def run_search(settings: SearchSettings) -> SearchResults:
         checkpoint = sources.checkpoint(settings, spectra)
         runners = [machines.runner(database, checkpoint) for database in sources.databases]
         first_pass = machines.runner(sources.for_learning(settings), checkpoint)
-        pilot = Pilot(first_pass, spectra, space, settings.max_isotope, model)
+        pilot = CalibrationPass(first_pass, spectra, space, settings.max_isotope, model)
         own_decoys = sources.databases[0].own_decoys
-        decoys = own_decoys or settings.decoys or _decoys_for(len(spectra), sources.size)
+        decoys = own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
         matches, fragmentation, chosen, notes = _match(settings, pilot, tiers, runners, decoys)
         if len(matches):
-            matches = matches.assign(**sources.origins(runners, matches, space.rules.loose_ends))
+            matches = matches.assign(**sources.origins(runners, matches, space.rules.nonenzymatic_ends))
 
     protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
     if len(matches):
@@ -146,7 +142,7 @@ def run_search(settings: SearchSettings) -> SearchResults:
 
 
 def _match(
-    settings: SearchSettings, pilot: Pilot, tiers: DeeperTiers, runners: list[Runner], decoys: int
+    settings: SearchSettings, pilot: CalibrationPass, tiers: DeeperTiers, runners: list[Runner], decoys: int
 ) -> tuple[pd.DataFrame, Array, list[Acquisition], list[str]]:
     """Each spectrum's best match and fragmentation; for each kind of spectra, its settings and notes."""
     spectra, tables, notes, chosen = pilot.spectra, [], [], []
@@ -167,7 +163,7 @@ def _match(
         fitted = f"; re-fitted on {examples:,} matches" if scorer.instrument.bias else ""
         notes.append(f"{acquisition.note(len(rows), known)}{fitted}.")
         learning, *searches = (
-            Search(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
+            SearchContext(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
         )
         deeper, tier_notes = tiers.of(learning, spectra, rows)
         notes += tier_notes
@@ -205,12 +201,6 @@ def _read(settings: SearchSettings) -> tuple[StoredSpectra, dict[str, Array]]:
         f"reporter_{name}": column
         for name, column in zip(reporters.mz, np.concatenate(intensities).T, strict=True)
     }
-
-
-def _decoys_for(spectra: int, residues: int) -> int:
-    """Few matches need more decoys to show a rate of 1%. The choice never sees a score."""
-    wanted = max(-(-_SPECTRA_FOR_ONE_DECOY // spectra), _CHEAP_WORK // (spectra * residues))
-    return max(min(wanted, _MOST_DECOYS, _MOST_DECOY_RESIDUES // residues), 1)
 
 
 def _agreed(chosen: list[Acquisition]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
 from gpusearch.results.settings_file import read_settings
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
-from gpusearch.tiers.forms import PeptideSpace
+from gpusearch.tiers.peptidoforms import PeptideSpace
 
 TIERS = ("exact", "shift", "homology")
 

@@ -82,12 +82,12 @@ class Sources:
             return self.genome.likely_genes()
         return self.databases[0]
 
-    def origins(self, runners: list[Runner], matches: pd.DataFrame, loose_ends: int) -> Columns:
+    def origins(self, runners: list[Runner], matches: pd.DataFrame, nonenzymatic_ends: int) -> Columns:
         """`runners` are those of `databases`."""
         if not self.genome:
-            return trace(runners[0], matches, loose_ends)
+            return trace(runners[0], matches, nonenzymatic_ends)
         proteins = runners[0] if self.proteins else None
-        return trace_with_genome(proteins, runners[-1], matches, loose_ends, self.annotation)
+        return trace_with_genome(proteins, runners[-1], matches, nonenzymatic_ends, self.annotation)
 
     def place_features(self, matches: pd.DataFrame) -> Columns:
         """For rescoring. A decoy lies where its target does, so these cannot tell the two apart."""

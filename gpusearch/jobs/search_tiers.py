@@ -8,7 +8,7 @@ from gpusearch.jobs.search_settings import TIERS, SearchSettings
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.cascade import Tier
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.shift import shift_tier
 
 
@@ -26,7 +26,7 @@ class DeeperTiers:
 
             check_alphabet(Alphabet.of(settings.fixed_mods, settings.variable_mods))
 
-    def of(self, search: Search, spectra: StoredSpectra, rows: Array) -> tuple[list[Tier], list[str]]:
+    def of(self, search: SearchContext, spectra: StoredSpectra, rows: Array) -> tuple[list[Tier], list[str]]:
         """For one kind of spectra: the tiers down to the depth asked for, and notes for the summary."""
         settings = self._settings
         tiers: list[Tier] = [partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))]

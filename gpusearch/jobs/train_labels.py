@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusearch.backends.cpu.dtseq import LONGEST
+from gpusearch.backends.interface.dtseq import LONGEST
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.errors import InputError

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.protein_align import (
+from gpusearch.backends.interface.protein_align import (
     MASS_UNITS,
     NO_SCORE,
     Costs,
     Ladders,
-    Queries,
+    ProteinQueries,
     keep_best,
     protein_align,
 )
@@ -104,7 +104,7 @@ def _ladders(sequences: list[bytes], rules: Rules) -> Ladders:
     )
 
 
-def _pack(queries: Sequence[Query], ends: tuple[float, float], least: int) -> Queries:
+def _pack(queries: Sequence[Query], ends: tuple[float, float], least: int) -> ProteinQueries:
     channels = [windows for query in queries for windows in _channels(query, ends)]
     precursors = np.zeros((len(queries), 6), np.int32)
     precursors[:, 5] = least
@@ -114,7 +114,7 @@ def _pack(queries: Sequence[Query], ends: tuple[float, float], least: int) -> Qu
             row[2:5] = precursor.lowest, precursor.highest, round(precursor.best_log_odds * UNITS_PER_NAT)
     offsets = np.cumsum([0, *(windows.shape[1] for windows in channels)], dtype=np.int32)
     low, high, weight = np.concatenate([np.zeros((3, 0), np.int32), *channels], axis=1)
-    return Queries(offsets, low, high, weight, precursors)
+    return ProteinQueries(offsets, low, high, weight, precursors)
 
 
 def _channels(query: Query, ends: tuple[float, float]) -> Iterator[Array]:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import BLOCKS, IMPOSSIBLE, LETTERS
+from gpusearch.backends.interface.block_align import BLOCKS, IMPOSSIBLE, LETTERS
 from gpusearch.compiled import Array
 
 # An entry holds a score above the true block that earns it, so a maximum finds both. The block is up to

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import AS_READ, START, BlockAlignments
+from gpusearch.backends.interface.block_align import AS_READ, START, BlockAlignments
 from gpusearch.compiled import Array
 from gpusearch.reads.readset import ReadSet
 from gpusearch.reads.scoring import FREQUENCY, to_score

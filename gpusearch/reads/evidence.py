@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.block_align import LONGEST_READ, Pairs, block_align
+from gpusearch.backends.interface.block_align import LONGEST_READ, ReadPlacements, block_align
 from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
 from gpusearch.reads.draft import Edit
@@ -166,7 +166,9 @@ class Evidence:
         text = Text.of_codes(sequences)
         low = text.starts[sequence]
         high = low + np.array([len(letters) for letters in sequences])[sequence]
-        pairs = Pairs(*(column.astype(np.int32) for column in (placed.read[near], low + diagonal, low, high)))
+        pairs = ReadPlacements(
+            *(column.astype(np.int32) for column in (placed.read[near], low + diagonal, low, high))
+        )
         score = self._backend.run(block_align, *self._trial, text.letters, pairs, _TRIAL_BAND, False).score
         return np.asarray(np.maximum(score / UNITS_PER_BIT, self.threshold_bits))
 
@@ -179,7 +181,7 @@ class Evidence:
         return hits.take((hits.rank == 0) & (hits.score > 0))
 
 
-def _is_beside_a_better(pairs: Pairs) -> Array:
+def _is_beside_a_better(pairs: ReadPlacements) -> Array:
     """Candidates that the band of the one before them holds anyway."""
     is_near = (np.diff(pairs.read, prepend=-1) == 0) & (abs(np.diff(pairs.diagonal, prepend=0)) <= 2)
     return np.asarray(is_near)

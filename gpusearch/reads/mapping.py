@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.block_align import BlockScores, Pairs, ReadProfiles, block_align
-from gpusearch.backends.cpu.seed_reads import (
+from gpusearch.backends.interface.block_align import BlockScores, ReadPlacements, ReadProfiles, block_align
+from gpusearch.backends.interface.seed_reads import (
     MARGIN,
     NO_CANDIDATE,
     NO_LETTER,
@@ -47,7 +47,7 @@ _SAMPLED_READS = 1000
 class Hits(NamedTuple):
     """Pairs in the order of the reads, and each read's best first."""
 
-    pairs: Pairs
+    pairs: ReadPlacements
     score: Array
 
     def take(self, which: Array) -> "Hits":
@@ -62,16 +62,18 @@ class Hits(NamedTuple):
         return rank_of(self.pairs)
 
 
-def rank_of(pairs: Pairs) -> Array:
+def rank_of(pairs: ReadPlacements) -> Array:
     """Each pair's place among its read's, from 0."""
     return np.asarray(np.arange(len(pairs.read)) - np.searchsorted(pairs.read, pairs.read))
 
 
-def take_pairs(pairs: Pairs, which: Array) -> Pairs:
-    return Pairs(*(column[which] for column in pairs))
+def take_pairs(pairs: ReadPlacements, which: Array) -> ReadPlacements:
+    return ReadPlacements(*(column[which] for column in pairs))
 
 
-def find_candidates(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, count: int) -> Pairs:
+def find_candidates(
+    backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, count: int
+) -> ReadPlacements:
     """Up to `count` diagonals for each read, the prefilter's best first."""
     seeds = _seeds(reads, scoring, len(text.letters))
     kept = np.full((len(reads), count), NO_CANDIDATE, np.int64)
@@ -85,14 +87,19 @@ def find_candidates(backend: Backend, reads: ReadSet, scoring: Scoring, text: Te
 
 
 def ranked(
-    backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: Pairs, band: int
+    backend: Backend,
+    profiles: ReadProfiles,
+    scores: BlockScores,
+    text: Text,
+    pairs: ReadPlacements,
+    band: int,
 ) -> Hits:
     score = backend.run(block_align, profiles, scores, text.letters, pairs, band, False).score
     return Hits(pairs, score).sorted()
 
 
 def shortlist(
-    backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: Pairs
+    backend: Backend, profiles: ReadProfiles, scores: BlockScores, text: Text, pairs: ReadPlacements
 ) -> Hits:
     """A first alignment, in a narrow band and without long blocks."""
     return ranked(
@@ -110,7 +117,9 @@ def block_tolerance(fragment_tol: str | None) -> float | None:
     return max(tolerance_da, _NARROWEST_DA)
 
 
-def likelier_tolerance(backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, pairs: Pairs) -> float:
+def likelier_tolerance(
+    backend: Backend, reads: ReadSet, scoring: Scoring, text: Text, pairs: ReadPlacements
+) -> float:
     """Whether the reads' errors keep the exact mass or only the nominal one: whichever scores higher."""
     sample = np.unique(np.linspace(0, len(reads) - 1, _SAMPLED_READS).astype(int))
     pairs = take_pairs(pairs, np.isin(pairs.read, sample) & (rank_of(pairs) < 4))

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpusearch.backends.cpu.block_align import LONGEST_READ
+from gpusearch.backends.interface.block_align import LONGEST_READ
 from gpusearch.chemistry import unimod
 from gpusearch.chemistry.masses import RESIDUE_MASS
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import LETTERS
+from gpusearch.backends.interface.block_align import LETTERS
 from gpusearch.chemistry.masses import RESIDUE_MASS
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.compiled import Array

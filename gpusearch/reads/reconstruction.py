@@ -3,7 +3,13 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpusearch.backends.cpu.block_align import AS_READ, LONGEST_BLOCK, START, BlockAlignments, Pairs
+from gpusearch.backends.interface.block_align import (
+    AS_READ,
+    LONGEST_BLOCK,
+    START,
+    BlockAlignments,
+    ReadPlacements,
+)
 from gpusearch.compiled import Array
 from gpusearch.reads.readset import Form, ReadSet
 from gpusearch.reads.scoring import Scoring
@@ -41,7 +47,7 @@ class Reconstructor:
         self._odds = scoring.odds.tolist()
 
     def all(
-        self, reads: ReadSet, letters: Array, pairs: Pairs, found: BlockAlignments
+        self, reads: ReadSet, letters: Array, pairs: ReadPlacements, found: BlockAlignments
     ) -> list[Reconstruction]:
         steps, ends, offsets = found.step.tolist(), found.end.tolist(), found.offsets.tolist()
         return [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import (
+from gpusearch.backends.interface.block_align import (
     IMPOSSIBLE,
     LETTERS,
     LONGEST_BLOCK,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.block_align import Pairs, block_align
+from gpusearch.backends.interface.block_align import ReadPlacements, block_align
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
@@ -73,7 +73,7 @@ def _matches(
     reads: ReadSet,
     proteins: Sequence[Entry],
     text: Text,
-    pairs: Pairs,
+    pairs: ReadPlacements,
     scoring: Scoring,
     tolerance_da: float,
     flanks: Flanks,

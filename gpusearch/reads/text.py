@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import Pairs
-from gpusearch.backends.cpu.seed_reads import MARGIN, SEPARATOR
+from gpusearch.backends.interface.block_align import ReadPlacements
+from gpusearch.backends.interface.seed_reads import MARGIN, SEPARATOR
 from gpusearch.compiled import Array, jit
 from gpusearch.errors import InputError
 from gpusearch.reads.readset import TO_CODES
@@ -56,12 +56,12 @@ class Text:
     def sequence_at(self, places: Array) -> Array:
         return np.asarray(np.searchsorted(self.starts, places, side="right") - 1)
 
-    def pairs(self, reads: Array, diagonals: Array, lengths: Array) -> Pairs:
+    def pairs(self, reads: Array, diagonals: Array, lengths: Array) -> ReadPlacements:
         """Each read goes with the protein under its middle."""
         middle = np.clip(diagonals + lengths // 2, MARGIN + 1, len(self.letters) - MARGIN - 2)
         after = np.searchsorted(self.separators, middle)
         low, high = self.separators[after - 1] + 1, self.separators[after]
-        return Pairs(reads.astype(np.int32), diagonals.astype(np.int32), low, high)
+        return ReadPlacements(reads.astype(np.int32), diagonals.astype(np.int32), low, high)
 
 
 def decoy_count(residues: int, reads: int) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusearch.backends.arrays import LEAF_SHIFT, Forest
-from gpusearch.backends.cpu.forest import find_leaves
+from gpusearch.backends.interface.forest import find_leaves
 from gpusearch.compiled import Array, jit
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import SPREAD_SHIFT, SPREADS_PER_CHARGE, Pairs, Queries
-from gpusearch.backends.cpu.evidence import PROTON_UNITS, peak_features
+from gpusearch.backends.interface.evidence import PROTON_UNITS, peak_features
 from gpusearch.chemistry.masses import to_units
 from gpusearch.compiled import Array
 from gpusearch.scoring.instrument import Instrument

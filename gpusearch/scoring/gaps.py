@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpusearch.backends.cpu.calibration import Gaps
+from gpusearch.backends.interface.calibration import Gaps
 from gpusearch.chemistry.masses import UNITS_PER_DA, to_units
 from gpusearch.compiled import Array, jit
 from gpusearch.scoring.alphabet import Alphabet

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, Readings
-from gpusearch.backends.cpu.seeds import LETTER_BITS
+from gpusearch.backends.interface.lattice import STEP_SHIFT, Changes, Grid, PrecursorHypotheses
+from gpusearch.backends.interface.seeds import LETTER_BITS
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODES, RESIDUE_FREQUENCY, SAME_MASS_CODE, UNITS_PER_DA, by_code
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.compiled import Array
-from gpusearch.database.digestion import LOOSE_END_COST, MODIFICATION_COST
+from gpusearch.database.digestion import MODIFICATION_COST, NONENZYMATIC_END_COST
 from gpusearch.errors import InputError
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.instrument import STEPS_PER_SD, Instrument, to_points
 from gpusearch.scoring.precursors import window_queries
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 GAP_SHARE = 0.02  # of changes are insertions, and as many deletions
@@ -83,25 +83,25 @@ def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Termin
     )
 
 
-def likely_readings(
-    seen: Evidence, instrument: Instrument, grid: Grid, most: int = _MOST_READINGS
-) -> tuple[Readings, Array]:
+def likely_hypotheses(
+    scored: ScoredSpectra, instrument: Instrument, grid: Grid, most: int = _MOST_READINGS
+) -> tuple[PrecursorHypotheses, Array]:
     """Each spectrum's likeliest charges and peptide masses, and the windows that they are from."""
-    query = window_queries(seen.windows)
-    spectrum = seen.queries.spectrum[query]
-    order = np.lexsort((-seen.window_log_z, spectrum))
+    query = window_queries(scored.windows)
+    spectrum = scored.queries.spectrum[query]
+    order = np.lexsort((-scored.window_log_z, spectrum))
     first = np.searchsorted(spectrum[order], spectrum[order])
-    behind = seen.window_log_z[order][first] - seen.window_log_z[order]
+    behind = scored.window_log_z[order][first] - scored.window_log_z[order]
     window = np.sort(order[(np.arange(len(order)) - first < most) & (behind <= _READING_NATS)])
     # The ends of a path may miss by what is not known of the peptide's mass.
     fragment_sd = float(instrument.fragment_errors.sd_at(np.array(700.0)))
     unknown_da = np.clip(
-        STEPS_PER_SD / seen.windows.sharpness[window] * 1.5, 2 * fragment_sd, max(2 * fragment_sd, 0.02)
+        STEPS_PER_SD / scored.windows.sharpness[window] * 1.5, 2 * fragment_sd, max(2 * fragment_sd, 0.02)
     )
     slack = np.clip(
         np.ceil(np.minimum(unknown_da, 0.25) * (UNITS_PER_DA << STEP_SHIFT) / grid.step), 1, _MOST_SLACK
     )
-    return Readings(query[window], seen.mass[window], slack.astype(np.int32)), window
+    return PrecursorHypotheses(query[window], scored.mass[window], slack.astype(np.int32)), window
 
 
 def change_chances(alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: float) -> Array:
@@ -136,5 +136,5 @@ def make_changes(
         insert=round(np.log(gap) * POINTS_PER_NAT),
         delete=to_points(np.log([1.0, gap, gap * _LONGER_GAP])),
         bonds=enzyme.bonds,
-        loose_end=-LOOSE_END_COST * is_specific,
+        nonenzymatic_end=-NONENZYMATIC_END_COST * is_specific,
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusearch.backends.arrays import Forest
-from gpusearch.backends.cpu.evidence import PEAK_FEATURES
+from gpusearch.backends.interface.evidence import PEAK_FEATURES
 from gpusearch.chemistry.masses import AMMONIA, HYDROGEN, PHOSPHORIC_ACID, WATER
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.reporters import reporter_set

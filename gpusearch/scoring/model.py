@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Forest, IonTypes
-from gpusearch.backends.cpu.evidence import PEAK_FEATURES
-from gpusearch.backends.cpu.score import BREAK_FEATURES, LEVELS
+from gpusearch.backends.interface.evidence import PEAK_FEATURES
+from gpusearch.backends.interface.score import LEVELS, SITE_FEATURES
 from gpusearch.chemistry.masses import WATER, to_units
 from gpusearch.errors import InputError
 
@@ -112,7 +112,7 @@ class Model:
             0 < len(self.ions) <= MOST_ION_TYPES
             and all(ion.side in (0, 1) and ion.charge in (1, 2, 3) for ion in self.ions)
             and is_sound(self.forests["peaks"], len(PEAK_FEATURES), len(self.ions))
-            and is_sound(self.forests["breaks"], len(BREAK_FEATURES), LEVELS**2)
+            and is_sound(self.forests["breaks"], len(SITE_FEATURES), LEVELS**2)
         )
 
 

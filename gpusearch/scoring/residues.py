@@ -6,11 +6,11 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.lattice import STEP_SHIFT, Grid, Readings
-from gpusearch.backends.cpu.seeds import seeds
+from gpusearch.backends.interface.lattice import STEP_SHIFT, Grid, PrecursorHypotheses
+from gpusearch.backends.interface.seeds import seeds
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.compiled import Array
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 _EDGES = 400
@@ -26,14 +26,19 @@ class Edges(NamedTuple):
     peptide_mass_da: Array  # for each reading, likewise
 
 
-def residue_probabilities(backend: Backend, seen: Evidence, readings: Readings, grid: Grid) -> Edges:
+def residue_probabilities(
+    backend: Backend, scored: ScoredSpectra, hypotheses: PrecursorHypotheses, grid: Grid
+) -> Edges:
     """Each residue is weighed by the best sequence through it, against the others that cover its middle."""
-    found = backend.run(seeds, seen.ions, seen.shapes, readings, grid, 1, 0, _EDGES)
-    reading, column = np.nonzero(found.score != NO_SCORE)
-    letter, weight = found.detail[reading, column], np.exp(found.score[reading, column] / POINTS_PER_NAT)
-    start = found.place[reading, column] - grid.pad - grid.terminal[0, 0]
+    found = backend.run(seeds, scored.ions, scored.shapes, hypotheses, grid, 1, 0, _EDGES)
+    hypothesis, column = np.nonzero(found.score != NO_SCORE)
+    letter, weight = (
+        found.detail[hypothesis, column],
+        np.exp(found.score[hypothesis, column] / POINTS_PER_NAT),
+    )
+    start = found.place[hypothesis, column] - grid.pad - grid.terminal[0, 0]
     # With the readings laid end to end, one running sum gives the weight that covers any point.
-    laid = start + (reading.astype(np.int64) << 32)
+    laid = start + (hypothesis.astype(np.int64) << 32)
     bounds = np.concatenate([laid, laid + grid.steps[letter]])
     order = np.argsort(bounds, kind="stable")
     running = np.cumsum(np.rint(np.concatenate([weight, -weight]) * (1 << 30)).astype(np.int64)[order]) / (
@@ -42,9 +47,9 @@ def residue_probabilities(backend: Backend, seen: Evidence, readings: Readings, 
     covering = running[np.searchsorted(bounds[order], laid + grid.steps[letter] // 2, side="right") - 1]
     step_da = grid.step / (UNITS_PER_DA << STEP_SHIFT)
     return Edges(
-        np.searchsorted(reading, np.arange(len(readings.query) + 1)),
+        np.searchsorted(hypothesis, np.arange(len(hypotheses.query) + 1)),
         start * step_da,
         grid.code[letter],
         weight / np.maximum(covering, np.maximum(weight, 0.5)),
-        readings.mass / UNITS_PER_DA - grid.terminal[:, 0].sum() * step_da,
+        hypotheses.mass / UNITS_PER_DA - grid.terminal[:, 0].sum() * step_da,
     )

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Forest, Ions, Pairs, Queries, Shapes, Windows
-from gpusearch.backends.cpu.calibration import Gaps, calibration
-from gpusearch.backends.cpu.evidence import empty_ions, evidence
-from gpusearch.backends.cpu.score import score
+from gpusearch.backends.interface.calibration import Gaps, calibration
+from gpusearch.backends.interface.evidence import empty_ions, evidence
+from gpusearch.backends.interface.score import score
 from gpusearch.compiled import Array, thread_count
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.gaps import gap_odds
@@ -21,7 +21,7 @@ from gpusearch.spectra.stored import StoredSpectra
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ScoredSpectra:
     """All that the tiers need to know of a batch of spectra."""
 
     rows: Array  # the spectra's rows in the job; `queries.spectrum` counts in these
@@ -33,13 +33,13 @@ class Evidence:
     window_log_z: Array  # with the window's prior
     log_z: Array  # for each spectrum, over all its charges and windows
 
-    def of_spectra(self, chosen: Array) -> "Evidence":
+    def of_spectra(self, chosen: Array) -> "ScoredSpectra":
         """The same for the spectra of a mask."""
         query = chosen[self.queries.spectrum]
         window = query[window_queries(self.windows)]
         renumbered = (np.cumsum(chosen, dtype=np.int32) - 1)[self.queries.spectrum[query]]
         offsets = np.concatenate([[0], np.cumsum(np.diff(self.windows.offsets)[query])]).astype(np.int32)
-        return Evidence(
+        return ScoredSpectra(
             self.rows[chosen],
             Queries(renumbered, self.queries.charge[query], self.queries.mass[query]),
             Ions(*(array[query] for array in self.ions)),
@@ -71,7 +71,7 @@ class Scorer:
         shift = self.instrument.bias_of(spectra.file[rows])[:, 1:]
         return prepare_peaks(spectra.peaks, rows, self.instrument.isotope_tolerance_da, shift)
 
-    def observe(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> Evidence:
+    def score_spectra(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> ScoredSpectra:
         with thread_count(backend.threads):
             peaks = self.peaks(spectra, rows)
         queries = list_queries(spectra, rows)
@@ -85,14 +85,16 @@ class Scorer:
         )
         log_z = np.full(len(rows), -np.inf)
         np.logaddexp.at(log_z, queries.spectrum[window_queries(windows)], window_log_z)
-        return Evidence(rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
+        return ScoredSpectra(rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
 
-    def terms(self, backend: Backend, seen: Evidence, pairs: Pairs) -> Array:
+    def terms(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
         """The score kernel's TERMS for each pair."""
-        return self.terms_and_support(backend, seen, pairs)[0]
+        return self.terms_and_support(backend, scored, pairs)[0]
 
-    def terms_and_support(self, backend: Backend, seen: Evidence, pairs: Pairs) -> tuple[Array, Array]:
-        return backend.run(score, seen.ions, self.shapes, seen.queries, pairs, self.model.forests["breaks"])
+    def terms_and_support(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> tuple[Array, Array]:
+        return backend.run(
+            score, scored.ions, self.shapes, scored.queries, pairs, self.model.forests["breaks"]
+        )
 
     def _ions(self, backend: Backend, peaks: Peaks, queries: Queries, precursor_mz: Array) -> Ions:
         types = self.model.ion_types

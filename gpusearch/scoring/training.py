@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusearch.backends.arrays import Forest
-from gpusearch.backends.cpu.evidence import evidence
-from gpusearch.backends.cpu.score import LEVELS, RESIDUE_BLIND_FEATURES, break_features
+from gpusearch.backends.interface.evidence import evidence
+from gpusearch.backends.interface.score import LEVELS, RESIDUE_BLIND_FEATURES, site_features
 from gpusearch.compiled import Array
 from gpusearch.scoring.boosting import boost, to_leaves
 from gpusearch.scoring.examples import Examples
@@ -53,7 +53,7 @@ def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
     for examples in sets:
         shapes = examples.instrument.shapes()
         ions = evidence(examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes)
-        rows.append(break_features(ions, shapes, examples.queries, examples.pairs))
+        rows.append(site_features(ions, shapes, examples.queries, examples.pairs))
     features, levels = map(np.concatenate, zip(*rows, strict=True))
     labels = levels.astype(np.int64)
     chances = _even_chances(labels, LEVELS**2)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.backends.cpu.dtseq import LONGEST, Steps, Targets, dtseq
+from gpusearch.backends.interface.dtseq import LONGEST, Steps, Targets, dtseq
 from gpusearch.compiled import Array, inline, jit
 from gpusearch.scoring.precursors import window_points, window_queries
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 
 BEAM = 64
 _MOST_WINDOWS = 3
@@ -52,7 +52,7 @@ def best_first(group: Array, score: Array, most: int) -> Array:
     return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < most]
 
 
-def likely_windows(seen: Evidence) -> Array:
+def likely_windows(seen: ScoredSpectra) -> Array:
     spectrum = seen.queries.spectrum[window_queries(seen.windows)]
     best = np.full(len(seen.rows), -np.inf)
     np.maximum.at(best, spectrum, seen.window_log_z)
@@ -60,7 +60,7 @@ def likely_windows(seen: Evidence) -> Array:
     return chosen[seen.window_log_z[chosen] >= best[spectrum[chosen]] - _WINDOW_NATS]
 
 
-def targets_of(seen: Evidence, window: Array, steps: Steps) -> Targets:
+def targets_of(seen: ScoredSpectra, window: Array, steps: Steps) -> Targets:
     """The masses that both the precursor and the fragments allow."""
     mass, reach = seen.mass[window], np.int32(2 * steps.near)
     low, high = seen.windows.low[window], seen.windows.high[window]
@@ -68,7 +68,7 @@ def targets_of(seen: Evidence, window: Array, steps: Steps) -> Targets:
     return Targets(query, mass, np.maximum(low, mass - reach), np.minimum(high, mass + reach))
 
 
-def gather(backend: Backend, seen: Evidence, steps: Steps, most: int) -> Candidates:
+def gather(backend: Backend, seen: ScoredSpectra, steps: Steps, most: int) -> Candidates:
     """The `most` best of each spectrum on its evidence table, over its likely charges and isotopes.
 
     Coarse fragments merge paths that a sharp precursor tells apart, and the one that fits it may be lost.
@@ -88,7 +88,7 @@ def gather(backend: Backend, seen: Evidence, steps: Steps, most: int) -> Candida
 
 
 def _best_paths(
-    backend: Backend, seen: Evidence, steps: Steps, window: Array, targets: Targets, most: int
+    backend: Backend, seen: ScoredSpectra, steps: Steps, window: Array, targets: Targets, most: int
 ) -> Candidates:
     paths = backend.run(dtseq, seen.ions, seen.shapes, targets, steps, BEAM, most)
     target, rank = np.nonzero(paths.length)

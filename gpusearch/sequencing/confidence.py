@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Pairs
-from gpusearch.backends.cpu.score import TERMS
+from gpusearch.backends.interface.score import TERMS
 from gpusearch.compiled import Array, hot, in_threads
 from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
 from gpusearch.sequencing.features import main_ions

@@ -12,7 +12,7 @@ from gpusearch.chemistry.masses import ISOTOPE_STEP, UNITS_PER_DA
 from gpusearch.compiled import Array
 from gpusearch.scoring.instrument import to_points
 from gpusearch.scoring.precursors import window_queries
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 USUAL_RATE = 0.12  # the mean count at _USUAL_DA
@@ -22,7 +22,7 @@ _LARGEST_MEAN = 1.5
 _LOG_FACTORIAL = np.cumsum(np.log(np.maximum(np.arange(16), 1)))
 
 
-def isotope_of(seen: Evidence) -> Array:
+def isotope_of(seen: ScoredSpectra) -> Array:
     """For each window; 0 where the tolerance is too wide to tell isotopes apart."""
     below = seen.queries.mass[window_queries(seen.windows)] - seen.windows.centre
     return np.asarray(np.rint(below / (ISOTOPE_STEP * UNITS_PER_DA)).astype(np.int64))
@@ -32,7 +32,7 @@ def mean_isotope(mass: Array, rate: float) -> Array:
     return np.asarray(np.minimum(rate * (mass / (_USUAL_DA * UNITS_PER_DA)) ** 2, _LARGEST_MEAN))
 
 
-def with_isotope_rate(seen: Evidence, rate: float) -> Evidence:
+def with_isotope_rate(seen: ScoredSpectra, rate: float) -> ScoredSpectra:
     """The same evidence under this prior."""
     query, isotope = window_queries(seen.windows), isotope_of(seen)
     log_odds = isotope * np.log(mean_isotope(seen.queries.mass[query], rate)) - _LOG_FACTORIAL[isotope]
@@ -44,7 +44,7 @@ def with_isotope_rate(seen: Evidence, rate: float) -> Evidence:
     return replace(seen, windows=seen.windows._replace(prior=prior), window_log_z=window_log_z, log_z=log_z)
 
 
-def likeliest_rate(seen: Evidence) -> float:
+def likeliest_rate(seen: ScoredSpectra) -> float:
     """Drawn towards the usual rate where spectra are few."""
     usable = np.isfinite(seen.log_z)
     log_likelihood = [with_isotope_rate(seen, rate).log_z[usable].sum() for rate in _RATES]

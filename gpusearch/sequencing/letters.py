@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.dtseq import FIRST, INNER, LAST, MOST_LETTERS, Steps
+from gpusearch.backends.interface.dtseq import FIRST, INNER, LAST, MOST_LETTERS, Steps
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import RESIDUE_FREQUENCY, RESIDUE_MASS, UNITS_PER_DA, code_of, to_units
 from gpusearch.chemistry.modifications import Modification

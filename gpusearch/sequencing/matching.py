@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import IONS_PER_SIDE, IonTypes, Pairs
-from gpusearch.backends.cpu.evidence import PROTON_UNITS, spread_of
+from gpusearch.backends.interface.evidence import PROTON_UNITS, spread_of
 from gpusearch.chemistry.masses import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, WATER, to_units
 from gpusearch.compiled import Array, hot
 from gpusearch.scoring.model import Model
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import HIGHEST_MZ, SCORED_PEAKS, Peaks
 
 # Side, charge and offset from the main ion of the side. An earlier type has the first claim on a peak.
@@ -51,7 +51,7 @@ class Observed(NamedTuple):
     kinds: IonTypes
 
     @classmethod
-    def of(cls, peaks: Peaks, seen: Evidence, model: Model) -> "Observed":
+    def of(cls, peaks: Peaks, seen: ScoredSpectra, model: Model) -> "Observed":
         main = [next((ion.offset_da for ion in model.ions if ion.side == side), 0.0) for side in (0, 1)]
         side, charge, offset = (np.array(column) for column in zip(*ION_KINDS.values(), strict=True))
         kinds = IonTypes(
@@ -92,7 +92,7 @@ class Matches(NamedTuple):
         )
 
 
-def _traits(peaks: Peaks, seen: Evidence) -> Array:
+def _traits(peaks: Peaks, seen: ScoredSpectra) -> Array:
     rows = seen.queries.spectrum
     rank, height = peaks.rank[rows], peaks.height[rows]
     weight = np.zeros((len(rows), 2, SCORED_PEAKS), np.uint8)

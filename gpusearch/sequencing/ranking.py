@@ -8,13 +8,13 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
-from gpusearch.backends.cpu.dtseq import Steps
-from gpusearch.backends.cpu.score import TERMS
+from gpusearch.backends.interface.dtseq import Steps
+from gpusearch.backends.interface.score import TERMS
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.precursors import window_points, window_queries
 from gpusearch.scoring.resolution import evenly
-from gpusearch.scoring.scorer import Evidence, Scorer, raw_nats
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.sequencing.candidates import Candidates, best_first, gather, grafts
 from gpusearch.sequencing.features import Described, describe
 from gpusearch.sequencing.isotopes import USUAL_RATE, likeliest_rate, with_isotope_rate
@@ -64,11 +64,11 @@ class Sequencer:
 
     def fitted_to(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Sequencer":
         """With the isotope rate of these spectra."""
-        seen = self.scorer.observe(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
+        seen = self.scorer.score_spectra(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
         return replace(self, isotope_rate=likeliest_rate(seen))
 
     def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Batch":
-        seen = with_isotope_rate(self.scorer.observe(backend, spectra, rows), self.isotope_rate)
+        seen = with_isotope_rate(self.scorer.score_spectra(backend, spectra, rows), self.isotope_rate)
         peaks = self.scorer.peaks(spectra, rows)
         return Batch(self, backend, seen, peaks, Observed.of(peaks, seen, self.scorer.model))
 
@@ -79,7 +79,7 @@ class Batch:
 
     sequencer: Sequencer
     backend: Backend
-    seen: Evidence
+    seen: ScoredSpectra
     peaks: Peaks
     observed: Observed
 

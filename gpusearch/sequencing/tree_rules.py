@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusearch.backends.arrays import Forest
-from gpusearch.backends.cpu.evidence import PEAK_FEATURES, evidence
-from gpusearch.backends.cpu.score import BREAK_FEATURES, LEVELS, break_features
+from gpusearch.backends.interface.evidence import PEAK_FEATURES, evidence
+from gpusearch.backends.interface.score import LEVELS, SITE_FEATURES, site_features
 from gpusearch.compiled import Array
 from gpusearch.scoring.examples import Examples
 from gpusearch.scoring.model import Model
@@ -20,7 +20,7 @@ def main_rules(model: Model, examples: Examples) -> list[str]:
     peaks, classes, _ = examples.peak_rows(model.ions)
     shapes = examples.instrument.shapes()
     ions = evidence(examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes)
-    breaks, levels = break_features(ions, shapes, examples.queries, examples.pairs)
+    breaks, levels = site_features(ions, shapes, examples.queries, examples.pairs)
 
     def of_peaks(rows: Array) -> str:
         shares = (
@@ -36,7 +36,7 @@ def main_rules(model: Model, examples: Examples) -> list[str]:
         "Which peaks are ions (heights are in sixteenths of a natural log):",
         *_branches(model.forests["peaks"], PEAK_FEATURES, peaks, np.arange(len(peaks)), of_peaks),
         f"How strong a break's ions are (from 0, absent, to {LEVELS - 1}; low helicity marks proline):",
-        *_branches(model.forests["breaks"], BREAK_FEATURES, breaks, np.arange(len(breaks)), of_breaks),
+        *_branches(model.forests["breaks"], SITE_FEATURES, breaks, np.arange(len(breaks)), of_breaks),
     ]
 
 

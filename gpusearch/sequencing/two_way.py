@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.dtseq import INNER, LONGEST, Steps
-from gpusearch.backends.cpu.evidence import PROTON_UNITS, spread_of
+from gpusearch.backends.interface.dtseq import INNER, LONGEST, Steps
+from gpusearch.backends.interface.evidence import PROTON_UNITS, spread_of
 from gpusearch.compiled import Array, hot, in_threads, jit
 from gpusearch.sequencing.candidates import Candidates, best_first, likely_windows, targets_of
 from gpusearch.sequencing.matching import ION_KINDS, Observed, index_peaks

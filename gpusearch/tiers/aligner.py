@@ -8,18 +8,18 @@ import pandas as pd
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE, Pairs
-from gpusearch.backends.cpu.align import Anchors, Beam, Halves, align
-from gpusearch.backends.cpu.lattice import Changes, Grid, Readings, to_steps
+from gpusearch.backends.interface.align import Anchors, Beam, Halves, align
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODE_MASK, code_of, to_units
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import MISSED_CLEAVAGE_COST
-from gpusearch.scoring.grid import Terminal, likely_readings, make_changes, make_grid, terminals
+from gpusearch.scoring.grid import Terminal, likely_hypotheses, make_changes, make_grid, terminals
 from gpusearch.scoring.precursors import nearest_window, window_points
-from gpusearch.scoring.scorer import Evidence, Scorer
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
-from gpusearch.tiers.forms import PeptideSpace
+from gpusearch.tiers.peptidoforms import PeptideSpace
 from gpusearch.tiers.ranking import best_of_each
 from gpusearch.tiers.reconstruction import Reconstructions
 
@@ -45,30 +45,39 @@ class Aligner:
     backend: Backend
     scorer: Scorer
     space: PeptideSpace
-    seen: Evidence
+    scored: ScoredSpectra
     ends: list[list[Terminal]]
     grid: Grid
     changes: Changes
-    readings: Readings
-    reading_window: Array
+    hypotheses: PrecursorHypotheses
+    hypothesis_window: Array
 
     @classmethod
     def of(
-        cls, backend: Backend, scorer: Scorer, space: PeptideSpace, seen: Evidence, enzyme: Enzyme,
+        cls, backend: Backend, scorer: Scorer, space: PeptideSpace, scored: ScoredSpectra, enzyme: Enzyme,
         matrix: SubstitutionMatrix, divergence: float,
     ) -> "Aligner":  # fmt: skip
         ends = terminals(scorer.alphabet, space.fixed, space.variable)
         grid = make_grid(scorer.alphabet, scorer.instrument, ends)
-        changes = make_changes(scorer.alphabet, matrix, divergence, enzyme, space.rules.loose_end_cost > 0)
+        changes = make_changes(
+            scorer.alphabet, matrix, divergence, enzyme, space.rules.nonenzymatic_end_cost > 0
+        )
         return cls(
-            backend, scorer, space, seen, ends, grid, changes, *likely_readings(seen, scorer.instrument, grid)
+            backend,
+            scorer,
+            space,
+            scored,
+            ends,
+            grid,
+            changes,
+            *likely_hypotheses(scored, scorer.instrument, grid),
         )
 
-    def end_points(self, reading: Array) -> tuple[Array, Array]:
+    def end_points(self, hypothesis: Array) -> tuple[Array, Array]:
         """The points of the N and the C terminus, for anchors there."""
         start, end = self.grid.pad + self.grid.terminal[:, 0] * [1, -1]
-        return np.full(len(reading), start, np.int32), (
-            to_steps(self.readings.mass[reading], self.grid) + end
+        return np.full(len(hypothesis), start, np.int32), (
+            to_steps(self.hypotheses.mass[hypothesis], self.grid) + end
         ).astype(np.int32)
 
     def candidates(self, anchors: Anchors, group: Array, favour_nats: Array | float = 0.0) -> Candidates:
@@ -78,16 +87,16 @@ class Aligner:
         """
         favour = np.broadcast_to(favour_nats * POINTS_PER_NAT, group.shape)
         halves = self._align(anchors, _NARROW)
-        window = self.reading_window[anchors.reading]
+        window = self.hypothesis_window[anchors.hypothesis]
         points = halves.score[:, :, 0].sum(axis=1) + window_points(
-            self.seen.windows, window, self.seen.mass[window]
+            self.scored.windows, window, self.scored.mass[window]
         )
         best = best_of_each(group, points + favour, _SEGMENTS_RANKED)
         found = Reconstructions.of(
             anchors, halves, self.grid, self.changes, best[points[best] > NO_SCORE // 2]
         )
-        spectrum = self.seen.queries.spectrum[self.readings.query[anchors.reading[found.anchor]]]
-        nats = points[found.anchor] / POINTS_PER_NAT - self.seen.log_z[spectrum]
+        spectrum = self.scored.queries.spectrum[self.hypotheses.query[anchors.hypothesis[found.anchor]]]
+        nats = points[found.anchor] / POINTS_PER_NAT - self.scored.log_z[spectrum]
         leaders = best_of_each(group[found.anchor], (points + favour)[found.anchor], 2)
         variants = self._variants(anchors, found.take(leaders[nats[leaders] > _WORTH_POLISHING]))
         return self._usable(anchors, found.joined(variants), group, favour)
@@ -95,17 +104,24 @@ class Aligner:
     def _align(self, anchors: Anchors, beam: Beam) -> Halves:
         beam = beam._replace(max_length=self.space.rules.max_length)
         return self.backend.run(
-            align, self.seen.ions, self.seen.shapes, self.readings, self.grid, self.changes, anchors, beam
+            align,
+            self.scored.ions,
+            self.scored.shapes,
+            self.hypotheses,
+            self.grid,
+            self.changes,
+            anchors,
+            beam,
         )
 
     def _variants(self, anchors: Anchors, leaders: Reconstructions) -> Reconstructions:
         """Align again with a wide beam: from the anchor, and from either end, to free its break."""
-        reading = anchors.reading[leaders.anchor]
-        start, end = self.end_points(reading)
+        hypothesis = anchors.hypothesis[leaders.anchor]
+        start, end = self.end_points(hypothesis)
         point = np.column_stack([anchors.point[leaders.anchor], start, end]).ravel()
         residue = np.column_stack([anchors.residue[leaders.anchor], leaders.span]).astype(np.int32).ravel()
         parent = np.repeat(leaders.anchor, 3)
-        again = Anchors(anchors.reading[parent], point, residue, anchors.segments[parent])
+        again = Anchors(anchors.hypothesis[parent], point, residue, anchors.segments[parent])
         halves = self._align(again, _WIDE)
         found = Reconstructions.of(
             again, halves, self.grid, self.changes, np.arange(len(parent)), _VARIANTS_OF_AN_ANCHOR
@@ -115,7 +131,7 @@ class Aligner:
 
     def _usable(self, anchors: Anchors, found: Reconstructions, group: Array, favour: Array) -> Candidates:
         """Those within the tolerance and the rules, each once in its group, at its best prior."""
-        alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.seen.windows
+        alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.scored.windows
         filled, each = np.arange(found.letters.shape[1]) < found.length[:, None], np.arange(len(found.length))
         codes, masses = (
             alphabet.code[found.letters] * filled,
@@ -129,13 +145,13 @@ class Aligner:
             ]
             mods += self.grid.terminal_points[side, found.terminals[:, side]] < 0
             is_usable &= self._ends_fit(anchors, found, side, codes[each, outermost])
-        query, whole = self.readings.query[anchors.reading[found.anchor]], masses.sum(axis=1)
+        query, whole = self.hypotheses.query[anchors.hypothesis[found.anchor]], masses.sum(axis=1)
         window = nearest_window(windows, query, whole)
         is_usable &= (
             (windows.low[window] <= whole) & (whole <= windows.high[window]) & (mods <= rules.max_mods)
         )
         missed = self.changes.bonds[codes[:, :-1], codes[:, 1:]].sum(axis=1)
-        prior = found.prior - missed * MISSED_CLEAVAGE_COST * (rules.loose_end_cost > 0)
+        prior = found.prior - missed * MISSED_CLEAVAGE_COST * (rules.nonenzymatic_end_cost > 0)
 
         order = np.lexsort((-prior - favour[found.anchor], group[found.anchor], query))
         order = order[is_usable[order]]

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.ranking import Columns, Search
+from gpusearch.tiers.ranking import Columns, SearchContext
 
-Tier = Callable[[Search, Evidence], Columns]
+Tier = Callable[[SearchContext, ScoredSpectra], Columns]
 
 # A match settles its spectrum when it is this strong, and no sequence explains the spectrum far better.
 SETTLED_SCORE, SETTLED_SHORTFALL = 20.0, 12.0
@@ -36,7 +36,7 @@ class Novelty:
 
 
 def cascade(
-    searches: Sequence[Search], spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier],
+    searches: Sequence[SearchContext], spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier],
     novelty: Novelty | None = None,
 ) -> list[pd.DataFrame]:  # fmt: skip
     """Each spectrum's best match, in a table for each batch.
@@ -45,15 +45,15 @@ def cascade(
     """
     known, tables = searches[0], []
     for batch in _batches(rows, known.runner.memory_bytes // _BYTES_PER_SPECTRUM):
-        seen = known.scorer.observe(known.backend, spectra, batch)
-        found = [_table(first, search, seen) for search in searches]
-        is_open = np.isfinite(seen.log_z) & ~_settled(found, batch)
+        scored = known.scorer.score_spectra(known.backend, spectra, batch)
+        found = [_table(first, search, scored) for search in searches]
+        is_open = np.isfinite(scored.log_z) & ~_settled(found, batch)
         met_rival = is_open & bool(deeper)
         for tier, search in product(deeper, searches):
-            found += (more := _deep_tables(tier, search, seen, is_open))
+            found += (more := _deep_tables(tier, search, scored, is_open))
             is_open &= ~_settled(more, batch)
         if novelty:
-            found = _after_rivals(found, novelty, known, seen, met_rival, is_reported=bool(deeper))
+            found = _after_rivals(found, novelty, known, scored, met_rival, is_reported=bool(deeper))
         tables.append(best_matches(found, novelty.margin_nats if novelty else 0.0))
     return tables
 
@@ -66,13 +66,15 @@ def best_matches(tables: Sequence[pd.DataFrame], margin_nats: float = 0.0) -> pd
     return matches.iloc[order].drop_duplicates("row").reset_index(drop=True)
 
 
-def _table(tier: Tier, search: Search, seen: Evidence) -> pd.DataFrame:
-    return pd.DataFrame(tier(search, seen) | {"in_genome": search.runner.database.is_genome})
+def _table(tier: Tier, search: SearchContext, scored: ScoredSpectra) -> pd.DataFrame:
+    return pd.DataFrame(tier(search, scored) | {"in_genome": search.runner.database.is_genome})
 
 
-def _deep_tables(tier: Tier, search: Search, seen: Evidence, is_wanted: Array) -> list[pd.DataFrame]:
-    parts = _batches(seen.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
-    return [_table(tier, search, seen.of_spectra(np.isin(seen.rows, part))) for part in parts]
+def _deep_tables(
+    tier: Tier, search: SearchContext, scored: ScoredSpectra, is_wanted: Array
+) -> list[pd.DataFrame]:
+    parts = _batches(scored.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
+    return [_table(tier, search, scored.of_spectra(np.isin(scored.rows, part))) for part in parts]
 
 
 def _settled(tables: Sequence[pd.DataFrame], rows: Array) -> Array:
@@ -86,15 +88,15 @@ def _settled(tables: Sequence[pd.DataFrame], rows: Array) -> Array:
 def _after_rivals(
     found: list[pd.DataFrame],
     novelty: Novelty,
-    known: Search,
-    seen: Evidence,
+    known: SearchContext,
+    scored: ScoredSpectra,
     met_rival: Array,
     is_reported: bool,
 ) -> list[pd.DataFrame]:
     """Where the rival's tier is not reported, a match that it beats gives way to the best known peptide."""
     best = best_matches(found, novelty.margin_nats)
     novel = best[best["in_genome"] & (best["score"] > novelty.margin_nats)]  # less is no evidence
-    rivals = _deep_tables(novelty.rival, known, seen, np.isin(seen.rows, novel["row"]) & ~met_rival)
+    rivals = _deep_tables(novelty.rival, known, scored, np.isin(scored.rows, novel["row"]) & ~met_rival)
     if is_reported or not rivals:
         return found + rivals
     winners = best_matches([*rivals, novel], novelty.margin_nats)

@@ -6,17 +6,17 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Ions, Shapes, Windows
-from gpusearch.backends.cpu.exact import exact
+from gpusearch.backends.interface.exact import exact
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.scoring.precursors import nearest_window
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.tiers.certainty import certainty
-from gpusearch.tiers.forms import DIGEST_BYTES_PER_RESIDUE, Forms, PeptideSpace, sequences_of
-from gpusearch.tiers.ranking import Columns, Ranking, Search, rank
+from gpusearch.tiers.peptidoforms import DIGEST_BYTES_PER_RESIDUE, PeptideSpace, Peptidoforms, sequences_of
+from gpusearch.tiers.ranking import Columns, Ranking, SearchContext, rank
 from gpusearch.tiers.residue_support import residue_support
 from gpusearch.tiers.shortlist import Shortlist
-from gpusearch.tiers.sites import localised_forms
+from gpusearch.tiers.sites import localised_peptidoforms
 
 CANDIDATES = 5
 
@@ -41,29 +41,35 @@ class ExactTask:
         return one.merge(other)
 
 
-def rank_exact(search: Search, seen: Evidence, name: str = "exact") -> tuple[Ranking, Forms]:
+def rank_exact(
+    search: SearchContext, scored: ScoredSpectra, name: str = "exact"
+) -> tuple[Ranking, Peptidoforms]:
     """The ranking of the candidates, and the winners' forms."""
-    task = ExactTask(seen.ions, seen.shapes, seen.windows, search.space)
-    forms = Forms.of(search.runner.run(name, task, search.decoys), search.space.rules)
-    window = nearest_window(seen.windows, forms.pairs.query, forms.pairs.masses.sum(axis=1))
-    ranking = rank(search, seen, forms.pairs, window, forms.prior_nats)
-    return ranking, forms.take(ranking.winners)
+    task = ExactTask(scored.ions, scored.shapes, scored.windows, search.space)
+    peptidoforms = Peptidoforms.of(
+        search.runner.run(name, task, search.decoys_per_target), search.space.rules
+    )
+    window = nearest_window(scored.windows, peptidoforms.pairs.query, peptidoforms.pairs.masses.sum(axis=1))
+    ranking = rank(search, scored, peptidoforms.pairs, window, peptidoforms.prior_nats)
+    return ranking, peptidoforms.take(ranking.winners)
 
 
-def exact_tier(search: Search, seen: Evidence) -> Columns:
-    ranking, forms = rank_exact(search, seen)
-    sequences = sequences_of(forms.pairs.codes, forms.pairs.length)
+def exact_tier(search: SearchContext, scored: ScoredSpectra) -> Columns:
+    ranking, peptidoforms = rank_exact(search, scored)
+    sequences = sequences_of(peptidoforms.pairs.codes, peptidoforms.pairs.length)
     proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
-    for pair, form in localised_forms(search, seen, forms.pairs, sequences, forms.marks & SLOTS_MASK).items():
+    for pair, form in localised_peptidoforms(
+        search, scored, peptidoforms.pairs, sequences, peptidoforms.marks & SLOTS_MASK
+    ).items():
         proforma[pair] = form.proforma
     return ranking.columns | {
         "tier": "exact",
         "peptide": sequences,
         "proforma": proforma,
         "db_peptide": sequences,
-        "position": forms.position,
+        "position": peptidoforms.position,
         "sequence_confidence": certainty("exact", ranking.columns),
         "mass_shift": np.zeros(len(sequences)),
-        "missed_cleavages": forms.missed_cleavages,
-        "residue_support": residue_support(ranking.support, forms.pairs.length),
+        "missed_cleavages": peptidoforms.missed_cleavages,
+        "residue_support": residue_support(ranking.support, peptidoforms.pairs.length),
     }

@@ -8,12 +8,12 @@ from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
 from gpusearch.scoring.grid import make_changes
 from gpusearch.scoring.resolution import evenly
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.exact import rank_exact
-from gpusearch.tiers.neighbours import Shown
-from gpusearch.tiers.ranking import Columns, Scored, Search
+from gpusearch.tiers.neighbours import IdentifiedProteins
+from gpusearch.tiers.ranking import Columns, ScoredCandidates, SearchContext
 from gpusearch.tiers.relatives import describe_relatives
 from gpusearch.tiers.scanning import model_profiles, ray_profiles, scanned_anchors
 from gpusearch.tiers.seeding import seeded_anchors
@@ -36,15 +36,17 @@ class Homology:
     matrix: SubstitutionMatrix
     divergence: float
     candidates: str = "seeds"
-    shown: Shown | None = None
+    shown: IdentifiedProteins | None = None
 
-    def __call__(self, search: Search, seen: Evidence) -> Columns:
+    def __call__(self, search: SearchContext, scored: ScoredSpectra) -> Columns:
         enzyme, scorer = search.runner.database.enzyme, search.scorer
-        aligner = Aligner.of(search.backend, scorer, search.space, seen, enzyme, self.matrix, self.divergence)
+        aligner = Aligner.of(
+            search.backend, scorer, search.space, scored, enzyme, self.matrix, self.divergence
+        )
         # Extension must step over a change, however rare changes are.
         divergence = max(self.divergence, _SEEKING_DIVERGENCE)
         lenient = make_changes(
-            scorer.alphabet, self.matrix, divergence, enzyme, aligner.changes.loose_end < 0
+            scorer.alphabet, self.matrix, divergence, enzyme, aligner.changes.nonenzymatic_end < 0
         )
         if self.candidates == "seeds":
             anchors, position = seeded_anchors(search, aligner, lenient)
@@ -60,28 +62,35 @@ class Homology:
         favour = np.zeros(len(position))
         if self.shown and self.shown.database is search.runner.database:
             favour = self.shown.favour_nats(position + anchors.residue)
-        spectrum = seen.queries.spectrum[aligner.readings.query[anchors.reading]]
+        spectrum = scored.queries.spectrum[aligner.hypotheses.query[anchors.hypothesis]]
         found = aligner.candidates(anchors, spectrum, favour)
         anchor = found.found.anchor
-        scored = Scored.of(
-            search.backend, scorer, seen, found.pairs, found.window, found.prior_nats - _TIE_NATS
+        candidate_scores = ScoredCandidates.of(
+            search.backend, scorer, scored, found.pairs, found.window, found.prior_nats - _TIE_NATS
         )
-        ranking = scored.ranked(spectrum[anchor], favour[anchor])
+        ranking = candidate_scores.ranked(spectrum[anchor], favour[anchor])
         position = position[anchor] + found.found.span[:, 0]
         columns = describe_relatives(aligner, anchors, found, ranking, self.matrix, self.divergence)
         return columns | {"tier": "homology", "position": position[ranking.winners]}
 
-    def knowing_proteins(self, search: Search, rows: Array) -> "Homology":
+    def knowing_proteins(self, search: SearchContext, rows: Array) -> "Homology":
         """With the places that a sample's exact matches show."""
-        seen = search.scorer.observe(search.backend, self.spectra, evenly(rows, _PROTEIN_SAMPLE))
-        ranking, forms = rank_exact(replace(search, decoys=0), seen, "proteins in the sample")
-        return replace(self, shown=Shown.by(ranking.columns["score"], forms.position, search.runner.database))
+        scored = search.scorer.score_spectra(search.backend, self.spectra, evenly(rows, _PROTEIN_SAMPLE))
+        ranking, peptidoforms = rank_exact(
+            replace(search, decoys_per_target=0), scored, "proteins in the sample"
+        )
+        return replace(
+            self,
+            shown=IdentifiedProteins.by(
+                ranking.columns["score"], peptidoforms.position, search.runner.database
+            ),
+        )
 
-    def learned(self, search: Search, rows: Array) -> "Homology":
+    def learned(self, search: SearchContext, rows: Array) -> "Homology":
         """With the divergence that a sample's clear matches show. No decoy is searched, so none is seen."""
-        seen = search.scorer.observe(search.backend, self.spectra, evenly(rows, _SAMPLE))
+        scored = search.scorer.score_spectra(search.backend, self.spectra, evenly(rows, _SAMPLE))
         columns = replace(self, divergence=USUAL_DIVERGENCE, candidates="seeds")(
-            replace(search, decoys=0), seen
+            replace(search, decoys_per_target=0), scored
         )
         is_clear = columns["score"] > np.log(search.runner.database.size) + _CLEAR_NATS
         length = np.exp(columns["feature_log_length"][is_clear])

@@ -13,7 +13,7 @@ from gpusearch.database.locate import PeptideSet
 from gpusearch.database.sequences import COPY_SHIFT
 from gpusearch.database.translation import Locus
 from gpusearch.execution.passes import Runner
-from gpusearch.tiers.origins import FLANKS, LocateTask, Origin, allowed_loose_ends, trace
+from gpusearch.tiers.origins import FLANKS, LocateTask, Origin, allowed_nonenzymatic_ends, trace
 from gpusearch.tiers.ranking import Columns
 
 MOST_LOCI = 20
@@ -32,7 +32,7 @@ def trace_with_genome(
     proteins: Runner | None,
     frames: Runner,
     matches: pd.DataFrame,
-    loose_ends: int,
+    nonenzymatic_ends: int,
     annotation: Annotation | None,
 ) -> Columns:
     """The columns of `trace`, and GENOME_COLUMNS.
@@ -44,7 +44,7 @@ def trace_with_genome(
     genome = frames.database
     assert isinstance(genome, Genome)
     in_genome, peptides = matches["in_genome"].to_numpy(np.bool_), matches["db_peptide"].tolist()
-    positions, found = matches["position"].tolist(), _places(frames, matches, loose_ends)
+    positions, found = matches["position"].tolist(), _places(frames, matches, nonenzymatic_ends)
     known: list[Origin | None] = [None] * len(matches)
     if proteins:
         targets = list(peptides)
@@ -52,7 +52,9 @@ def trace_with_genome(
             if not found[row].positions:
                 targets[row] = genome.letters(positions[row] % (1 << COPY_SHIFT), len(peptides[row])).decode()
         sought = matches.assign(db_peptide=targets, position=matches["position"] * ~in_genome)
-        known = list(map(Origin, *trace(proteins, sought, np.where(in_genome, 2, loose_ends)).values()))
+        known = list(
+            map(Origin, *trace(proteins, sought, np.where(in_genome, 2, nonenzymatic_ends)).values())
+        )
     rows = []
     for peptide, position, is_scored_here, origin, places in zip(
         peptides, positions, in_genome.tolist(), known, found, strict=True
@@ -77,12 +79,14 @@ def open_frame_info(proteins: pd.Series) -> dict[str, tuple[str, int]]:
     return {name: ("open reading frame", (at.end - at.start + 1) // 3) for name, at in loci.items()}
 
 
-def _places(frames: Runner, matches: pd.DataFrame, loose_ends: int) -> list[_Places]:
+def _places(frames: Runner, matches: pd.DataFrame, nonenzymatic_ends: int) -> list[_Places]:
     """Where the enzyme could have made each peptide. A known one that has no such place gets its best."""
     peptide_of, peptides = pd.factorize(matches["db_peptide"].str.replace("[IJ]", "L", regex=True))
-    found, counts = frames.run("loci", LocateTask(PeptideSet.of(peptides.tolist()), MOST_LOCI), decoys=0)
+    found, counts = frames.run(
+        "loci", LocateTask(PeptideSet.of(peptides.tolist()), MOST_LOCI), decoys_per_target=0
+    )
     in_genome = matches["in_genome"].to_numpy(np.bool_)
-    allowed: Array = allowed_loose_ends(matches, loose_ends)
+    allowed: Array = allowed_nonenzymatic_ends(matches, nonenzymatic_ends)
     allowed = np.where(in_genome, allowed, np.maximum(allowed, (counts > 0).argmax(axis=1)[peptide_of]))
     totals = counts.cumsum(axis=1)[peptide_of, allowed].tolist()
     firsts = np.searchsorted(found.peptide, peptide_of).tolist()

@@ -20,14 +20,14 @@ _PROBES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Shown:
+class IdentifiedProteins:
     """Where in a database the clear matches lie."""
 
     database: Database
     offsets: Array
 
     @classmethod
-    def by(cls, score: Array, position: Array, database: Database) -> "Shown":
+    def by(cls, score: Array, position: Array, database: Database) -> "IdentifiedProteins":
         is_clear = (score > np.log(database.size) + _CLEAR_NATS) & (not database.own_decoys)
         return cls(database, np.unique(position[is_clear] % (1 << COPY_SHIFT)))
 
@@ -52,5 +52,5 @@ class Shown:
 def neighbour_feature(matches: pd.DataFrame, database: Database) -> Array:
     """For rescoring. Clear decoys count as clear targets do."""
     position = matches["position"].to_numpy()
-    shown = Shown.by(matches["score"].to_numpy(), position, database)
+    shown = IdentifiedProteins.by(matches["score"].to_numpy(), position, database)
     return np.asarray(np.log1p(np.minimum(shown.neighbours(position), 4)))

@@ -43,14 +43,14 @@ class LocateTask:
         return one[0].joined(other[0]).best(self.most), one[1] + other[1]
 
 
-def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int | Array) -> Columns:
+def trace(runner: Runner, matches: pd.DataFrame, nonenzymatic_ends: int | Array) -> Columns:
     """The columns that say where each match is from. A sequence that any target holds is a target.
 
     Places count where the enzyme could have made the peptide; for the homology tier, all count.
     The place that was scored comes first, as positions in `changes` refer to it.
     """
     peptide_of, peptides = pd.factorize(matches["db_peptide"].str.replace("[IJ]", "L", regex=True))
-    found, _ = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys=0)
+    found, _ = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys_per_target=0)
     order = np.lexsort((found.position, found.peptide))
     bounds = np.searchsorted(found.peptide[order], np.arange(len(peptides) + 1)).tolist()
     entries = runner.database.entries
@@ -59,7 +59,7 @@ def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int | Array) -> Col
     places = list(zip(entry.tolist(), *(column[order].tolist() for column in found[1:]), strict=True))
     copy, offset = np.divmod(matches["position"].to_numpy(), 1 << COPY_SHIFT)
     scored = np.column_stack([copy, np.searchsorted(starts, offset, side="right") - 1, offset]).tolist()
-    allowed = allowed_loose_ends(matches, loose_ends).tolist()
+    allowed = allowed_nonenzymatic_ends(matches, nonenzymatic_ends).tolist()
     rows = [
         _origin(
             entries,
@@ -71,8 +71,8 @@ def trace(runner: Runner, matches: pd.DataFrame, loose_ends: int | Array) -> Col
     return {name: [row[column] for row in rows] for column, name in enumerate(Origin._fields)}
 
 
-def allowed_loose_ends(matches: pd.DataFrame, loose_ends: int | Array) -> Array:
-    return np.where(matches["tier"] == "homology", 2, loose_ends)
+def allowed_nonenzymatic_ends(matches: pd.DataFrame, nonenzymatic_ends: int | Array) -> Array:
+    return np.where(matches["tier"] == "homology", 2, nonenzymatic_ends)
 
 
 def _origin(entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int) -> Origin:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.scan import HIGHEST_SCORE, MOST_COLUMNS
+from gpusearch.backends.interface.scan import HIGHEST_SCORE, MOST_COLUMNS
 from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, inline, jit
 from gpusearch.tiers.profiles import Profiles

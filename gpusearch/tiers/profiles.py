@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpusearch.backends.cpu.scan import HIGHEST_SCORE, MOST_COLUMNS
+from gpusearch.backends.interface.scan import HIGHEST_SCORE, MOST_COLUMNS
 from gpusearch.chemistry.masses import CODES, RESIDUE_FREQUENCY, SAME_MASS_CODE, by_code, code_of
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import residue_masses

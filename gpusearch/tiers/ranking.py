@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
-from gpusearch.backends.cpu.score import TERMS
+from gpusearch.backends.interface.score import TERMS
 from gpusearch.chemistry.masses import (
     ISOTOPE_STEP,
     RESIDUE_FREQUENCY,
@@ -20,9 +20,9 @@ from gpusearch.compiled import Array
 from gpusearch.execution.passes import Runner
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.precursors import window_points
-from gpusearch.scoring.scorer import Evidence, Scorer, raw_nats
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
-from gpusearch.tiers.forms import PeptideSpace
+from gpusearch.tiers.peptidoforms import PeptideSpace
 
 Columns = dict[str, Any]  # one row for each spectrum that has a match
 
@@ -32,13 +32,13 @@ _LONE_LEAD = 12.0
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class SearchContext:
     """What a tier works with."""
 
     runner: Runner
     scorer: Scorer
     space: PeptideSpace
-    decoys: int
+    decoys_per_target: int
 
     @property
     def backend(self) -> Backend:
@@ -57,11 +57,11 @@ class Ranking:
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
+class ScoredCandidates:
     """Candidates, each with its score: θ · S(y) + log P(y | z) - log Z, with the precursor's error."""
 
     instrument: Instrument
-    seen: Evidence
+    scored: ScoredSpectra
     pairs: Pairs
     window: Array
     whole: Array
@@ -73,16 +73,16 @@ class Scored:
 
     @classmethod
     def of(
-        cls, backend: Backend, scorer: Scorer, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array,
+        cls, backend: Backend, scorer: Scorer, scored: ScoredSpectra, pairs: Pairs, window: Array, prior_nats: Array,
         whole: Array | None = None,
-    ) -> "Scored":  # fmt: skip
+    ) -> "ScoredCandidates":  # fmt: skip
         """`prior_nats` is log P(y | z). `whole` is the mass, where fragments do not show it all."""
-        terms, support = scorer.terms_and_support(backend, seen, pairs)
+        terms, support = scorer.terms_and_support(backend, scored, pairs)
         whole = pairs.masses.sum(axis=1, dtype=np.int64) if whole is None else whole
-        precursor = window_points(seen.windows, window, whole) / POINTS_PER_NAT
-        score = raw_nats(terms) + prior_nats + precursor - seen.log_z[seen.queries.spectrum[pairs.query]]
+        precursor = window_points(scored.windows, window, whole) / POINTS_PER_NAT
+        score = raw_nats(terms) + prior_nats + precursor - scored.log_z[scored.queries.spectrum[pairs.query]]
         return cls(
-            scorer.instrument, seen, pairs, window, whole, terms, support, prior_nats, precursor, score
+            scorer.instrument, scored, pairs, window, whole, terms, support, prior_nats, precursor, score
         )
 
     def ranked(self, group: Array, favour_nats: Array | float = 0.0) -> Ranking:
@@ -100,8 +100,8 @@ class Scored:
         return Ranking(group, score, winners, columns, self.support[winners])
 
     def columns(self, rows: Array) -> Columns:
-        seen, query, window, length = (
-            self.seen,
+        scored, query, window, length = (
+            self.scored,
             self.pairs.query[rows],
             self.window[rows],
             self.pairs.length[rows],
@@ -109,10 +109,10 @@ class Scored:
         term = dict(zip(TERMS, self.terms[rows].T.astype(np.float64), strict=True))
         breaks, matched = np.maximum(length - 1, 1), term["prefix_ions"] + term["suffix_ions"]
         mass_da, measured_da = (
-            mass / UNITS_PER_DA + WATER for mass in (self.whole[rows], seen.queries.mass[query])
+            mass / UNITS_PER_DA + WATER for mass in (self.whole[rows], scored.queries.mass[query])
         )
         middle_da = (
-            seen.windows.low[window].astype(np.int64) + seen.windows.high[window]
+            scored.windows.low[window].astype(np.int64) + scored.windows.high[window]
         ) / 2 / UNITS_PER_DA + WATER
         isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(int) * ~self.instrument.is_wide_at(
             measured_da
@@ -120,8 +120,8 @@ class Scored:
         # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
         shortfall = _SURPRISE[self.pairs.codes[rows]].sum(axis=1) + self.prior_nats[rows] - self.score[rows]
         return {
-            "row": seen.rows[seen.queries.spectrum[query]],
-            "charge": seen.queries.charge[query],
+            "row": scored.rows[scored.queries.spectrum[query]],
+            "charge": scored.queries.charge[query],
             "score": self.score[rows],
             "shortfall": shortfall,
             "peptide_mass": mass_da,
@@ -136,7 +136,7 @@ class Scored:
             "feature_residues": term["residues"] / POINTS_PER_NAT,
             "feature_evidence": np.arcsinh(term["evidence"] / POINTS_PER_NAT / 10),
             "feature_log_length": np.log(length),
-            "feature_charge": np.minimum(seen.queries.charge[query], 4).astype(np.float64),
+            "feature_charge": np.minimum(scored.queries.charge[query], 4).astype(np.float64),
             "feature_prefix_share": term["prefix_ions"] / breaks,
             "feature_suffix_share": term["suffix_ions"] / breaks,
             "feature_ladder_share": term["ladder"] / breaks,
@@ -147,11 +147,18 @@ class Scored:
 
 
 def rank(
-    search: Search, seen: Evidence, pairs: Pairs, window: Array, prior_nats: Array, whole: Array | None = None
+    search: SearchContext,
+    scored: ScoredSpectra,
+    pairs: Pairs,
+    window: Array,
+    prior_nats: Array,
+    whole: Array | None = None,
 ) -> Ranking:
     """Each spectrum's best candidate."""
-    scored = Scored.of(search.backend, search.scorer, seen, pairs, window, prior_nats, whole)
-    return scored.ranked(seen.queries.spectrum[pairs.query])
+    candidate_scores = ScoredCandidates.of(
+        search.backend, search.scorer, scored, pairs, window, prior_nats, whole
+    )
+    return candidate_scores.ranked(scored.queries.spectrum[pairs.query])
 
 
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.align import Anchors, Halves
-from gpusearch.backends.cpu.lattice import Changes, Grid, end_points
+from gpusearch.backends.interface.align import Anchors, Halves
+from gpusearch.backends.interface.lattice import Changes, Grid, end_points
 from gpusearch.chemistry.masses import CODE_MASK, decode
 from gpusearch.compiled import Array, hot
 from gpusearch.tiers.changes import Change

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from gpusearch.backends.cpu.align import Anchors
+from gpusearch.backends.interface.align import Anchors
 from gpusearch.chemistry import shifts
 from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, UNITS_PER_DA, code_of
 from gpusearch.chemistry.matrices import SubstitutionMatrix
@@ -46,7 +46,7 @@ def describe_relatives(
         for row, (aligned, _) in enumerate(rows)
     ]
     movables = _movables(aligner, peptides, found.letters)
-    for movable, sites in zip(movables, open_sites(aligner, aligner.seen, pairs, movables), strict=True):
+    for movable, sites in zip(movables, open_sites(aligner, aligner.scored, pairs, movables), strict=True):
         peptides[movable.pair] = loosen(peptides[movable.pair], [(movable.site, movable.mass_da, sites)])
 
     rival = _ModificationRival(matrix, divergence, fixed_da, 2.5 * aligner.scorer.instrument.shift_sd_da)

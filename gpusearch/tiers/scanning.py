@@ -6,9 +6,9 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE, Best
-from gpusearch.backends.cpu.align import Anchors
-from gpusearch.backends.cpu.scan import scan
-from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.interface.align import Anchors
+from gpusearch.backends.interface.scan import scan
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.masses import CODE_MASK, UNITS_PER_DA
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
@@ -18,7 +18,7 @@ from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.profiles import Profiles, profiles_from_probabilities
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.ray.profile import HEAVIEST_DA, RaySettings, ray_of_queries
 from gpusearch.tiers.seeding import flank_for, walled
 from gpusearch.tiers.shortlist import Shortlist
@@ -38,7 +38,7 @@ class ScanTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         """Each copy has its own best hits, or ties, which go to the lower position, would favour targets."""
-        copies = backend.run(shuffle, chunk).residues.reshape(chunk.decoys + 1, -1)
+        copies = backend.run(shuffle, chunk).residues.reshape(chunk.decoys_per_target + 1, -1)
         parts = []
         for copy, residues in enumerate(copies):
             hits = backend.run(
@@ -68,22 +68,22 @@ class ScanTask:
 
 def model_profiles(aligner: Aligner, matrix: SubstitutionMatrix, divergence: float) -> tuple[Array, Profiles]:
     """Each profile's reading, and the profiles."""
-    edges = residue_probabilities(aligner.backend, aligner.seen, aligner.readings, aligner.grid)
+    edges = residue_probabilities(aligner.backend, aligner.scored, aligner.hypotheses, aligner.grid)
     masses_da = aligner.space.rules.residue_mass / UNITS_PER_DA
     made = profiles_from_probabilities(*edges, masses_da=masses_da, matrix=matrix, divergence=divergence)
     return np.arange(len(made)), made
 
 
 def ray_profiles(aligner: Aligner, spectra: StoredSpectra) -> tuple[Array, Profiles]:
-    usable = np.flatnonzero(aligner.readings.mass < HEAVIEST_DA * UNITS_PER_DA)
-    seen, query = aligner.seen, aligner.readings.query[usable]
-    rows, charge = seen.rows[seen.queries.spectrum[query]], seen.queries.charge[query]
+    usable = np.flatnonzero(aligner.hypotheses.mass < HEAVIEST_DA * UNITS_PER_DA)
+    scored, query = aligner.scored, aligner.hypotheses.query[usable]
+    rows, charge = scored.rows[scored.queries.spectrum[query]], scored.queries.charge[query]
     peaks = [spectra.peaks.spectrum(row) for row in rows]
     batch = SpectrumBatch.from_arrays(
         [mz for mz, _ in peaks], [height for _, height in peaks], spectra.precursor_mz[rows]
     )
     owner, made = ray_of_queries(
-        batch, np.arange(len(rows)), charge, aligner.readings.mass[usable] / UNITS_PER_DA,
+        batch, np.arange(len(rows)), charge, aligner.hypotheses.mass[usable] / UNITS_PER_DA,
         aligner.scorer.instrument.fragment_tol, aligner.space.rules.residue_mass / UNITS_PER_DA,
         RaySettings(), None,
     )  # fmt: skip
@@ -91,24 +91,26 @@ def ray_profiles(aligner: Aligner, spectra: StoredSpectra) -> tuple[Array, Profi
     return usable[owner], made
 
 
-def scanned_anchors(search: Search, aligner: Aligner, owner: Array, made: Profiles) -> tuple[Anchors, Array]:
+def scanned_anchors(
+    search: SearchContext, aligner: Aligner, owner: Array, made: Profiles
+) -> tuple[Anchors, Array]:
     """A profile's columns give no exact mass, so the anchors are at the peptide's ends: wherever the
     database's own masses put them, give or take a residue."""
     flank = flank_for(search.space.rules.max_length)
-    shortlist = search.runner.run("homology", ScanTask(*made.arrays, flank), search.decoys)
+    shortlist = search.runner.run("homology", ScanTask(*made.arrays, flank), search.decoys_per_target)
     row, column = shortlist.filled()
     order = np.argsort(owner[row % max(len(made), 1)], kind="stable")
     filled, profile = (row[order], column[order]), row[order] % max(len(made), 1)
-    reading, segments = owner[profile], walled(shortlist.residues[filled])
+    hypothesis, segments = owner[profile], walled(shortlist.residues[filled])
 
     masses_da = search.space.rules.residue_mass[segments & CODE_MASK] / UNITS_PER_DA
     edges_da = np.cumsum(np.where(masses_da > 0, masses_da, _TYPICAL_RESIDUE_DA), axis=1)
     start_da = edges_da[:, flank - 1] - made.prefix_mass_da[made.offsets[profile] + shortlist.detail[filled]]
-    end_da = start_da + aligner.readings.mass[reading] / UNITS_PER_DA - aligner.scorer.alphabet.nterm_da
+    end_da = start_da + aligner.hypotheses.mass[hypothesis] / UNITS_PER_DA - aligner.scorer.alphabet.nterm_da
     ends = np.column_stack([np.abs(edges_da - at[:, None]).argmin(axis=1) + 1 for at in (start_da, end_da)])
     residue = np.clip(np.repeat(ends, 3, axis=1) + np.tile([-1, 0, 1], 2), 3, 2 * flank - 3).astype(np.int32)
-    point = np.repeat(np.column_stack(aligner.end_points(reading)), 3, axis=1)
-    hit = np.repeat(np.arange(len(reading)), 6)
+    point = np.repeat(np.column_stack(aligner.end_points(hypothesis)), 3, axis=1)
+    hit = np.repeat(np.arange(len(hypothesis)), 6)
     return Anchors(
-        reading[hit].astype(np.int32), point.ravel(), residue.ravel(), segments[hit]
+        hypothesis[hit].astype(np.int32), point.ravel(), residue.ravel(), segments[hit]
     ), shortlist.position[filled][hit]

@@ -6,17 +6,17 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.align import Anchors
-from gpusearch.backends.cpu.extend import SEED_BITS, Effort, extend
-from gpusearch.backends.cpu.lattice import Changes, Grid, Readings
-from gpusearch.backends.cpu.seeds import seeds
-from gpusearch.backends.cpu.shuffle import shuffle
-from gpusearch.backends.cpu.words import words
+from gpusearch.backends.interface.align import Anchors
+from gpusearch.backends.interface.extend import SEED_BITS, Effort, extend
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses
+from gpusearch.backends.interface.seeds import seeds
+from gpusearch.backends.interface.shuffle import shuffle
+from gpusearch.backends.interface.words import words
 from gpusearch.compiled import Array
+from gpusearch.database.sequence_tags import BYTES_PER_RESIDUE, TAG_LENGTH
 from gpusearch.database.sequences import Chunk
-from gpusearch.database.words import BYTES_PER_RESIDUE, WORD_LENGTH
 from gpusearch.tiers.aligner import Aligner
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.shortlist import Shortlist
 
 SEEDS, SEGMENTS = 120, 60
@@ -30,7 +30,7 @@ _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
 class SeedTask:
     ions: Ions
     shapes: Shapes
-    readings: Readings
+    hypotheses: PrecursorHypotheses
     grid: Grid
     changes: Changes
     seeds: Best
@@ -40,7 +40,7 @@ class SeedTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         index = backend.run(words, backend.run(shuffle, chunk))
-        lattice = self.ions, self.shapes, self.readings, self.grid
+        lattice = self.ions, self.shapes, self.hypotheses, self.grid
         best = backend.run(extend, *lattice, self.changes, self.seeds, index, self.effort, SEGMENTS)
         start = np.maximum((best.place >> SEED_BITS) - self.flank, 0)
         return Shortlist.of(best, chunk, index.residues, start, np.zeros_like(start), 2 * self.flank)
@@ -60,17 +60,17 @@ def walled(segments: Array) -> Array:
     return segments
 
 
-def seeded_anchors(search: Search, aligner: Aligner, changes: Changes) -> tuple[Anchors, Array]:
+def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes) -> tuple[Anchors, Array]:
     """The anchors, and where in the database each one's segment starts."""
-    lattice = aligner.seen.ions, aligner.seen.shapes, aligner.readings, aligner.grid
-    found = search.backend.run(seeds, *lattice, WORD_LENGTH, _UNSEEN_POINTS, SEEDS)
-    effort = _EFFORT if changes.loose_end else _EFFORT._replace(end_bonus=0)
+    lattice = aligner.scored.ions, aligner.scored.shapes, aligner.hypotheses, aligner.grid
+    found = search.backend.run(seeds, *lattice, TAG_LENGTH, _UNSEEN_POINTS, SEEDS)
+    effort = _EFFORT if changes.nonenzymatic_end else _EFFORT._replace(end_bonus=0)
     flank = flank_for(search.space.rules.max_length)
     shortlist = search.runner.run(
-        "homology", SeedTask(*lattice, changes, found, effort, flank), search.decoys
+        "homology", SeedTask(*lattice, changes, found, effort, flank), search.decoys_per_target
     )
     filled = shortlist.filled()
-    reading, point = filled[0].astype(np.int32), shortlist.detail[filled].astype(np.int32)
+    hypothesis, point = filled[0].astype(np.int32), shortlist.detail[filled].astype(np.int32)
     return Anchors(
-        reading, point, np.full_like(point, flank), walled(shortlist.residues[filled])
+        hypothesis, point, np.full_like(point, flank), walled(shortlist.residues[filled])
     ), shortlist.position[filled]

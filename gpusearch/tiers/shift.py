@@ -8,8 +8,8 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
-from gpusearch.backends.cpu.shift import NOWHERE, PRIOR_SHIFT, ShiftPrior, shift
-from gpusearch.backends.cpu.shift_scan import shift_scan
+from gpusearch.backends.interface.shift import NOWHERE, PRIOR_SHIFT, ShiftPrior, shift
+from gpusearch.backends.interface.shift_scan import shift_scan
 from gpusearch.chemistry import shifts
 from gpusearch.chemistry.masses import UNITS_PER_DA, to_units
 from gpusearch.chemistry.proforma import Peptidoform
@@ -18,15 +18,15 @@ from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.scoring.instrument import to_points
 from gpusearch.scoring.precursors import nearest_window
-from gpusearch.scoring.scorer import Evidence
+from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.certainty import certainty
 from gpusearch.tiers.changes import Change
-from gpusearch.tiers.forms import DIGEST_BYTES_PER_RESIDUE, Forms, PeptideSpace, sequences_of
-from gpusearch.tiers.ranking import Columns, Search, best_of_each, rank
+from gpusearch.tiers.peptidoforms import DIGEST_BYTES_PER_RESIDUE, PeptideSpace, Peptidoforms, sequences_of
+from gpusearch.tiers.ranking import Columns, SearchContext, best_of_each, rank
 from gpusearch.tiers.residue_support import residue_support
 from gpusearch.tiers.shortlist import Shortlist
-from gpusearch.tiers.sites import Movable, localised_forms, loosen, open_sites
+from gpusearch.tiers.sites import Movable, localised_peptidoforms, loosen, open_sites
 
 SCANNED, RANKED = 100, 5
 
@@ -66,33 +66,37 @@ class Named(NamedTuple):
     share: float  # of the chance that the sequence is as written
 
 
-def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) -> Columns:
+def shift_tier(search: SearchContext, scored: ScoredSpectra, range_da: tuple[float, float]) -> Columns:
     known = shifts.explanations(tuple(search.space.fixed_da.items()))
     sd_da = search.scorer.instrument.shift_sd_da
     prior = _shift_prior(known, range_da, sd_da)
-    forms, window, site = _place(search, seen, range_da, prior)
+    peptidoforms, window, site = _place(search, scored, range_da, prior)
 
-    whole = seen.mass[window].astype(np.int64)
-    delta = whole - forms.pairs.masses.sum(axis=1)
+    whole = scored.mass[window].astype(np.int64)
+    delta = whole - peptidoforms.pairs.masses.sum(axis=1)
     shown = np.flatnonzero(site != NOWHERE)
-    forms.pairs.masses[shown, site[shown]] += delta[shown].astype(np.int32)
-    prior_nats = forms.prior_nats - np.log(forms.pairs.length) + _NOWHERE_NATS * (site == NOWHERE)
+    peptidoforms.pairs.masses[shown, site[shown]] += delta[shown].astype(np.int32)
+    prior_nats = (
+        peptidoforms.prior_nats - np.log(peptidoforms.pairs.length) + _NOWHERE_NATS * (site == NOWHERE)
+    )
     prior_nats += prior.points[(delta - prior.lowest) >> PRIOR_SHIFT] / POINTS_PER_NAT
-    ranking = rank(search, seen, forms.pairs, window, prior_nats, whole)
-    forms, site, delta_da = (
-        forms.take(ranking.winners),
+    ranking = rank(search, scored, peptidoforms.pairs, window, prior_nats, whole)
+    peptidoforms, site, delta_da = (
+        peptidoforms.take(ranking.winners),
         site[ranking.winners],
         delta[ranking.winners] / UNITS_PER_DA,
     )
 
-    sequences = sequences_of(forms.pairs.codes, forms.pairs.length)
-    modified = localised_forms(search, seen, forms.pairs, sequences, forms.marks & SLOTS_MASK)
+    sequences = sequences_of(peptidoforms.pairs.codes, peptidoforms.pairs.length)
+    modified = localised_peptidoforms(
+        search, scored, peptidoforms.pairs, sequences, peptidoforms.marks & SLOTS_MASK
+    )
     movables = [
         Movable(pair, int(site[pair]), float(delta_da[pair]), range(len(sequences[pair])))
         for pair in np.flatnonzero(site != NOWHERE).tolist()
     ]
     sites = dict(
-        zip((m.pair for m in movables), open_sites(search, seen, forms.pairs, movables), strict=True)
+        zip((m.pair for m in movables), open_sites(search, scored, peptidoforms.pairs, movables), strict=True)
     )
     named = [
         _name(
@@ -113,7 +117,7 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
         "peptide": [one.peptide.sequence for one in named],
         "proforma": [one.peptide.proforma for one in named],
         "db_peptide": sequences,
-        "position": forms.position,
+        "position": peptidoforms.position,
         "mass_shift": shift_da,
         "peptide_mass": columns["peptide_mass"] + shift_da - delta_da,
         "precursor_error_ppm": columns["precursor_error_ppm"]
@@ -123,29 +127,37 @@ def shift_tier(search: Search, seen: Evidence, range_da: tuple[float, float]) ->
         "sequence_confidence": certainty("shift", columns),
         # A shift never settles a spectrum: changed residues may explain the same peaks at less cost.
         "shortfall": np.full(len(named), np.inf),
-        "missed_cleavages": forms.missed_cleavages,
-        "residue_support": residue_support(ranking.support, forms.pairs.length),
+        "missed_cleavages": peptidoforms.missed_cleavages,
+        "residue_support": residue_support(ranking.support, peptidoforms.pairs.length),
     }
 
 
 def _place(
-    search: Search, seen: Evidence, range_da: tuple[float, float], prior: ShiftPrior
-) -> tuple[Forms, Array, Array]:
+    search: SearchContext, scored: ScoredSpectra, range_da: tuple[float, float], prior: ShiftPrior
+) -> tuple[Peptidoforms, Array, Array]:
     """The best few shifted peptides of each spectrum, with their windows and sites."""
-    low, high = seen.queries.mass - to_units(range_da[1]), seen.queries.mass - to_units(range_da[0])
-    task = ShiftTask(seen.ions, seen.shapes, np.maximum(low, 0), np.maximum(high, 0), search.space)
-    forms = Forms.of(search.runner.run("shift", task, search.decoys), search.space.rules)
-    placed = search.backend.run(shift, seen.ions, seen.shapes, seen.windows, seen.mass, forms.pairs, prior)
-    score = placed.score / POINTS_PER_NAT + forms.prior_nats - np.log(forms.pairs.length)
+    low, high = scored.queries.mass - to_units(range_da[1]), scored.queries.mass - to_units(range_da[0])
+    task = ShiftTask(scored.ions, scored.shapes, np.maximum(low, 0), np.maximum(high, 0), search.space)
+    peptidoforms = Peptidoforms.of(
+        search.runner.run("shift", task, search.decoys_per_target), search.space.rules
+    )
+    placed = search.backend.run(
+        shift, scored.ions, scored.shapes, scored.windows, scored.mass, peptidoforms.pairs, prior
+    )
+    score = placed.score / POINTS_PER_NAT + peptidoforms.prior_nats - np.log(peptidoforms.pairs.length)
     # With no site, a peptide within the tolerance is just the exact tier's, with another error.
-    whole = forms.pairs.masses.sum(axis=1)
-    window = nearest_window(seen.windows, forms.pairs.query, whole)
+    whole = peptidoforms.pairs.masses.sum(axis=1)
+    window = nearest_window(scored.windows, peptidoforms.pairs.query, whole)
     is_exact = (
-        (placed.site == NOWHERE) & (seen.windows.low[window] <= whole) & (whole <= seen.windows.high[window])
+        (placed.site == NOWHERE)
+        & (scored.windows.low[window] <= whole)
+        & (whole <= scored.windows.high[window])
     )
     usable = np.flatnonzero((placed.score != NO_SCORE) & ~is_exact)
-    best = usable[best_of_each(seen.queries.spectrum[forms.pairs.query[usable]], score[usable], RANKED)]
-    return forms.take(best), placed.window[best], placed.site[best]
+    best = usable[
+        best_of_each(scored.queries.spectrum[peptidoforms.pairs.query[usable]], score[usable], RANKED)
+    ]
+    return peptidoforms.take(best), placed.window[best], placed.site[best]
 
 
 def _shift_prior(known: list[shifts.Explanation], range_da: tuple[float, float], sd_da: float) -> ShiftPrior:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpusearch.backends.arrays import NO_SCORE, Best
-from gpusearch.backends.cpu.best import empty_best, offer
+from gpusearch.backends.interface.best import empty_best, offer
 from gpusearch.compiled import Array, hot, int64
 from gpusearch.database.sequences import Chunk
 

@@ -12,9 +12,9 @@ from gpusearch.chemistry.masses import to_units
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
-from gpusearch.scoring.scorer import Evidence, Scorer
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.ranking import SearchContext
 
 _SETTLED_NATS = 2.0  # a site must lead by this much to rule another out
 
@@ -34,7 +34,7 @@ class Movable(NamedTuple):
 
 
 def open_sites(
-    search: Scoring, seen: Evidence, pairs: Pairs, movables: Sequence[Movable]
+    search: Scoring, scored: ScoredSpectra, pairs: Pairs, movables: Sequence[Movable]
 ) -> list[dict[int, float]]:
     """For each mass, the sites that fit about as well as its own, with each one's gain in nats."""
     trials = [(n, site) for n, movable in enumerate(movables) for site in (movable.site, *movable.others)]
@@ -45,7 +45,7 @@ def open_sites(
     moved, each = take_pairs(pairs, pair[which]), np.arange(len(trials))
     moved.masses[each, site[which]] -= to_units(mass_da)[which]
     moved.masses[each, target] += to_units(mass_da)[which]
-    nats = search.scorer.terms(search.backend, seen, moved)[:, 0] / POINTS_PER_NAT
+    nats = search.scorer.terms(search.backend, scored, moved)[:, 0] / POINTS_PER_NAT
     gain = nats - nats[np.searchsorted(which, which)]
     found: list[dict[int, float]] = [{} for _ in movables]
     for trial in np.flatnonzero(gain > -_SETTLED_NATS).tolist():
@@ -53,7 +53,7 @@ def open_sites(
     return found
 
 
-def named_movables(search: Search, sequences: Sequence[str], marks: Array) -> list[Movable]:
+def named_movables(search: SearchContext, sequences: Sequence[str], marks: Array) -> list[Movable]:
     """The variable side-chain modifications that have a free residue to move to."""
     movables = []
     for pair in np.flatnonzero(marks).tolist():
@@ -86,15 +86,17 @@ def loosen(peptide: Peptidoform, masses: Iterable[tuple[int, float, Iterable[int
     return replace(peptide, deltas=tuple(deltas), spans=tuple(joined))
 
 
-def localised_forms(
-    search: Search, seen: Evidence, pairs: Pairs, sequences: Sequence[str], marks: Array
+def localised_peptidoforms(
+    search: SearchContext, scored: ScoredSpectra, pairs: Pairs, sequences: Sequence[str], marks: Array
 ) -> dict[int, Peptidoform]:
     """Each peptide that has modifications in slots, with ranges where their sites are open."""
-    forms = {
+    peptidoforms = {
         pair: search.space.peptidoform(sequences[pair], int(marks[pair]))
         for pair in np.flatnonzero(marks).tolist()
     }
     movables = named_movables(search, sequences, marks)
-    for movable, sites in zip(movables, open_sites(search, seen, pairs, movables), strict=True):
-        forms[movable.pair] = loosen(forms[movable.pair], [(movable.site, movable.mass_da, sites)])
-    return forms
+    for movable, sites in zip(movables, open_sites(search, scored, pairs, movables), strict=True):
+        peptidoforms[movable.pair] = loosen(
+            peptidoforms[movable.pair], [(movable.site, movable.mass_da, sites)]
+        )
+    return peptidoforms

@@ -94,9 +94,9 @@ def sequence_key(codes, seed):
     return key - 2**64 * (key >= 2**63)
 
 
-class Form:
+class PackedPeptidoform:
     def __init__(self, index, entry):
-        self.mass, self.span, self.marks = index.forms[entry].tolist()
+        self.mass, self.span, self.marks = index.peptidoforms[entry].tolist()
         start, length = divmod(self.span, 1 << LENGTH_BITS)
         codes = (index.residues[start : start + length] & CODE_MASK).tolist()
         masses = index.residue_mass[codes].tolist()
@@ -110,9 +110,9 @@ class Form:
         return score, self.key, self.span, self.marks
 
 
-def forms_within(index, low, high):
-    mass = index.forms["mass"]
-    return [Form(index, entry) for entry in ((low <= mass) & (mass <= high)).nonzero()[0]]
+def peptidoforms_within(index, low, high):
+    mass = index.peptidoforms["mass"]
+    return [PackedPeptidoform(index, entry) for entry in ((low <= mass) & (mass <= high)).nonzero()[0]]
 
 
 def best_rows(candidates, top):

@@ -7,10 +7,10 @@ from tests.backends import plain
 
 
 class Lattice:
-    """`gain[side][p]` and `best[side][p]` of one reading."""
+    """`gain[side][p]` and `best[side][p]` of one hypothesis."""
 
-    def __init__(self, ions, shapes, readings, grid, reading):
-        query, whole, self.slack = (int(column[reading]) for column in readings)
+    def __init__(self, ions, shapes, hypotheses, grid, hypothesis):
+        query, whole, self.slack = (int(column[hypothesis]) for column in hypotheses)
         self.grid, self.steps, self.prior = grid, grid.steps.tolist(), grid.prior.tolist()
         self.size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
         self.miss = shapes.miss
@@ -67,8 +67,10 @@ class Lattice:
         return best
 
 
-def lattices(ions, shapes, readings, grid):
-    return [Lattice(ions, shapes, readings, grid, reading) for reading in range(len(readings.query))]
+def lattices(ions, shapes, hypotheses, grid):
+    return [
+        Lattice(ions, shapes, hypotheses, grid, hypothesis) for hypothesis in range(len(hypotheses.query))
+    ]
 
 
 def end_points(changes, residues, side, beyond, code):
@@ -87,5 +89,5 @@ def end_points(changes, residues, side, beyond, code):
     return (
         0
         if is_protein_end or is_bond or (is_marked and SAME_MASS_CODE[inside] == code)
-        else changes.loose_end
+        else changes.nonenzymatic_end
     )

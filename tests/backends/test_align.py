@@ -94,11 +94,11 @@ class Side(NamedTuple):
         return sorted(done, key=lambda path: -path.score)[: beam.keep]
 
 
-def reference(ions, shapes, readings, grid, changes, anchors, beam, is_pruned=True):
-    halves, filled = empty_halves(len(anchors.point), beam), lattices(ions, shapes, readings, grid)
-    for anchor, (reading, point, residue, segment) in enumerate(zip(*anchors, strict=True)):
+def reference(ions, shapes, hypotheses, grid, changes, anchors, beam, is_pruned=True):
+    halves, filled = empty_halves(len(anchors.point), beam), lattices(ions, shapes, hypotheses, grid)
+    for anchor, (hypothesis, point, residue, segment) in enumerate(zip(*anchors, strict=True)):
         for side in range(2):
-            own = Side(filled[reading], changes, segment, side)
+            own = Side(filled[hypothesis], changes, segment, side)
             for rank, path in enumerate(own.finished(own.start(int(point), int(residue)), beam, is_pruned)):
                 at, length = (anchor, side, rank), len(path.letters)
                 halves.score[at], halves.length[at], halves.terminal[at] = path.score, length, path.terminal
@@ -107,7 +107,7 @@ def reference(ions, shapes, readings, grid, changes, anchors, beam, is_pruned=Tr
 
 
 def small(seed, size=1, **options):
-    usual = {"forms": 10, "letters": "GANKQ", "lengths": (5, 9), "steps_per_da": 3.7, "bin_shift": 13}
+    usual = {"peptidoforms": 10, "letters": "GANKQ", "lengths": (5, 9), "steps_per_da": 3.7, "bin_shift": 13}
     return MadeUpRelatives(size, seed, **usual | options)
 
 
@@ -154,10 +154,15 @@ def test_a_peptide_may_start_a_protein_or_follow_its_first_met(backend):
     segments = np.array([encode(text) for text in ("****GA**", "***MGA**", "**AMGA**", "***AGA**")])
     anchors = Anchors(*np.repeat([[0], [case.grid.pad], [4]], 4, axis=1).astype(np.int32), segments)
     halves = backend.run(align, *case.lattice, case.changes, anchors, Beam(10, 112, 1, 12))
-    assert halves.score[:, 0, 0].tolist() == [0, 0, case.changes.loose_end, case.changes.loose_end]
+    assert halves.score[:, 0, 0].tolist() == [
+        0,
+        0,
+        case.changes.nonenzymatic_end,
+        case.changes.nonenzymatic_end,
+    ]
 
 
-@pytest.mark.parametrize("rows", [slice(0), slice(4, 6)], ids=["no anchors", "readings with none"])
+@pytest.mark.parametrize("rows", [slice(0), slice(4, 6)], ids=["no anchors", "hypotheses with none"])
 def test_few_anchors(backend, rows):
     case = small(8, size=4)
     args = (

@@ -7,7 +7,7 @@ from gpusearch.backends.cpu.block_align import (
     LETTERS,
     LONGEST_READ,
     WIDEST_BAND,
-    Pairs,
+    ReadPlacements,
     block_align,
 )
 from gpusearch.backends.cuda.block_align import example
@@ -85,9 +85,19 @@ def test_equals_the_plain_recurrence(backend, band, changes):
 def test_the_longest_read_in_the_widest_band(backend):
     (reads, scores, text, *_), _ = example(20)
     reads = reads._replace(offsets=np.array([0, LONGEST_READ], np.int32))
-    check(backend, reads, scores, text, Pairs(*np.array([[0], [20], [0], [140]], np.int32)), WIDEST_BAND)
+    check(
+        backend,
+        reads,
+        scores,
+        text,
+        ReadPlacements(*np.array([[0], [20], [0], [140]], np.int32)),
+        WIDEST_BAND,
+    )
 
 
 def test_no_pairs(backend):
     (reads, scores, text, pairs, *_), _ = example(2)
-    assert len(check(backend, reads, scores, text, Pairs(*(column[:0] for column in pairs)), 2).score) == 0
+    assert (
+        len(check(backend, reads, scores, text, ReadPlacements(*(column[:0] for column in pairs)), 2).score)
+        == 0
+    )

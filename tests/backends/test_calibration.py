@@ -74,7 +74,7 @@ def by_enumeration(gaps, origin, nodes, whole):
 
 @given(plain.seeds, plain.bin_shifts, origins)
 def test_equals_the_recurrence_to_the_bit(backend, seed, bin_shift, origin):
-    case = MadeUp(3, seed, forms=20, lengths=(2, 40), bin_shift=bin_shift)
+    case = MadeUp(3, seed, peptidoforms=20, lengths=(2, 40), bin_shift=bin_shift)
     args = case.ions, case.shapes, case.windows, made_up_gaps(case, origin)
     mass, z = backend.run(calibration, *args)
     expected = list(problems(*args))
@@ -85,7 +85,7 @@ def test_equals_the_recurrence_to_the_bit(backend, seed, bin_shift, origin):
 @settings(max_examples=10)
 @given(plain.seeds, st.integers(0, 5))
 def test_z_sums_over_every_set_of_nodes(backend, seed, kept):
-    case = MadeUp(2, seed, forms=20, lengths=(6, 12))
+    case = MadeUp(2, seed, peptidoforms=20, lengths=(6, 12))
     ions = case.ions._replace(place=np.where(case.ions.place < kept, 0, 255).astype(np.uint8))
     gaps = made_up_gaps(case)
     args = ions, case.shapes, case.windows, gaps._replace(odds=gaps.odds**0.1)

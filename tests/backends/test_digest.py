@@ -21,17 +21,24 @@ from tests.backends.plain import database_of, proteins
 EVERY_MASS = digestion.wanted_bins(np.array([0]), np.array([4000 * UNITS_PER_DA]))
 
 
-def pieces(backend, chunk, rules, most_forms=1 << 16, wanted=EVERY_MASS):
+def pieces(backend, chunk, rules, most_peptidoforms=1 << 16, wanted=EVERY_MASS):
     copies, done = backend.run(shuffle, chunk), 0
     while done < len(copies.residues):
-        index, done = backend.run(digest, copies, rules, wanted, done, most_forms)
+        index, done = backend.run(digest, copies, rules, wanted, done, most_peptidoforms)
         yield fetched(getattr(backend, "device", None), index)
 
 
-def forms(
-    backend, database, size, specificity="full", variable=(), decoys=0, is_genome=False, most_forms=1 << 16
+def peptidoforms(
+    backend,
+    database,
+    size,
+    specificity="full",
+    variable=(),
+    decoys=0,
+    is_genome=False,
+    most_peptidoforms=1 << 16,
 ):
-    """(position, sequence, mass in Da, cost) of every form."""
+    """(position, sequence, mass in Da, cost) of every peptidoform."""
     rules = digestion.make_rules(
         (),
         parse_modifications(variable),
@@ -43,20 +50,20 @@ def forms(
     found = []
     for start, end in database.bounds(size):
         chunk = database.chunk(start, end, decoys)._replace(is_genome=is_genome)
-        for index in pieces(backend, chunk, rules, most_forms):
-            first, length = np.divmod(index.forms["span"], 1 << digestion.LENGTH_BITS)
+        for index in pieces(backend, chunk, rules, most_peptidoforms):
+            first, length = np.divmod(index.peptidoforms["span"], 1 << digestion.LENGTH_BITS)
             letters = decode(index.residues)
             found += zip(
                 chunk.positions(first).tolist(),
                 [letters[at : at + count] for at, count in zip(first, length, strict=True)],
-                (index.forms["mass"] / UNITS_PER_DA + WATER).tolist(),
-                (index.forms["marks"] >> digestion.COST_SHIFT).tolist(),
+                (index.peptidoforms["mass"] / UNITS_PER_DA + WATER).tolist(),
+                (index.peptidoforms["marks"] >> digestion.COST_SHIFT).tolist(),
                 strict=True,
             )
     return sorted(found)
 
 
-def brute_force(sequences, loose_ends, is_genome=False):
+def brute_force(sequences, nonenzymatic_ends, is_genome=False):
     offset = 0
     for sequence in sequences:
         sites = {0, len(sequence), *(found.end() for found in re.finditer("[KR](?!P)", sequence))}
@@ -64,12 +71,12 @@ def brute_force(sequences, loose_ends, is_genome=False):
         starts = sites | {*mets, *(at + 1 for at in mets)}
         for start, end in combinations(range(len(sequence) + 1), 2):
             peptide, missed = sequence[start:end], sum(start < site < end for site in sites)
-            is_specific = (start not in starts) + (end not in sites) <= loose_ends
+            is_specific = (start not in starts) + (end not in sites) <= nonenzymatic_ends
             if (
                 3 <= len(peptide) <= 12
                 and "X" not in peptide
                 and is_specific
-                and (missed <= 1 or loose_ends == 2)
+                and (missed <= 1 or nonenzymatic_ends == 2)
             ):
                 yield offset + start, peptide
         offset += len(sequence) + 1
@@ -77,42 +84,55 @@ def brute_force(sequences, loose_ends, is_genome=False):
 
 @given(proteins, st.integers(20, 200), st.sampled_from(["full", "semi", "none"]), st.booleans())
 def test_any_chunks_give_each_peptide_once(backend, sequences, size, specificity, is_genome):
-    found = forms(backend, database_of(sequences), size, specificity, is_genome=is_genome, most_forms=200)
-    loose_ends = ["full", "semi", "none"].index(specificity)
-    assert [form[:2] for form in found] == sorted(brute_force(sequences, loose_ends, is_genome))
+    found = peptidoforms(
+        backend, database_of(sequences), size, specificity, is_genome=is_genome, most_peptidoforms=200
+    )
+    nonenzymatic_ends = ["full", "semi", "none"].index(specificity)
+    assert [peptidoform[:2] for peptidoform in found] == sorted(
+        brute_force(sequences, nonenzymatic_ends, is_genome)
+    )
 
 
 def test_peptides_and_masses_are_pyteomics(backend):
     protein = "GDVEKGKKIFVQKCAQCHTVEKGGKHKTGPNLHGLFGRKTGQAPGFTYTDANKPKGITWKEETLMEYLENPK"
-    found = forms(backend, database_of([protein]), 1000)
-    assert {form[1] for form in found} == parser.cleave(protein, "[KR](?!P)", 1, 3, 12, regex=True)
-    assert [form[2] for form in found] == pytest.approx([mass.fast_mass(form[1]) for form in found], abs=1e-3)
+    found = peptidoforms(backend, database_of([protein]), 1000)
+    assert {peptidoform[1] for peptidoform in found} == parser.cleave(
+        protein, "[KR](?!P)", 1, 3, 12, regex=True
+    )
+    assert [peptidoform[2] for peptidoform in found] == pytest.approx(
+        [mass.fast_mass(peptidoform[1]) for peptidoform in found], abs=1e-3
+    )
 
 
-def test_each_choice_of_modifications_is_a_form(backend):
-    found = forms(backend, database_of(["AMSMK"]), 100, variable=["M+16", "S+80", "protein-nterm+42"])
-    gains = Counter(round(form[2] - mass.fast_mass("AMSMK")) for form in found)
+def test_each_choice_of_modifications_is_a_peptidoform(backend):
+    found = peptidoforms(backend, database_of(["AMSMK"]), 100, variable=["M+16", "S+80", "protein-nterm+42"])
+    gains = Counter(round(peptidoform[2] - mass.fast_mass("AMSMK")) for peptidoform in found)
     assert gains == Counter(sum(some) for count in range(3) for some in combinations([16, 16, 80, 42], count))
 
 
 def test_a_start_after_a_stop_codon_is_priced_and_one_at_a_met_is_not(backend):
-    costs = {form[1]: form[3] for form in forms(backend, database_of(["GAAMSSSK"]), 100, is_genome=True)}
-    assert costs == {"GAAMSSSK": digestion.LOOSE_END_COST, "MSSSK": 0, "SSSK": 0}
+    costs = {
+        peptidoform[1]: peptidoform[3]
+        for peptidoform in peptidoforms(backend, database_of(["GAAMSSSK"]), 100, is_genome=True)
+    }
+    assert costs == {"GAAMSSSK": digestion.NONENZYMATIC_END_COST, "MSSSK": 0, "SSSK": 0}
 
 
 @given(proteins, st.integers(20, 100))
 def test_decoys_do_not_depend_on_the_chunks(backend, sequences, size):
     database = database_of(sequences)
-    assert forms(backend, database, size, decoys=2) == forms(backend, database, 1000, decoys=2)
+    assert peptidoforms(backend, database, size, decoys=2) == peptidoforms(backend, database, 1000, decoys=2)
 
 
 def test_decoys_have_their_targets_masses_and_ends_but_not_their_sequences(backend):
-    found = forms(backend, database_of(["GASDEFHVYWK" * 2, "LNQTCGDEVAR"]), 100, decoys=2)
-    copies = [[form for form in found if form[0] >> COPY_SHIFT == copy] for copy in range(3)]
+    found = peptidoforms(backend, database_of(["GASDEFHVYWK" * 2, "LNQTCGDEVAR"]), 100, decoys=2)
+    copies = [
+        [peptidoform for peptidoform in found if peptidoform[0] >> COPY_SHIFT == copy] for copy in range(3)
+    ]
     assert len(copies[0]) == 3
     for target, *decoys in zip(*copies, strict=True):
-        assert len({form[1] for form in (target, *decoys)}) == 3
-        assert {(form[1][0], form[1][-1], form[2]) for form in decoys} == {
+        assert len({peptidoform[1] for peptidoform in (target, *decoys)}) == 3
+        assert {(peptidoform[1][0], peptidoform[1][-1], peptidoform[2]) for peptidoform in decoys} == {
             (target[1][0], target[1][-1], target[2])
         }
     assert copies[1][0][1] == copies[1][1][1]
@@ -148,7 +168,7 @@ def placements(peptide, is_first, is_last, mods, forced, most):
     st.integers(0, 3),
     st.integers(300, 1200),
 )
-def test_modified_forms_of_the_wanted_masses_equal_brute_force(
+def test_modified_peptidoforms_of_the_wanted_masses_equal_brute_force(
     backend, sequences, fixed, variable, most, lightest
 ):
     fixed, variable = parse_modifications(fixed), parse_modifications(variable)
@@ -169,17 +189,19 @@ def test_modified_forms_of_the_wanted_masses_equal_brute_force(
                 expected.append((whole, start + MARGIN << digestion.LENGTH_BITS | len(peptide), slots))
     database, found = database_of(sequences), []
     for index in pieces(backend, database.chunk(0, database.size, 0), rules, 40, wanted):
-        bins = index.forms["mass"] >> digestion.INDEX_SHIFT
+        bins = index.peptidoforms["mass"] >> digestion.INDEX_SHIFT
         assert np.array_equal(index.first, np.searchsorted(bins, np.arange(len(wanted) + 1)))
-        found += [(whole, span, marks & digestion.SLOTS_MASK) for whole, span, marks in index.forms.tolist()]
+        found += [
+            (whole, span, marks & digestion.SLOTS_MASK) for whole, span, marks in index.peptidoforms.tolist()
+        ]
     assert sorted(found) == sorted(expected)
 
 
-def test_too_many_forms_of_one_peptide_are_refused(backend):
+def test_too_many_peptidoforms_of_one_peptide_are_refused(backend):
     variable = parse_modifications(["S+80"])
     rules = digestion.make_rules(
         (), variable, max_mods=5, lengths=(7, 40), missed_cleavages=0, specificity="full"
     )
     database = database_of(["S" * 30])
-    with pytest.raises(InputError, match="over 50,000 modified forms"):
+    with pytest.raises(InputError, match="over 50,000 modified peptidoforms"):
         list(pieces(backend, database.chunk(0, database.size, 0), rules))

@@ -104,7 +104,7 @@ def made_up_types(case, count):
 @settings(max_examples=12)
 @given(plain.seeds, plain.bin_shifts, st.sampled_from([1, 4, 8, 11]), st.sampled_from([0, 3, 6]))
 def test_equals_the_reference(backend, seed, bin_shift, type_count, trees):
-    case = MadeUp(2, seed, forms=20, lengths=(3, 65), bin_shift=bin_shift)
+    case = MadeUp(2, seed, peptidoforms=20, lengths=(3, 65), bin_shift=bin_shift)
     forest = case.forest(len(PEAK_FEATURES), type_count, trees, depth=4)
     forest = forest._replace(leaves=forest.leaves * 4)
     queries = case.queries._replace(charge=case.random.integers(1, 9, 2, np.int32))
@@ -124,7 +124,7 @@ def test_training_sees_the_features_as_named():
 @pytest.mark.parametrize("feature", range(len(PEAK_FEATURES)), ids=PEAK_FEATURES)
 def test_each_feature_is_right_to_the_unit(backend, feature):
     """One tree tells apart each value that the feature takes, from the values beside it."""
-    case = MadeUp(2, feature, forms=20, lengths=(8, 65), bin_shift=12)
+    case = MadeUp(2, feature, peptidoforms=20, lengths=(8, 65), bin_shift=12)
     peaks = made_up_peaks(case)
     values = np.unique(peak_features(peaks, case.queries, case.shapes)[..., feature])
     limits = np.sort(np.resize([*values, *values - 1], 1023))

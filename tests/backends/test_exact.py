@@ -18,13 +18,13 @@ def reference(ions, shapes, windows, index, top):
     for query in range(len(ions.count)):
         prefixes, suffixes = plain.tables(ions, shapes, query)
         found = [
-            form.scored(
-                sum(prefixes[p] + suffixes[form.mass - p] + shapes.miss for p in form.prefixes)
-                + plain.precursor(windows, window, form.mass)
-                - form.cost
+            peptidoform.scored(
+                sum(prefixes[p] + suffixes[peptidoform.mass - p] + shapes.miss for p in peptidoform.prefixes)
+                + plain.precursor(windows, window, peptidoform.mass)
+                - peptidoform.cost
             )
             for window in plain.windows_of(windows, query)
-            for form in plain.forms_within(index, windows.low[window], windows.high[window])
+            for peptidoform in plain.peptidoforms_within(index, windows.low[window], windows.high[window])
         ]
         rows.append(plain.best_rows(found, top))
     return rows
@@ -41,7 +41,7 @@ def check(backend, case, top):
     plain.seeds, plain.bin_shifts, st.sampled_from([(1, 4), (5, 25), (60, 65)]), st.sampled_from([1, 5, 40])
 )
 def test_equals_the_reference(backend, seed, bin_shift, lengths, top):
-    case = MadeUp(3, seed, forms=150, lengths=lengths, bin_shift=bin_shift, window_da=20.0)
+    case = MadeUp(3, seed, peptidoforms=150, lengths=lengths, bin_shift=bin_shift, window_da=20.0)
     assert (check(backend, case, top).score[:, 0] != NO_SCORE).all()
 
 
@@ -49,12 +49,12 @@ def test_equals_the_reference(backend, seed, bin_shift, lengths, top):
 @given(plain.seeds, st.sampled_from([1, 3, 32, 33, 70]))
 def test_ties_and_repeated_peptides(backend, seed, top):
     """With four letters, of which two are alike, most peptides occur often and many score the same."""
-    check(backend, MadeUp(2, seed, forms=700, lengths=(4, 5), letters="GNIL", window_da=40.0), top)
+    check(backend, MadeUp(2, seed, peptidoforms=700, lengths=(4, 5), letters="GNIL", window_da=40.0), top)
 
 
 def test_windows_hold_both_their_ends(backend):
-    case = MadeUp(1, forms=50)
-    mass = case.index.forms["mass"][case.shown]
+    case = MadeUp(1, peptidoforms=50)
+    mass = case.index.peptidoforms["mass"][case.shown]
     for low, high, count in ((0, 0, 1), (1, 2, 0), (-2, -1, 0)):
         windows = case.windows._replace(offsets=np.array([0, 1], np.int32), low=mass + low, high=mass + high)
         best = backend.run(exact, case.ions, case.shapes, windows, case.index, 3)
@@ -62,7 +62,7 @@ def test_windows_hold_both_their_ends(backend):
 
 
 def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
-    check(backend, MadeUp(6, forms=300, lengths=(4, 8), window_da=30.0, mods_da=(-200.0,)), 20)
+    check(backend, MadeUp(6, peptidoforms=300, lengths=(4, 8), window_da=30.0, mods_da=(-200.0,)), 20)
 
 
 def test_keys_wrap_the_same_way_in_every_caller():
@@ -73,11 +73,11 @@ def test_keys_wrap_the_same_way_in_every_caller():
 
 def test_nothing_to_search(backend):
     (ions, shapes, windows, index, top), _ = example(3)
-    no_forms = index._replace(forms=index.forms[:0], first=np.zeros(2, np.int32))
+    no_peptidoforms = index._replace(peptidoforms=index.peptidoforms[:0], first=np.zeros(2, np.int32))
     no_windows = windows._replace(
         offsets=0 * windows.offsets, **{f: np.zeros(0, np.int32) for f in windows._fields[1:-1]}
     )
-    assert identical(backend.run(exact, ions, shapes, windows, no_forms, top), empty_best(3, top))
+    assert identical(backend.run(exact, ions, shapes, windows, no_peptidoforms, top), empty_best(3, top))
     assert identical(backend.run(exact, ions, shapes, no_windows, index, top), empty_best(3, top))
     case = MadeUp(0)
     assert identical(backend.run(exact, case.ions, shapes, case.windows, index, top), empty_best(0, top))

@@ -13,8 +13,8 @@ from gpusearch.backends.cuda.extend import example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import identical
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, UNITS_PER_DA
+from gpusearch.database.sequence_tags import TAG_LENGTH
 from gpusearch.database.sequences import MARGIN, Chunk
-from gpusearch.database.words import WORD_LENGTH
 from tests.backends import plain
 from tests.backends.plain_lattice import end_points, lattices
 from tests.emulation import emulated_backend
@@ -57,9 +57,9 @@ def walk(lattice, changes, effort, residues, side, p, at):
 def extensions(lattice, changes, seeds, residues, effort):
     """Finds the hits with no index."""
     codes = residues & CODE_MASK
-    words = sliding_window_view(SAME_MASS_CODE[codes], WORD_LENGTH)[: len(codes) - MARGIN]
+    words = sliding_window_view(SAME_MASS_CODE[codes], TAG_LENGTH)[: len(codes) - MARGIN]
     for column, (score, _, point, word) in enumerate(seeds):
-        letters = [(word >> LETTER_BITS * place) % (1 << LETTER_BITS) for place in range(WORD_LENGTH)][::-1]
+        letters = [(word >> LETTER_BITS * place) % (1 << LETTER_BITS) for place in range(TAG_LENGTH)][::-1]
         end = lattice.mirrored(point + sum(lattice.steps[a] for a in letters))
         hits = (words == lattice.grid.code[letters]).all(axis=1) & (score != NO_SCORE)
         for start in (hits[MARGIN:].nonzero()[0] + MARGIN).tolist():
@@ -67,10 +67,10 @@ def extensions(lattice, changes, seeds, residues, effort):
                 changes.replace[codes[start + n], a] - lattice.prior[a] for n, a in enumerate(letters)
             )
             left = walk(lattice, changes, effort, residues, 0, point, start - 1)
-            right = walk(lattice, changes, effort, residues, 1, end, start + WORD_LENGTH)
+            right = walk(lattice, changes, effort, residues, 1, end, start + TAG_LENGTH)
             flanked, total = total + left[0] + right[0], total + left[1] + right[1]
             if flanked >= effort.least_flanks and total >= effort.least_score:
-                begin, stop = start - left[2] - KEY_FLANK, start + WORD_LENGTH + right[2] + KEY_FLANK
+                begin, stop = start - left[2] - KEY_FLANK, start + TAG_LENGTH + right[2] + KEY_FLANK
                 key = plain.sequence_key(codes[begin:stop], 0)
                 yield total, key, start << SEED_BITS | column, point
 
@@ -86,7 +86,7 @@ def check(backend, case, seeds, effort, top):
 
 
 def small(seed, size=1, **options):
-    usual = {"forms": 10, "letters": "GANIL", "lengths": (5, 10), "steps_per_da": 3.7, "bin_shift": 13}
+    usual = {"peptidoforms": 10, "letters": "GANIL", "lengths": (5, 10), "steps_per_da": 3.7, "bin_shift": 13}
     return MadeUpRelatives(size, seed, **usual | options)
 
 
@@ -114,16 +114,16 @@ def test_a_walk_takes_no_more_than_its_most_steps(backend):
     """A seed at the start of a long run of one residue, where every step gains."""
     case = small(4, letters="G", lengths=(MOST_STEPS + 20,) * 2, steps_per_da=1.0, terminals_da=(0.0,))
     ions, seeds = case.ions._replace(count=0 * case.ions.count), empty_best(1, 1)
-    readings = case.readings._replace(mass=np.array([(MOST_STEPS + 20) * 57 * UNITS_PER_DA], np.int32))
+    hypotheses = case.hypotheses._replace(mass=np.array([(MOST_STEPS + 20) * 57 * UNITS_PER_DA], np.int32))
     grid = case.grid._replace(prior=np.array([-30, -90], np.int32))
     seeds.score[:], seeds.place[:] = 0, grid.pad
     run = np.full(2 * MARGIN + 1, grid.code[0])
     index = words(shuffle(Chunk(0, run, 0)))
-    best = backend.run(extend, ions, case.shapes, readings, grid, case.changes, seeds, index, ALL_HITS, 1)
-    assert best.key[0, 0] == plain.sequence_key(run[: WORD_LENGTH + MOST_STEPS + 2 * KEY_FLANK], 0)
+    best = backend.run(extend, ions, case.shapes, hypotheses, grid, case.changes, seeds, index, ALL_HITS, 1)
+    assert best.key[0, 0] == plain.sequence_key(run[: TAG_LENGTH + MOST_STEPS + 2 * KEY_FLANK], 0)
 
 
-def test_no_seeds_and_no_readings(backend):
+def test_no_seeds_and_no_hypotheses(backend):
     case = small(5, size=2)
     assert identical(check(backend, case, empty_best(2, 10), ALL_HITS, 4), empty_best(2, 4))
     case = small(5, size=0)

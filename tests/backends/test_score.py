@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import LEAF_SHIFT, Pairs
 from gpusearch.backends.cpu.score import (
-    BREAK_FEATURES,
     LEVEL_RANKS,
     LEVELS,
+    SITE_FEATURES,
     STRONG_RANK,
     TERMS,
-    break_features,
     score,
+    site_features,
 )
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.score import example
@@ -77,7 +77,7 @@ def described(codes, masses, charge, levels):
                 f"mass of the residue {where}": mass // UNITS_PER_DA,
                 f"helicity two {where}": HELICITY[outward[1:2]].sum(),
             }
-        yield [named[name] for name in BREAK_FEATURES]
+        yield [named[name] for name in SITE_FEATURES]
 
 
 def each_pair(ions, shapes, queries, pairs):
@@ -102,15 +102,15 @@ def reference(ions, shapes, queries, pairs, forest):
 
 @given(plain.seeds, plain.bin_shifts, st.sampled_from([(1, 3), (5, 30), (70, 100)]), st.sampled_from([0, 4]))
 def test_equals_the_reference(backend, seed, bin_shift, lengths, trees):
-    case = MadeUp(2, seed, forms=20, lengths=lengths, bin_shift=bin_shift, mods_da=(15.995, -150.0))
-    forest = case.forest(len(BREAK_FEATURES), LEVELS**2, trees)
+    case = MadeUp(2, seed, peptidoforms=20, lengths=lengths, bin_shift=bin_shift, mods_da=(15.995, -150.0))
+    forest = case.forest(len(SITE_FEATURES), LEVELS**2, trees)
     args = case.ions, case.shapes, case.queries, case.pairs(2), forest
     assert identical(backend.run(score, *args), reference(*args))
 
 
 def test_training_sees_the_features_as_named():
     args = example(3)[0][:-1]
-    features, outputs = break_features(*args)
+    features, outputs = site_features(*args)
     expected = [one for *_, breaks in each_pair(*args) for one in breaks]
     assert list(zip(features.tolist(), outputs.tolist(), strict=True)) == expected
 
@@ -118,7 +118,7 @@ def test_training_sees_the_features_as_named():
 def test_each_feature_is_right_to_the_unit(backend):
     """Each tree has one question, which lies next to a value that some break has."""
     (*args, forest), _ = example(6)
-    features, _ = break_features(*args)
+    features, _ = site_features(*args)
     questions = [(f, v - less) for f, column in enumerate(features.T) for v in set(column) for less in (0, 1)]
     feature, threshold = np.array(questions, np.int32).T.copy()[..., None]
     leaves = (

@@ -18,7 +18,7 @@ from tests.backends.plain_lattice import lattices
 
 
 def small(seed, size=1, **options):
-    usual = {"forms": 10, "letters": "GANKQ", "lengths": (5, 8), "steps_per_da": 3.7, "bin_shift": 13}
+    usual = {"peptidoforms": 10, "letters": "GANKQ", "lengths": (5, 8), "steps_per_da": 3.7, "bin_shift": 13}
     return MadeUpRelatives(size, seed, **usual | options)
 
 
@@ -43,9 +43,9 @@ def every_word(lattice, miss, length, unseen):
             yield score, word << WORD_SHIFT | start // (min(lattice.steps) // 2), start, word
 
 
-def check(backend, ions, shapes, readings, grid, length, unseen, top):
-    best = backend.run(seeds, ions, shapes, readings, grid, length, unseen, top)
-    found = (every_word(one, shapes.miss, length, unseen) for one in lattices(ions, shapes, readings, grid))
+def check(backend, ions, shapes, hypotheses, grid, length, unseen, top):
+    best = backend.run(seeds, ions, shapes, hypotheses, grid, length, unseen, top)
+    found = (every_word(one, shapes.miss, length, unseen) for one in lattices(ions, shapes, hypotheses, grid))
     assert plain.rows_of(best) == [plain.best_rows(words, top) for words in found]
     return best
 
@@ -63,15 +63,15 @@ def test_an_empty_spectrum_is_all_ties(backend):
         case.grid._replace(prior=0 * case.grid.prior - 40),
     )
     best = check(
-        backend, ions, case.shapes, case.readings._replace(slack=0 * case.readings.slack), grid, 3, 16, 50
+        backend, ions, case.shapes, case.hypotheses._replace(slack=0 * case.hypotheses.slack), grid, 3, 16, 50
     )
     assert len(set(best.score[0])) < 10
 
 
 def test_a_mass_that_no_letters_make_has_no_words(backend):
     case = small(2, size=3, terminals_da=(0.0,))
-    readings = case.readings._replace(mass=np.array([90, 0, 114], np.int32) * UNITS_PER_DA)
-    best = check(backend, case.ions, case.shapes, readings, case.grid, 2, 16, 5)
+    hypotheses = case.hypotheses._replace(mass=np.array([90, 0, 114], np.int32) * UNITS_PER_DA)
+    best = check(backend, case.ions, case.shapes, hypotheses, case.grid, 2, 16, 5)
     assert (best.score != NO_SCORE).sum(axis=1).tolist() == [0, 0, 1]
 
 
@@ -79,8 +79,8 @@ def test_a_mass_that_no_letters_make_has_no_words(backend):
 @given(plain.seeds)
 def test_best_is_the_score_of_the_best_sequence(seed):
     case = small(seed, letters="GAK", lengths=(3, 4))
-    (expected,), filled = lattices(*case.lattice), empty_lattice(case.readings, case.grid)
-    assert fill_lattice(case.ions, case.shapes, case.readings, 0, case.grid, filled) == expected.size
+    (expected,), filled = lattices(*case.lattice), empty_lattice(case.hypotheses, case.grid)
+    assert fill_lattice(case.ions, case.shapes, case.hypotheses, 0, case.grid, filled) == expected.size
     gain, best = filled.gain[:, : expected.size], filled.best[:, : expected.size]
     assert (gain.tolist(), best.tolist()) == (list(expected.gain), list(expected.best))
     for side in range(2):
@@ -104,7 +104,7 @@ def test_a_fine_grid_and_long_words(backend):
     assert identical(backend.run(seeds, *lattice, 6, 16, 200), seeds(*lattice, 6, 16, 200))
 
 
-def test_no_readings(backend):
+def test_no_hypotheses(backend):
     args, _ = example(0)
     assert identical(backend.run(seeds, *args), empty_best(0, args[-1]))
 

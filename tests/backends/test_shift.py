@@ -44,22 +44,22 @@ def check(backend, *args):
 
 @given(plain.seeds, plain.bin_shifts, st.sampled_from([(1, 3), (4, 14)]), st.sampled_from([0, 24]))
 def test_equals_the_reference(backend, seed, bin_shift, lengths, nowhere):
-    case = MadeUp(2, seed, forms=150, lengths=lengths, bin_shift=bin_shift)
+    case = MadeUp(2, seed, peptidoforms=150, lengths=lengths, bin_shift=bin_shift)
     prior = made_up_prior(case, (-250, 200))._replace(nowhere=nowhere)
     check(backend, case.ions, case.shapes, case.windows, case.windows.centre + 99, case.pairs(4), prior)
 
 
 def test_finds_the_residue_that_lost_its_mass(backend):
-    case = MadeUp(12, forms=50, lengths=(8, 10))
+    case = MadeUp(12, peptidoforms=50, lengths=(8, 10))
     pairs = case.pairs(1)
     pairs.masses[:, 4] -= 42 * UNITS_PER_DA
-    mass = np.repeat(case.index.forms["mass"][case.shown], np.diff(case.windows.offsets))
+    mass = np.repeat(case.index.peptidoforms["mass"][case.shown], np.diff(case.windows.offsets))
     result = check(backend, case.ions, case.shapes, case.windows, mass, pairs, made_up_prior(case))
     assert (result.site == 4).mean() > 0.6
 
 
 def test_with_no_evidence_the_first_window_and_nowhere_win(backend):
-    case = MadeUp(5, forms=50, lengths=(5, 6))
+    case = MadeUp(5, peptidoforms=50, lengths=(5, 6))
     ions = case.ions._replace(count=0 * case.ions.count)
     windows = case.windows._replace(prior=0 * case.windows.prior)
     pairs = case.pairs(1)

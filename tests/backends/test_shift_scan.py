@@ -34,11 +34,15 @@ def reference(ions, shapes, low, high, index, top):
     for query in range(len(low)):
         prefixes, suffixes = (coarse(table, shift) for table in plain.tables(ions, shapes, query))
         found = []
-        for form in plain.forms_within(index, low[query], high[query]):
-            total = sum(prefixes[p >> shift] + suffixes[form.mass - p >> shift] for p in form.prefixes)
-            score = min(total, 255) - BREAK_COST * len(form.prefixes) - (form.cost >> POINT_SHIFT)
+        for peptidoform in plain.peptidoforms_within(index, low[query], high[query]):
+            total = sum(
+                prefixes[p >> shift] + suffixes[peptidoform.mass - p >> shift] for p in peptidoform.prefixes
+            )
+            score = (
+                min(total, 255) - BREAK_COST * len(peptidoform.prefixes) - (peptidoform.cost >> POINT_SHIFT)
+            )
             if score >= LEAST_SCORE:
-                found.append(form.scored(score))
+                found.append(peptidoform.scored(score))
         rows.append(plain.best_rows(found, top))
     return rows
 
@@ -57,47 +61,49 @@ def check(backend, args):
 @settings(max_examples=15)
 @given(plain.seeds, plain.bin_shifts, st.sampled_from([(1, 4), (5, 16)]), st.sampled_from([1, 5, 100]))
 def test_equals_the_reference(backend, seed, bin_shift, lengths, top):
-    check(backend, arguments(MadeUp(4, seed, forms=400, lengths=lengths, bin_shift=bin_shift), top))
+    check(backend, arguments(MadeUp(4, seed, peptidoforms=400, lengths=lengths, bin_shift=bin_shift), top))
 
 
 @settings(max_examples=8)
 @given(plain.seeds, st.sampled_from([1, 3, 32, 33, 100]))
 def test_ties_and_repeated_peptides(backend, seed, top):
-    check(backend, arguments(MadeUp(2, seed, forms=1500, lengths=(4, 7), letters="GNIL"), top))
+    check(backend, arguments(MadeUp(2, seed, peptidoforms=1500, lengths=(4, 7), letters="GNIL"), top))
 
 
 def test_sums_saturate_and_long_peptides_pay_in_full(backend):
-    case = MadeUp(8, forms=60, lengths=(70, 100), letters="GA", bin_shift=13)
+    case = MadeUp(8, peptidoforms=60, lengths=(70, 100), letters="GA", bin_shift=13)
     best = check(backend, arguments(case, 60))
-    forms = plain.forms_within(case.index, 0, 1 << 30)
-    assert best.score.max() in {255 - BREAK_COST * len(form.prefixes) for form in forms}
+    peptidoforms = plain.peptidoforms_within(case.index, 0, 1 << 30)
+    assert best.score.max() in {255 - BREAK_COST * len(peptidoform.prefixes) for peptidoform in peptidoforms}
 
 
 def test_every_lane_of_several_groups(backend):
-    case = MadeUp(2 * GROUP_QUERIES + 3, forms=100, lengths=(5, 9), bin_shift=12)
+    case = MadeUp(2 * GROUP_QUERIES + 3, peptidoforms=100, lengths=(5, 9), bin_shift=12)
     assert (check(backend, arguments(case, 3, reach_da=30)).score[:, 0] != NO_SCORE).mean() > 0.8
 
 
 def test_ranges_hold_both_their_ends(backend):
-    case = MadeUp(12, forms=200, lengths=(6, 9))
-    mass = case.index.forms["mass"][case.shown]
+    case = MadeUp(12, peptidoforms=200, lengths=(6, 9))
+    mass = case.index.peptidoforms["mass"][case.shown]
     assert (check(backend, (case.ions, case.shapes, mass, mass, case.index, 2)).score != NO_SCORE).any()
     check(backend, (case.ions, case.shapes, mass + 1, mass + 9, case.index, 2))
     check(backend, (case.ions, case.shapes, mass - 9, mass - 1, case.index, 2))
 
 
 def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
-    check(backend, arguments(MadeUp(6, forms=300, lengths=(4, 8), mods_da=(-200.0,)), 50))
+    check(backend, arguments(MadeUp(6, peptidoforms=300, lengths=(4, 8), mods_da=(-200.0,)), 50))
 
 
 def test_nothing_to_search(backend):
     ions, shapes, low, high, index, top = arguments(MadeUp(3, lengths=(5, 9)), 4)
-    no_forms = index._replace(forms=index.forms[:0], first=np.zeros(2, np.int32))
-    assert identical(backend.run(shift_scan, ions, shapes, low, high, no_forms, top), empty_best(3, top))
+    no_peptidoforms = index._replace(peptidoforms=index.peptidoforms[:0], first=np.zeros(2, np.int32))
+    assert identical(
+        backend.run(shift_scan, ions, shapes, low, high, no_peptidoforms, top), empty_best(3, top)
+    )
     assert identical(backend.run(shift_scan, ions, shapes, 0 * low, 0 * high, index, top), empty_best(3, top))
     assert identical(backend.run(shift_scan, *arguments(MadeUp(0), top)), empty_best(0, top))
 
 
 def test_same_in_batches_and_slabs(backend):
-    case = MadeUp(GROUP_QUERIES + 20, forms=5000, lengths=(5, 9), bin_shift=11)
+    case = MadeUp(GROUP_QUERIES + 20, peptidoforms=5000, lengths=(5, 9), bin_shift=11)
     plain.assert_same_in_batches(backend, shift_scan, *arguments(case, 10))

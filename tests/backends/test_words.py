@@ -6,7 +6,7 @@ from gpusearch.backends.cpu.words import words
 from gpusearch.backends.cuda.records import bins_of
 from gpusearch.backends.cuda.twins import fetched
 from gpusearch.chemistry.masses import CODE_MASK, CODES
-from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH
+from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH
 from tests.backends.plain import database_of, proteins
 
 
@@ -19,11 +19,10 @@ def test_each_owned_place_is_listed_under_its_word(backend, sequences, decoys, p
     expected = [
         (
             sum(
-                int(DIGIT[code]) * BASE**place
-                for place, code in enumerate(codes[at : at + WORD_LENGTH][::-1])
+                int(DIGIT[code]) * BASE**place for place, code in enumerate(codes[at : at + TAG_LENGTH][::-1])
             ),
             at,
-            codes[at - 1] * CODES + codes[at + WORD_LENGTH],
+            codes[at - 1] * CODES + codes[at + TAG_LENGTH],
         )
         for at in range(len(codes))
         if at % len(chunk.targets) in chunk.owned

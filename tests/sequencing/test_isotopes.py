@@ -17,7 +17,7 @@ def observed(isotope, precursor_tol="20ppm"):
     spectra = gs.read_spectra([spectrum(peptide, isotope=isotope) for peptide in tryptic_peptides(60)])
     instrument = Instrument.assumed(Tolerance.parse(precursor_tol), Tolerance.parse("0.02Da"))
     scorer = Scorer(Model.shipped("high"), instrument, Alphabet.of((), ()))
-    return scorer.observe(open_backend("cpu"), StoredSpectra.of([spectra]), np.arange(60))
+    return scorer.score_spectra(open_backend("cpu"), StoredSpectra.of([spectra]), np.arange(60))
 
 
 def test_the_rate_follows_the_run():

@@ -10,7 +10,7 @@ from gpusearch.backends.cpu.lattice import (
     Changes,
     Grid,
     Lattice,
-    Readings,
+    PrecursorHypotheses,
     empty_lattice,
     end_points,
     fill_lattice,
@@ -26,7 +26,7 @@ _PRIORITY, _SCORE, _POINT, _USED, _PARENT, _LETTER, _MOVE = range(7)
 class Anchors(NamedTuple):
     """An anchor says that the peptide breaks at a point (side 0), just before a residue of the segment."""
 
-    reading: Array  # int32, ascending
+    hypothesis: Array  # int32, ascending
     point: Array  # int32
     residue: Array  # int32
     segments: Array  # uint8 [anchor, residue], with flags; the first two and last two columns are separators
@@ -50,7 +50,13 @@ class Halves(NamedTuple):
 
 
 def align(
-    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, anchors: Anchors, beam: Beam
+    ions: Ions,
+    shapes: Shapes,
+    hypotheses: PrecursorHypotheses,
+    grid: Grid,
+    changes: Changes,
+    anchors: Anchors,
+    beam: Beam,
 ) -> Halves:
     """From an anchor the two sides are independent. A step adds the letter a, at q = p - steps[a]:
 
@@ -63,11 +69,11 @@ def align(
     first. Ties keep the order of parent, letter and move (insertion first).
     """
     halves = empty_halves(len(anchors.point), beam)
-    offsets = np.searchsorted(anchors.reading, np.arange(len(readings.query) + 1))
+    offsets = np.searchsorted(anchors.hypothesis, np.arange(len(hypotheses.query) + 1))
 
     def search(first: int, last: int) -> None:
         lattice, states = (
-            empty_lattice(readings, grid),
+            empty_lattice(hypotheses, grid),
             np.zeros((beam.max_length + 1, beam.width, 7), np.int32),
         )
         _align(
@@ -76,7 +82,7 @@ def align(
             offsets,
             ions,
             shapes,
-            readings,
+            hypotheses,
             grid,
             changes,
             anchors,
@@ -86,7 +92,7 @@ def align(
             halves,
         )
 
-    in_threads(search, len(readings.query))
+    in_threads(search, len(hypotheses.query))
     return halves
 
 
@@ -202,17 +208,17 @@ def _search_side(
 
 @hot
 def _align(
-    first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid,
+    first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid,
     changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, states: Array, halves: Halves,
 ) -> None:  # fmt: skip
-    for reading in range(first, last):
-        if offsets[reading] == offsets[reading + 1]:
+    for hypothesis in range(first, last):
+        if offsets[hypothesis] == offsets[hypothesis + 1]:
             continue
         size, slack = (
-            fill_lattice(ions, shapes, readings, reading, grid, lattice),
-            int64(readings.slack[reading]),
+            fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice),
+            int64(hypotheses.slack[hypothesis]),
         )
-        for anchor in range(offsets[reading], offsets[reading + 1]):
+        for anchor in range(offsets[hypothesis], offsets[hypothesis + 1]):
             segment = anchors.segments[anchor]
             for side in range(2):
                 point = size - 1 - anchors.point[anchor] if side else int64(anchors.point[anchor])

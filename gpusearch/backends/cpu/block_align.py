@@ -51,7 +51,7 @@ class BlockScores(NamedTuple):
     overhang: int  # the same, where the protein ends
 
 
-class Pairs(NamedTuple):
+class ReadPlacements(NamedTuple):
     """What to align, as int32: a read, where in the text it would start, and its protein's bounds."""
 
     read: Array
@@ -68,7 +68,7 @@ class BlockAlignments(NamedTuple):
 
 
 def block_align(
-    reads: ReadProfiles, scores: BlockScores, text: Array, pairs: Pairs, band: int, trace: bool
+    reads: ReadProfiles, scores: BlockScores, text: Array, pairs: ReadPlacements, band: int, trace: bool
 ) -> BlockAlignments:
     """Align read x to text z, with H(i, j) the best score of x[:i] that ends before z[j].
 
@@ -92,7 +92,7 @@ def block_align(
     return result
 
 
-def step_offsets(reads: ReadProfiles, pairs: Pairs, trace: bool) -> Array:
+def step_offsets(reads: ReadProfiles, pairs: ReadPlacements, trace: bool) -> Array:
     offsets = np.zeros(len(pairs.read) + 1, np.int32)
     if trace:
         np.cumsum(np.diff(reads.offsets)[pairs.read], out=offsets[1:])

@@ -1,4 +1,4 @@
-"""Digests a chunk into peptide forms, indexed by mass."""
+"""Digests a chunk into peptide peptidoforms, indexed by mass."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import (
     COST_SHIFT,
-    FORM,
     HIGHEST_COST,
     INDEX_SHIFT,
     LARGEST_CHUNK,
@@ -18,10 +17,11 @@ from gpusearch.database.digestion import (
     MISSED_CLEAVAGE_COST,
     MOD_BITS,
     MODIFICATION_COST,
-    MOST_FORMS,
+    MOST_PEPTIDOFORMS,
+    PEPTIDOFORM,
     SLOT_BITS,
+    DigestionRules,
     PeptideIndex,
-    Rules,
     may_start_protein,
 )
 from gpusearch.database.sequences import Copies
@@ -43,43 +43,45 @@ class _Room(NamedTuple):
     modifiable: Array  # the places whose side chain can take a modification
     starts: Array  # the places at which a peptide might start
     peptides: Array  # [nth, (place, length, cost, whether it starts a protein)]
-    forms: Array  # of one peptide: [nth, (mass, slots, slots filled, variable ones, the last one's site)]
+    peptidoforms: (
+        Array  # of one peptide: [nth, (mass, slots, slots filled, variable ones, the last one's site)]
+    )
 
 
 def digest(
-    copies: Copies, rules: Rules, wanted: Array, begin: int, most_forms: int
+    copies: Copies, rules: DigestionRules, wanted: Array, begin: int, most_peptidoforms: int
 ) -> tuple[PeptideIndex, int]:
-    """The forms of the wanted masses that start at an owned place, from `begin` up to the place returned.
+    """The peptidoforms of the wanted masses that start at an owned place, from `begin` up to the place returned.
 
     That is len(copies.residues) once all are done, and is otherwise the back end's choice, near where
-    `most_forms` are reached. The order within a bin of the index is its choice too.
+    `most_peptidoforms` are reached. The order within a bin of the index is its choice too.
     """
     assert len(copies.residues) <= LARGEST_CHUNK
-    found = np.empty(most_forms + MOST_FORMS * (rules.max_length + 1), FORM)
+    found = np.empty(most_peptidoforms + MOST_PEPTIDOFORMS * (rules.max_length + 1), PEPTIDOFORM)
     by_place = np.empty((5, _BLOCK + rules.max_length + 2), np.int32)
     room = _Room(
         np.empty(by_place.shape[1], np.int64),
         *by_place,
         np.empty((_BLOCK * rules.max_length + 1, 4), np.int32),
-        np.empty((MOST_FORMS, 5), np.int64),
+        np.empty((MOST_PEPTIDOFORMS, 5), np.int64),
     )  # type: ignore[call-arg]
-    end, count = _digest(copies, rules, rules.has_terminal, wanted, begin, most_forms, found, room)
+    end, count = _digest(copies, rules, rules.has_terminal, wanted, begin, most_peptidoforms, found, room)
     if count < 0:
-        raise too_many_forms()
-    first, forms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, FORM)
-    _sort(found, first, forms)
-    return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, forms, first), end
+        raise too_many_peptidoforms()
+    first, peptidoforms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, PEPTIDOFORM)
+    _sort(found, first, peptidoforms)
+    return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, peptidoforms, first), end
 
 
-def too_many_forms() -> InputError:
+def too_many_peptidoforms() -> InputError:
     return InputError(
-        f"modifications: a peptide has over {MOST_FORMS:,} modified forms; "
+        f"modifications: a peptide has over {MOST_PEPTIDOFORMS:,} modified peptidoforms; "
         "lower --max-mods or --max-length, or name fewer sites"
     )
 
 
 @hot
-def _survey(residues: Array, first: int, size: int, rules: Rules, room: _Room) -> int:
+def _survey(residues: Array, first: int, size: int, rules: DigestionRules, room: _Room) -> int:
     """Fill the room's running sums and lists, with no branch. Returns the number of starts."""
     mass = sites = modifiable = starts = 0
     before = residues[first - 1] & CODE_MASK
@@ -92,7 +94,7 @@ def _survey(residues: Array, first: int, size: int, rules: Rules, room: _Room) -
         sites += residue >= CUT
         modifiable += rules.fitting[0, uint64(code)] != 0
         might_start = (
-            (residue >= CUT) | (code == METHIONINE) | (before == METHIONINE) | (rules.loose_ends > 0)
+            (residue >= CUT) | (code == METHIONINE) | (before == METHIONINE) | (rules.nonenzymatic_ends > 0)
         )
         room.starts[uint64(starts)] = place
         starts += might_start & (code != 0) & (place < uint64(size))
@@ -103,23 +105,23 @@ def _survey(residues: Array, first: int, size: int, rules: Rules, room: _Room) -
 
 @hot
 def _list_peptides(
-    residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool, rules: Rules,
+    residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool, rules: DigestionRules,
     wanted: Array, room: _Room,
 ) -> int:  # fmt: skip
     """Those of a wanted mass, and those that a modification could bring to one. Returns their count."""
     heaviest = (len(wanted) << INDEX_SHIFT) + MOST_LOST
-    missed_cost = MISSED_CLEAVAGE_COST if rules.loose_end_cost else 0
+    missed_cost = MISSED_CLEAVAGE_COST if rules.nonenzymatic_end_cost else 0
     last_site = room.sites_before[size + rules.max_length]
     count = 0
     for nth in range(uint64(starts)):
         start = room.starts[nth]
         is_first = may_start_protein(residues, first + start, is_genome)
         loose_start = (residues[uint64(first + start)] < CUT) & (not is_first)
-        if loose_start > rules.loose_ends:
+        if loose_start > rules.nonenzymatic_ends:
             continue
         # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
         after_stop = is_genome & (not is_first) & (residues[uint64(first + start - 1)] & CODE_MASK == 0)
-        any_end, next_site = loose_start < rules.loose_ends, room.sites_before[uint64(start + 1)]
+        any_end, next_site = loose_start < rules.nonenzymatic_ends, room.sites_before[uint64(start + 1)]
         for step in range(rules.max_length if any_end else min(rules.missed_cleavages, rules.max_length) + 1):
             end = start + step + 1 if any_end else room.sites[uint64(min(next_site + step, last_site))]
             mass = room.mass[uint64(end)] - room.mass[uint64(start)]
@@ -127,19 +129,21 @@ def _list_peptides(
             fits = (end - start <= rules.max_length) & (mass <= heaviest) & (missed <= rules.missed_cleavages)
             if any_end and not fits:
                 break
-            loose_ends = (loose_start | after_stop) + (residues[uint64(first + end)] < CUT)
+            nonenzymatic_ends = (loose_start | after_stop) + (residues[uint64(first + end)] < CUT)
             row = uint64(count)
             room.peptides[row, 0], room.peptides[row, 1], room.peptides[row, 3] = start, end - start, is_first
-            room.peptides[row, 2] = missed * missed_cost + loose_ends * rules.loose_end_cost
-            has_forms = room.modifiable_before[uint64(end)] > room.modifiable_before[uint64(start)]
+            room.peptides[row, 2] = missed * missed_cost + nonenzymatic_ends * rules.nonenzymatic_end_cost
+            has_peptidoforms = room.modifiable_before[uint64(end)] > room.modifiable_before[uint64(start)]
             is_wanted = wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))]
-            count += fits & (end - start >= rules.min_length) & (is_wanted | has_forms | has_terminal)
+            count += fits & (end - start >= rules.min_length) & (is_wanted | has_peptidoforms | has_terminal)
     return count
 
 
 @inline
-def _modify(forms: Array, count: int, bits: int, residue: int, site: int, rules: Rules) -> int:
-    """Put each modification of `bits` on the site: a fixed one on every form, a variable one on a copy.
+def _modify(
+    peptidoforms: Array, count: int, bits: int, residue: int, site: int, rules: DigestionRules
+) -> int:
+    """Put each modification of `bits` on the site: a fixed one on every peptidoform, a variable one on a copy.
 
     Returns the new count, or -1 for too many.
     """
@@ -148,27 +152,34 @@ def _modify(forms: Array, count: int, bits: int, residue: int, site: int, rules:
         if bits >> number & 1:
             is_variable = rules.forced >> number & 1 == 0
             for old in range(count):
-                if is_variable and (forms[old, 3] == rules.max_mods or forms[old, 4] == site):
+                if is_variable and (peptidoforms[old, 3] == rules.max_mods or peptidoforms[old, 4] == site):
                     continue
                 new = count if is_variable else old
-                if new == MOST_FORMS:
+                if new == MOST_PEPTIDOFORMS:
                     return -1
-                forms[new, 0] = forms[old, 0] + rules.mod_mass[number]
-                forms[new, 1] = forms[old, 1] | (residue << MOD_BITS | number) << SLOT_BITS * forms[old, 2]
-                forms[new, 2], forms[new, 3] = forms[old, 2] + 1, forms[old, 3] + is_variable
-                forms[new, 4] = site if is_variable else forms[old, 4]
+                peptidoforms[new, 0] = peptidoforms[old, 0] + rules.mod_mass[number]
+                peptidoforms[new, 1] = (
+                    peptidoforms[old, 1] | (residue << MOD_BITS | number) << SLOT_BITS * peptidoforms[old, 2]
+                )
+                peptidoforms[new, 2], peptidoforms[new, 3] = (
+                    peptidoforms[old, 2] + 1,
+                    peptidoforms[old, 3] + is_variable,
+                )
+                peptidoforms[new, 4] = site if is_variable else peptidoforms[old, 4]
                 count += is_variable
         number += 1
     return count
 
 
 @inline
-def _list_forms(residues: Array, first: int, nth: int, has_terminal: bool, rules: Rules, room: _Room) -> int:
+def _list_peptidoforms(
+    residues: Array, first: int, nth: int, has_terminal: bool, rules: DigestionRules, room: _Room
+) -> int:
     """Of one peptide, from its N terminus on. A terminus is a site of its own. Returns as `_modify` does."""
     start, length = int64(room.peptides[nth, 0]), int64(room.peptides[nth, 1])
-    forms, fitting, count = room.forms, rules.fitting, int64(1)
-    forms[0, 0], forms[0, 4] = room.mass[start + length] - room.mass[start], -1
-    forms[0, 1] = forms[0, 2] = forms[0, 3] = 0
+    peptidoforms, fitting, count = room.peptidoforms, rules.fitting, int64(1)
+    peptidoforms[0, 0], peptidoforms[0, 4] = room.mass[start + length] - room.mass[start], -1
+    peptidoforms[0, 1] = peptidoforms[0, 2] = peptidoforms[0, 3] = 0
     inner, last = room.modifiable_before[start], room.modifiable_before[start + length]
     for site in range(inner - has_terminal, last + has_terminal):
         residue = 0 if site < inner else length - 1 if site == last else room.modifiable[site] - start
@@ -179,13 +190,13 @@ def _list_forms(residues: Array, first: int, nth: int, has_terminal: bool, rules
             bits = fitting[0, code]
         else:
             bits = fitting[3, code] | fitting[4, code] * (residues[first + start + length] & CODE_MASK == 0)
-        count = _modify(forms, count, int64(bits), residue, site + 1, rules)
+        count = _modify(peptidoforms, count, int64(bits), residue, site + 1, rules)
     return count
 
 
 @hot
 def _digest(
-    copies: Copies, rules: Rules, has_terminal: bool, wanted: Array, begin: int, most_forms: int,
+    copies: Copies, rules: DigestionRules, has_terminal: bool, wanted: Array, begin: int, most_peptidoforms: int,
     found: Array, room: _Room,
 ) -> tuple[int, int]:  # fmt: skip
     residues, is_genome, count = copies.residues, copies.is_genome, 0
@@ -198,28 +209,33 @@ def _digest(
             )
             for nth in range(listed):
                 start = first + room.peptides[nth, 0]
-                if count >= most_forms and start != previous:
+                if count >= most_peptidoforms and start != previous:
                     return start, count
-                previous, forms = start, _list_forms(residues, first, nth, has_terminal, rules, room)
-                if forms < 0:
+                previous, peptidoforms = (
+                    start,
+                    _list_peptidoforms(residues, first, nth, has_terminal, rules, room),
+                )
+                if peptidoforms < 0:
                     return start, -1
-                for row in range(uint64(forms)):
-                    mass, form = max(room.forms[row, 0], 0), found[uint64(count)]
-                    cost = min(room.peptides[nth, 2] + room.forms[row, 3] * MODIFICATION_COST, HIGHEST_COST)
-                    form.mass, form.span = mass, start << LENGTH_BITS | room.peptides[nth, 1]
-                    form.marks = room.forms[row, 1] | cost << COST_SHIFT
+                for row in range(uint64(peptidoforms)):
+                    mass, peptidoform = max(room.peptidoforms[row, 0], 0), found[uint64(count)]
+                    cost = min(
+                        room.peptides[nth, 2] + room.peptidoforms[row, 3] * MODIFICATION_COST, HIGHEST_COST
+                    )
+                    peptidoform.mass, peptidoform.span = mass, start << LENGTH_BITS | room.peptides[nth, 1]
+                    peptidoform.marks = room.peptidoforms[row, 1] | cost << COST_SHIFT
                     count += wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))] & (mass > 0)
     return len(residues), count
 
 
 @hot
-def _sort(found: Array, first: Array, forms: Array) -> None:
+def _sort(found: Array, first: Array, peptidoforms: Array) -> None:
     """A counting sort."""
-    for entry in range(len(forms)):
+    for entry in range(len(peptidoforms)):
         first[uint64(found[entry].mass >> INDEX_SHIFT)] += 1
     for at in range(1, len(first)):
         first[at] += first[at - 1]
-    for entry in range(len(forms) - 1, -1, -1):
+    for entry in range(len(peptidoforms) - 1, -1, -1):
         slot = uint64(found[entry].mass >> INDEX_SHIFT)
         first[slot] -= 1
-        forms[uint64(first[slot])] = found[entry]
+        peptidoforms[uint64(first[slot])] = found[entry]

@@ -46,11 +46,11 @@ def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top
 
 
 @inline
-def next_form(index: PeptideIndex, entry: int, end: int) -> Any:
+def next_peptidoform(index: PeptideIndex, entry: int, end: int) -> Any:
     """Forms lie by mass, so their residues are scattered: those of a later one are fetched meanwhile."""
-    later = index.forms[min(entry + uint64(_LOOK_AHEAD), end - uint64(1))]
+    later = index.peptidoforms[min(entry + uint64(_LOOK_AHEAD), end - uint64(1))]
     prefetch(index.residues, later.span >> LENGTH_BITS)
-    return index.forms[entry]
+    return index.peptidoforms[entry]
 
 
 @inline
@@ -66,7 +66,7 @@ def _sum_evidence(
 ) -> int:
     residues, residue_mass = index.residues, index.residue_mass
     prefix = total = 0
-    if not slots:  # most forms; the same sum with nothing to test
+    if not slots:  # most peptidoforms; the same sum with nothing to test
         for at in range(uint64(start), uint64(start + length - 1)):
             prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
             total += int64(prefixes[uint64(prefix) >> uint64(shift)])
@@ -106,22 +106,22 @@ def _exact(
                 paint(ions, query, 1, shapes, suffixes, False)
                 painted = True
             for entry in range(uint64(begin), uint64(end)):
-                form = next_form(index, entry, uint64(end))
-                if not low <= form.mass <= high:
+                peptidoform = next_peptidoform(index, entry, uint64(end))
+                if not low <= peptidoform.mass <= high:
                     continue
                 start, length, slots = (
-                    form.span >> LENGTH_BITS,
-                    form.span & LENGTH_MASK,
-                    form.marks & SLOTS_MASK,
+                    peptidoform.span >> LENGTH_BITS,
+                    peptidoform.span & LENGTH_MASK,
+                    peptidoform.marks & SLOTS_MASK,
                 )
                 score = _sum_evidence(
-                    index, start, length, slots, form.mass, prefixes, suffixes, shapes.bin_shift
+                    index, start, length, slots, peptidoform.mass, prefixes, suffixes, shapes.bin_shift
                 )
-                score += (length - 1) * shapes.miss - (form.marks >> COST_SHIFT)
+                score += (length - 1) * shapes.miss - (peptidoform.marks >> COST_SHIFT)
                 if score >= best.score[query, -1]:
-                    score += precursor_points(windows, window, form.mass)
+                    score += precursor_points(windows, window, peptidoform.mass)
                     key = sequence_key(index.residues, start, length, slots)
-                    offer(best, query, score, key, int64(form.span), form.marks)
+                    offer(best, query, score, key, int64(peptidoform.span), peptidoform.marks)
         if painted:
             paint(ions, query, 0, shapes, prefixes, True)
             paint(ions, query, 1, shapes, suffixes, True)

@@ -10,7 +10,7 @@ from gpusearch.backends.cpu.lattice import (
     Changes,
     Grid,
     Lattice,
-    Readings,
+    PrecursorHypotheses,
     empty_lattice,
     end_points,
     fill_lattice,
@@ -21,7 +21,7 @@ from gpusearch.backends.cpu.vectors import prefetch
 from gpusearch.backends.cpu.walks import NODE_BITS, NODES, Walks, empty_walks, forget, learn_move, node_of
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
-from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
+from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH, TagIndex
 
 SEED_BITS = 10  # no more seeds than fit
 MOST_STEPS = 40
@@ -45,8 +45,8 @@ class Effort(NamedTuple):
 
 
 def extend(
-    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes, seeds: Best,
-    index: WordIndex, effort: Effort, top: int,
+    ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes, seeds: Best,
+    index: TagIndex, effort: Effort, top: int,
 ) -> Best:  # fmt: skip
     """Walk greedily from each end of each hit. With the database residue z next, the letter a gains
 
@@ -65,19 +65,21 @@ def extend(
     on each side, `place` is the word's start << SEED_BITS | the seed's column, and `detail` the point where
     the word starts.
     """
-    best = empty_best(len(readings.query), top)
+    best = empty_best(len(hypotheses.query), top)
 
     def walk(first: int, last: int) -> None:
-        lattice = empty_lattice(readings, grid)
+        lattice = empty_lattice(hypotheses, grid)
         room = (
             empty_walks(lattice),
             np.zeros(2, np.int64),
             np.zeros((2, CODES), np.int32),
             np.zeros(_SIFTED + _LOOK_AHEAD, np.int32),
         )
-        _extend(first, last, ions, shapes, readings, grid, changes, seeds, index, effort, lattice, room, best)
+        _extend(
+            first, last, ions, shapes, hypotheses, grid, changes, seeds, index, effort, lattice, room, best
+        )
 
-    in_threads(walk, len(readings.query))
+    in_threads(walk, len(hypotheses.query))
     return best
 
 
@@ -132,7 +134,7 @@ def _first_steps(
 
 
 @hot
-def _sift(index: WordIndex, first: int, last: int, first_gain: Array, least: int, starts: Array) -> int:
+def _sift(index: TagIndex, first: int, last: int, first_gain: Array, least: int, starts: Array) -> int:
     """Lists the hits whose flanks gain enough, with no branch."""
     count = 0
     for hit in range(uint64(first), uint64(last)):
@@ -146,24 +148,24 @@ def _sift(index: WordIndex, first: int, last: int, first_gain: Array, least: int
 
 @hot
 def _extend(
-    first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes,
-    seeds: Best, index: WordIndex, effort: Effort, lattice: Lattice, room: tuple[Any, ...],
+    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes,
+    seeds: Best, index: TagIndex, effort: Effort, lattice: Lattice, room: tuple[Any, ...],
     best: Best,
 ) -> None:  # fmt: skip
     (walks, nodes, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
-    for reading in range(first, last):
-        size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
-        slack = int64(readings.slack[reading])
+    for hypothesis in range(first, last):
+        size = fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice)
+        slack = int64(hypotheses.slack[hypothesis])
         forget(walks)
         for seed in range(seeds.score.shape[1]):
-            if seeds.score[reading, seed] == NO_SCORE:
+            if seeds.score[hypothesis, seed] == NO_SCORE:
                 break
-            word, end, base = 0, seeds.place[reading, seed], int64(seeds.score[reading, seed])
-            for place in range(WORD_LENGTH - 1, -1, -1):
-                letter = seeds.detail[reading, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
+            word, end, base = 0, seeds.place[hypothesis, seed], int64(seeds.score[hypothesis, seed])
+            for place in range(TAG_LENGTH - 1, -1, -1):
+                letter = seeds.detail[hypothesis, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
                 word, end = word * BASE + DIGIT[grid.code[letter]], end + grid.steps[letter]
                 base += changes.replace[grid.code[letter], letter] - grid.prior[letter]
-            points = seeds.place[reading, seed], size - 1 - end
+            points = seeds.place[hypothesis, seed], size - 1 - end
             for hit in range(index.first[word], index.first[word + 1], _SIFTED):
                 if walks.used[0] > NODES - _ROOM_FOR_SIFTED:
                     forget(walks)
@@ -175,9 +177,9 @@ def _extend(
                 for nth in range(_sift(index, hit, stop, first_gain, effort.least_flanks - base, starts)):
                     prefetch(residues, starts[uint64(nth + _LOOK_AHEAD)])
                     start = int64(starts[uint64(nth)])
-                    score, begin, length = base, start, WORD_LENGTH
+                    score, begin, length = base, start, TAG_LENGTH
                     for side in range(2):
-                        at = start + WORD_LENGTH if side else start - 1
+                        at = start + TAG_LENGTH if side else start - 1
                         gained, covered = _walk(
                             walks,
                             lattice,
@@ -192,6 +194,6 @@ def _extend(
                             at,
                         )
                         score, begin, length = score + gained, begin - covered * (1 - side), length + covered
-                    if score >= max(best.score[reading, -1], effort.least_score):
+                    if score >= max(best.score[hypothesis, -1], effort.least_score):
                         key = sequence_key(residues, begin - KEY_FLANK, length + 2 * KEY_FLANK, 0)
-                        offer(best, reading, score, key, start << SEED_BITS | seed, points[0])
+                        offer(best, hypothesis, score, key, start << SEED_BITS | seed, points[0])

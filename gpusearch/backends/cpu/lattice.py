@@ -1,6 +1,6 @@
 """The dense tables that seeds, extension and alignment walk on.
 
-A *reading* is a query with one peptide mass R. Its prefix masses lie on a grid, from -pad to R + pad steps.
+A *hypothesis* is a query with one peptide mass R. Its prefix masses lie on a grid, from -pad to R + pad steps.
 Side 0 counts points from the N terminus and side 1 from the C terminus, so that either walks towards 0:
 point p of one side is point size - 1 - p of the other.
 
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     terminal_points: Array  # int32 [side, n]
 
 
-class Readings(NamedTuple):
+class PrecursorHypotheses(NamedTuple):
     query: Array  # int32
     mass: Array  # int32: R
     slack: Array  # int32 steps
@@ -55,7 +55,7 @@ class Changes(NamedTuple):
     insert: int  # with the letter's prior
     delete: Array  # int32: for skipping 0, 1 or 2 database residues
     bonds: Array  # bool [code, code]: where the enzyme cuts
-    loose_end: int
+    nonenzymatic_end: int
 
 
 class Lattice(NamedTuple):
@@ -68,19 +68,23 @@ def to_steps(mass: Array, grid: Grid) -> Array:
     return np.asarray(((mass.astype(np.int64) << STEP_SHIFT) + grid.step // 2) // grid.step)
 
 
-def empty_lattice(readings: Readings, grid: Grid) -> Lattice:
-    """Room for the largest of the readings."""
-    size = int(to_steps(readings.mass, grid).max(initial=0)) + 2 * grid.pad + 1
+def empty_lattice(hypotheses: PrecursorHypotheses, grid: Grid) -> Lattice:
+    """Room for the largest of the hypotheses."""
+    size = int(to_steps(hypotheses.mass, grid).max(initial=0)) + 2 * grid.pad + 1
     gain, best = aligned_vectors(4 * -(-size // (LANES // 2)), 0).view(np.int16).reshape(2, 2, -1)
     return Lattice(gain, best, np.argsort(grid.steps))
 
 
 @hot
 def fill_lattice(
-    ions: Ions, shapes: Shapes, readings: Readings, reading: int, grid: Grid, lattice: Lattice
+    ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, hypothesis: int, grid: Grid, lattice: Lattice
 ) -> int:
     """Returns the number of points."""
-    query, whole, slack = readings.query[reading], int64(readings.mass[reading]), readings.slack[reading]
+    query, whole, slack = (
+        hypotheses.query[hypothesis],
+        int64(hypotheses.mass[hypothesis]),
+        hypotheses.slack[hypothesis],
+    )
     size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
     gain, best = lattice.gain, lattice.best
     for side in range(2):
@@ -164,7 +168,7 @@ def terminal_at(grid: Grid, side: int, point: int, slack: int) -> int:
 
 @inline
 def end_points(changes: Changes, residues: Array, side: int, beyond: int, code: int) -> int:
-    """0 if the enzyme or the protein could end a peptide here, else `loose_end`.
+    """0 if the enzyme or the protein could end a peptide here, else `nonenzymatic_end`.
 
     `beyond` is the first database residue outside the peptide, and `code` its outermost residue.
     """
@@ -178,4 +182,4 @@ def end_points(changes: Changes, residues: Array, side: int, beyond: int, code: 
             or changes.bonds[outside, code]
             or (is_kept and residues[inside] >= CUT)
         )
-    return 0 if is_site else changes.loose_end
+    return 0 if is_site else changes.nonenzymatic_end

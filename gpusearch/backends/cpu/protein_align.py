@@ -16,7 +16,7 @@ _TABLE_CELLS = 1 << 22
 _WIDEST_TILE = 1024
 
 
-class Queries(NamedTuple):
+class ProteinQueries(NamedTuple):
     """Spectrum s has, in channel c, the windows `offsets[4s + c]:offsets[4s + c + 1]`. All int32.
 
     Within a channel, `low` ascends from 1 or more, and the weights are positive and sum to under 2^15.
@@ -48,7 +48,7 @@ class Costs(NamedTuple):
     max_shift: int
 
 
-def protein_align(queries: Queries, ladders: Ladders, costs: Costs, top: int) -> Array:
+def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: int) -> Array:
     """The best `top` proteins for each spectrum: int32 [spectrum, rank, (score, protein, i, j)].
 
     With prefix masses P, a proteoform holds the residues i:j, and starts at mass S = P[i] or, for a cap on
@@ -88,7 +88,7 @@ def keep_best(hits: Array, top: int) -> Array:
     return np.take_along_axis(hits, order[:, :, None], axis=1)
 
 
-def _index_windows(queries: Queries, first: int, last: int) -> tuple[Array, Array]:
+def _index_windows(queries: ProteinQueries, first: int, last: int) -> tuple[Array, Array]:
     """For each bin of mass, the windows that touch it: (low, width, 4 · spectrum + channel, weight)."""
     offsets = queries.offsets[CHANNELS * first : CHANNELS * last + 1]
     chosen = slice(offsets[0], offsets[-1])

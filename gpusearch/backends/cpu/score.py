@@ -9,7 +9,7 @@ from gpusearch.chemistry.residues import BASICITY, HELICITY, HYDROPHOBICITY, PRO
 from gpusearch.compiled import Array, hot, in_threads, inline, int64
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
-BREAK_FEATURES = (
+SITE_FEATURES = (
     "place in 256ths of the peptide",
     "peptide mass",
     "precursor charge",
@@ -48,7 +48,7 @@ TERMS = (
     "steps",
     "ppm",
 )
-_FEATURE_COUNT = len(BREAK_FEATURES)
+_FEATURE_COUNT = len(SITE_FEATURES)
 STRONG_RANK = 20
 
 
@@ -84,7 +84,7 @@ def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Fo
     return terms, support
 
 
-def break_features(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs) -> tuple[Array, Array]:
+def site_features(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs) -> tuple[Array, Array]:
     """What the trees see at each break, and the levels that they predict, for training."""
     count, width = pairs.codes.shape
     features, levels = np.zeros((count, width, _FEATURE_COUNT), np.int32), np.zeros((count, width), np.int32)

@@ -8,7 +8,7 @@ from gpusearch.backends.cpu.lattice import (
     REACHED,
     Grid,
     Lattice,
-    Readings,
+    PrecursorHypotheses,
     empty_lattice,
     fill_lattice,
     shortest_letter,
@@ -23,7 +23,13 @@ _BLOCK = 512  # points; most blocks hold no start, and are passed over
 
 
 def seeds(
-    ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int, unseen: int, top: int
+    ions: Ions,
+    shapes: Shapes,
+    hypotheses: PrecursorHypotheses,
+    grid: Grid,
+    length: int,
+    unseen: int,
+    top: int,
 ) -> Best:
     """The `top` best words of `length` letters, each with the point p_0 (side 0) where it starts.
 
@@ -38,14 +44,14 @@ def seeds(
     In the result, `place` is p_0; `detail` has the letters, the first in the highest LETTER_BITS; `key` is
     detail << WORD_SHIFT | p_0 // (the shortest letter's steps // 2).
     """
-    best = empty_best(len(readings.query), top)
+    best = empty_best(len(hypotheses.query), top)
 
     def find(first: int, last: int) -> None:
-        lattice, stack = empty_lattice(readings, grid), np.empty((length, 3), np.int64)
+        lattice, stack = empty_lattice(hypotheses, grid), np.empty((length, 3), np.int64)
         room = np.empty(lattice.gain.shape, np.int16)
-        _seeds(first, last, ions, shapes, readings, grid, length, unseen, lattice, room, stack, best)
+        _seeds(first, last, ions, shapes, hypotheses, grid, length, unseen, lattice, room, stack, best)
 
-    in_threads(find, len(readings.query))
+    in_threads(find, len(hypotheses.query))
     return best
 
 
@@ -60,7 +66,7 @@ def _is_summit(through: Array, point: int, slack: int) -> bool:
 @inline
 def _offer_words(
     lattice: Lattice, size: int, grid: Grid, start: int, highest: int, length: int, unseen: int, miss: int,
-    stack: Array, best: Best, reading: int,
+    stack: Array, best: Best, hypothesis: int,
 ) -> None:  # fmt: skip
     """Depth first; `stack` holds the point, the score so far and the next letter at each depth."""
     gain, onward, letters = lattice.gain[0], lattice.best[1], len(grid.steps)
@@ -82,7 +88,7 @@ def _offer_words(
             continue
         so_far = stack[depth, 1] + grid.prior[letter] - unseen * (gain[point] == miss)
         score = so_far + onward[size - 1 - point]
-        if score < max(best.score[reading, -1], -GREATEST_REGRET):
+        if score < max(best.score[hypothesis, -1], -GREATEST_REGRET):
             continue
         if depth + 1 < length:
             depth += 1
@@ -91,19 +97,19 @@ def _offer_words(
             word = 0
             for level in range(length):
                 word = word << LETTER_BITS | stack[level, 2] - 1
-            offer(best, reading, score, word << WORD_SHIFT | start // stretch, start, word)
+            offer(best, hypothesis, score, word << WORD_SHIFT | start // stretch, start, word)
 
 
 @hot
 def _seeds(
-    first: int, last: int, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, length: int,
+    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, length: int,
     unseen: int, lattice: Lattice, room: Array, stack: Array, best: Best,
 ) -> None:  # fmt: skip
-    for reading in range(first, last):
-        size = fill_lattice(ions, shapes, readings, reading, grid, lattice)
+    for hypothesis in range(first, last):
+        size = fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice)
         through, block_highest = room[0, :size], room[1]
         before, after, gain = lattice.best[0], lattice.best[1], lattice.gain[0]
-        highest, slack = np.int16(REACHED), readings.slack[reading]
+        highest, slack = np.int16(REACHED), hypotheses.slack[hypothesis]
         for block in range(-(-size // _BLOCK)):
             highest_here = np.int16(REACHED)
             for at in range(uint64(block * _BLOCK), uint64(min((block + 1) * _BLOCK, size))):
@@ -115,16 +121,16 @@ def _seeds(
         # The likeliest starts go first, and raise the bar for the rest.
         above = int64(highest)
         for regret in (32, GREATEST_REGRET):
-            bar = int64(highest) + max(best.score[reading, -1], -regret)
+            bar = int64(highest) + max(best.score[hypothesis, -1], -regret)
             for block in range(-(-size // _BLOCK)):
                 if block_highest[block] < bar:
                     continue
                 for point in range(block * _BLOCK, min((block + 1) * _BLOCK, size)):
                     height = through[uint64(point)]
-                    may_enter = height - highest >= best.score[reading, -1]
+                    may_enter = height - highest >= best.score[hypothesis, -1]
                     if may_enter and bar <= height <= above and _is_summit(through, point, slack):
                         _offer_words(
                             lattice, size, grid, point, int64(highest), length, unseen, shapes.miss, stack,
-                            best, reading,
+                            best, hypothesis,
                         )  # fmt: skip
             above = bar - 1

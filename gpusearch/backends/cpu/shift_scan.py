@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
 from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
-from gpusearch.backends.cpu.exact import next_form
+from gpusearch.backends.cpu.exact import next_peptidoform
 from gpusearch.backends.cpu.vectors import (
     LANES,
     add_saturated,
@@ -111,11 +111,11 @@ def _scan_lanes(
     bars[: len(queries)] = LEAST_SCORE - 1 - 128
     residues, residue_mass = index.residues, index.residue_mass
     for entry in range(uint64(begin), uint64(end)):
-        form = next_form(index, entry, uint64(end))
+        peptidoform = next_peptidoform(index, entry, uint64(end))
         start, breaks, slots = (
-            form.span >> LENGTH_BITS,
-            (form.span & LENGTH_MASK) - 1,
-            form.marks & SLOTS_MASK,
+            peptidoform.span >> LENGTH_BITS,
+            (peptidoform.span & LENGTH_MASK) - 1,
+            peptidoform.marks & SLOTS_MASK,
         )
         sums, prefix = lowest(), 0
         for site in range(uint64(breaks)):
@@ -123,17 +123,17 @@ def _scan_lanes(
             while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(site):
                 prefix += index.mod_mass[slots & MOD_MASK]
                 slots >>= SLOT_BITS
-            within = min(max(prefix, 0), form.mass)
-            before, after = within >> shift, bins + ((form.mass - within) >> shift)
+            within = min(max(prefix, 0), peptidoform.mass)
+            before, after = within >> shift, bins + ((peptidoform.mass - within) >> shift)
             rows[site], rows[site + uint64(LENGTH_MASK)] = before, after
             sums = add_saturated(add_saturated(sums, load(table, before)), load(table, after))
-        penalty = BREAK_COST * breaks + (form.marks >> COST_SHIFT + POINT_SHIFT)
+        penalty = BREAK_COST * breaks + (peptidoform.marks >> COST_SHIFT + POINT_SHIFT)
         lanes = greater_lanes(add_saturated(sums, load(penalties, min(penalty, 128))), load(bars, 0))
         while lanes:
             lane = first_lane(lanes)
             lanes &= lanes - 1
             query = queries[lane]
-            if not low[query] <= form.mass <= high[query]:
+            if not low[query] <= peptidoform.mass <= high[query]:
                 continue
             total = 0
             for site in range(breaks):
@@ -143,6 +143,6 @@ def _scan_lanes(
                 )
             score = min(total, 255) - penalty
             if score >= LEAST_SCORE:
-                key = sequence_key(residues, start, breaks + 1, form.marks & SLOTS_MASK)
-                offer(best, query, score, key, int64(form.span), form.marks)
+                key = sequence_key(residues, start, breaks + 1, peptidoform.marks & SLOTS_MASK)
+                offer(best, query, score, key, int64(peptidoform.span), peptidoform.marks)
                 bars[lane] = max(best.score[query, -1], LEAST_SCORE) - 1 - 128

@@ -14,7 +14,7 @@ _FACTOR, _INCREMENT = np.uint64(SHUFFLE_FACTOR), np.uint64(SHUFFLE_INCREMENT)
 
 
 def shuffle(chunk: Chunk) -> Copies:
-    return Copies.of(chunk, with_decoys(chunk.targets, chunk.decoys))
+    return Copies.of(chunk, with_decoys(chunk.targets, chunk.decoys_per_target))
 
 
 def with_decoys(targets: Array, decoys: int) -> Array:

@@ -1,4 +1,4 @@
-"""Reading the evidence: the table of side s holds, in the bin of mass m,
+"""Hypothesis the evidence: the table of side s holds, in the bin of mass m,
 
 E_s[m] = max over the ions of side s within reach of the bin's centre of bump[weight, steps of error]
 """

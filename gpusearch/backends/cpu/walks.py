@@ -1,4 +1,4 @@
-"""The steps of `extend`, each worked out once: a reading's thousands of walks share a few paths.
+"""The steps of `extend`, each worked out once: a hypothesis's thousands of walks share a few paths.
 
 A *node* is a point of one side. Its row of `moves` has, for each database code, the step's gain << NODE_BITS
 | the node reached, or 0 while that is not known. Nodes below CODES are terminals, reached by that code.

@@ -4,30 +4,30 @@ import numpy as np
 
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import hot
+from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH, TagIndex
 from gpusearch.database.sequences import Copies
-from gpusearch.database.words import BASE, DIGIT, WORD_LENGTH, WordIndex
 
 
-def words(copies: Copies) -> WordIndex:
+def words(copies: Copies) -> TagIndex:
     """The words that start at an owned place. A word's first residue is the highest digit of its number.
 
     The order of one word's places is the back end's choice.
     """
     count = (copies.last - copies.first) * (len(copies.residues) // copies.stride)
-    first = np.zeros(BASE**WORD_LENGTH + 1, np.int32)
-    index = WordIndex(copies.residues, first, np.empty(count, np.int32), np.empty(count, np.uint16))
+    first = np.zeros(BASE**TAG_LENGTH + 1, np.int32)
+    index = TagIndex(copies.residues, first, np.empty(count, np.int32), np.empty(count, np.uint16))
     _fill(index, copies.stride, copies.first, copies.last)
     return index
 
 
 @hot
-def _fill(index: WordIndex, stride: int, begin: int, end: int) -> None:
+def _fill(index: TagIndex, stride: int, begin: int, end: int) -> None:
     """A counting sort: one sweep counts, and a second, from the back, fills."""
-    residues, first, top = index.residues, index.first, np.uint64(BASE ** (WORD_LENGTH - 1))
+    residues, first, top = index.residues, index.first, np.uint64(BASE ** (TAG_LENGTH - 1))
     for is_filling in (False, True):
         for copy in range(len(residues) - stride, -1, -stride):
             word = np.uint64(0)
-            for at in range(copy + end + WORD_LENGTH - 2, copy + begin - 1, -1):
+            for at in range(copy + end + TAG_LENGTH - 2, copy + begin - 1, -1):
                 word = word // np.uint64(BASE) + top * DIGIT[np.uint64(residues[np.uint64(at)] & CODE_MASK)]
                 if at >= copy + end:
                     continue
@@ -35,7 +35,7 @@ def _fill(index: WordIndex, stride: int, begin: int, end: int) -> None:
                     first[word] -= 1
                     entry = np.uint64(first[word])
                     index.start[entry] = at
-                    before, after = residues[np.uint64(at - 1)], residues[np.uint64(at + WORD_LENGTH)]
+                    before, after = residues[np.uint64(at - 1)], residues[np.uint64(at + TAG_LENGTH)]
                     index.flanks[entry] = (before & CODE_MASK) * CODES + (after & CODE_MASK)
                 else:
                     first[word] += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.align import Anchors, Beam, Halves
-from gpusearch.backends.cpu.lattice import Changes, Grid, Readings
+from gpusearch.backends.cpu.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.lattice import Lattices, upload_changes
@@ -19,21 +19,24 @@ _SHARED_BYTES = 16 << 10  # for a block, unless one warp needs more
 
 
 def align(
-    device: Device, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid, changes: Changes,
+    device: Device, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes,
     anchors: Anchors, beam: Beam,
 ) -> Halves:  # fmt: skip
     if beam.width > WIDEST_BEAM:
         raise BackendError(f"align: a beam of {beam.width} is wider than the {WIDEST_BEAM} that a GPU takes")
-    lattices, costs = Lattices(device, "align", ions, shapes, readings, grid), upload_changes(device, changes)
+    lattices, costs = (
+        Lattices(device, "align", ions, shapes, hypotheses, grid),
+        upload_changes(device, changes),
+    )
     warps = min(max(_SHARED_BYTES // (records.WARP * beam.width * _STATE_BYTES), 1), records.WARPS)
     threads, states = warps * records.WARP, beam.max_length * beam.width
     segment_length = anchors.segments.shape[1]
 
     def work(first: int, last: int) -> list[DeviceArray]:
         count, rows = last - first, slice(first, last)
-        needed, reading = np.unique(anchors.reading[rows], return_inverse=True)
+        needed, hypothesis = np.unique(anchors.hypothesis[rows], return_inverse=True)
         batch = records.packed(records.ANCHOR, anchors._asdict(), rows)
-        batch["reading"] = reading
+        batch["hypothesis"] = hypothesis
         places = device.upload(batch), device.upload(anchors.segments[rows]), segment_length, count
         histories = device.allocate((states, 2 * count), np.uint64)
         halves = [device.allocate((count, 2, beam.keep), records.ENDING)]
@@ -45,7 +48,7 @@ def align(
         return halves
 
     side_bytes = states * _STATE_BYTES + beam.keep * (records.ENDING.itemsize + 2 * beam.max_length)
-    lattice_bytes = (np.diff(anchors.reading, prepend=-1) != 0) * lattices.bytes_each[anchors.reading]
+    lattice_bytes = (np.diff(anchors.hypothesis, prepend=-1) != 0) * lattices.bytes_each[anchors.hypothesis]
     item_bytes = lattice_bytes + 2 * side_bytes + segment_length + records.ANCHOR.itemsize
     endings, *paths = device.in_batches(len(anchors.point), item_bytes, work)
     return Halves(*records.unpacked(endings, Halves._fields[:3]), *paths)

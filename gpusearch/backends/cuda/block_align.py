@@ -9,7 +9,7 @@ from gpusearch.backends.cpu.block_align import (
     PROFILE_WIDTH,
     BlockAlignments,
     BlockScores,
-    Pairs,
+    ReadPlacements,
     ReadProfiles,
     step_offsets,
 )
@@ -26,7 +26,7 @@ def block_align(
     reads: ReadProfiles,
     scores: BlockScores,
     text: Array,
-    pairs: Pairs,
+    pairs: ReadPlacements,
     band: int,
     trace: bool,
 ) -> BlockAlignments:
@@ -78,7 +78,7 @@ def example(size: int, seed: int = 0) -> Example:
     letters = scores(48, 58, LETTERS, dtype=np.int32), scores(-1, 2, LETTERS, dtype=np.int32)
     table = BlockScores(scores(-14, 0, rows, BLOCKS), *letters, 10, LONGEST_BLOCK, -20, -10, -30, -10)
     low = random.integers(0, 100, 8 * size, np.int32)
-    pairs = Pairs(
+    pairs = ReadPlacements(
         random.integers(0, size, len(low), np.int32),
         low + random.integers(-8, 20, len(low), np.int32),
         low,

@@ -1,10 +1,10 @@
-"""Launches kernels/digest.cu. The forms stay on the device, for `exact` and `shift_scan`."""
+"""Launches kernels/digest.cu. The peptidoforms stay on the device, for `exact` and `shift_scan`."""
 
 from typing import Any
 
 import numpy as np
 
-from gpusearch.backends.cpu.digest import too_many_forms
+from gpusearch.backends.cpu.digest import too_many_peptidoforms
 from gpusearch.backends.cpu.shuffle import shuffle
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
@@ -13,12 +13,19 @@ from gpusearch.backends.cuda.twins import Example
 from gpusearch.chemistry.masses import to_units
 from gpusearch.chemistry.modifications import parse_modifications
 from gpusearch.compiled import Array
-from gpusearch.database.digestion import FORM, LARGEST_CHUNK, PeptideIndex, Rules, make_rules, wanted_bins
+from gpusearch.database.digestion import (
+    LARGEST_CHUNK,
+    PEPTIDOFORM,
+    DigestionRules,
+    PeptideIndex,
+    make_rules,
+    wanted_bins,
+)
 from gpusearch.database.sequences import Copies
 
 
 def digest(
-    device: Device, copies: Copies, rules: Rules, wanted: Array, begin: int, most_forms: int
+    device: Device, copies: Copies, rules: DigestionRules, wanted: Array, begin: int, most_peptidoforms: int
 ) -> tuple[PeptideIndex, int]:
     assert len(copies.residues) <= LARGEST_CHUNK
     chunk = device.upload(copies.residues), copies.stride, copies.first, copies.last, copies.is_genome
@@ -30,7 +37,7 @@ def digest(
         device.launch(entry, blocks, records.THREADS, *chunk, begin, end, *settings, *outputs)
 
     def count(end: int) -> tuple[DeviceArray, Array]:
-        """The forms of each bin, and of each tile."""
+        """The peptidoforms of each bin, and of each tile."""
         of_bin = device.zeros(len(wanted), np.int32)
         of_tile = device.allocate(-(-(end - begin) // records.TILE), np.int32)
         launch("digest.count", end, of_bin, of_tile)
@@ -39,21 +46,23 @@ def digest(
     end = len(copies.residues)
     of_bin, of_tile = count(end)
     if of_tile.min(initial=0) < 0:
-        raise too_many_forms()
-    tiles = max(int(np.searchsorted(np.cumsum(of_tile, dtype=np.int64), most_forms, "right")), 1)
+        raise too_many_peptidoforms()
+    tiles = max(int(np.searchsorted(np.cumsum(of_tile, dtype=np.int64), most_peptidoforms, "right")), 1)
     if tiles < len(of_tile):
         end = begin + tiles * records.TILE
         of_bin, _ = count(end)
     first = records.firsts(device.download(of_bin))
-    forms: Any = device.allocate(first[-1], FORM)
-    launch("digest", end, device.upload(first), forms)
-    return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, forms, first), end
+    peptidoforms: Any = device.allocate(first[-1], PEPTIDOFORM)
+    launch("digest", end, device.upload(first), peptidoforms)
+    return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, peptidoforms, first), end
 
 
 def in_order(result: tuple[PeptideIndex, int]) -> tuple[PeptideIndex, int]:
     index, end = result
-    order = np.lexsort((index.forms["marks"], index.forms["span"], records.bins_of(index.first)))
-    return index._replace(forms=index.forms[order]), end
+    order = np.lexsort(
+        (index.peptidoforms["marks"], index.peptidoforms["span"], records.bins_of(index.first))
+    )
+    return index._replace(peptidoforms=index.peptidoforms[order]), end
 
 
 def example(size: int) -> Example:

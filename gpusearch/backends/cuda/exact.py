@@ -13,7 +13,7 @@ from gpusearch.database.digestion import PeptideIndex
 def exact(
     device: Device, ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top: int
 ) -> Best:
-    ranges = records.form_ranges(index, windows.low, windows.high)
+    ranges = records.peptidoform_ranges(index, windows.low, windows.high)
     shared = (
         records.upload_shapes(device, shapes),
         device.upload(windows.falloff),
@@ -39,5 +39,5 @@ def exact(
 
 
 def example(size: int) -> Example:
-    case = MadeUp(size, forms=min(2000 * size, 300_000), window_da=4.0)
+    case = MadeUp(size, peptidoforms=min(2000 * size, 300_000), window_da=4.0)
     return (case.ions, case.shapes, case.windows, case.index, 5), {}

@@ -17,11 +17,11 @@ _NAMES = {
     "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
     "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
     "database.digestion": (
-        "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT MOST_FORMS "
+        "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT MOST_PEPTIDOFORMS "
         "MISSED_CLEAVAGE_COST MODIFICATION_COST HIGHEST_COST METHIONINE"
     ),
     "database.decoys": "SEGMENT CUT",
-    "database.words": "WORD_LENGTH BASE DIGIT",
+    "database.sequence_tags": "TAG_LENGTH BASE DIGIT",
     "backends.arrays": (
         "IONS_PER_SIDE SPREAD_SHIFT SPREADS_PER_CHARGE ERROR_STEPS HEAVIEST_WEIGHT LEAF_SHIFT NO_SCORE"
     ),
@@ -32,7 +32,7 @@ _NAMES = {
         "PEAK_FEATURES PARTNER_FACTOR PARTNER_OFFSET PROTON_UNITS WATER_UNITS LOCAL_UNITS SMALLEST_PIECE"
     ),
     "backends.cpu.calibration": "NODES_PER_SIDE",
-    "backends.cpu.score": "BREAK_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
+    "backends.cpu.score": "SITE_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
     "backends.cpu.shift_scan": "COARSE_IONS POINT_SHIFT BREAK_COST LEAST_SCORE",
     "backends.cpu.shift": "NOWHERE PRIOR_SHIFT",
     "backends.cpu.lattice": "FLOOR REACHED STEP_SHIFT",
@@ -40,8 +40,8 @@ _NAMES = {
     "backends.cpu.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
     "backends.cuda.records": "WARPS THREADS TILE",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
-    "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_FORMS",
-    "backends.cuda.lattice": "FILL_THREADS READING_THREADS SPARE_CANDIDATES",
+    "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_PEPTIDOFORMS",
+    "backends.cuda.lattice": "FILL_THREADS HYPOTHESIS_THREADS SPARE_CANDIDATES",
     "backends.cuda.extend": "SEED_BYTES",
 }
 

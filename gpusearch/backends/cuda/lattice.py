@@ -3,14 +3,14 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
-from gpusearch.backends.cpu.lattice import Changes, Grid, Readings, to_steps
+from gpusearch.backends.cpu.lattice import Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.compiled import Array
 
 FILL_THREADS = 512
-READING_THREADS = 256  # in a block that searches one reading
-SPARE_CANDIDATES = READING_THREADS + 128  # places in its pool, beyond the best
+HYPOTHESIS_THREADS = 256  # in a block that searches one hypothesis
+SPARE_CANDIDATES = HYPOTHESIS_THREADS + 128  # places in its pool, beyond the best
 
 _BYTES_PER_POINT = 6
 
@@ -19,9 +19,15 @@ class Lattices:
     """`kernel` is the file whose copy of the entry point `fill` runs."""
 
     def __init__(
-        self, device: Device, kernel: str, ions: Ions, shapes: Shapes, readings: Readings, grid: Grid
+        self,
+        device: Device,
+        kernel: str,
+        ions: Ions,
+        shapes: Shapes,
+        hypotheses: PrecursorHypotheses,
+        grid: Grid,
     ) -> None:
-        self._device, self._entry, self._ions, self._readings = device, f"{kernel}.fill", ions, readings
+        self._device, self._entry, self._ions, self._hypotheses = device, f"{kernel}.fill", ions, hypotheses
         self._margin = int(grid.steps.max())
         self._shapes = records.upload_shapes(device, shapes)
         derived = {
@@ -32,23 +38,23 @@ class Lattices:
             "farthest_terminal": grid.terminal.max() + grid.pad,
         }
         self._grid = records.upload_one(device, records.GRID, grid._asdict() | derived)
-        self.size = to_steps(readings.mass, grid) + 2 * grid.pad + 1
+        self.size = to_steps(hypotheses.mass, grid) + 2 * grid.pad + 1
         self.bytes_each = _BYTES_PER_POINT * (self.size + self._margin) + records.IONS.itemsize
 
     def filled(self, chosen: slice | Array) -> tuple[DeviceArray, ...]:
-        """The first four arguments of a kernel: these readings, the grid, and their gains and bests."""
+        """The first four arguments of a kernel: these hypotheses, the grid, and their gains and bests."""
         device, size = self._device, self.size[chosen]
-        needed, query = np.unique(self._readings.query[chosen], return_inverse=True)
+        needed, query = np.unique(self._hypotheses.query[chosen], return_inverse=True)
         columns = {
             "first_point": np.cumsum(size + self._margin) - size,
             "size": size,
             "query": query,
-            "mass": self._readings.mass[chosen],
-            "slack": self._readings.slack[chosen],
+            "mass": self._hypotheses.mass[chosen],
+            "slack": self._hypotheses.slack[chosen],
         }
         points = int((size + self._margin).sum())
-        readings = device.upload(records.packed(records.READING, columns, slice(None)))
-        arrays = readings, self._grid, device.allocate(points, np.int16), device.allocate(points, np.uint32)
+        hypotheses = device.upload(records.packed(records.HYPOTHESIS, columns, slice(None)))
+        arrays = hypotheses, self._grid, device.allocate(points, np.int16), device.allocate(points, np.uint32)
         ions = records.upload_ions(device, self._ions, needed)
         device.launch(self._entry, len(size), FILL_THREADS, ions, self._shapes, *arrays)
         return arrays

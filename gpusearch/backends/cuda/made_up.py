@@ -30,27 +30,27 @@ from gpusearch.chemistry.masses import (
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import (
     COST_SHIFT,
-    FORM,
     INDEX_SHIFT,
     LENGTH_BITS,
     LENGTH_MASK,
     MOD_BITS,
     MOD_MASK,
+    PEPTIDOFORM,
     SLOT_BITS,
     PeptideIndex,
 )
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
-_MODS_PER_FORM = 2
+_MODS_PER_PEPTIDOFORM = 2
 
 
 @dataclass(frozen=True)
 class MadeUp:
-    """An index of random forms, and `size` queries that each show one of them, amid noise."""
+    """An index of random peptidoforms, and `size` queries that each show one of them, amid noise."""
 
     size: int
     seed: int = 0
-    forms: int = 600
+    peptidoforms: int = 600
     lengths: tuple[int, int] = (5, 24)
     bin_shift: int = 8
     window_da: float = 0.4  # to either side
@@ -73,34 +73,42 @@ class MadeUp:
     @cached_property
     def index(self) -> PeptideIndex:
         random, (shortest, longest) = self.random, self.lengths
-        half = random.choice(encode(self.letters), self.forms // 4 + longest)
+        half = random.choice(encode(self.letters), self.peptidoforms // 4 + longest)
         # Peptides occur twice, and residues carry flags.
         residues = np.tile(half, 2) | random.integers(0, 2, 2 * len(half), np.uint8) << 7
-        start = random.integers(0, len(residues) - longest, self.forms)
-        length = random.integers(shortest, longest + 1, self.forms)
-        sites = np.sort(random.integers(0, length, (_MODS_PER_FORM, self.forms)), axis=0)
+        start = random.integers(0, len(residues) - longest, self.peptidoforms)
+        length = random.integers(shortest, longest + 1, self.peptidoforms)
+        sites = np.sort(random.integers(0, length, (_MODS_PER_PEPTIDOFORM, self.peptidoforms)), axis=0)
         numbers = random.integers(1, len(self.mods_da) + 1, sites.shape)
-        slots = (sites << MOD_BITS | numbers) << SLOT_BITS * np.arange(_MODS_PER_FORM)[:, None]
-        slots *= np.arange(_MODS_PER_FORM)[:, None] < random.integers(-1, _MODS_PER_FORM + 1, self.forms)
-        forms = np.zeros(self.forms, FORM)
-        forms["span"] = start << LENGTH_BITS | length
-        forms["marks"] = slots.sum(axis=0) | random.choice([0, 0, 24, 255], self.forms) << COST_SHIFT
+        slots = (sites << MOD_BITS | numbers) << SLOT_BITS * np.arange(_MODS_PER_PEPTIDOFORM)[:, None]
+        slots *= np.arange(_MODS_PER_PEPTIDOFORM)[:, None] < random.integers(
+            -1, _MODS_PER_PEPTIDOFORM + 1, self.peptidoforms
+        )
+        peptidoforms = np.zeros(self.peptidoforms, PEPTIDOFORM)
+        peptidoforms["span"] = start << LENGTH_BITS | length
+        peptidoforms["marks"] = (
+            slots.sum(axis=0) | random.choice([0, 0, 24, 255], self.peptidoforms) << COST_SHIFT
+        )
         masses = to_units(by_code(RESIDUE_MASS)), to_units(np.array([0, *self.mods_da]))
-        index = PeptideIndex(residues, *masses, forms, np.zeros(0))
-        forms["mass"] = pairs_of(index, np.zeros(self.forms), np.arange(self.forms)).masses.sum(axis=1)
-        forms = forms[np.argsort(forms["mass"] >> INDEX_SHIFT, kind="stable")]
-        forms = forms[forms["mass"] > 0]
-        first = np.append(0, np.cumsum(np.bincount(forms["mass"] >> INDEX_SHIFT))).astype(np.int32)
-        return index._replace(forms=forms, first=first)
+        index = PeptideIndex(residues, *masses, peptidoforms, np.zeros(0))
+        peptidoforms["mass"] = pairs_of(
+            index, np.zeros(self.peptidoforms), np.arange(self.peptidoforms)
+        ).masses.sum(axis=1)
+        peptidoforms = peptidoforms[np.argsort(peptidoforms["mass"] >> INDEX_SHIFT, kind="stable")]
+        peptidoforms = peptidoforms[peptidoforms["mass"] > 0]
+        first = np.append(0, np.cumsum(np.bincount(peptidoforms["mass"] >> INDEX_SHIFT))).astype(np.int32)
+        return index._replace(peptidoforms=peptidoforms, first=first)
 
     @cached_property
     def shown(self) -> Array:
-        """The form that each query shows."""
-        return self.random.integers(0, len(self.index.forms), self.size)
+        """The peptidoform that each query shows."""
+        return self.random.integers(0, len(self.index.peptidoforms), self.size)
 
     @cached_property
     def queries(self) -> Queries:
-        mass = self.index.forms["mass"][self.shown] + self.random.integers(-300, 300, self.size, np.int32)
+        mass = self.index.peptidoforms["mass"][self.shown] + self.random.integers(
+            -300, 300, self.size, np.int32
+        )
         return Queries(
             np.arange(self.size, dtype=np.int32), self.random.integers(1, 5, self.size, np.int32), mass
         )
@@ -136,9 +144,9 @@ class MadeUp:
         return Windows(*(column.astype(np.int32) for column in (*columns, np.arange(ERROR_STEPS))))
 
     def pairs(self, each: int) -> Pairs:
-        """For each query, its own form and others of like mass."""
+        """For each query, its own peptidoform and others of like mass."""
         apart = self.random.integers(-40, 40, (self.size, each)) * (np.arange(each) > 0)
-        entries = (self.shown[:, None] + apart).clip(0, len(self.index.forms) - 1)
+        entries = (self.shown[:, None] + apart).clip(0, len(self.index.peptidoforms) - 1)
         return pairs_of(self.index, np.repeat(np.arange(self.size), each), entries.ravel())
 
     def forest(self, features: int, outputs: int, trees: int = 24, depth: int = 6) -> Forest:
@@ -150,13 +158,15 @@ class MadeUp:
 
 
 def pairs_of(index: PeptideIndex, query: Array, entries: Array) -> Pairs:
-    forms = index.forms[entries]
-    length = forms["span"] & LENGTH_MASK
+    peptidoforms = index.peptidoforms[entries]
+    length = peptidoforms["span"] & LENGTH_MASK
     column = np.arange(length.max(initial=1))
-    codes = index.residues.take((forms["span"] >> LENGTH_BITS)[:, None] + column, mode="clip")
+    codes = index.residues.take((peptidoforms["span"] >> LENGTH_BITS)[:, None] + column, mode="clip")
     codes = (codes & CODE_MASK) * (column < length[:, None])
     masses = index.residue_mass[codes]
-    for slot in range(_MODS_PER_FORM):
-        marks = forms["marks"] >> slot * SLOT_BITS
-        masses[np.arange(len(forms)), marks >> MOD_BITS & LENGTH_MASK] += index.mod_mass[marks & MOD_MASK]
+    for slot in range(_MODS_PER_PEPTIDOFORM):
+        marks = peptidoforms["marks"] >> slot * SLOT_BITS
+        masses[np.arange(len(peptidoforms)), marks >> MOD_BITS & LENGTH_MASK] += index.mod_mass[
+            marks & MOD_MASK
+        ]
     return Pairs(query.astype(np.int32), length, codes, masses)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
 from gpusearch.backends.cpu.align import Anchors
-from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, Readings, to_steps
+from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.backends.cpu.seeds import seeds
 from gpusearch.backends.cpu.shuffle import shuffle
 from gpusearch.backends.cpu.words import words
@@ -15,8 +15,8 @@ from gpusearch.backends.cuda.made_up import MadeUp, pairs_of
 from gpusearch.chemistry.masses import CODE_MASK, CODES, SAME_MASS_CODE, UNITS_PER_DA, encode, to_units
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import LENGTH_BITS
+from gpusearch.database.sequence_tags import TAG_LENGTH, TagIndex
 from gpusearch.database.sequences import MARGIN, Chunk
-from gpusearch.database.words import WORD_LENGTH, WordIndex
 
 _FLANK = 24
 
@@ -34,7 +34,7 @@ class MadeUpRelatives(MadeUp):
 
     @cached_property
     def grid(self) -> Grid:
-        """The last letter is a modified form of the first."""
+        """The last letter is a modified peptidoform of the first."""
         code = np.unique(SAME_MASS_CODE[encode(self.letters)])
         mass = np.append(self.index.residue_mass[code], self.index.residue_mass[code[0]] + 16 * UNITS_PER_DA)
         step = int((UNITS_PER_DA << STEP_SHIFT) / self.steps_per_da)
@@ -49,14 +49,16 @@ class MadeUpRelatives(MadeUp):
         )
 
     @cached_property
-    def readings(self) -> Readings:
+    def hypotheses(self) -> PrecursorHypotheses:
         """One for each query, but that the last two share theirs."""
         query = np.arange(self.size, dtype=np.int32).clip(0, max(self.size - 2, 0))
-        return Readings(query, self.queries.mass[query], self.random.integers(1, 5, self.size, np.int32))
+        return PrecursorHypotheses(
+            query, self.queries.mass[query], self.random.integers(1, 5, self.size, np.int32)
+        )
 
     @property
-    def lattice(self) -> tuple[Ions, Shapes, Readings, Grid]:
-        return self.ions, self.shapes, self.readings, self.grid
+    def lattice(self) -> tuple[Ions, Shapes, PrecursorHypotheses, Grid]:
+        return self.ions, self.shapes, self.hypotheses, self.grid
 
     @cached_property
     def changes(self) -> Changes:
@@ -70,7 +72,7 @@ class MadeUpRelatives(MadeUp):
         return Changes(replace, kept, -70, np.array([0, -70, -85], np.int32), bonds, -64)
 
     @cached_property
-    def words(self) -> WordIndex:
+    def words(self) -> TagIndex:
         """The index's residues come first, after the margin."""
         random, known = self.random, self.index.residues & CODE_MASK
         codes = random.choice(encode(self.letters * 8 + "XM*"), len(known) + self.residues + 2 * MARGIN)
@@ -78,18 +80,18 @@ class MadeUpRelatives(MadeUp):
         return words(shuffle(Chunk(0, codes | (random.random(len(codes)) < 0.1) * np.uint8(CUT), 0)))
 
     def seeds(self, top: int) -> Best:
-        return seeds(*self.lattice, WORD_LENGTH, 16, top)
+        return seeds(*self.lattice, TAG_LENGTH, 16, top)
 
     def anchors(self, each: int) -> Anchors:
         """At the true breaks and ends; one in three has a residue that is off by one."""
-        reading = np.repeat(np.arange(self.size, dtype=np.int32), each)
-        entries = self.shown[self.readings.query[reading]]
-        pairs = pairs_of(self.index, reading, entries)
+        hypothesis = np.repeat(np.arange(self.size, dtype=np.int32), each)
+        entries = self.shown[self.hypotheses.query[hypothesis]]
+        pairs = pairs_of(self.index, hypothesis, entries)
         site = self.random.integers(0, pairs.length + 1)
         prefix = (pairs.masses * (np.arange(pairs.masses.shape[1]) < site[:, None])).sum(axis=1)
-        place = MARGIN + (self.index.forms["span"][entries] >> LENGTH_BITS) + site
+        place = MARGIN + (self.index.peptidoforms["span"][entries] >> LENGTH_BITS) + site
         segments = self.words.residues[place[:, None] + np.arange(-_FLANK, _FLANK)]
         segments[:, :2] = segments[:, -2:] = 0
         point = to_steps(prefix, self.grid) + self.grid.pad
         residue = _FLANK + self.random.choice([-1, 0, 0, 0, 0, 1], len(site))
-        return Anchors(reading, point.astype(np.int32), residue.astype(np.int32), segments)
+        return Anchors(hypothesis, point.astype(np.int32), residue.astype(np.int32), segments)

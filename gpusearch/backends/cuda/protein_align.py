@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from gpusearch.backends.cpu.protein_align import CHANNELS, MASS_UNITS, NO_SCORE, Costs, Ladders, Queries
+from gpusearch.backends.cpu.protein_align import (
+    CHANNELS,
+    MASS_UNITS,
+    NO_SCORE,
+    Costs,
+    Ladders,
+    ProteinQueries,
+)
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.twins import Example
 from gpusearch.compiled import Array
@@ -11,7 +18,7 @@ _THREADS = 128
 _BLOCKS_PER_MULTIPROCESSOR = 8
 
 
-def protein_align(device: Device, queries: Queries, ladders: Ladders, costs: Costs, top: int) -> Array:
+def protein_align(device: Device, queries: ProteinQueries, ladders: Ladders, costs: Costs, top: int) -> Array:
     """`top` is at most 384."""
     spectra, proteins = len(queries.precursors), len(ladders.met)
     longest = int(np.diff(ladders.offsets).max(initial=1))
@@ -61,7 +68,7 @@ def example(size: int, seed: int = 0, proteins: int = 12, longest: int = 150) ->
         mass = random.choice([0, 1, 1, 1]) * (ladder[-1] + random.choice([0, 1026, -2052, 16_380, -40_000]))
         precursors.append([mass, 60, -2, 3, 70, random.choice([NO_SCORE + 1, 0, 150])])
     low, high, weight = np.concatenate(channels, axis=1).astype(np.int32)
-    queries = Queries(
+    queries = ProteinQueries(
         np.cumsum([each.shape[1] for each in channels], dtype=np.int32),
         low,
         high,

@@ -20,7 +20,7 @@ from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array
-from gpusearch.database.digestion import FORM, INDEX_SHIFT, MOD_MASK, TERMINI, PeptideIndex
+from gpusearch.database.digestion import INDEX_SHIFT, MOD_MASK, PEPTIDOFORM, TERMINI, PeptideIndex
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
 WARP = 32
@@ -52,8 +52,8 @@ SPLIT = _struct(threshold="i4", feature="i4")
 MASSES = _struct(residue=("i4", CODES), mod=("i4", MOD_MASK + 1))
 RULES = _struct(
     residue_mass=("i4", CODES), mod_mass=("i4", MOD_MASK + 1), fitting=("i4", (len(TERMINI), CODES)),
-    forced="i4", max_mods="i4", min_length="i4", max_length="i4", missed_cleavages="i4", loose_ends="i4",
-    loose_end_cost="i4",
+    forced="i4", max_mods="i4", min_length="i4", max_length="i4", missed_cleavages="i4", nonenzymatic_ends="i4",
+    nonenzymatic_end_cost="i4",
 )  # fmt: skip
 CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4", is_repeat="i4")
 _LETTERS, _TERMINALS = 1 << LETTER_BITS, (2, MOD_MASK + 1)
@@ -63,11 +63,11 @@ GRID = _struct(
     terminal_points=("i4", _TERMINALS),
 )  # fmt: skip
 CHANGES = _struct(
-    insert="i4", loose_end="i4", skip=("i4", 3), kept=("i4", CODES), replace=("i4", (CODES, _LETTERS)),
+    insert="i4", nonenzymatic_end="i4", skip=("i4", 3), kept=("i4", CODES), replace=("i4", (CODES, _LETTERS)),
     bonds=("u1", (CODES, CODES)),
 )  # fmt: skip
-READING = _struct(first_point="i8", size="i4", query="i4", mass="i4", slack="i4")
-ANCHOR = _struct(reading="i4", point="i4", residue="i4")
+HYPOTHESIS = _struct(first_point="i8", size="i4", query="i4", mass="i4", slack="i4")
+ANCHOR = _struct(hypothesis="i4", point="i4", residue="i4")
 ENDING = _struct(score="i4", link="u2", length="u1", terminal="u1")
 STRUCTS = {
     "Peaks": PEAKS,
@@ -77,12 +77,12 @@ STRUCTS = {
     "Window": WINDOW,
     "Split": SPLIT,
     "Masses": MASSES,
-    "Form": FORM,
-    "Rules": RULES,
+    "PackedPeptidoform": PEPTIDOFORM,
+    "DigestionRules": RULES,
     "Candidate": CANDIDATE,
     "Grid": GRID,
     "Changes": CHANGES,
-    "Reading": READING,
+    "Hypothesis": HYPOTHESIS,
     "Anchor": ANCHOR,
     "Ending": ENDING,
 }
@@ -157,12 +157,12 @@ def upload_splits(device: Device, forest: Forest) -> tuple[DeviceArray, int, int
 
 
 def upload_index(device: Device, index: PeptideIndex) -> tuple[DeviceArray, ...]:
-    """Its forms, residues and masses."""
+    """Its peptidoforms, residues and masses."""
     masses = upload_one(device, MASSES, {"residue": index.residue_mass, "mod": index.mod_mass})
-    return device.upload(index.forms), device.upload(index.residues), masses
+    return device.upload(index.peptidoforms), device.upload(index.residues), masses
 
 
-def form_ranges(index: PeptideIndex, low: Array, high: Array) -> Array:
-    """int32 [range, 2]: the forms of each range of masses lie from the first number up to the second."""
+def peptidoform_ranges(index: PeptideIndex, low: Array, high: Array) -> Array:
+    """int32 [range, 2]: the peptidoforms of each range of masses lie from the first number up to the second."""
     bins = np.stack([low >> INDEX_SHIFT, (high >> INDEX_SHIFT) + 1], axis=1)
     return np.asarray(index.first[np.clip(bins, 0, len(index.first) - 1)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Forest, Ions, Pairs, Queries, Shapes
-from gpusearch.backends.cpu.score import BREAK_FEATURES, LEVELS, TERMS
+from gpusearch.backends.cpu.score import LEVELS, SITE_FEATURES, TERMS
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
@@ -45,5 +45,5 @@ def score(
 
 def example(size: int) -> Example:
     case = MadeUp(size)
-    forest = case.forest(len(BREAK_FEATURES), LEVELS**2)
+    forest = case.forest(len(SITE_FEATURES), LEVELS**2)
     return (case.ions, case.shapes, case.queries, case.pairs(5), forest), {}

@@ -13,8 +13,8 @@ from gpusearch.database.sequences import MARGIN, Chunk, Copies
 
 def shuffle(device: Device, chunk: Chunk) -> Copies:
     size = len(chunk.targets)
-    residues = device.allocate(size * (chunk.decoys + 1), np.uint8)
-    arguments = device.upload(chunk.targets), size, chunk.decoys, residues
+    residues = device.allocate(size * (chunk.decoys_per_target + 1), np.uint8)
+    arguments = device.upload(chunk.targets), size, chunk.decoys_per_target, residues
     device.launch("shuffle", records.blocks_of_tiles(size), records.THREADS, *arguments)
     return Copies.of(chunk, device.download(residues))
 

@@ -9,23 +9,23 @@ from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device
 from gpusearch.backends.cuda.shuffle import made_up_chunk
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.database.sequence_tags import BASE, TAG_LENGTH, TagIndex
 from gpusearch.database.sequences import Copies
-from gpusearch.database.words import BASE, WORD_LENGTH, WordIndex
 
 
-def words(device: Device, copies: Copies) -> WordIndex:
+def words(device: Device, copies: Copies) -> TagIndex:
     size = len(copies.residues)
     grid = records.blocks_of_tiles(size), records.THREADS
     chunk = device.upload(copies.residues), size, copies.stride, copies.first, copies.last
-    counts = device.zeros(BASE**WORD_LENGTH, np.int32)
+    counts = device.zeros(BASE**TAG_LENGTH, np.int32)
     device.launch("words.count", *grid, *chunk, counts)
     first = records.firsts(device.download(counts))
     places: list[Any] = [device.allocate(first[-1], kind) for kind in (np.int32, np.uint16)]
     device.launch("words", *grid, *chunk, device.upload(first), *places)
-    return WordIndex(copies.residues, first, *places)
+    return TagIndex(copies.residues, first, *places)
 
 
-def in_order(index: WordIndex) -> WordIndex:
+def in_order(index: TagIndex) -> TagIndex:
     order = np.lexsort((index.start, records.bins_of(index.first)))
     return index._replace(start=index.start[order], flanks=index.flanks[order])
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from gpusearch.backends.cpu.scan import MOST_COLUMNS
+from gpusearch.backends.interface.scan import MOST_COLUMNS
 from gpusearch.chemistry.masses import (
     CODES,
     PROTON,
@@ -144,8 +144,8 @@ def ray_profiles(tables: Iterable[Array], substitution: Array, settings: RaySett
     frequency = np.concatenate(parts)
     scores = np.full(frequency.shape, -np.inf)
     for a in range(CODES):
-        seen = np.flatnonzero(frequency[:, a])
-        scores[seen] = np.maximum(scores[seen], frequency[seen, a, None] * substitution[a])
+        scored = np.flatnonzero(frequency[:, a])
+        scores[scored] = np.maximum(scores[scored], frequency[scored, a, None] * substitution[a])
     scores[np.isinf(scores)] = 0
     if settings.sharpen:
         scores -= _WEAK_MATCH * (substitution.diagonal() @ by_code(RESIDUE_FREQUENCY))

@@ -24,8 +24,8 @@ from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Scorer, fold_of
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.exact import rank_exact
-from gpusearch.tiers.forms import PeptideSpace
-from gpusearch.tiers.ranking import Search
+from gpusearch.tiers.peptidoforms import PeptideSpace
+from gpusearch.tiers.ranking import SearchContext
 
 _SAMPLE, _SAMPLE_FOR_A_FILE, _LARGEST_SAMPLE = 2000, 100, 10_000
 _MOST_EXAMPLES = 600
@@ -47,16 +47,16 @@ class Confident(NamedTuple):
     pairs: Pairs
     precursor_ppm: Array
     isotope: Array
-    decoys: int  # that score as well
+    decoys_per_target: int  # that score as well
 
     @property
     def surely_true(self) -> float:
         """A wide window finds more by chance alone, above all in a distant database."""
-        return len(self.rows) - self.decoys - 2 * self.decoys**0.5
+        return len(self.rows) - self.decoys_per_target - 2 * self.decoys_per_target**0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Pilot:
+class CalibrationPass:
     runner: Runner
     spectra: StoredSpectra
     space: PeptideSpace
@@ -112,12 +112,12 @@ class Pilot:
         )
 
     def _try(self, rows: Array, acquisition: Acquisition) -> Confident:
-        search = Search(self.runner, self._scorer(acquisition), self.space, decoys=1)
-        ranking, forms = rank_exact(
-            search, search.scorer.observe(search.backend, self.spectra, rows), "first pass"
+        search = SearchContext(self.runner, self._scorer(acquisition), self.space, decoys_per_target=1)
+        ranking, peptidoforms = rank_exact(
+            search, search.scorer.score_spectra(search.backend, self.spectra, rows), "first pass"
         )
         columns, database = ranking.columns, self.runner.database
-        is_decoy = database.holds_decoy(forms.position)
+        is_decoy = database.holds_decoy(peptidoforms.position)
         # The score is a likelihood ratio, so beyond the log of the database's size few matches are chance.
         is_sure = (columns["score"] > np.log(database.size) + 1) | (
             q_values(columns["score"], is_decoy) <= 0.02
@@ -127,7 +127,7 @@ class Pilot:
             columns[name][sure] for name in ("row", "charge", "precursor_error_ppm", "isotope_error")
         )
         return Confident(
-            row, charge, take_pairs(forms.pairs, sure), ppm, isotope, int(np.sum(is_sure & is_decoy))
+            row, charge, take_pairs(peptidoforms.pairs, sure), ppm, isotope, int(np.sum(is_sure & is_decoy))
         )
 
     def _measure(self, acquisition: Acquisition, found: Confident) -> Instrument:

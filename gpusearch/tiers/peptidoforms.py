@@ -8,8 +8,8 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Best, Pairs
-from gpusearch.backends.cpu.digest import digest
-from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends.interface.digest import digest
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, code_of, decode
 from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.chemistry.proforma import Peptidoform
@@ -17,16 +17,16 @@ from gpusearch.compiled import Array
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import (
     COST_SHIFT,
-    FORM,
     LENGTH_BITS,
     LENGTH_MASK,
     MOD_BITS,
     MOD_MASK,
+    PEPTIDOFORM,
     SLOT_BITS,
     SLOTS,
     SLOTS_MASK,
+    DigestionRules,
     PeptideIndex,
-    Rules,
     numbered,
 )
 from gpusearch.database.sequences import Chunk
@@ -34,7 +34,7 @@ from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.shortlist import Shortlist
 
 # An index is built from a buffer as large as itself, and holds at most one form for every two residues.
-DIGEST_BYTES_PER_RESIDUE = 2 + FORM.itemsize
+DIGEST_BYTES_PER_RESIDUE = 2 + PEPTIDOFORM.itemsize
 _FEWEST_FORMS = 1 << 18
 
 
@@ -42,7 +42,7 @@ _FEWEST_FORMS = 1 << 18
 class PeptideSpace:
     fixed: tuple[Modification, ...]
     variable: tuple[Modification, ...]
-    rules: Rules
+    rules: DigestionRules
 
     @cached_property
     def numbered(self) -> list[Modification]:
@@ -60,9 +60,9 @@ class PeptideSpace:
 
         def pieces() -> Iterator[Shortlist]:
             copies, done = backend.run(shuffle, chunk), 0
-            most_forms = max(len(copies.residues) // 2, _FEWEST_FORMS)
+            most_peptidoforms = max(len(copies.residues) // 2, _FEWEST_FORMS)
             while done < len(copies.residues):
-                index, done = backend.run(digest, copies, self.rules, wanted, done, most_forms)
+                index, done = backend.run(digest, copies, self.rules, wanted, done, most_peptidoforms)
                 best = kernel(index)
                 del index  # or it would stand beside the next
                 start, length = best.place >> LENGTH_BITS, best.place & LENGTH_MASK
@@ -100,7 +100,7 @@ class PeptideSpace:
 
 
 @dataclass(frozen=True, eq=False)
-class Forms:
+class Peptidoforms:
     """A shortlist's peptides, one a row."""
 
     pairs: Pairs
@@ -109,7 +109,7 @@ class Forms:
     missed_cleavages: Array
 
     @classmethod
-    def of(cls, shortlist: Shortlist, rules: Rules) -> "Forms":
+    def of(cls, shortlist: Shortlist, rules: DigestionRules) -> "Peptidoforms":
         filled = shortlist.filled()
         length, marks = shortlist.length[filled].astype(np.int32), shortlist.detail[filled]
         width = int(length.max(initial=1))
@@ -128,9 +128,9 @@ class Forms:
         """log P(y | z) for the cleavages and the named modifications."""
         return np.asarray(-(self.marks >> COST_SHIFT) / POINTS_PER_NAT)
 
-    def take(self, rows: Array) -> "Forms":
+    def take(self, rows: Array) -> "Peptidoforms":
         pairs = Pairs(*(array[rows] for array in self.pairs))
-        return Forms(pairs, self.position[rows], self.marks[rows], self.missed_cleavages[rows])
+        return Peptidoforms(pairs, self.position[rows], self.marks[rows], self.missed_cleavages[rows])
 
 
 def sequences_of(codes: Array, length: Array) -> list[str]:

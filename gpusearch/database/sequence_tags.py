@@ -7,7 +7,7 @@ import numpy as np
 from gpusearch.chemistry.masses import CODES, SAME_MASS_CODE, STANDARD_RESIDUES, encode
 from gpusearch.compiled import Array
 
-WORD_LENGTH = 4
+TAG_LENGTH = 4
 BYTES_PER_RESIDUE = 7
 
 _DISTINCT = np.unique(SAME_MASS_CODE[encode(STANDARD_RESIDUES)])
@@ -18,7 +18,7 @@ DIGIT[_DISTINCT] = np.arange(1, BASE)
 DIGIT = DIGIT[SAME_MASS_CODE]
 
 
-class WordIndex(NamedTuple):
+class TagIndex(NamedTuple):
     residues: Array  # the chunk's
     first: Array  # int32 by word number; the last is the count
     start: Array  # int32; this and `flanks` may lie on a device

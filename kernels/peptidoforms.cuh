@@ -1,4 +1,4 @@
-// Reads the forms of a peptide index; see database/digestion.py.
+// Reads the peptidoforms of a peptide index; see database/digestion.py.
 #pragma once
 #include "best.cuh"
 
@@ -11,16 +11,16 @@ __device__ inline const Masses& block_masses(const Masses* masses) {
     return shared;
 }
 
-__device__ inline int breaks_of(const Form& form) { return (form.span & LENGTH_MASK) - 1; }
-__device__ inline int cost_of(const Form& form) { return int(form.marks >> COST_SHIFT); }
+__device__ inline int breaks_of(const PackedPeptidoform& peptidoform) { return (peptidoform.span & LENGTH_MASK) - 1; }
+__device__ inline int cost_of(const PackedPeptidoform& peptidoform) { return int(peptidoform.marks >> COST_SHIFT); }
 
-__device__ inline Candidate candidate_of(const Form& form, const uint8_t* residues, int score) {
+__device__ inline Candidate candidate_of(const PackedPeptidoform& peptidoform, const uint8_t* residues, int score) {
     const int64_t key =
-        sequence_key(residues + (form.span >> LENGTH_BITS), form.span & LENGTH_MASK, form.marks & SLOTS_MASK);
-    return {key, form.span, form.marks, score};
+        sequence_key(residues + (peptidoform.span >> LENGTH_BITS), peptidoform.span & LENGTH_MASK, peptidoform.marks & SLOTS_MASK);
+    return {key, peptidoform.span, peptidoform.marks, score};
 }
 
-// A form's prefix masses, site by site.
+// A peptidoform's prefix masses, site by site.
 class Prefixes {
     const uint8_t* __restrict__ residues;
     const Masses& masses;
@@ -30,9 +30,9 @@ class Prefixes {
     __device__ void find_modified() { modified_site = slots ? int(slots >> MOD_BITS & LENGTH_MASK) : -1; }
 
   public:
-    __device__ Prefixes(const Form& form, const uint8_t* residues, const Masses& masses)
-        : residues(residues + (form.span >> LENGTH_BITS)), masses(masses), slots(form.marks & SLOTS_MASK),
-          whole(form.mass) {
+    __device__ Prefixes(const PackedPeptidoform& peptidoform, const uint8_t* residues, const Masses& masses)
+        : residues(residues + (peptidoform.span >> LENGTH_BITS)), masses(masses), slots(peptidoform.marks & SLOTS_MASK),
+          whole(peptidoform.mass) {
         find_modified();
     }
 

@@ -1,0 +1,1 @@
+"""What each kernel takes and gives, whatever back end runs it."""

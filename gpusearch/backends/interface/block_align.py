@@ -1,0 +1,31 @@
+from gpusearch.backends.cpu.block_align import (
+    AS_READ,
+    BLOCKS,
+    IMPOSSIBLE,
+    LETTERS,
+    LONGEST_BLOCK,
+    LONGEST_READ,
+    PROFILE_WIDTH,
+    START,
+    BlockAlignments,
+    BlockScores,
+    ReadPlacements,
+    ReadProfiles,
+    block_align,
+)
+
+__all__ = [
+    "AS_READ",
+    "BLOCKS",
+    "IMPOSSIBLE",
+    "LETTERS",
+    "LONGEST_BLOCK",
+    "LONGEST_READ",
+    "PROFILE_WIDTH",
+    "START",
+    "BlockAlignments",
+    "BlockScores",
+    "ReadPlacements",
+    "ReadProfiles",
+    "block_align",
+]

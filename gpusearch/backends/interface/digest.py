@@ -1,0 +1,3 @@
+from gpusearch.backends.cpu.digest import digest
+
+__all__ = ["digest"]

@@ -1,0 +1,3 @@
+from gpusearch.backends.cpu.exact import exact
+
+__all__ = ["exact"]

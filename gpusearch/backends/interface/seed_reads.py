@@ -1,0 +1,33 @@
+from gpusearch.backends.cpu.seed_reads import (
+    MARGIN,
+    NO_CANDIDATE,
+    NO_LETTER,
+    ONE_HIT,
+    SECONDED,
+    SEPARATOR,
+    TWO_HITS,
+    Seeds,
+    Words,
+    diagonals,
+    index_words,
+    neighbours,
+    read_words,
+    seed_reads,
+)
+
+__all__ = [
+    "MARGIN",
+    "NO_CANDIDATE",
+    "NO_LETTER",
+    "ONE_HIT",
+    "SECONDED",
+    "SEPARATOR",
+    "TWO_HITS",
+    "Seeds",
+    "Words",
+    "diagonals",
+    "index_words",
+    "neighbours",
+    "read_words",
+    "seed_reads",
+]

@@ -1,0 +1,3 @@
+from gpusearch.backends.cpu.seeds import LETTER_BITS, seeds
+
+__all__ = ["LETTER_BITS", "seeds"]

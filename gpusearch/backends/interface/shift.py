@@ -1,0 +1,3 @@
+from gpusearch.backends.cpu.shift import NOWHERE, PRIOR_SHIFT, ShiftPrior, shift
+
+__all__ = ["NOWHERE", "PRIOR_SHIFT", "ShiftPrior", "shift"]

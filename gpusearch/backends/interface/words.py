@@ -1,0 +1,3 @@
+from gpusearch.backends.cpu.words import words
+
+__all__ = ["words"]
