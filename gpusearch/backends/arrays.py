@@ -7,6 +7,7 @@ one charge. A peptide's mass is here the sum of its residues, with no water.
 from typing import NamedTuple
 
 from gpusearch.compiled import Array
+from gpusearch.records import stored_as
 
 IONS_PER_SIDE = 96
 SPREAD_SHIFT = 21  # fragment errors are tabulated for each 32 of m/z,
@@ -39,6 +40,7 @@ class IonTypes(NamedTuple):
     offset: Array  # int32
 
 
+@stored_as("Shapes")
 class Shapes(NamedTuple):
     """How a peak's evidence falls off with the mass error. An ion's `spread` indexes the first three."""
 
@@ -50,6 +52,7 @@ class Shapes(NamedTuple):
     miss: int  # added at every break
 
 
+@stored_as("Ions")
 class Ions(NamedTuple):
     """The evidence of each query, sparse: [query, side, ion], by mass; the first `count` are filled."""
 
@@ -61,6 +64,7 @@ class Ions(NamedTuple):
     place: Array  # uint8: 0 for the heaviest weight of its side
 
 
+@stored_as("Windows")
 class Windows(NamedTuple):
     """The peptide masses that each query's precursor allows: one window for each isotope, or each Da."""
 
@@ -82,6 +86,7 @@ class Pairs(NamedTuple):
     masses: Array  # int32 [pair, residue], with modifications
 
 
+@stored_as("Best")
 class Best(NamedTuple):
     """The best k of each query: by falling score, then rising key. A key is there once, at its best score
     and then its first place. Unfilled columns have NO_SCORE."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpusearch.chemistry import unimod
 from gpusearch.chemistry.masses import RESIDUE_MASS, by_code
 from gpusearch.errors import InputError
+from gpusearch.records import stored_as
 
 DEFAULT_FIXED = ("C+57.021464",)
 DEFAULT_VARIABLE = ("M+15.994915",)
@@ -24,6 +25,7 @@ _SYNTAX = re.compile(
 )
 
 
+@stored_as("Modification")
 @dataclass(frozen=True)
 class Modification:
     residues: str  # empty for any residue

@@ -9,6 +9,7 @@ from gpusearch.chemistry.masses import CODE_MASK, CODES, code_of, to_units
 from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.compiled import Array, inline
 from gpusearch.errors import InputError
+from gpusearch.records import stored_as
 
 # A form is a peptide with its modifications placed, in 16 bytes.
 #   span:  start << LENGTH_BITS | length
@@ -33,6 +34,7 @@ METHIONINE = code_of("M")
 TERMINI = ("", "nterm", "protein-nterm", "cterm", "protein-cterm")
 
 
+@stored_as("Rules")
 class DigestionRules(NamedTuple):
     """Digestion settings, as compiled code takes them. Modifications are numbered from 1."""
 

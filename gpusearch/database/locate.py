@@ -9,6 +9,7 @@ from gpusearch.compiled import Array, hot, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import may_start_protein
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 
 _LONGEST_WORD = 7
 _BUCKETS_PER_PEPTIDE = 32  # so few are used that most places end at one look in a small table
@@ -16,6 +17,7 @@ _MOST_BUCKET_BITS = 21
 _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
+@stored_as("Occurrences")
 class Occurrences(NamedTuple):
     peptide: Array
     position: Array
@@ -33,6 +35,7 @@ class Occurrences(NamedTuple):
         return Occurrences(*(column[order[place < most]] for column in self))
 
 
+@stored_as("PeptideSet")
 class PeptideSet(NamedTuple):
     """Peptides, I as L, chained by the hash of their first residues."""
 

@@ -20,7 +20,7 @@ import numpy as np
 from gpusearch import __version__
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.execution.contents import put_together, take_apart
+from gpusearch.execution.contents import deserialize, serialize
 from gpusearch.execution.workers import Stretch
 
 FORMAT_VERSION = 1
@@ -77,7 +77,7 @@ class Checkpoint:
                 if (header["format_version"], header["key"]) != (FORMAT_VERSION, key):
                     raise ValueError("it belongs to another pass")
                 done = [(int(start), int(end)) for start, end in header["done"]]
-                part = put_together(header["part"], arrays)
+                part = deserialize(header["part"], arrays)
         except FileNotFoundError:
             return [], None
         except (OSError, EOFError, BadZipFile, ValueError, LookupError, TypeError, AttributeError):
@@ -94,7 +94,7 @@ class Checkpoint:
             "format_version": FORMAT_VERSION,
             "key": key,
             "done": done,
-            "part": take_apart(part, arrays),
+            "part": serialize(part, arrays),
         }
         arrays["header"] = _as_bytes(header)
         try:

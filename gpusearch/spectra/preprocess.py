@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusearch.chemistry.masses import ISOTOPE_STEP, PROTON, UNITS_PER_DA
 from gpusearch.compiled import Array, in_threads, inline, jit
+from gpusearch.records import stored_as
 from gpusearch.spectra.batch import SpectrumBatch
 
 STORED_PEAKS = 320
@@ -21,6 +22,7 @@ _PROTON_UNITS = round(PROTON * UNITS_PER_DA)
 _HIGHEST_FRAGMENT_CHARGE = 4
 
 
+@stored_as("StoredPeaks")
 class StoredPeaks(NamedTuple):
     """What stays in memory of each spectrum: its strongest peaks, by m/z."""
 

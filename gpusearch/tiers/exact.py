@@ -9,6 +9,7 @@ from gpusearch.backends.arrays import Ions, Shapes, Windows
 from gpusearch.backends.interface.exact import exact
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.tiers.certainty import certainty
@@ -21,6 +22,7 @@ from gpusearch.tiers.sites import localised_peptidoforms
 CANDIDATES = 5
 
 
+@stored_as("ExactTask")
 @dataclass(frozen=True, eq=False)
 class ExactTask:
     ions: Ions

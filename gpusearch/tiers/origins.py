@@ -12,6 +12,7 @@ from gpusearch.database.decoys import decoy_prefix
 from gpusearch.database.locate import Occurrences, PeptideSet
 from gpusearch.database.sequences import COPY_SHIFT, Chunk, Entries
 from gpusearch.execution.passes import Runner
+from gpusearch.records import stored_as
 from gpusearch.tiers.ranking import Columns
 
 Located = tuple[Occurrences, Array]  # and the count of places, by peptide and loose ends
@@ -29,6 +30,7 @@ class Origin(NamedTuple):
     contaminant: bool
 
 
+@stored_as("LocateTask")
 @dataclass(frozen=True, eq=False)
 class LocateTask:
     peptides: PeptideSet

@@ -30,6 +30,7 @@ from gpusearch.database.digestion import (
     numbered,
 )
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.shortlist import Shortlist
 
@@ -38,6 +39,7 @@ DIGEST_BYTES_PER_RESIDUE = 2 + PEPTIDOFORM.itemsize
 _FEWEST_FORMS = 1 << 18
 
 
+@stored_as("PeptideSpace")
 @dataclass(frozen=True, eq=False)
 class PeptideSpace:
     fixed: tuple[Modification, ...]

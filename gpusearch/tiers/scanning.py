@@ -13,6 +13,7 @@ from gpusearch.chemistry.masses import CODE_MASK, UNITS_PER_DA
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 from gpusearch.scoring.residues import residue_probabilities
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.stored import StoredSpectra
@@ -28,6 +29,7 @@ SEGMENTS = 60
 _TYPICAL_RESIDUE_DA = 111.0
 
 
+@stored_as("ScanTask")
 @dataclass(frozen=True, eq=False)
 class ScanTask:
     scores: Array

@@ -15,6 +15,7 @@ from gpusearch.backends.interface.words import words
 from gpusearch.compiled import Array
 from gpusearch.database.sequence_tags import BYTES_PER_RESIDUE, TAG_LENGTH
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.shortlist import Shortlist
@@ -26,6 +27,7 @@ _EFFORT = Effort(least_flanks=85, drop=64, least_score=64, unseen=_UNSEEN_POINTS
 _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
 
 
+@stored_as("SeedTask")
 @dataclass(frozen=True, eq=False)
 class SeedTask:
     ions: Ions

@@ -16,6 +16,7 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 from gpusearch.scoring.instrument import to_points
 from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import ScoredSpectra
@@ -35,6 +36,7 @@ _BAND_DA = 0.35  # nameless shifts fall within this much of each Da
 _MOST_ALTERNATIVES = 3
 
 
+@stored_as("ShiftTask")
 @dataclass(frozen=True, eq=False)
 class ShiftTask:
     ions: Ions

@@ -9,8 +9,10 @@ from gpusearch.backends.arrays import NO_SCORE, Best
 from gpusearch.backends.interface.best import empty_best, offer
 from gpusearch.compiled import Array, hot, int64
 from gpusearch.database.sequences import Chunk
+from gpusearch.records import stored_as
 
 
+@stored_as("Shortlist")
 class Shortlist(NamedTuple):
     """Ordered as `Best` is."""
 

@@ -1,8 +1,10 @@
 import errno
+import hashlib
 import json
 import signal
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,8 +14,9 @@ from gpusearch.cli.main import build_app
 from gpusearch.database import spool
 from gpusearch.errors import GpusearchError, InputWarning
 from gpusearch.execution import checkpoints
-from gpusearch.execution.contents import checksum, put_together, take_apart
+from gpusearch.execution.contents import checksum, deserialize, serialize
 from gpusearch.execution.workers import Capacity
+from gpusearch.records import stored_as
 from gpusearch.results import search as results_module
 from gpusearch.tiers.exact import ExactTask
 
@@ -142,10 +145,31 @@ def test_the_same_command_finishes_a_killed_one(job, tmp_path, number):
     assert not (tmp_path / "out" / ".checkpoint").exists()
 
 
-def test_parts_are_stored_as_data_and_only_records_come_back():
-    arrays = {}
-    description = json.loads(json.dumps(take_apart((Capacity(1, 2), [np.arange(3), None]), arrays)))
-    assert checksum(put_together(description, arrays)) == checksum((Capacity(1, 2), [np.arange(3), None]))
-    assert checksum(np.arange(3)) != checksum(np.arange(3).reshape(1, 3))
+@stored_as("Formerly")
+class Renamed(NamedTuple):
+    first: int
+    second: object
+
+
+def test_results_are_stored_as_data_and_only_records_come_back():
+    arrays, value = {}, (Renamed(1, 2.5), [np.arange(3), None])
+    description = json.loads(json.dumps(serialize(value, arrays)))
+    record, (array, nothing) = deserialize(description, arrays)
+    assert (type(record), record, array.tolist(), nothing) == (Renamed, (1, 2.5), [0, 1, 2], None)
     with pytest.raises(ValueError, match="not a record"):
-        put_together({"module": "pathlib", "type": "Path", "items": []}, {})
+        deserialize({"module": "pathlib", "type": "Path", "items": []}, {})
+
+
+def test_a_record_is_known_by_its_stored_name_alone():
+    assert checksum(Renamed(1, 2)) == hashlib.sha256(b"<tuple<Formerly<int1><int2>>>").hexdigest()
+    assert type(deserialize({"module": "gpusearch.gone", "type": "Formerly", "items": [1, 2]}, {})) is Renamed
+    with pytest.raises(TypeError, match="Capacity cannot be in a checkpoint"):
+        checksum(Capacity(1, 2))
+    with pytest.raises(TypeError, match="already the stored name of Renamed"):
+        stored_as("Formerly")(Capacity)
+
+
+def test_the_checksum_sees_values_shapes_and_types():
+    same_bytes = [np.zeros(4, np.int32), np.zeros((1, 4), np.int32), np.zeros(4, np.float32)]
+    values = [*same_bytes, np.ones(4, np.int32), (1, 2), [1, 2], ((1,), 2), (12,), "12", 12]
+    assert len(set(map(checksum, values))) == len(values)

@@ -22,6 +22,7 @@ from gpusearch.backends.cpu.walks import NODE_BITS, NODES, Walks, empty_walks, f
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH, TagIndex
+from gpusearch.records import stored_as
 
 SEED_BITS = 10  # no more seeds than fit
 MOST_STEPS = 40
@@ -34,6 +35,7 @@ _SIFTED = 96  # hits at a time
 _ROOM_FOR_SIFTED = 2 * (MOST_STEPS * _SIFTED + CODES)  # the most nodes that they can add
 
 
+@stored_as("Effort")
 class Effort(NamedTuple):
     """Where extension gives up, in points."""
 

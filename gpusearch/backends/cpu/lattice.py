@@ -23,6 +23,7 @@ from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import starts_protein
+from gpusearch.records import stored_as
 
 FLOOR = -12_000
 REACHED = FLOOR // 2  # a point whose best is not above this cannot be reached
@@ -31,6 +32,7 @@ STEP_SHIFT = 8
 _BLOCK = 4096  # points
 
 
+@stored_as("Grid")
 class Grid(NamedTuple):
     step: int  # mass units of one step, << STEP_SHIFT
     pad: int  # room for the slack, and for terminals that lose mass
@@ -41,12 +43,14 @@ class Grid(NamedTuple):
     terminal_points: Array  # int32 [side, n]
 
 
+@stored_as("Readings")
 class PrecursorHypotheses(NamedTuple):
     query: Array  # int32
     mass: Array  # int32: R
     slack: Array  # int32 steps
 
 
+@stored_as("Changes")
 class Changes(NamedTuple):
     """log P(y | z), in points."""
 
