@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-# pyteomics keys its dictionaries by the names.
+# mzML gives a term's accession, and pyteomics' dictionaries give its name, so both are listed.
 _ACTIVATIONS = {
     "cid": {
         "MS:1000133": "collision-induced dissociation",
@@ -29,7 +29,7 @@ _ACTIVATION_KINDS = {
 
 
 def fragmentation_of(terms: Iterable[str]) -> str:
-    """From the accessions or the names of activation terms."""
+    """Return the fragmentation method that these accessions or term names state, or "" if none does."""
     kinds = {_ACTIVATION_KINDS.get(term) for term in terms}
     if {"etd", "hcd"} <= kinds:
         return "ethcd"

@@ -19,7 +19,11 @@ _MODES = {False: CENTROIDED, True: PROFILE, None: UNSTATED}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpectrumBatch:
-    """MS2 spectra in the order of the input. Spectrum i has the peaks `offsets[i]:offsets[i + 1]`."""
+    """MS2 spectra in the order of the input, as NumPy arrays.
+
+    `mz` and `intensity` hold the peaks of all spectra, and spectrum i has those at
+    `offsets[i]:offsets[i + 1]`. Every other field has one value for each spectrum.
+    """
 
     mz: Array  # float64, ascending within a spectrum; centroids unless is_profile
     intensity: Array  # float32, positive
@@ -48,7 +52,7 @@ class SpectrumBatch:
         return f"<SpectrumBatch of {len(self):,} spectra with {len(self.mz):,} peaks>"
 
     def __getitem__(self, which: Any) -> "SpectrumBatch":
-        """A batch again, for an index, a slice, indices or a mask."""
+        """Return the spectra that an index, a slice, a list of indices or a mask selects, as a batch."""
         if not isinstance(which, slice):
             return self.take(which)
         rows = range(len(self))[which]
@@ -61,13 +65,21 @@ class SpectrumBatch:
         return (self[row : row + 1] for row in range(len(self)))
 
     def peaks(self, index: int) -> tuple[Array, Array]:
-        """The m/z and the intensities of one spectrum."""
+        """Return the m/z values and the intensities of one spectrum, as views of the batch's arrays.
+
+        Args:
+            index: The spectrum's position in the batch. A negative one counts from the end.
+        """
         index = range(len(self))[index]
         peaks = slice(self.offsets[index], self.offsets[index + 1])
         return self.mz[peaks], self.intensity[peaks]
 
     def take(self, indices: Any) -> "SpectrumBatch":
-        """These spectra, in this order. A mask serves too."""
+        """Return a new batch that holds the selected spectra.
+
+        Args:
+            indices: Positions in the batch, in the order wanted, or a Boolean mask.
+        """
         rows = np.atleast_1d(indices)
         rows = rows if rows.size else rows.astype(np.int64)
         starts = self.offsets[:-1][rows]
@@ -76,7 +88,7 @@ class SpectrumBatch:
         return self._select(rows, np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1]), offsets)
 
     def centroided(self) -> "SpectrumBatch":
-        """With the points of profile spectra replaced by centroids."""
+        """Return the batch with the points of its profile spectra replaced by centroids."""
         if not self.is_profile.any():
             return self
         modes = np.where(self.is_profile, PROFILE, CENTROIDED).astype(np.int8)
@@ -91,6 +103,11 @@ class SpectrumBatch:
 
     @classmethod
     def concatenate(cls, batches: Iterable["SpectrumBatch"]) -> "SpectrumBatch":
+        """Return one batch that holds the spectra of several.
+
+        Args:
+            batches: The batches to join, in order. With none, the result is empty.
+        """
         parts = list(batches) or [cls.from_records([])]
         if len(parts) == 1:
             return parts[0]
@@ -115,10 +132,27 @@ class SpectrumBatch:
         file: str = "",
         centroid: bool = True,
     ) -> "SpectrumBatch":
-        """Spectra from one array of m/z and one of intensities each.
+        """Build a batch from your own peak lists.
 
-        The other arguments hold one value a spectrum, or one for all. A spectrum's charge is a number,
-        several, or 0 or None where unknown. Times are seconds.
+        The arguments from `precursor_mz` to `is_profile` take one value for each spectrum, or a single
+        value for all of them.
+
+        Args:
+            mz_lists: One array of m/z values for each spectrum, in any order.
+            intensity_lists: One array of intensities for each spectrum, as long as its m/z array.
+            precursor_mz: The precursor's m/z.
+            charges: The precursor's charge, a sequence of possible charges, or 0 or None if unknown.
+            retention_time: The retention time, in seconds.
+            spectrum_id: The spectrum's name in the results. The default is `index=N`.
+            fragmentation: One of hcd, cid, etd, ecd and ethcd.
+            isolation_width: The full width of the isolation window, in m/z.
+            label: The spectrum's known peptide in ProForma, which `train` learns from.
+            is_profile: Whether the peaks are profile points. With None, their spacing decides.
+            file: The name that the results give as the spectra's file.
+            centroid: Whether to centroid profile spectra. With False, they keep their points.
+
+        Returns:
+            The spectra in the order given, with their peaks sorted and the unusable peaks left out.
 
         >>> SpectrumBatch.from_arrays([[175.119, 304.162]], [[10, 4]], [445.12], [2])
         <SpectrumBatch of 1 spectra with 2 peaks>
@@ -134,7 +168,7 @@ class SpectrumBatch:
             "label": label,
             "is_profile": is_profile,
         }
-        columns = [_one_each(values, len(mz_lists), name) for name, values in given.items()]
+        columns = [_per_spectrum(values, len(mz_lists), name) for name, values in given.items()]
         records = []
         for index, values in enumerate(zip(mz_lists, *columns, strict=True)):
             try:
@@ -147,7 +181,7 @@ class SpectrumBatch:
     def from_records(
         cls, records: Sequence[Record], file: str = "", first_index: int = 0, centroid: bool = True
     ) -> "SpectrumBatch":
-        """What every reader ends in."""
+        """Build a batch from a reader's records, which are numbered from `first_index`."""
         mz_lists = [NO_PEAKS if record.mz is None else record.mz for record in records]
         intensity_lists = [NO_PEAKS if record.intensity is None else record.intensity for record in records]
         peak_count = np.array([len(mz) for mz in mz_lists], np.int64)
@@ -179,6 +213,7 @@ class SpectrumBatch:
 
 
 def _problem(record: Record, peak_count: int) -> str:
+    """Return why the spectrum cannot be searched, or "" if it can."""
     charges = record.charges or (1,)
     if record.is_negative or min(charges) < 0:
         return "negative ions"
@@ -193,7 +228,7 @@ def _problem(record: Record, peak_count: int) -> str:
     return ""
 
 
-def _one_each(values: Any, count: int, name: str) -> Iterable[Any]:
+def _per_spectrum(values: Any, count: int, name: str) -> Iterable[Any]:
     if values is None or np.isscalar(values):
         return [values] * count
     if len(values) != count:

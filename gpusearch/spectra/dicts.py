@@ -86,7 +86,7 @@ def _from_mzxml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
 
 
 def _decoded(array: Any) -> Any:
-    """With decode_binary=False, pyteomics leaves that to the caller."""
+    """Decode an array that pyteomics left encoded, as it does with `decode_binary=False`."""
     return array.decode() if hasattr(array, "compression") else array
 
 
@@ -103,7 +103,7 @@ def _time(value: Any) -> float | None:
 
 
 def _seconds(time: Any) -> float | None:
-    """pyteomics' times carry their unit. A plain number is minutes, as most files have it."""
+    """Convert a time by the unit that pyteomics attaches. A plain number is minutes, as in most files."""
     if time is None:
         return None
     return float(time) * (1 if getattr(time, "unit_info", None) in ("second", "UO:0000010") else 60)

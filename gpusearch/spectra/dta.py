@@ -1,4 +1,4 @@
-"""DTA and PKL: a line for the precursor, then peaks; a blank line before the next spectrum."""
+"""Reads DTA and PKL. A spectrum is a precursor line and then peaks, and a blank line ends it."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -17,12 +17,12 @@ from gpusearch.spectra.record import (
 )
 from gpusearch.textio import whole_lines
 
-# Takes a line's words and those of the line before. Returns a record if the line is a precursor's.
-Starter = Callable[[list[str], list[str]], Record | None]
+# Takes the columns of a line and of the line before, and returns a record if it is a precursor line.
+PrecursorParser = Callable[[list[str], list[str]], Record | None]
 
 _CHARGE = re.compile(r"[+-]?\d{1,2}(?:\.0*)?[+-]?")
 _COMMENT_MARKS = "#\x1a"
-_RULE = "="  # stands between the spectra of joined DTA files
+_SEPARATOR = "="  # stands between the spectra of joined DTA files
 
 
 def read_dta(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
@@ -34,7 +34,7 @@ def read_pkl(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
 
 
 def _start_dta(words: list[str], before: list[str]) -> Record | None:
-    """MH+ and charge."""
+    """A DTA's precursor line holds the MH+ mass and the charge."""
     if before or len(words) != 2 or not _CHARGE.fullmatch(words[1]):
         return None
     mass_da, charges = parse_number(words[0], "the precursor's mass"), parse_charges(words[1])
@@ -42,19 +42,19 @@ def _start_dta(words: list[str], before: list[str]) -> Record | None:
 
 
 def _start_pkl(words: list[str], before: list[str]) -> Record | None:
-    """m/z, intensity and charge. After another line of three columns it is a peak."""
+    """A PKL's precursor line holds m/z, intensity and charge. After another such line, it is a peak."""
     if len(before) > 2 or len(words) != 3:
         return None
     return Record(precursor_mz=parse_number(words[0], "the precursor's m/z"), charges=parse_charges(words[2]))
 
 
-def _read(chunks: Iterable[bytes], file: str, start: Starter) -> Iterator[Record]:
+def _read(chunks: Iterable[bytes], file: str, start: PrecursorParser) -> Iterator[Record]:
     record = None
     peaks: list[tuple[float, float]] = []
     before: list[str] = []
     lines = (line for block in whole_lines(chunks, file) for line in block.decode().split("\n")[:-1])
     for number, line in enumerate(lines, 1):
-        words = [] if line.startswith(_RULE) else line.split()
+        words = [] if line.startswith(_SEPARATOR) else line.split()
         if words and words[0][0] in _COMMENT_MARKS:
             continue
         try:

@@ -1,4 +1,4 @@
-"""Mascot generic format."""
+"""Reads the Mascot generic format (MGF)."""
 
 import math
 import warnings
@@ -23,13 +23,13 @@ _FRAGMENTATION_KEYS = {"ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION", "FRAGM
 
 
 def read_mgf(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return parse_lines(whole_lines(chunks, file), _Parser(file), file)
+    return parse_lines(whole_lines(chunks, file), _MgfParser(file), file)
 
 
-class _Parser:
+class _MgfParser:
     def __init__(self, file: str) -> None:
         self._file = file
-        self._loose_peaks = 0
+        self._stray_peaks = 0
         self._defaults = Record()  # what the file's header says
         self._record = self._defaults
         self._charge_is_final = self._charges_are_paired = False
@@ -59,15 +59,15 @@ class _Parser:
 
     def peaks(self, mz: Array, intensity: Array) -> None:
         if self._record is self._defaults:
-            self._loose_peaks += len(mz)  # Mascot takes these as the masses of whole peptides
+            self._stray_peaks += len(mz)  # Mascot takes these as the masses of whole peptides
         else:
             self._peaks.add(mz, intensity)
 
     def end(self) -> None:
         if self._record is not self._defaults:
             raise Malformed("the file is cut off: its last spectrum has no END IONS")
-        if self._loose_peaks:
-            message = f"{self._file}: peaks outside BEGIN IONS and END IONS are not read: {self._loose_peaks}"
+        if self._stray_peaks:
+            message = f"{self._file}: peaks outside BEGIN IONS and END IONS are not read: {self._stray_peaks}"
             warnings.warn(message, InputWarning, stacklevel=2)
 
     def _begin(self) -> None:
@@ -111,7 +111,7 @@ class _Parser:
             record.fragmentation = parse_fragmentation(value)
 
     def _set_precursor(self, value: str) -> None:
-        """m/z, intensity, charge. As in Mascot, a charge here overrides the CHARGE line."""
+        """PEPMASS holds m/z, intensity and charge. As in Mascot, its charge overrides the CHARGE line."""
         first, _, others = value.partition(";")
         self._charges_are_paired = bool(others)  # PEPMASS=a ; b goes with CHARGE=x ; y
         words = first.strip().split(maxsplit=2)

@@ -1,4 +1,4 @@
-"""The MS2 format: an S line starts a spectrum, Z lines give its charges, I lines the rest."""
+"""Reads the MS2 format: an S line starts a spectrum, Z lines give its charges, I lines the rest."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -24,10 +24,10 @@ _ROUNDING_DA = 0.002
 
 
 def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return parse_lines(whole_lines(chunks, file), _Parser(), file)
+    return parse_lines(whole_lines(chunks, file), _Ms2Parser(), file)
 
 
-class _Parser:
+class _Ms2Parser:
     def __init__(self) -> None:
         self._record: Record | None = None
         self._peaks = PeakRuns()
@@ -58,7 +58,7 @@ class _Parser:
         if self._record is None:
             return None
         if len(self._record.charges) == 1:
-            self._record.precursor_mz = _better_mz(self._record, self._z_line_mass)
+            self._record.precursor_mz = _corrected_mz(self._record, self._z_line_mass)
         return self._peaks.move_to(self._record)
 
     def _add_charge(self, words: list[str], line: str) -> None:
@@ -84,7 +84,7 @@ def _start(words: list[str], line: str) -> Record:
     return Record(f"scan={words[0].lstrip('0') or 0}", parse_number(words[2], "the precursor's m/z"))
 
 
-def _better_mz(record: Record, z_line_mass: str) -> float:
+def _corrected_mz(record: Record, z_line_mass: str) -> float:
     """Tools that find the monoisotopic peak write it to the Z line, and leave the isolation target on S.
 
     A difference that is rounding, or a whole number of protons, is only another way to write the S line.

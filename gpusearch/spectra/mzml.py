@@ -1,4 +1,4 @@
-"""mzML 1.0 and 1.1. Terms are known by their accession, so no vocabulary is loaded."""
+"""Reads mzML 1.0 and 1.1. Terms are recognised by their accession, so no vocabulary is loaded."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ from gpusearch.spectra.record import NO_PEAKS, Malformed, Record, parse_charges,
 from gpusearch.spectra.xml_stream import Element, closed_elements, discard, split_tag
 from gpusearch.textio import excerpt
 
-Terms = dict[str, Mapping[str, str]]  # accession: the attributes of its cvParam
+Terms = dict[str, Mapping[str, str]]  # maps an accession to the attributes of its cvParam
 
 _MS_LEVEL, _MS1_SPECTRUM, _MSN_SPECTRUM = "MS:1000511", "MS:1000579", "MS:1000580"
 _CENTROID, _PROFILE, _NEGATIVE, _START_TIME = "MS:1000127", "MS:1000128", "MS:1000129", "MS:1000016"
@@ -36,7 +36,7 @@ def read_mzml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
             groups[element.get("id")] = {term.get("accession"): dict(term.attrib) for term in element}
         elif name == "spectrum":
             try:
-                record = _Spectrum(element, namespace, groups).record()
+                record = _SpectrumElement(element, namespace, groups).record()
             except Malformed as error:
                 raise InputError(f"{file}: spectrum {excerpt(element.get('id'), 80)}: {error}") from None
             if record:
@@ -44,13 +44,15 @@ def read_mzml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
         discard(element)
 
 
-class _Spectrum:
+class _SpectrumElement:
+    """A <spectrum> element, with the parameter groups that it may refer to."""
+
     def __init__(self, element: Element, namespace: str, groups: dict[str, Terms]) -> None:
         self._element, self._namespace, self._groups = element, namespace, groups
         self._term_tags = (namespace + "cvParam", namespace + "referenceableParamGroupRef")
 
     def record(self) -> Record | None:
-        """None unless it is an MS2 spectrum."""
+        """Return the spectrum, or None if its MS level is not 2."""
         terms = self._terms(self._element.iterchildren(*self._term_tags))
         precursor = self._first(self._element, "precursor")
         if _MS_LEVEL in terms:

@@ -1,4 +1,4 @@
-"""mzXML 2 and 3."""
+"""Reads mzXML 2 and 3."""
 
 import math
 import re
@@ -77,7 +77,7 @@ def _decode(peaks: Element) -> Array:
 
 
 def _seconds(duration: str) -> float:
-    """From an XML duration, such as PT1M3.5S."""
+    """Convert an XML duration, such as PT1M3.5S, to seconds."""
     match = _DURATION.fullmatch(duration.strip())
     if not match:
         return parse_number(duration, "the retention time")

@@ -1,4 +1,4 @@
-"""The three MS-Numpress codings (Teleman et al., 2014)."""
+"""Decodes the three MS-Numpress codings (Teleman et al., 2014)."""
 
 import math
 import struct
@@ -11,7 +11,7 @@ from gpusearch.spectra.record import Malformed
 
 
 def linear(data: bytes) -> Array:
-    """A scale, two scaled values, then each value's distance from the line through the two before it."""
+    """Decode linear prediction: a scale, two scaled values, then each value's second difference."""
     scale = _scale(data)
     first = as_numbers(data[8:16], "<u4").astype(np.int64)
     if len(first) < 2:
@@ -22,12 +22,12 @@ def linear(data: bytes) -> Array:
 
 
 def pic(data: bytes) -> Array:
-    """Whole numbers."""
+    """Decode positive integer compression, which rounds each value to a whole number."""
     return _integers(data).astype(np.float64)
 
 
 def slof(data: bytes) -> Array:
-    """A scale, then log(value + 1), scaled to 16 bits."""
+    """Decode short logged floats: a scale, then each log(value + 1), scaled to 16 bits."""
     scale = _scale(data)
     with np.errstate(over="ignore"):
         return np.exp(as_numbers(data[8:], "<u2") / scale) - 1
@@ -54,9 +54,10 @@ def _integers(data: bytes) -> Array:
 
 @jit
 def _unpack(halves: Array, values: Array) -> int:
-    """A head h, then the half bytes of a 32-bit number from the lowest, without its leading ones.
+    """Unpack 32-bit integers from half bytes, and return their count, or -1 if the data is cut off.
 
-    Those left out are h zeros if h <= 8, else h - 8 times 0xF. Returns the count, or -1 if cut off.
+    Each is a header h and then its half bytes, lowest first. The leading half bytes are not stored: they
+    are h zeros if h <= 8, and otherwise h - 8 times 0xF.
     """
     at = count = 0
     while at < len(halves):

@@ -19,7 +19,7 @@ _EXACT = 1 << 53
 
 
 class LineParser(Protocol):
-    """A format's grammar. It sees the peak lines only as arrays."""
+    """The parser of one text format. It gets peak lines as arrays, and all other lines as text."""
 
     def text(self, line: str) -> Record | None: ...
     def peaks(self, mz: Array, intensity: Array) -> None: ...
@@ -41,7 +41,7 @@ class PeakRuns:
         check_peak_count(self._count)
 
     def add_one(self, mz: float, intensity: float) -> None:
-        """For a line that the compiled loop leaves: a sign, very many digits, nan, no intensity."""
+        """Add a peak that `_scan_lines` left as text: one with a sign, many digits, nan or no intensity."""
         self._single_peaks.append((mz, intensity))
         self._count += 1
         check_peak_count(self._count)
@@ -166,7 +166,7 @@ def _scan_lines(text: Array, mz: Array, intensity: Array, sections: Array) -> in
 
 @jit
 def _divide_exactly(digits: int, power: int) -> float:
-    """digits / 10 ** power, rounded once, for more digits than a float64 holds; -1 if it is in doubt.
+    """Return digits / 10 ** power, rounded once, for more digits than a float64 holds, or -1 if unsure.
 
     The remainder of the first guess is small, so arithmetic that wraps at 64 bits gives it exactly.
     """

@@ -1,4 +1,4 @@
-"""Peaks as read made fit to search: usable, sorted, and centroided."""
+"""Cleans the peaks of a file: drops the unusable ones, sorts them, and centroids profile spectra."""
 
 import math
 
@@ -11,7 +11,7 @@ CENTROIDED, PROFILE, UNSTATED = 0, 1, 2
 
 _MAX_MZ = limits.MAX_PRECURSOR_MASS_DA
 _MAX_INTENSITY = 1e30  # sums of these still fit a float32
-_MAX_STEP_MZ = 0.26  # between the points of a profile; an ion trap's fastest scans come near
+_MAX_STEP_MZ = 0.26  # the widest spacing of profile points; an ion trap's fastest scans come near it
 _MAX_STEP_RATIO = 1.8  # a step this much longer than both of its neighbours skips points
 _FINE_STEP_MZ = 0.012  # closer than the isotopes of any charge up to 80
 _MIN_PROFILE_POINTS = 60
@@ -22,9 +22,13 @@ _MAX_VALLEY_POINTS = 12
 def tidy_peaks(
     mz: Array, intensity: Array, offsets: Array, modes: Array, centroid: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Returns m/z, intensity, offsets and which spectra are left as profiles. Overwrites the peaks."""
+    """Return the cleaned m/z, intensities and offsets, and a mask of the spectra that are still profiles.
+
+    `modes` holds what the file says of each spectrum: CENTROIDED, PROFILE or UNSTATED. The arrays `mz` and
+    `intensity` are overwritten.
+    """
     counts = np.zeros((len(modes), 4), np.int64)
-    _survey(mz, intensity, offsets, counts)
+    _count_steps(mz, intensity, offsets, counts)
     descents, zeros, even_steps, fine_steps = counts.T
     for spectrum in np.flatnonzero(descents):
         peaks = slice(offsets[spectrum], offsets[spectrum + 1])
@@ -43,9 +47,10 @@ def tidy_peaks(
 
 
 def _are_profiles(modes: Array, points: Array, zeros: Array, even_steps: Array, fine_steps: Array) -> Array:
-    """The points of a profile lie close and evenly.
+    """Tell profile spectra by their close and evenly spaced points.
 
-    So do the centroided isotopes of a protein's fragments, but less finely, and with no zeros between.
+    The centroided isotopes of a protein's fragments are evenly spaced too, but they lie further apart and
+    have no zeros between them.
     """
     can_tell = points >= _MIN_PROFILE_POINTS
     looks_profile = can_tell & (np.where(zeros > 0.05 * points, even_steps, fine_steps) > 0.5 * points)
@@ -54,8 +59,12 @@ def _are_profiles(modes: Array, points: Array, zeros: Array, even_steps: Array, 
 
 
 @jit
-def _survey(mz: Array, intensity: Array, offsets: Array, counts: Array) -> None:
-    """Zero the unusable peaks. Count each spectrum's descents, zeros, even steps and fine even steps."""
+def _count_steps(mz: Array, intensity: Array, offsets: Array, counts: Array) -> None:
+    """Set the intensity of unusable peaks to zero, and fill `counts` with four numbers for each spectrum.
+
+    They count the steps down in m/z, the zero intensities, the steps about as long as the one before, and
+    those among the last that are shorter than _FINE_STEP_MZ.
+    """
     for spectrum in range(len(counts)):
         previous = step = 0.0
         descents = zeros = even_steps = fine_steps = 0
@@ -79,8 +88,8 @@ def _survey(mz: Array, intensity: Array, offsets: Array, counts: Array) -> None:
 
 
 @jit
-def _is_ripple(mz: Array, height: Array, point: int, longest_step: float) -> bool:
-    """Whether a higher point is reached before the signal falls into a valley. Ties go to the left."""
+def _is_shoulder(mz: Array, height: Array, point: int, longest_step: float) -> bool:
+    """Return whether the signal rises above this maximum before a valley. Of equal maxima, the left wins."""
     for direction in (-1, 1):
         at = point + direction
         while 0 <= at < len(mz) and abs(at - point) <= _MAX_VALLEY_POINTS:
@@ -96,8 +105,8 @@ def _is_ripple(mz: Array, height: Array, point: int, longest_step: float) -> boo
 def _centroid(out_mz: Array, out_height: Array, mz: Array, height: Array) -> None:
     """Leave one point for each peak, and zero the others.
 
-    Its m/z is the top of the Gaussian through it and its neighbours, or their weighted mean where it
-    has only one. Its intensity is its height.
+    A centroid's m/z is the apex of the Gaussian through the maximum and its two neighbours, or the weighted
+    mean of the two points where it has one neighbour. Its intensity is the height of the maximum.
     """
     count = len(mz)
     for point in range(count):
@@ -108,7 +117,7 @@ def _centroid(out_mz: Array, out_height: Array, mz: Array, height: Array) -> Non
         longest = min(_MAX_STEP_MZ, _MAX_STEP_RATIO * min(left_step, right_step))
         left = float(height[point - 1]) if left_step <= longest else 0.0
         right = float(height[point + 1]) if right_step <= longest else 0.0
-        if top <= left or top < right or _is_ripple(mz, height, point, longest):
+        if top <= left or top < right or _is_shoulder(mz, height, point, longest):
             continue
         out_height[point] = top
         if left > 0 and right > 0 and left_step > 0:

@@ -1,4 +1,4 @@
-"""From peaks as read to peaks as scored: the strongest ones, deisotoped and reduced to charge 1."""
+"""Prepares peaks for scoring: keeps the most intense ones, deisotopes them and reduces them to charge 1."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _HIGHEST_FRAGMENT_CHARGE = 4
 
 @stored_as("StoredPeaks")
 class StoredPeaks(NamedTuple):
-    """What stays in memory of each spectrum: its strongest peaks, by m/z."""
+    """The STORED_PEAKS most intense peaks of each spectrum, sorted by m/z, which a job keeps of it."""
 
     mz: Array  # int32 mass units
     height: Array  # int16: log of the intensity over the base peak's, in points
@@ -49,17 +49,17 @@ class StoredPeaks(NamedTuple):
         return cls(mz, height, np.cumsum(counts, dtype=np.int64))
 
     def spectrum(self, row: int) -> tuple[Array, Array]:
-        """m/z, and intensity as a share of the base peak's."""
+        """Return one spectrum's m/z values, and its intensities relative to the base peak."""
         span = slice(self.offsets[row], self.offsets[row + 1])
         return self.mz[span] / UNITS_PER_DA, np.exp(self.height[span] / POINTS_PER_NAT)
 
 
 class Peaks(NamedTuple):
-    """One row a spectrum, by m/z; the first `count` columns are filled."""
+    """The peaks that are scored. A spectrum is a row, whose first `count` columns are sorted by m/z."""
 
     count: Array  # type: ignore[assignment]  # int32
     mz: Array  # int32 mass units, of the singly charged ion where isotopes gave the charge
-    height: Array  # int16
+    height: Array  # int16: as in StoredPeaks
     rank: Array  # uint8: 0 for the strongest
     charge: Array  # uint8: 0 where no isotope gave it
     isotope: Array  # int16: log of the first isotope peak over this one, or NO_PEAK
@@ -68,9 +68,10 @@ class Peaks(NamedTuple):
 def prepare_peaks(
     stored: StoredPeaks, rows: Array, isotope_tolerance_da: float, shift: Array | None = None
 ) -> Peaks:
-    """Ready the given spectra for scoring. A tolerance of 0 turns deisotoping off.
+    """Recalibrate and deisotope the spectra at `rows`. A tolerance of 0 turns deisotoping off.
 
-    `shift` has each spectrum's systematic error, as Da and ppm, to be taken off its m/z values.
+    `shift` holds each spectrum's systematic mass error, as a constant in Da and a part in ppm, which are
+    subtracted from its m/z values.
     """
     shape = (len(rows), SCORED_PEAKS)
     peaks = Peaks(
@@ -85,7 +86,7 @@ def prepare_peaks(
 
 @inline
 def _rank_by_height(height: Array, count: int, places: Array, rank: Array) -> None:
-    """A counting sort; of equal peaks the heavier ranks first, as noise thins out with m/z."""
+    """Rank peaks by a counting sort. In a tie the higher m/z ranks first, as noise is rarer there."""
     places[:] = 0
     for peak in range(count):
         places[1 - height[peak]] += 1
@@ -131,22 +132,23 @@ def _store(
 
 @inline
 def _next_isotope(mz: Array, height: Array, count: int, peak: int, charge: int, tolerance: int) -> int:
-    """The peak one isotope above, if it is no taller than a peptide of this mass allows; else -1."""
+    """Return the next isotope peak, or -1 if there is none as weak as a peptide of this mass requires."""
     wanted = mz[peak] + _ISOTOPE_UNITS // charge
-    reach = tolerance + mz[peak] // 200_000
-    # The first isotope matches the monoisotopic peak near 1,800 Da, and sooner if the precursor was one.
+    max_error = tolerance + mz[peak] // 200_000
+    # The +1 isotope is as intense as the monoisotopic peak near 1,800 Da, and at a lower mass where the
+    # isolated precursor was itself a heavier isotope.
     tallest = height[peak] + min(mz[peak] * charge // (70 * UNITS_PER_DA) - 6, 24)
     for other in range(peak + 1, count):
-        if mz[other] > wanted + reach:
+        if mz[other] > wanted + max_error:
             break
-        if mz[other] >= wanted - reach and height[other] <= tallest:
+        if mz[other] >= wanted - max_error and height[other] <= tallest:
             return other
     return -1
 
 
 @inline
 def _deisotope(mz: Array, height: Array, count: int, tolerance: int, charge: Array, isotope: Array) -> int:
-    """Fold each envelope into its first peak, at charge 1, and keep the order by m/z. Returns the count."""
+    """Replace each isotope envelope by its first peak at charge 1, in order of m/z. Return the count."""
     absorbed = -1
     for peak in range(count):
         if charge[peak] == absorbed:
@@ -157,9 +159,9 @@ def _deisotope(mz: Array, height: Array, count: int, tolerance: int, charge: Arr
                 charge[peak], isotope[peak] = z, height[other] - height[peak]
                 while other >= 0:
                     charge[other] = absorbed
-                    taller = height[other]
+                    previous_height = height[other]
                     other = _next_isotope(mz, height, count, other, z, tolerance)
-                    if other >= 0 and height[other] > taller + 4:
+                    if other >= 0 and height[other] > previous_height + 4:
                         break
                 break
     kept = 0

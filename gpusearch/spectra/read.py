@@ -40,17 +40,26 @@ _NOT_SPECTRA = {
 
 
 def read_spectra(sources: Any, *, centroid: bool = True) -> SpectrumBatch:
-    """Every MS2 spectrum of the sources, in their order.
+    """Read every MS2 spectrum of the sources into memory.
 
-    A source is a file (mzML, mzXML, MGF, MS2, DTA or PKL, gzipped or not), a folder of those, a
-    SpectrumBatch, or a dictionary from one of pyteomics' readers. Give one, or a list.
-    With `centroid=False`, profile spectra keep their points, and are marked in `is_profile`.
+    Args:
+        sources: One source or a list of them. A source is a file (mzML, mzXML, MGF, MS2, DTA or PKL,
+            gzipped or not), a folder of such files, a SpectrumBatch, or a dictionary from one of
+            pyteomics' readers.
+        centroid: Whether to centroid profile spectra. With False, they keep their points and are
+            marked in `is_profile`.
+
+    Returns:
+        The spectra, in the order of the sources.
+
+    Raises:
+        InputError: A source is missing, damaged or not spectra.
     """
     return SpectrumBatch.concatenate(stream_spectra(sources, centroid=centroid))
 
 
 def stream_spectra(sources: Any, batch_size: int = 4096, *, centroid: bool = True) -> Iterator[SpectrumBatch]:
-    """As `read_spectra`, in batches of at most `batch_size` spectra, each from one source."""
+    """Yield what `read_spectra` returns, in batches of at most `batch_size` spectra from one source."""
     if batch_size < 1:
         raise InputError(f"batch_size must be at least 1, not {batch_size}")
     for source in expand_sources(sources):

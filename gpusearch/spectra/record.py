@@ -30,11 +30,13 @@ _FRAGMENTATIONS = {name: name for name in ("hcd", "cid", "etd", "ecd", "ethcd")}
 
 
 class Malformed(ValueError):
-    """A cause without a place. The reader that catches it adds the file and the place."""
+    """Says what is wrong with the input. The reader that catches it adds the file and the place."""
 
 
 @dataclass(slots=True)
 class Record:
+    """One spectrum as read. SpectrumBatch describes the fields."""
+
     spectrum_id: str = ""
     precursor_mz: float = math.nan
     charges: tuple[int, ...] = ()
@@ -66,7 +68,7 @@ def record_of_values(
     label: Any = None,
     is_profile: Any = None,
 ) -> Record:
-    """A record from a caller's own values, of which any but the peaks may be None."""
+    """Build a record from a caller's own values, of which any but the peaks may be None."""
     record = Record(
         "" if spectrum_id is None else str(spectrum_id),
         _float(precursor_mz),
@@ -92,7 +94,7 @@ def check_peak_count(count: int) -> None:
 
 
 def parse_number(text: str | None, what: str) -> float:
-    """NaN where there is no value."""
+    """Return the number, or NaN if the text gives no value. An error calls the field `what`."""
     try:
         return float(text or "nan")
     except ValueError:
@@ -116,7 +118,7 @@ def parse_peak(line: str, expected: str, default_intensity: float | None = None)
 
 @lru_cache(maxsize=256)
 def parse_charges(text: str) -> tuple[int, ...]:
-    """`2`, `+2`, `2.0`, `2-`, `2+ and 3+`. Charge 0 means that none is known."""
+    """Parse charges such as `2`, `+2`, `2.0`, `2-` or `2+ and 3+`. Charge 0 means that none is known."""
     text = text.strip().lower()
     if text in _NO_VALUE:
         return ()
@@ -130,7 +132,7 @@ def parse_charges(text: str) -> tuple[int, ...]:
 
 
 def parse_time(text: str) -> float:
-    """A time, the middle of a range, or the first of a list."""
+    """Parse a retention time. A range gives its middle, and a list its first value."""
     try:
         return float(text)
     except ValueError:
@@ -145,7 +147,7 @@ def parse_fragmentation(text: str) -> str:
 
 
 def mz_of_protonated(mass_da: float, charge: int) -> float:
-    """The m/z at this charge of an MH+ mass."""
+    """Convert an MH+ mass to the m/z at this charge."""
     return (mass_da - PROTON) / abs(charge) + PROTON
 
 

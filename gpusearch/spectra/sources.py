@@ -1,4 +1,4 @@
-"""From what a user names as spectra to a list of files, checked before any is read."""
+"""Turns the spectra that a user names into a list of sources, and checks them all before any is read."""
 
 import os
 import warnings
@@ -23,7 +23,7 @@ _THERMO_MARK = b"\x01\xa1F\0i\0n\0n\0"
 
 
 def expand_sources(sources: Any) -> list[Source]:
-    """Paths as given, with folders replaced by their files; batches; and lists of dictionaries."""
+    """Return the sources as paths, batches and lists of dictionaries. A folder becomes its files."""
     expanded: list[Source] = []
     for is_dict, group in groupby(_flatten(sources), lambda source: isinstance(source, Mapping)):
         if is_dict:
@@ -95,13 +95,13 @@ def _suffix(path: str) -> str:
 
 
 def _each_file_once(sources: list[Source]) -> list[Source]:
-    seen: set[str] = set()
+    real_paths: set[str] = set()
     kept = []
     for source in sources:
         if isinstance(source, str):
-            if (real_path := os.path.realpath(source)) in seen:
+            if (real_path := os.path.realpath(source)) in real_paths:
                 warnings.warn(f"{source}: is given twice, and is read once", InputWarning, stacklevel=2)
                 continue
-            seen.add(real_path)
+            real_paths.add(real_path)
         kept.append(source)
     return kept

@@ -12,7 +12,7 @@ Element = Any
 
 
 def closed_elements(chunks: Iterable[bytes], file: str, names: Iterable[str]) -> Iterator[Element]:
-    """The elements of these names, in any namespace, as each one ends. The caller discards them."""
+    """Yield each element with one of these names, in any namespace, as it ends. The caller discards it."""
     parser = etree.XMLPullParser(
         events=("end",),
         tag=[f"{{*}}{name}" for name in names],
@@ -56,7 +56,7 @@ def discard(element: Element) -> None:
 
 
 def split_tag(element: Element) -> tuple[str, str]:
-    """The namespace with its braces, and the name."""
+    """Return the namespace, with its braces, and the name of the element's tag."""
     namespace, brace, name = element.tag.rpartition("}")
     return namespace + brace, name
 
@@ -68,12 +68,12 @@ def _check_size(byte_count: int, tag_count: int, file: str) -> None:
 
 
 def _without_doctype(chunks: Iterable[bytes], file: str) -> Iterator[bytes]:
-    """Entities need a DOCTYPE, and no format of spectra has one."""
+    """Refuse a DOCTYPE: XML entities need one, and no format of spectra does."""
     tail = None
     for chunk in chunks:
         if tail is None:
             chunk, tail = chunk.lstrip(), b""
-        if (b"!" in tail or b"!" in chunk) and b"<!DOCTYPE" in tail + chunk:  # one byte is found fastest
+        if (b"!" in tail or b"!" in chunk) and b"<!DOCTYPE" in tail + chunk:  # "!" is quicker to find
             raise InputError(f"{file}: has a DOCTYPE, which is refused: XML entities are never resolved")
         tail = (tail + chunk[-8:])[-8:]
         yield chunk

@@ -58,6 +58,8 @@ def test_selection(batch, which):
     part = batch[which]
     assert part.spectrum_index.tolist() == rows
     assert [part.peaks(i)[0].tolist() for i in range(len(part))] == [MZ[row] for row in rows]
+    assert [part.peaks(i)[1].tolist() for i in range(len(part))] == [INTENSITY[row] for row in rows]
+    assert part.precursor_mz.tolist() == [PRECURSOR_MZ[row] for row in rows]
     assert part.offsets[0] == 0 and part.offsets[-1] == len(part.intensity)
 
 

@@ -56,7 +56,7 @@ def test_no_cut_passes_for_a_whole_file(tmp_path, name):
     text = TEXTS[name].rstrip()
     for length in range(len(text) - 1, 0, -1 if name == "mgf" else -13):
         if not text[:length].rstrip().endswith("END IONS"):
-            with pytest.raises(InputError):
+            with pytest.raises(InputError, match="input: "):
                 read_spectra(saved(tmp_path, text[:length]))
 
 

@@ -26,7 +26,7 @@ def test_compiled_numbers_equal_float():
     mz, intensity, sections, _ = _scan("".join(f"{word} {word}\n" for word in words).encode())
     assert len(sections) == 1 and sections[0][-1] == len(words)
     assert mz.tolist() == [float(word) for word in words]
-    assert np.allclose(intensity, mz, rtol=1e-15)
+    assert np.allclose(intensity, mz, rtol=1e-15, atol=0)
 
 
 def test_numbers_that_the_compiled_loop_leaves(mgf):

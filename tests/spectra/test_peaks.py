@@ -22,7 +22,8 @@ def one(mz, intensity, **options):
 def test_centroids_lie_at_the_centres(is_profile):
     batch = one(*profile(), is_profile=is_profile)
     assert np.allclose(batch.mz, CENTRES, rtol=0, atol=1e-6)
-    assert np.allclose(batch.intensity, HEIGHTS, rtol=0.05)
+    mz, intensity = profile()
+    assert batch.intensity == pytest.approx(intensity[np.abs(mz - CENTRES[:, None]).argmin(axis=1)])
     assert batch.peak_count[0] == len(profile()[0]) and not batch.is_profile[0]
 
 
@@ -53,7 +54,7 @@ def test_centroids_that_are_marked_as_profile():
 
 def test_real_profile_gives_the_immonium_and_y1_ions(shared):
     batch = read_spectra(shared / "data/formats/profile_zlib.mzML.gz")
-    assert len(batch.mz) < batch.peak_count.sum() / 10
+    assert batch.peak_count.sum() / 100 < len(batch.mz) < batch.peak_count.sum() / 10
     known = np.array([110.0713, 120.0808, 129.1022, 136.0757, 147.1128, 175.1190])
     errors_ppm = np.abs(batch.mz[:, None] / known - 1).min(axis=0) * 1e6
     assert (errors_ppm < 10).sum() >= 4

@@ -27,6 +27,7 @@ def test_envelopes_fold_into_their_first_peak_at_charge_one():
 
 def test_a_peak_too_tall_for_an_isotope_stays():
     assert prepared({300.1: 10, 300.1 + ISOTOPE_STEP: 100}, 0.007)[1] == [0, 0]
+    assert prepared({300.1: 100, 300.1 + ISOTOPE_STEP: 10}, 0.007)[1] == [1]
 
 
 def test_systematic_error_is_taken_off():
@@ -38,5 +39,6 @@ def test_the_strongest_peaks_are_kept():
     intensity = np.exp(np.random.default_rng(0).permutation(500) / 32)
     stored = StoredPeaks.of(SpectrumBatch.from_arrays([mz], [intensity], [900.0]))
     assert len(stored.mz) == STORED_PEAKS
+    assert set(mz[np.argsort(-intensity)[: STORED_PEAKS - 2]]) < set(stored.spectrum(0)[0])
     kept = prepared(dict(zip(mz, intensity, strict=True)), 0.0)[0]
     assert set(mz[np.argsort(-intensity)[: SCORED_PEAKS - 2]]) < set(kept) and len(kept) == SCORED_PEAKS

@@ -99,7 +99,7 @@ def test_mzml_dictionaries():
     batch = read_spectra([{"ms level": 1}, *(mzml_dict(*spectrum) for spectrum in SPECTRA)])
     assert_is_sample(batch)
     assert (batch.retention_time.tolist(), batch.fragmentation[0]) == ([3600, 60], "etd")
-    assert len(read_spectra([mzml_dict(*SPECTRA[0]), batch])) == 3
+    assert read_spectra([mzml_dict(*SPECTRA[1]), batch]).precursor_mz.tolist() == [612.5, 445.25, 612.5]
 
 
 def test_other_objects():
