@@ -12,7 +12,7 @@ import gpusearch as gs
 from bench.denovo_models import ION_TRAP_TESTS, held_out
 from bench.models import labelled_path, peptides_of
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.sequencing.accuracy import mass_rows, right_residues
+from gpusearch.sequencing.accuracy import correct_residues, mass_rows
 from gpusearch.sequencing.networks import peptide_keys
 
 HUMAN = ("human_qeplus_hcd", "human_pepnet_hcd")
@@ -36,7 +36,7 @@ def judged(batch: gs.SpectrumBatch, **options: object) -> pd.DataFrame:
     label_of = dict(zip(batch.spectrum_index, batch.label, strict=True))
     labels = [Peptidoform.parse(label_of[index]).residue_masses for index in table["spectrum_index"]]
     masses = [Peptidoform.parse(text).residue_masses if text else [] for text in table["proforma"]]
-    verdicts = right_residues(mass_rows(masses), mass_rows(labels))
+    verdicts = correct_residues(mass_rows(masses), mass_rows(labels))
     residues = [[at for at, residue in enumerate(peptide) if residue != "X"] for peptide in table["peptide"]]
     shares = (np.array(text.split(";") if text else [], float) for text in table["residue_confidence"])
     table["verdicts"] = [row[places] for row, places in zip(verdicts, residues, strict=True)]

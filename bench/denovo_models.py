@@ -24,8 +24,8 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.model import Model
-from gpusearch.sequencing.labelled import Labelled
-from gpusearch.sequencing.learning import learn
+from gpusearch.sequencing.labelled import LabelledSpectra
+from gpusearch.sequencing.learning import train_networks
 from gpusearch.sequencing.networks import Networks, peptide_keys
 from gpusearch.spectra.stored import StoredSpectra
 
@@ -37,7 +37,7 @@ ION_TRAP_TESTS = ("bsa_nist_iontrap", "cofradic_iontrap")
 
 
 @cache
-def labelled_set(name: str, tolerance: str) -> Labelled:
+def labelled_set(name: str, tolerance: str) -> LabelledSpectra:
     batch = read_spectra(models.labelled_path(name))
     rows, counts = [], Counter()
     for row, (label, title) in enumerate(zip(batch.label, batch.spectrum_id, strict=True)):
@@ -49,11 +49,13 @@ def labelled_set(name: str, tolerance: str) -> Labelled:
         Tolerance.parse(PRECURSOR_TOL.get(name, "20ppm")), Tolerance.parse(tolerance)
     )
     peptides = [Peptidoform.parse(label) for label in batch.label[rows]]
-    return Labelled(StoredSpectra.of([batch]), np.array(rows), peptides, instrument, Enzyme.parse("trypsin"))
+    return LabelledSpectra(
+        StoredSpectra.of([batch]), np.array(rows), peptides, instrument, Enzyme.parse("trypsin")
+    )
 
 
 @cache
-def sparse_set(tolerance: str, count: int) -> Labelled:
+def sparse_set(tolerance: str, count: int) -> LabelledSpectra:
     """Simulated: little but b and y ions, as libraries hold them. Measured spectra never look like this."""
     random, sd_da = np.random.default_rng(0), Tolerance.parse(tolerance).da / 5
     residues, shares = zip(*RESIDUE_FREQUENCY.items(), strict=True)
@@ -75,10 +77,10 @@ def sparse_set(tolerance: str, count: int) -> Labelled:
     precursor_mz = np.array([peptide.mass_da for peptide in peptides]) / charge + PROTON
     spectra = StoredSpectra.of([SpectrumBatch.from_arrays(mz, intensity, precursor_mz, charge)])
     instrument = Instrument.assumed(Tolerance.parse("20ppm"), Tolerance.parse(tolerance))
-    return Labelled(spectra, np.arange(count), peptides, instrument, Enzyme.parse("trypsin"))
+    return LabelledSpectra(spectra, np.arange(count), peptides, instrument, Enzyme.parse("trypsin"))
 
 
-def training_sets(kind: str, without: Collection[str] = ()) -> list[Labelled]:
+def training_sets(kind: str, without: Collection[str] = ()) -> list[LabelledSpectra]:
     sets = [labelled_set(name, tolerance) for name, tolerance in models.RECIPES[kind][1].items()]
     sets.append(sparse_set("0.02Da" if kind == "high" else "0.5Da", sum(map(len, sets)) // 20))
     sets = [labelled.take(~np.isin(labelled.keys, peptide_keys(without))) for labelled in sets]
@@ -96,7 +98,7 @@ def build(kind: str, trees: Model, without: Collection[str] = ()) -> Networks:
     if kind == "low-hcd":
         without = {*without, *models.peptides_of(*ION_TRAP_TESTS)}
     with threadpool_limits(1):
-        return learn(open_backend("cpu", 1), training_sets(kind, without), trees, start)
+        return train_networks(open_backend("cpu", 1), training_sets(kind, without), trees, start)
 
 
 def held_out(kind: str, peptides: Collection[str]) -> Path:

@@ -1,4 +1,4 @@
-"""`gpusearch train`."""
+"""The command `gpusearch train`."""
 
 from typing import Annotated
 
@@ -12,7 +12,8 @@ from gpusearch.results.folder import check_output
 
 def train(
     labelled: Annotated[
-        list[str], Argument(help="MGF files with SEQ= lines, or output folders of searches.")
+        list[str],
+        Argument(help="MGF files with a SEQ= line in each spectrum, or output folders of searches."),
     ],
     output: options.Output,
     precursor_tol: options.PrecursorTol = None,
@@ -24,7 +25,7 @@ def train(
     memory: options.Memory = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Fit a model for --model to spectra whose peptides are known."""
+    """Train a scoring model on spectra whose peptides are known, for use with --model."""
     given = options.given(**locals())
     del given["output"], given["overwrite"]
     check_output(output, overwrite)

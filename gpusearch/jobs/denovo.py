@@ -15,17 +15,17 @@ from gpusearch.compiled import thread_count
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.progress import stage
-from gpusearch.jobs.denovo_batches import Reader
+from gpusearch.jobs.denovo_batches import BatchRunner
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
 from gpusearch.results.denovo import DenovoResults
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.scoring.model import Model, model_path
-from gpusearch.sequencing.letters import Letters
+from gpusearch.sequencing.alphabet import DenovoAlphabet
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.peak_shapes import with_gaussian_sums
-from gpusearch.sequencing.setup import Setup
-from gpusearch.sequencing.two_way import Rules
+from gpusearch.sequencing.setup import SequencerFactory
+from gpusearch.sequencing.two_way import TwoWayRules
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.stored import StoredSpectra
@@ -77,10 +77,10 @@ def denovo(
         parse_modifications(variable_mods),
         Enzyme.parse(enzyme),
     )
-    letters, memory_bytes = Letters.of(fixed, variable, cutter), parse_memory(memory)
+    letters, memory_bytes = DenovoAlphabet.of(fixed, variable, cutter), parse_memory(memory)
     trees, networks = (None, None) if model is None else _load(model)
     device = open_backend(backend, threads, memory_bytes)
-    setup = Setup(device, fixed, variable, letters, max_isotope, trees, networks, refit)
+    setup = SequencerFactory(device, fixed, variable, letters, max_isotope, trees, networks, refit)
     reporters = reporter_set(fixed + variable)
     stored = StoredSpectra.of(
         _read(spectra, is_two_way, given), reporters.region if reporters else (0.0, 0.0)
@@ -90,7 +90,7 @@ def denovo(
             f"{spectra if isinstance(spectra, str | os.PathLike) else 'spectra'}: no MS2 spectra"
         )
 
-    reader = Reader(stored, top, min_confidence, Rules.with_gaps(max_gap) if is_two_way else None)
+    reader = BatchRunner(stored, top, min_confidence, TwoWayRules.with_gaps(max_gap) if is_two_way else None)
     at_once = max(memory_bytes // _BYTES_PER_SPECTRUM * 8 // (top + 8), 1)
     tables, notes, used = [], [], []
     with thread_count(device.threads), stage("sequencing", int(np.sum(stored.problem == ""))) as advance:

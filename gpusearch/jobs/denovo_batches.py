@@ -13,10 +13,10 @@ from gpusearch.backends import Backend, CpuBackend
 from gpusearch.chemistry.masses import UNITS_PER_DA, WATER
 from gpusearch.compiled import Array
 from gpusearch.results.denovo import ANSWER_COLUMNS
-from gpusearch.sequencing.answers import Answers, by_programme, by_two_way, spell
-from gpusearch.sequencing.letters import Letters
-from gpusearch.sequencing.setup import Chosen
-from gpusearch.sequencing.two_way import Rules
+from gpusearch.sequencing.alphabet import DenovoAlphabet
+from gpusearch.sequencing.psms import DenovoPsms, sequence_by_dp, sequence_two_way, to_peptidoforms
+from gpusearch.sequencing.setup import ChosenSequencer
+from gpusearch.sequencing.two_way import TwoWayRules
 from gpusearch.spectra.stored import StoredSpectra
 
 _LARGEST_BATCH = {"cpu": 128, "cuda": 4096}
@@ -24,11 +24,11 @@ _THOUSANDTHS = [f"{share / 1000:.3f}" for share in range(1001)]
 
 
 @dataclass(frozen=True, eq=False)
-class Reader:
+class BatchRunner:
     spectra: StoredSpectra
     top: int
     min_confidence: float
-    two_way: Rules | None
+    two_way: TwoWayRules | None
 
     @cached_property
     def status(self) -> Array:
@@ -36,7 +36,12 @@ class Reader:
         return np.where(self.spectra.problem != "", self.spectra.problem, "precursor mass out of range")
 
     def read(
-        self, backend: Backend, chosen: Chosen, rows: Array, at_once: int, advance: Callable[[int], None]
+        self,
+        backend: Backend,
+        chosen: ChosenSequencer,
+        rows: Array,
+        at_once: int,
+        advance: Callable[[int], None],
     ) -> list[pd.DataFrame]:
         """On the CPU each thread takes whole batches, so that one's Python runs beside another's kernels."""
         lanes = backend.threads if backend.name == "cpu" else 1
@@ -48,9 +53,9 @@ class Reader:
         def work(some: Array) -> list[pd.DataFrame]:
             batch, confidence = chosen.sequencer.open(own, self.spectra, some), chosen.networks.confidence
             if self.two_way:
-                answers = by_two_way(batch, confidence, self.top, self.two_way)
+                answers = sequence_two_way(batch, confidence, self.top, self.two_way)
             else:
-                answers = by_programme(batch, confidence, self.top)
+                answers = sequence_by_dp(batch, confidence, self.top)
             status[some[batch.seen.queries.spectrum]] = "no peptide fits"
             status[some[answers.candidates.spectrum]] = "no residue is sure enough"
             advance(len(some))
@@ -66,14 +71,18 @@ class Reader:
             pool.shutdown(cancel_futures=True)
 
 
-def _table(answers: Answers, rows: Array, letters: Letters, min_confidence: float) -> list[pd.DataFrame]:
+def _table(
+    answers: DenovoPsms, rows: Array, letters: DenovoAlphabet, min_confidence: float
+) -> list[pd.DataFrame]:
     """The batch's table, if it has any answer. Answers that differ only in doubtful ends become one."""
     found, records = answers.candidates, []
     mass_da = found.values(letters.mass).sum(axis=1) / UNITS_PER_DA + WATER
     columns = rows[found.spectrum], answers.charge, answers.score, mass_da
     listed: dict[int, set[str]] = {}
     for read, row, charge, score, mass in zip(
-        spell(answers, letters.each, min_confidence), *(column.tolist() for column in columns), strict=True
+        to_peptidoforms(answers, letters.each, min_confidence),
+        *(column.tolist() for column in columns),
+        strict=True,
     ):
         own = listed.setdefault(row, set())
         if read is None or (proforma := read.peptide.proforma) in own:

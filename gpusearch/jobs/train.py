@@ -1,4 +1,4 @@
-"""Trains a model on spectra whose peptides are known."""
+"""`train`: fit the intensity model and the de novo networks to spectra whose peptides are known."""
 
 import os
 import warnings
@@ -13,22 +13,23 @@ from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
-from gpusearch.jobs.train_labels import Labels
+from gpusearch.jobs.train_labels import LabelReader
 from gpusearch.results.training import TrainingResults
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS, model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.training import train_model
-from gpusearch.sequencing.labelled import Labelled, usual_modifications
-from gpusearch.sequencing.learning import accuracy, learn
+from gpusearch.sequencing.labelled import LabelledSpectra, usual_modifications
+from gpusearch.sequencing.learning import accuracy, train_networks
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.tree_rules import main_rules
 
-FEWEST_PEPTIDES = 50
-_BYTES_PER_SPECTRUM = 128 << 10  # its candidates' features, and what the trees learn from
-_FEWEST_NEW_PEPTIDES = 50
-_TESTED_SHARE, _MOST_TESTED = 5, 1000  # one peptide in five
+MIN_PEPTIDES = 50
+_BYTES_PER_SPECTRUM = 128 << 10  # for its candidates' features and the trees' training rows
+_MIN_NEW_PEPTIDES = 50
+_PEPTIDES_PER_HELD_OUT = 5  # one peptide in five is held out to measure accuracy
+_MAX_HELD_OUT_PEPTIDES = 1000
 
 
 def train(
@@ -42,10 +43,29 @@ def train(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> TrainingResults:
-    """Fit a model to MGF files whose spectra have SEQ lines, or to the output folders of searches.
+    """Fit a scoring model to spectra whose peptides are known, for use as `model` in other functions.
 
-    The modifications are those of the labels. What is left at None comes from a search's settings, or else
-    from the data. `memory` sets how many spectra are used: about 8,000 for each GB.
+    The modifications are taken from the labels. Accuracy is first measured by de novo sequencing of
+    held-out peptides; the returned model is then trained on all the spectra.
+
+    Args:
+        labelled: One or more MGF files with a SEQ line in each spectrum, output folders of searches, or
+            labelled spectra in any form that `read_spectra` takes. At least 50 different peptides are
+            needed.
+        fragment_tol: The fragment tolerance with its unit, such as "0.02Da". None takes it from the
+            search's settings, or else from the labels' mass errors.
+        precursor_tol: The precursor tolerance with its unit, such as "20ppm". None takes it from the
+            labels' mass errors.
+        fragmentation: "hcd", "cid", "etd", "ecd" or "ethcd". None takes it from the search's settings or
+            the files, and otherwise assumes HCD at high resolution and CID at low.
+        enzyme: An enzyme's name, a regular expression or "none". None takes the search's enzyme, or
+            trypsin.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget. It limits the training set to about 8,000 spectra for each GB.
+
+    Returns:
+        The model and its held-out accuracy. `write(folder)` saves it as model.npz.
     """
     check_number("threads", threads, 1, 4096)
     given = Acquisition(
@@ -59,51 +79,55 @@ def train(
         for one in (labelled if isinstance(labelled, list | tuple) else [labelled])
         if isinstance(one, str | os.PathLike)
     ]
-    labels = Labels()
-    examples, kind = _examples(
+    labels = LabelReader()
+    examples, fragmentation = _read_training_set(
         labels, labelled, ", ".join(sources) or "labelled", given, enzyme, parse_memory(memory)
     )
     fixed, variable = usual_modifications(examples.peptides)
-    shipped = model_for(kind, examples.instrument.fragment_tol.is_high_resolution, fixed + variable)
+    shipped = model_for(fragmentation, examples.instrument.fragment_tol.is_high_resolution, fixed + variable)
     start = Networks.shipped(shipped)
 
-    def fit(some: Labelled, start: Networks | None) -> tuple[Model, Networks]:
-        model = train_model([some.examples()], kind, shipped.ions, f"{len(some):,} spectra")
-        return model, learn(device, [some], model, start)
+    def fit(training_set: LabelledSpectra, start: Networks | None) -> tuple[Model, Networks]:
+        model = train_model(
+            [training_set.examples()], fragmentation, shipped.ions, f"{len(training_set):,} spectra"
+        )
+        return model, train_networks(device, [training_set], model, start)
 
     with thread_count(device.threads), stage("training", 2) as advance:
-        # The networks go on from the shipped ones, so only peptides new to those can test them.
+        # Training continues from the shipped networks, so only peptides new to them make a fair test.
         is_new = ~np.isin(examples.keys, start.known)
-        has_new = len(set(examples.keys[is_new])) >= _FEWEST_NEW_PEPTIDES
-        is_tested = _tested(examples.keys, examples.keys[is_new] if has_new else examples.keys)
-        tested = [examples.take(is_tested)]
-        model, networks = fit(examples.take(~is_tested), start if has_new else None)
-        held_out = accuracy(device, tested, model, networks.ranking)
-        rival = accuracy(device, tested, shipped, start.ranking) if has_new else None
+        has_enough_new = len(set(examples.keys[is_new])) >= _MIN_NEW_PEPTIDES
+        is_held_out = _held_out_mask(
+            examples.keys, examples.keys[is_new] if has_enough_new else examples.keys
+        )
+        test_sets = [examples.take(is_held_out)]
+        model, networks = fit(examples.take(~is_held_out), start if has_enough_new else None)
+        held_out = accuracy(device, test_sets, model, networks.ranking)
+        shipped_accuracy = accuracy(device, test_sets, shipped, start.ranking) if has_enough_new else None
         advance(1)
         model, networks = fit(examples, start)
         rules = main_rules(model, examples.examples())
 
     settings = {
         "labelled": sources,
-        "fragmentation": kind,
+        "fragmentation": fragmentation,
         "precursor_tol": examples.instrument.precursor_tol,
         "fragment_tol": examples.instrument.fragment_tol,
         "enzyme": examples.enzyme.name,
     }
     notes = [
-        f"{len(examples):,} spectra of {len(set(examples.keys)):,} peptides: fragmentation {kind}, "
+        f"{len(examples):,} spectra of {len(set(examples.keys)):,} peptides: fragmentation {fragmentation}, "
         f"precursor tolerance {settings['precursor_tol']}, fragment tolerance {settings['fragment_tol']}",
         *(f"Left out {count:,}: {reason}" for reason, count in labels.left_out.items() if count),
         f"Back end: {device.name} ({device.reason})",
     ]
-    return TrainingResults(model, networks, held_out, rival, rules, settings, notes)
+    return TrainingResults(model, networks, held_out, shipped_accuracy, rules, settings, notes)
 
 
-def _examples(
-    labels: Labels, sources: Any, name: str, given: Acquisition, enzyme: str | None, memory_bytes: int
-) -> tuple[Labelled, str]:
-    """The commonest kind of the usable spectra, and its fragmentation."""
+def _read_training_set(
+    labels: LabelReader, sources: Any, name: str, given: Acquisition, enzyme: str | None, memory_bytes: int
+) -> tuple[LabelledSpectra, str]:
+    """Return the usable spectra of the commonest fragmentation and resolution, and that fragmentation."""
     with stage("reading spectra"):
         spectra = labels.read(sources)
     if not len(spectra) and set(+labels.left_out) == {"no label"}:
@@ -111,11 +135,12 @@ def _examples(
             f"{name}: no spectrum is labelled; give MGF files with a SEQ= line in each spectrum, "
             "or the output folder of a search"
         )
-    searched = labels.searched_with
+    search_settings = labels.search_settings
     given = Acquisition(
-        given.fragmentation or check_choice("fragmentation", searched.get("fragmentation"), FRAGMENTATIONS),
+        given.fragmentation
+        or check_choice("fragmentation", search_settings.get("fragmentation"), FRAGMENTATIONS),
         given.precursor_tol,
-        given.fragment_tol or check_tolerance("fragment_tol", searched.get("fragment_tol"), 2.0),
+        given.fragment_tol or check_tolerance("fragment_tol", search_settings.get("fragment_tol"), 2.0),
     )
     nothing = given, True, np.zeros(0, np.int64)
     known, is_high, rows = max(
@@ -127,23 +152,23 @@ def _examples(
             f"{name}: a model is for one fragmentation and resolution; {others:,} other spectra are left out"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
-    kept = evenly(rows, max(memory_bytes // _BYTES_PER_SPECTRUM, 20 * FEWEST_PEPTIDES))
-    labels.left_out["beyond --memory"] = len(rows) - len(kept)
+    kept = evenly(rows, max(memory_bytes // _BYTES_PER_SPECTRUM, 20 * MIN_PEPTIDES))
+    labels.left_out["more spectra than --memory allows"] = len(rows) - len(kept)
     peptides = [labels.peptides[row] for row in kept]
-    if (count := len({peptide.sequence.replace("I", "L") for peptide in peptides})) < FEWEST_PEPTIDES:
+    if (count := len({peptide.sequence.replace("I", "L") for peptide in peptides})) < MIN_PEPTIDES:
         reasons = "".join(f"; {number:,} left out: {reason}" for reason, number in (+labels.left_out).items())
         raise InputError(
             f"{name}: too few labelled spectra: {len(kept)} of {count} different peptides, "
-            f"and training needs {FEWEST_PEPTIDES} peptides{reasons}"
+            f"and training needs {MIN_PEPTIDES} peptides{reasons}"
         )
     fragmentation = known.fragmentation or ("hcd" if is_high else "cid")
-    cutter = Enzyme.parse(enzyme or str(searched.get("enzyme", "trypsin")))
-    return Labelled.measured(
-        spectra, kept, peptides, known._replace(fragmentation=fragmentation), is_high, cutter
+    protease = Enzyme.parse(enzyme or str(search_settings.get("enzyme", "trypsin")))
+    return LabelledSpectra.measured(
+        spectra, kept, peptides, known._replace(fragmentation=fragmentation), is_high, protease
     ), fragmentation
 
 
-def _tested(keys: Array, eligible: Array) -> Array:
-    """Whether each spectrum's peptide is held out."""
+def _held_out_mask(keys: Array, eligible: Array) -> Array:
+    """Return whether each spectrum's peptide is held out. `eligible` has the keys that may be chosen."""
     distinct = np.unique(eligible)
-    return np.isin(keys, distinct[: min(len(distinct) // _TESTED_SHARE, _MOST_TESTED)])
+    return np.isin(keys, distinct[: min(len(distinct) // _PEPTIDES_PER_HELD_OUT, _MAX_HELD_OUT_PEPTIDES)])

@@ -12,13 +12,13 @@ from gpusearch.compiled import Array, hot
 RESIDUE_UNITS, PREFIX_UNITS = int(to_units(0.1)), int(to_units(0.5))
 
 
-class Accuracy(NamedTuple):
+class DenovoAccuracy(NamedTuple):
     spectra: int
     residue_recall: float  # over all labelled residues
     peptide_recall: float
 
     @classmethod
-    def of(cls, right: Array, label_lengths: Array) -> "Accuracy":
+    def of(cls, right: Array, label_lengths: Array) -> "DenovoAccuracy":
         """`right` counts the right residues of each labelled spectrum, and is 0 where there is no answer."""
         return cls(
             len(right), float(right.sum() / label_lengths.sum()), float(np.mean(right == label_lengths))
@@ -33,7 +33,7 @@ def mass_rows(peptides: Sequence[Sequence[float]]) -> Array:
     return rows
 
 
-def right_residues(masses: Array, labels: Array, within: int = RESIDUE_UNITS) -> Array:
+def correct_residues(masses: Array, labels: Array, within: int = RESIDUE_UNITS) -> Array:
     """Row by row, for residue masses in units, padded with 0."""
     right = np.zeros(masses.shape, np.bool_)
     _compare(np.ascontiguousarray(masses), np.ascontiguousarray(labels), within, right)

@@ -16,7 +16,7 @@ _WINDOW_NATS = 3.5  # a charge or isotope this far behind the likeliest is not s
 _MIXER = np.uint64(0x2545F4914F6CDD1D)
 
 
-class Candidates(NamedTuple):
+class DenovoCandidates(NamedTuple):
     """Peptides, by rising `spectrum`."""
 
     spectrum: Array  # int32, as in Queries
@@ -24,12 +24,12 @@ class Candidates(NamedTuple):
     length: Array  # int32
     letters: Array  # uint8 [candidate, LONGEST]
 
-    def take(self, which: Array) -> "Candidates":
-        return Candidates(*(column[which] for column in self))
+    def take(self, which: Array) -> "DenovoCandidates":
+        return DenovoCandidates(*(column[which] for column in self))
 
-    def joined(self, other: "Candidates") -> "Candidates":
+    def joined(self, other: "DenovoCandidates") -> "DenovoCandidates":
         """Both, one after the other, and so no longer by spectrum."""
-        return Candidates(*(np.concatenate(columns) for columns in zip(self, other, strict=True)))
+        return DenovoCandidates(*(np.concatenate(columns) for columns in zip(self, other, strict=True)))
 
     def values(self, table: Array) -> Array:
         """[candidate, residue]: the table's value for each letter, and 0 past the end."""
@@ -68,7 +68,7 @@ def targets_of(seen: ScoredSpectra, window: Array, steps: Steps) -> Targets:
     return Targets(query, mass, np.maximum(low, mass - reach), np.minimum(high, mass + reach))
 
 
-def gather(backend: Backend, seen: ScoredSpectra, steps: Steps, most: int) -> Candidates:
+def gather(backend: Backend, seen: ScoredSpectra, steps: Steps, most: int) -> DenovoCandidates:
     """The `most` best of each spectrum on its evidence table, over its likely charges and isotopes.
 
     Coarse fragments merge paths that a sharp precursor tells apart, and the one that fits it may be lost.
@@ -89,7 +89,7 @@ def gather(backend: Backend, seen: ScoredSpectra, steps: Steps, most: int) -> Ca
 
 def _best_paths(
     backend: Backend, seen: ScoredSpectra, steps: Steps, window: Array, targets: Targets, most: int
-) -> Candidates:
+) -> DenovoCandidates:
     paths = backend.run(dtseq, seen.ions, seen.shapes, targets, steps, BEAM, most)
     target, rank = np.nonzero(paths.length)
     score = paths.score[target, rank] + window_points(seen.windows, window, targets.mass)[target]
@@ -97,18 +97,20 @@ def _best_paths(
     kept = best_first(spectrum[target], score, most)
     target, rank = target[kept], rank[kept]
     length = paths.length[target, rank].astype(np.int32)
-    return Candidates(spectrum[target], window[target].astype(np.int32), length, paths.letters[target, rank])
+    return DenovoCandidates(
+        spectrum[target], window[target].astype(np.int32), length, paths.letters[target, rank]
+    )
 
 
-def grafts(ranked: Candidates, spectra: int, mass: Array, near: int, most: int) -> Candidates:
+def recombine(ranked: DenovoCandidates, spectra: int, mass: Array, near: int, most: int) -> DenovoCandidates:
     """New candidates: each spectrum's first, with one stretch in which another of them differs from it.
 
     The programme's departures differ from its best path in one place each; this brings good ones together.
     """
     size = spectra * most
-    new = Candidates._make([*np.zeros((3, size), np.int32), np.zeros((size, LONGEST), np.uint8)])
-    count = _grafts(ranked, ranked.offsets(spectra), mass, near, most, new)
-    return Candidates(*(column[:count] for column in new))
+    new = DenovoCandidates._make([*np.zeros((3, size), np.int32), np.zeros((size, LONGEST), np.uint8)])
+    count = _recombine(ranked, ranked.offsets(spectra), mass, near, most, new)
+    return DenovoCandidates(*(column[:count] for column in new))
 
 
 @inline
@@ -126,7 +128,9 @@ def _fingerprint(letters: Array, length: int) -> np.uint64:
 
 
 @jit
-def _grafts(old: Candidates, offsets: Array, mass: Array, near: int, most: int, new: Candidates) -> int:
+def _recombine(
+    old: DenovoCandidates, offsets: Array, mass: Array, near: int, most: int, new: DenovoCandidates
+) -> int:
     count, known = 0, np.empty(len(old.length) + most, np.uint64)
     for spectrum in range(len(offsets) - 1):
         host, others = offsets[spectrum], offsets[spectrum + 1] - offsets[spectrum]

@@ -15,7 +15,7 @@ from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
 from gpusearch.sequencing.features import main_ions
 from gpusearch.sequencing.isotopes import isotope_of, mean_isotope
 from gpusearch.sequencing.network import UNIT, Network
-from gpusearch.sequencing.ranking import Batch, Ranked
+from gpusearch.sequencing.ranking import RankedCandidates, SequencingBatch
 
 CONFIDENCE_FEATURES = 45
 
@@ -26,34 +26,36 @@ _SURE = 0.9
 _RIVAL_SHARE = 1 / 3  # of a break's votes, for the opposite order to be in doubt whatever the ions
 
 
-class Judged(NamedTuple):
+class ResidueConfidence(NamedTuple):
     """[candidate, residue]"""
 
     confidence: Array
     unordered: Array  # with the next residue
 
 
-class Testimony(NamedTuple):
+class ConfidenceFeatures(NamedTuple):
     rows: Array  # int8 [residue, CONFIDENCE_FEATURES], for the residues of all the shown candidates
     masses: Array  # this and the rest: [candidate, residue]
     is_seen: Array  # an ion shows the break after it
     is_rivalled: Array  # by candidates that swap it with the next
 
 
-def judge(testimony: Testimony, network: Network) -> Judged:
-    masses = testimony.masses
+def assign_confidence(features: ConfidenceFeatures, network: Network) -> ResidueConfidence:
+    masses = features.masses
     confidence = np.zeros(masses.shape)
-    confidence[masses > 0] = 1 / (1 + np.exp(-network.predict(testimony.rows).astype(np.float64)))
+    confidence[masses > 0] = 1 / (1 + np.exp(-network.predict(features.rows).astype(np.float64)))
     following = _shifted(masses, -1)
     is_unsure = np.minimum(confidence, _shifted(confidence, -1)) < _SURE
-    is_open = testimony.is_rivalled | (~testimony.is_seen & is_unsure)
-    return Judged(confidence, is_open & (following > 0) & (following != masses))
+    is_open = features.is_rivalled | (~features.is_seen & is_unsure)
+    return ResidueConfidence(confidence, is_open & (following > 0) & (following != masses))
 
 
-def testify(batch: Batch, ranked: Ranked, shown: Ranked) -> Testimony:
+def confidence_features(
+    batch: SequencingBatch, ranked: RankedCandidates, reported: RankedCandidates
+) -> ConfidenceFeatures:
     """What bears on the residues of the `shown` candidates; `ranked` are the voters."""
-    pairs, voters = batch.pairs(shown.candidates), ranked.candidates
-    spectrum, offsets = shown.candidates.spectrum, voters.offsets(len(batch))
+    pairs, voters = batch.pairs(reported.candidates), ranked.candidates
+    spectrum, offsets = reported.candidates.spectrum, voters.offsets(len(batch))
     behind = ranked.score - ranked.score[offsets[voters.spectrum]]
     beliefs = np.exp(behind[:, None] / _TEMPERATURES)
     for belief in beliefs.T:
@@ -62,11 +64,11 @@ def testify(batch: Batch, ranked: Ranked, shown: Ranked) -> Testimony:
     voter_masses = voters.values(batch.sequencer.letters.mass)
     in_threads(_vote, len(spectrum), pairs.masses, spectrum, voter_masses, offsets, beliefs, votes)
     (terms, support), leader = batch.terms(pairs), offsets[spectrum]
-    window, seen = shown.candidates.window, batch.seen
+    window, seen = reported.candidates.window, batch.seen
     whole = [
-        np.maximum(shown.score - ranked.score[leader], -12) / 4,
+        np.maximum(reported.score - ranked.score[leader], -12) / 4,
         _logit(beliefs[leader, 1]),
-        shown.calibrated / pairs.length - 2,
+        reported.calibrated / pairs.length - 2,
         seen.log_z[spectrum] / pairs.length / 2,
         batch.observed.scatter[spectrum] / 24 - 1,
         np.minimum(batch.seen.queries.charge[pairs.query], 4) - 2,
@@ -75,9 +77,9 @@ def testify(batch: Batch, ranked: Ranked, shown: Ranked) -> Testimony:
         mean_isotope(seen.mass[window], batch.sequencer.isotope_rate) * 2,
         terms[:, TERMS.index("strong_peaks")] / 70 - 1.5,
     ]
-    rows = _rows(pairs, votes, support, main_ions(batch.describe(shown.candidates, pairs)), whole)
+    rows = _rows(pairs, votes, support, main_ions(batch.residue_features(reported.candidates, pairs)), whole)
     is_rivalled = votes[..., _SWAPPED, 0] > _RIVAL_SHARE * votes[..., _BREAK, 0]
-    return Testimony(rows, pairs.masses, support >= _SEEN_POINTS, is_rivalled)
+    return ConfidenceFeatures(rows, pairs.masses, support >= _SEEN_POINTS, is_rivalled)
 
 
 def _rows(pairs: Pairs, votes: Array, support: Array, ions: Array, whole: list[Array]) -> Array:
@@ -140,11 +142,11 @@ def _vote(
     first: int, last: int, masses: Array, spectrum: Array, voters: Array, offsets: Array, beliefs: Array,
     votes: Array,
 ) -> None:  # fmt: skip
-    for shown in range(first, last):
-        for voter in range(offsets[spectrum[shown]], offsets[spectrum[shown] + 1]):
+    for reported in range(first, last):
+        for voter in range(offsets[spectrum[reported]], offsets[spectrum[reported] + 1]):
             gap = other = 0
             for residue in range(masses.shape[1]):
-                mass = masses[shown, residue]
+                mass = masses[reported, residue]
                 if not mass:
                     break
                 gap += mass
@@ -159,10 +161,10 @@ def _vote(
                     and residue > 0
                     and other > 1
                     and abs(mass - voters[voter, other - 2]) <= RESIDUE_UNITS
-                    and abs(masses[shown, residue - 1] - theirs) <= RESIDUE_UNITS
+                    and abs(masses[reported, residue - 1] - theirs) <= RESIDUE_UNITS
                 )
                 for heat in range(beliefs.shape[1]):
-                    votes[shown, residue, _BREAK, heat] += beliefs[voter, heat]
-                    votes[shown, residue, _RESIDUE, heat] += beliefs[voter, heat] * is_same
+                    votes[reported, residue, _BREAK, heat] += beliefs[voter, heat]
+                    votes[reported, residue, _RESIDUE, heat] += beliefs[voter, heat] * is_same
                     if is_swapped:
-                        votes[shown, residue - 1, _SWAPPED, heat] += beliefs[voter, heat]
+                        votes[reported, residue - 1, _SWAPPED, heat] += beliefs[voter, heat]

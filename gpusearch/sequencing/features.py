@@ -22,8 +22,8 @@ from gpusearch.sequencing.matching import (
     MAIN_KINDS,
     NOTHING,
     STRENGTH,
-    Matches,
-    Observed,
+    MatchedIons,
+    ObservedPeaks,
     closeness,
     index_peaks,
     match,
@@ -58,21 +58,21 @@ FEATURES = (CONTEXT + 23 + 7) // 8 * 8
 _SLOT_BITS = 14
 
 
-class Described(NamedTuple):
+class ResidueFeatures(NamedTuple):
     """Candidates of one spectrum share most of their rows, so each row is held once."""
 
     rows: Array  # int8 [row, FEATURES]
     row_of: Array  # int32 [candidate, residue]: its row; -1 past the end
 
 
-def describe(observed: Observed, pairs: Pairs, offsets: Array) -> Described:
+def residue_features(observed: ObservedPeaks, pairs: Pairs, offsets: Array) -> ResidueFeatures:
     """Spectrum s has the pairs offsets[s]:offsets[s + 1]. Its rows lie together, in the spectra's order."""
     index = np.full_like(pairs.masses, -1)
     first_row = np.append(0, np.cumsum(pairs.length))
 
     def work(first: int, last: int) -> tuple[slice, Array]:
         rows = np.empty((first_row[offsets[last]] - first_row[offsets[first]], FEATURES), np.int8)
-        found = Matches.empty(index.shape[1])
+        found = MatchedIons.empty(index.shape[1])
         count = _describe(
             observed, pairs, offsets[first : last + 1], found, rows, rows.view(np.uint64), index
         )
@@ -82,10 +82,10 @@ def describe(observed: Observed, pairs: Pairs, offsets: Array) -> Described:
     for candidates, rows in parts:
         index[candidates] += np.int32(start) * (index[candidates] >= 0)
         start += len(rows)
-    return Described(np.concatenate([rows for _, rows in parts]), index)
+    return ResidueFeatures(np.concatenate([rows for _, rows in parts]), index)
 
 
-def main_ions(described: Described) -> Array:
+def main_ions(described: ResidueFeatures) -> Array:
     """[side, candidate, residue]: the strength of the prefix and of the suffix ion at the break after it."""
     suffix, prefix, suffix_2, prefix_2 = described.rows[:, IONS + 1 : IONS + 2 * MAIN_KINDS : 2].T
     strengths = np.maximum([prefix, suffix], [prefix_2, suffix_2]) / UNIT
@@ -103,7 +103,7 @@ def _strength(traits: Array, peak: Array, error: Array, kind: int, site: int) ->
 
 
 @hot
-def _describe_ions(traits: Array, found: Matches, length: int, out: Array) -> None:
+def _describe_ions(traits: Array, found: MatchedIons, length: int, out: Array) -> None:
     peak, error = found.peak, found.error
     for site in range(length - 1):
         for kind in range(KINDS):
@@ -161,7 +161,7 @@ def _describe_internal(internal: Array, length: int, out: Array) -> None:
 
 
 @hot
-def _describe_place(observed: Observed, query: int, prefix: Array, length: int, out: Array) -> None:
+def _describe_place(observed: ObservedPeaks, query: int, prefix: Array, length: int, out: Array) -> None:
     row, charge = observed.spectrum[query], observed.charge[query]
     count, whole = observed.sizes[row], prefix[length] >> 16
     lowest, highest = observed.mz[row, 0] >> 16, observed.mz[row, max(count - 1, 0)] >> 16
@@ -211,7 +211,13 @@ def _describe_residues(codes: Array, length: int, charge: int, out: Array) -> No
 
 @jit
 def _describe(
-    observed: Observed, pairs: Pairs, offsets: Array, found: Matches, rows: Array, words: Array, index: Array
+    observed: ObservedPeaks,
+    pairs: Pairs,
+    offsets: Array,
+    found: MatchedIons,
+    rows: Array,
+    words: Array,
+    index: Array,
 ) -> int:
     count, keys, slots = 0, np.empty(1 << _SLOT_BITS, np.uint64), np.full(1 << _SLOT_BITS, -1, np.int32)
     for spectrum in range(len(offsets) - 1):

@@ -23,11 +23,11 @@ from gpusearch.scoring.model import Model
 from gpusearch.scoring.pairs import pairs_of
 from gpusearch.scoring.scorer import Scorer
 from gpusearch.sequencing.accuracy import mass_rows
+from gpusearch.sequencing.alphabet import DenovoAlphabet
 from gpusearch.sequencing.isotopes import mean_isotope
-from gpusearch.sequencing.letters import Letters
 from gpusearch.sequencing.network import Network
 from gpusearch.sequencing.networks import peptide_keys
-from gpusearch.sequencing.ranking import BATCH_SPECTRA, Batch, Sequencer
+from gpusearch.sequencing.ranking import BATCH_SPECTRA, Sequencer, SequencingBatch
 from gpusearch.spectra.stored import StoredSpectra
 
 _FIXED_SHARE = 0.95  # of its sites, that a modification must hold to count as fixed
@@ -42,7 +42,7 @@ Mods = tuple[Modification, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Labelled:
+class LabelledSpectra:
     spectra: StoredSpectra
     rows: Array
     peptides: list[Peptidoform]  # one for each of the rows, whose spectra have one charge each
@@ -53,7 +53,7 @@ class Labelled:
     def measured(
         cls, spectra: StoredSpectra, rows: Array, peptides: list[Peptidoform], known: Acquisition,
         high_resolution: bool, enzyme: Enzyme,
-    ) -> "Labelled":  # fmt: skip
+    ) -> "LabelledSpectra":  # fmt: skip
         """Where a tolerance is not known, with the narrowest usual one that holds the labels' errors."""
         mass_da = np.array([peptide.mass_da for peptide in peptides])
         error_da = (spectra.precursor_mz[rows] - PROTON) * [z[0] for z in spectra.charges[rows]] - mass_da
@@ -80,13 +80,13 @@ class Labelled:
     def keys(self) -> Array:
         return peptide_keys(peptide.sequence for peptide in self.peptides)
 
-    def take(self, chosen: Array) -> "Labelled":
+    def take(self, chosen: Array) -> "LabelledSpectra":
         """The spectra of a mask."""
         return replace(
             self, rows=self.rows[chosen], peptides=[self.peptides[i] for i in np.flatnonzero(chosen)]
         )
 
-    def mispicked(self) -> "Labelled":
+    def with_isotope_errors(self) -> "LabelledSpectra":
         """As if many precursors, the heavy ones above all, had been picked some isotopes too high."""
         mass_da = np.array([peptide.mass_da for peptide in self.peptides])
         isotope = np.random.default_rng(0).poisson(mean_isotope(mass_da * UNITS_PER_DA, _MISPICKED_RATE))
@@ -102,11 +102,11 @@ class Labelled:
 
     def batches(
         self, backend: Backend, model: Model, network: Network | None
-    ) -> Iterator[tuple[Batch, Array]]:
+    ) -> Iterator[tuple[SequencingBatch, Array]]:
         """Each batch, set up for the labels' usual modifications, with its labels' residue masses."""
         fixed, variable = usual_modifications(self.peptides)
         scorer = Scorer(model, self.instrument, Alphabet.of(fixed, variable))
-        sequencer = Sequencer(scorer, Letters.of(fixed, variable, self.enzyme), network)
+        sequencer = Sequencer(scorer, DenovoAlphabet.of(fixed, variable, self.enzyme), network)
         sequencer = sequencer.fitted_to(backend, self.spectra, self.rows)
         for first in range(0, len(self), BATCH_SPECTRA):
             some = slice(first, first + BATCH_SPECTRA)

@@ -9,14 +9,14 @@ from gpusearch.backends import Backend
 from gpusearch.chemistry.masses import to_units
 from gpusearch.compiled import Array
 from gpusearch.scoring.model import Model
-from gpusearch.sequencing.accuracy import Accuracy, right_residues
+from gpusearch.sequencing.accuracy import DenovoAccuracy, correct_residues
 from gpusearch.sequencing.candidates import best_first
-from gpusearch.sequencing.confidence import CONFIDENCE_FEATURES, testify
+from gpusearch.sequencing.confidence import CONFIDENCE_FEATURES, confidence_features
 from gpusearch.sequencing.features import FEATURES
-from gpusearch.sequencing.labelled import Labelled
-from gpusearch.sequencing.network import Lesson, Network, fit
+from gpusearch.sequencing.labelled import LabelledSpectra
+from gpusearch.sequencing.network import Minibatch, Network, fit
 from gpusearch.sequencing.networks import Networks
-from gpusearch.sequencing.ranking import TREES_SHARE, Batch
+from gpusearch.sequencing.ranking import TREES_SHARE, SequencingBatch
 
 _NATS_PER_RESIDUE = 4.0  # a candidate's worth falls by this much with each residue that is wrong
 _CONTESTS_PER_LESSON, _ROWS_PER_LESSON = 16, 256
@@ -25,7 +25,7 @@ _JUDGED_RANKS = 5
 _SAME_UNITS = int(to_units(0.01))  # the ranking must learn K from Q, and F from oxidised M
 
 
-class Contest(NamedTuple):
+class RankingExample(NamedTuple):
     """The candidates of one spectrum."""
 
     key: int  # of its peptide
@@ -36,7 +36,9 @@ class Contest(NamedTuple):
     right: Array  # residues
 
 
-def learn(backend: Backend, sets: Sequence[Labelled], model: Model, start: Networks | None) -> Networks:
+def train_networks(
+    backend: Backend, sets: Sequence[LabelledSpectra], model: Model, start: Networks | None
+) -> Networks:
     """The confidences are learned on a quarter of the peptides, before the ranking has seen those."""
     contests = [contest for labelled in sets for contest in contests_of(backend, labelled, model)]
     ranking = start.ranking if start else None
@@ -45,27 +47,31 @@ def learn(backend: Backend, sets: Sequence[Labelled], model: Model, start: Netwo
     unseen = [labelled.take(labelled.keys % _FOLDS == 0) for labelled in sets]
     # Well-picked precursors alone would never teach what a doubtful mass does to the residues.
     unseen += [
-        some.mispicked() for some in unseen if len(some) and some.instrument.precursor_tol.unit == "ppm"
+        some.with_isotope_errors()
+        for some in unseen
+        if len(some) and some.instrument.precursor_tol.unit == "ppm"
     ]
-    rows, right = testimonies(backend, unseen, model, ranking)
+    rows, right = confidence_examples(backend, unseen, model, ranking)
     confidence = fit_confidence(rows, right, start.confidence if start else None)
     known = np.unique(np.concatenate([labelled.keys for labelled in sets] + ([start.known] if start else [])))
     return Networks(fit_ranking(contests, ranking, 2, 0.0015), confidence, known)
 
 
-def accuracy(backend: Backend, sets: Sequence[Labelled], model: Model, ranking: Network | None) -> Accuracy:
+def accuracy(
+    backend: Backend, sets: Sequence[LabelledSpectra], model: Model, ranking: Network | None
+) -> DenovoAccuracy:
     right, lengths = [], []
     for labelled in sets:
         for batch, labels in labelled.batches(backend, model, ranking):
             best = batch.best(batch.sequence(), 1).candidates
-            is_right = right_residues(batch.pairs(best).masses, labels[best.spectrum])
+            is_right = correct_residues(batch.pairs(best).masses, labels[best.spectrum])
             right.append(np.bincount(best.spectrum, is_right.sum(axis=1), len(batch)))
             lengths.append(np.count_nonzero(labels, axis=1))
-    return Accuracy.of(np.concatenate(right), np.concatenate(lengths))
+    return DenovoAccuracy.of(np.concatenate(right), np.concatenate(lengths))
 
 
-def contests_of(backend: Backend, labelled: Labelled, model: Model) -> list[Contest]:
-    contests: list[Contest] = []
+def contests_of(backend: Backend, labelled: LabelledSpectra, model: Model) -> list[RankingExample]:
+    contests: list[RankingExample] = []
     first = 0
     for batch, labels in labelled.batches(backend, model, None):
         contests += _contests(batch, labels, labelled.keys[first : first + len(batch)])
@@ -73,34 +79,36 @@ def contests_of(backend: Backend, labelled: Labelled, model: Model) -> list[Cont
     return contests
 
 
-def _contests(batch: Batch, labels: Array, keys: Array) -> Iterator[Contest]:
+def _contests(batch: SequencingBatch, labels: Array, keys: Array) -> Iterator[RankingExample]:
     found = batch.gather()
     # The best candidate is grafted, as it will be when the network has learned to pick it.
     for is_last in (False, True):
-        right = right_residues(batch.pairs(found).masses, labels[found.spectrum], _SAME_UNITS).sum(axis=1)
+        right = correct_residues(batch.pairs(found).masses, labels[found.spectrum], _SAME_UNITS).sum(axis=1)
         order = best_first(found.spectrum, right, len(right))
         found, right = found.take(order), right[order]
         if not is_last:
-            found = found.joined(batch.grafts(found))
+            found = found.joined(batch.recombine(found))
     pairs, offsets = batch.pairs(found), found.offsets(len(batch))
     base = batch.tree_scores(found, pairs, TREES_SHARE)[0]
-    rows, index = batch.describe(found, pairs)
+    rows, index = batch.residue_features(found, pairs)
     for spectrum, key in enumerate(keys.tolist()):
         some = slice(offsets[spectrum], offsets[spectrum + 1])
         if some.stop > some.start and np.ptp(right[some]) and right[some].max() > 2:
             used = index[some][index[some] >= 0]
             own = rows[used.min() : used.max() + 1]
-            yield Contest(key, own, used - used.min(), found.length[some], base[some], right[some])
+            yield RankingExample(key, own, used - used.min(), found.length[some], base[some], right[some])
 
 
-def fit_ranking(contests: Sequence[Contest], start: Network | None, epochs: int, rate: float) -> Network:
+def fit_ranking(
+    contests: Sequence[RankingExample], start: Network | None, epochs: int, rate: float
+) -> Network:
     """Maximises the log of the candidates' mean worth, weighted by belief; none need be wholly right."""
     groups = _shuffled(len(contests), _CONTESTS_PER_LESSON, epochs)
     lessons = (_ranking_lesson([contests[nth] for nth in group]) for group in groups)
     return fit(start or Network.untrained(FEATURES), lessons, len(groups), rate, decay=0.1)
 
 
-def _ranking_lesson(contests: Sequence[Contest]) -> Lesson:
+def _ranking_lesson(contests: Sequence[RankingExample]) -> Minibatch:
     _, rows, indices, lengths, bases, rights = zip(*contests, strict=True)
     starts = np.cumsum([0, *map(len, rows)])
     index = np.concatenate([own + start for own, start in zip(indices, starts, strict=False)])
@@ -120,19 +128,19 @@ def _ranking_lesson(contests: Sequence[Contest]) -> Lesson:
     return np.concatenate(rows), slope_of
 
 
-def testimonies(
-    backend: Backend, sets: Sequence[Labelled], model: Model, ranking: Network | None
+def confidence_examples(
+    backend: Backend, sets: Sequence[LabelledSpectra], model: Model, ranking: Network | None
 ) -> tuple[Array, Array]:
     """The confidence network's rows for the best few candidates, and whether each residue is right."""
     rows, right = [np.zeros((0, CONFIDENCE_FEATURES), np.int8)], [np.zeros(0, bool)]
     for labelled in sets:
         for batch, labels in labelled.batches(backend, model, ranking):
             ranked = batch.sequence()
-            shown = batch.best(ranked, _JUDGED_RANKS)
-            testimony = testify(batch, ranked, shown)
-            rows.append(testimony.rows)
+            reported = batch.best(ranked, _JUDGED_RANKS)
+            features = confidence_features(batch, ranked, reported)
+            rows.append(features.rows)
             right.append(
-                right_residues(testimony.masses, labels[shown.candidates.spectrum])[testimony.masses > 0]
+                correct_residues(features.masses, labels[reported.candidates.spectrum])[features.masses > 0]
             )
     return np.concatenate(rows), np.concatenate(right)
 
@@ -140,7 +148,7 @@ def testimonies(
 def fit_confidence(rows: Array, right: Array, start: Network | None) -> Network:
     """Minimises the log loss, which calibrates."""
 
-    def lesson(group: Array) -> Lesson:
+    def lesson(group: Array) -> Minibatch:
         return rows[group], lambda output: 0.5 + 0.5 * np.tanh(output / 2) - right[group]
 
     groups = _shuffled(len(rows), _ROWS_PER_LESSON, 1 if start else 4)

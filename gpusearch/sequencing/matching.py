@@ -37,7 +37,7 @@ STRENGTH, HEIGHT, AS_PREFIX, AS_SUFFIX, ISOTOPE_CHARGE = range(5)
 _BUCKET_SHIFT = 16
 
 
-class Observed(NamedTuple):
+class ObservedPeaks(NamedTuple):
     """The peaks of a batch of spectra, made ready for look-ups."""
 
     sizes: Array  # int32 [spectrum]: its peaks
@@ -51,7 +51,7 @@ class Observed(NamedTuple):
     kinds: IonTypes
 
     @classmethod
-    def of(cls, peaks: Peaks, seen: ScoredSpectra, model: Model) -> "Observed":
+    def of(cls, peaks: Peaks, seen: ScoredSpectra, model: Model) -> "ObservedPeaks":
         main = [next((ion.offset_da for ion in model.ions if ion.side == side), 0.0) for side in (0, 1)]
         side, charge, offset = (np.array(column) for column in zip(*ION_KINDS.values(), strict=True))
         kinds = IonTypes(
@@ -67,10 +67,10 @@ class Observed(NamedTuple):
 
     def recalibrate(self, best: Pairs) -> None:
         """Take off each spectrum's error in ppm, as the strong ions of its best candidate show it."""
-        _recalibrate(self, best, Matches.empty(best.masses.shape[1]))
+        _recalibrate(self, best, MatchedIons.empty(best.masses.shape[1]))
 
 
-class Matches(NamedTuple):
+class MatchedIons(NamedTuple):
     """Where one candidate's ions are."""
 
     starts: Array  # the first peak at or above each m/z
@@ -81,7 +81,7 @@ class Matches(NamedTuple):
     prefix: Array  # [residue + 1]: the mass before it
 
     @classmethod
-    def empty(cls, width: int) -> "Matches":
+    def empty(cls, width: int) -> "MatchedIons":
         return cls(
             np.zeros(HIGHEST_MZ + 1, np.uint8),
             np.zeros((KINDS, width), np.int32),
@@ -144,7 +144,7 @@ def closeness(error: int) -> int:
 
 
 @hot
-def match(observed: Observed, pairs: Pairs, pair: int, out: Matches) -> None:
+def match(observed: ObservedPeaks, pairs: Pairs, pair: int, out: MatchedIons) -> None:
     """`out.starts` must index the candidate's spectrum. A peak of a main ion serves as no other kind."""
     query, length = pairs.query[pair], pairs.length[pair]
     mz, traits, kinds = observed.mz[observed.spectrum[query]], observed.traits[query], observed.kinds
@@ -184,7 +184,7 @@ def match(observed: Observed, pairs: Pairs, pair: int, out: Matches) -> None:
 
 
 @hot
-def _recalibrate(observed: Observed, best: Pairs, found: Matches) -> None:
+def _recalibrate(observed: ObservedPeaks, best: Pairs, found: MatchedIons) -> None:
     for pair in range(len(best.query)):
         query = best.query[pair]
         row = observed.spectrum[query]

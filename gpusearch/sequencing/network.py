@@ -12,7 +12,7 @@ UNIT = 32  # a feature of this size is 1 to the network
 _SMALL_SLOPE = 0.01
 
 # Rows, and a function from their outputs to the loss's slope at each.
-Lesson = tuple[Array, Callable[[Array], Array]]
+Minibatch = tuple[Array, Callable[[Array], Array]]
 
 
 class Network(NamedTuple):
@@ -42,7 +42,7 @@ class Network(NamedTuple):
         return out
 
 
-def fit(start: Network, lessons: Iterable[Lesson], steps: int, rate: float, decay: float) -> Network:
+def fit(start: Network, lessons: Iterable[Minibatch], steps: int, rate: float, decay: float) -> Network:
     """AdamW (Loshchilov and Hutter 2019) over `steps` lessons, at a rate that falls to zero.
 
     Written out because the ranking's loss spans many rows, which scikit-learn's networks cannot do.

@@ -15,36 +15,36 @@ from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.precursors import window_points, window_queries
 from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
-from gpusearch.sequencing.candidates import Candidates, best_first, gather, grafts
-from gpusearch.sequencing.features import Described, describe
+from gpusearch.sequencing.alphabet import DenovoAlphabet
+from gpusearch.sequencing.candidates import DenovoCandidates, best_first, gather, recombine
+from gpusearch.sequencing.features import ResidueFeatures, residue_features
 from gpusearch.sequencing.isotopes import USUAL_RATE, likeliest_rate, with_isotope_rate
-from gpusearch.sequencing.letters import Letters
-from gpusearch.sequencing.matching import Observed
+from gpusearch.sequencing.matching import ObservedPeaks
 from gpusearch.sequencing.network import Network
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks
 from gpusearch.spectra.stored import StoredSpectra
 
 BATCH_SPECTRA = 256
-GATHERED, GRAFTED, ROUNDS = 64, 16, 2
+GATHERED, RECOMBINED, ROUNDS = 64, 16, 2
 TREES_SHARE = 0.5  # of the trees' score, where the network adds its own
 _ISOTOPE_SAMPLE = 1000
 
 
-class Ranked(NamedTuple):
+class RankedCandidates(NamedTuple):
     """Candidates by spectrum, the best first."""
 
-    candidates: Candidates
+    candidates: DenovoCandidates
     score: Array  # in nats: their softmax is the model's belief
     calibrated: Array  # the search's formula: θ · S(y) - log Z, with the precursor's prior
 
-    def take(self, which: Array) -> "Ranked":
-        return Ranked(self.candidates.take(which), self.score[which], self.calibrated[which])
+    def take(self, which: Array) -> "RankedCandidates":
+        return RankedCandidates(self.candidates.take(which), self.score[which], self.calibrated[which])
 
-    def merged(self, other: "Ranked") -> "Ranked":
+    def merged(self, other: "RankedCandidates") -> "RankedCandidates":
         scores = (np.concatenate(columns) for columns in zip(self[1:], other[1:], strict=True))
-        return Ranked(self.candidates.joined(other.candidates), *scores).in_order()
+        return RankedCandidates(self.candidates.joined(other.candidates), *scores).in_order()
 
-    def in_order(self) -> "Ranked":
+    def in_order(self) -> "RankedCandidates":
         return self.take(best_first(self.candidates.spectrum, self.score, len(self.score)))
 
 
@@ -53,7 +53,7 @@ class Sequencer:
     """All that stays the same for a group of spectra. With no network, the trees alone rank."""
 
     scorer: Scorer
-    letters: Letters
+    letters: DenovoAlphabet
     network: Network | None
     isotope_rate: float = USUAL_RATE
 
@@ -67,44 +67,44 @@ class Sequencer:
         seen = self.scorer.score_spectra(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
         return replace(self, isotope_rate=likeliest_rate(seen))
 
-    def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Batch":
+    def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "SequencingBatch":
         seen = with_isotope_rate(self.scorer.score_spectra(backend, spectra, rows), self.isotope_rate)
         peaks = self.scorer.peaks(spectra, rows)
-        return Batch(self, backend, seen, peaks, Observed.of(peaks, seen, self.scorer.model))
+        return SequencingBatch(self, backend, seen, peaks, ObservedPeaks.of(peaks, seen, self.scorer.model))
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class SequencingBatch:
     """Some spectra, with their evidence."""
 
     sequencer: Sequencer
     backend: Backend
     seen: ScoredSpectra
     peaks: Peaks
-    observed: Observed
+    observed: ObservedPeaks
 
     def __len__(self) -> int:
         return len(self.seen.rows)
 
-    def gather(self, most: int = GATHERED) -> Candidates:
+    def gather(self, most: int = GATHERED) -> DenovoCandidates:
         """Call once, first: it also corrects each spectrum's masses by its best candidate."""
         found = gather(self.backend, self.seen, self.sequencer.steps, most)
         self.observed.recalibrate(self.pairs(found.take(np.diff(found.spectrum, prepend=-1) > 0)))
         return found
 
-    def grafts(self, ranked: Candidates, most: int = GRAFTED) -> Candidates:
+    def recombine(self, ranked: DenovoCandidates, most: int = RECOMBINED) -> DenovoCandidates:
         steps = self.sequencer.steps
-        return grafts(ranked, len(self), steps.mass, steps.near, most)
+        return recombine(ranked, len(self), steps.mass, steps.near, most)
 
-    def pairs(self, found: Candidates) -> Pairs:
+    def pairs(self, found: DenovoCandidates) -> Pairs:
         letters = self.sequencer.letters
         query = window_queries(self.seen.windows)[found.window]
         return Pairs(query, found.length, found.values(letters.code), found.values(letters.mass))
 
-    def describe(self, found: Candidates, pairs: Pairs) -> Described:
-        return describe(self.observed, pairs, found.offsets(len(self)))
+    def residue_features(self, found: DenovoCandidates, pairs: Pairs) -> ResidueFeatures:
+        return residue_features(self.observed, pairs, found.offsets(len(self)))
 
-    def tree_scores(self, found: Candidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
+    def tree_scores(self, found: DenovoCandidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
         """`share` of the trees' score with the priors of sequence and mass; and the calibrated score."""
         terms = self.terms(pairs)[0]
         trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
@@ -112,21 +112,21 @@ class Batch:
         prior = found.values(_rounded(self.sequencer.letters.log_prior)).sum(axis=1)
         return share * trees + precursor + prior, trees + precursor - self.seen.log_z[found.spectrum]
 
-    def score(self, found: Candidates) -> Ranked:
+    def score(self, found: DenovoCandidates) -> RankedCandidates:
         pairs, network = self.pairs(found), self.sequencer.network
         score, calibrated = self.tree_scores(found, pairs, TREES_SHARE if network else 1.0)
         if network:
-            rows, index = self.describe(found, pairs)
+            rows, index = self.residue_features(found, pairs)
             score += np.append(_rounded(network.predict(rows)), 0)[index].sum(axis=1)
-        return Ranked(found, score, calibrated)
+        return RankedCandidates(found, score, calibrated)
 
-    def sequence(self, most: int = GATHERED) -> Ranked:
+    def sequence(self, most: int = GATHERED) -> RankedCandidates:
         ranked = self.score(self.gather(most)).in_order()
         for _ in range(ROUNDS):
-            ranked = ranked.merged(self.score(self.grafts(ranked.candidates)))
+            ranked = ranked.merged(self.score(self.recombine(ranked.candidates)))
         return ranked
 
-    def best(self, ranked: Ranked, top: int) -> Ranked:
+    def best(self, ranked: RankedCandidates, top: int) -> RankedCandidates:
         """The first of each spectrum among those within the precursor's tolerance."""
         found, windows = ranked.candidates, self.seen.windows
         mass = found.values(self.sequencer.letters.mass).sum(axis=1)

@@ -16,9 +16,9 @@ from gpusearch.scoring.known_chemistry import model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Scorer
-from gpusearch.sequencing.answers import by_programme
-from gpusearch.sequencing.letters import Letters
+from gpusearch.sequencing.alphabet import DenovoAlphabet
 from gpusearch.sequencing.networks import Networks
+from gpusearch.sequencing.psms import sequence_by_dp
 from gpusearch.sequencing.ranking import Sequencer
 from gpusearch.spectra.stored import StoredSpectra
 
@@ -40,18 +40,18 @@ _GUESSES: dict[bool, dict[str, list[Any]]] = {
 }
 
 
-class Chosen(NamedTuple):
+class ChosenSequencer(NamedTuple):
     acquisition: Acquisition
     sequencer: Sequencer
     networks: Networks
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class SequencerFactory:
     backend: Backend
     fixed: tuple[Modification, ...]
     variable: tuple[Modification, ...]
-    letters: Letters
+    letters: DenovoAlphabet
     max_isotope: int
     model: Model | None
     networks: Networks | None
@@ -59,7 +59,7 @@ class Setup:
 
     def choose(
         self, spectra: StoredSpectra, rows: Array, known: Acquisition, high_resolution: bool
-    ) -> Chosen:
+    ) -> ChosenSequencer:
         """Try the usual values of each open setting, for as long as the reads get clearly surer."""
         if self.model and not known.fragmentation:
             known = known._replace(fragmentation=self.model.fragmentation)
@@ -72,8 +72,8 @@ class Setup:
         return best._replace(sequencer=best.sequencer.fitted_to(self.backend, spectra, rows))
 
     def _best_of(
-        self, best: Chosen, rivals: list[dict[str, Any]], spectra: StoredSpectra, sample: Array
-    ) -> Chosen:
+        self, best: ChosenSequencer, rivals: list[dict[str, Any]], spectra: StoredSpectra, sample: Array
+    ) -> ChosenSequencer:
         merit = self._merit(best, spectra, sample)
         for change in rivals if merit < _GOOD_MERIT * len(sample) else ():
             rival = self.assume(best.acquisition._replace(**change))
@@ -81,7 +81,7 @@ class Setup:
                 best, merit = rival, rival_merit
         return best
 
-    def assume(self, acquisition: Acquisition) -> Chosen:
+    def assume(self, acquisition: Acquisition) -> ChosenSequencer:
         fragmentation, precursor_tol, fragment_tol = acquisition
         assert fragmentation and precursor_tol and fragment_tol
         model = self.model or model_for(
@@ -90,9 +90,9 @@ class Setup:
         networks = self.networks or Networks.shipped(model)
         instrument = Instrument.assumed(precursor_tol, fragment_tol, self.max_isotope)
         scorer = Scorer(model, instrument, Alphabet.of(self.fixed, self.variable))
-        return Chosen(acquisition, Sequencer(scorer, self.letters, networks.ranking), networks)
+        return ChosenSequencer(acquisition, Sequencer(scorer, self.letters, networks.ranking), networks)
 
-    def _merit(self, chosen: Chosen, spectra: StoredSpectra, rows: Array) -> float:
+    def _merit(self, chosen: ChosenSequencer, spectra: StoredSpectra, rows: Array) -> float:
         """About how many residues are surely right. Many doubtful ones must not outweigh a few sure ones."""
         batch = chosen.sequencer.open(self.backend, spectra, rows)
-        return float(np.sum(by_programme(batch, chosen.networks.confidence, 1).confidence ** 3))
+        return float(np.sum(sequence_by_dp(batch, chosen.networks.confidence, 1).confidence ** 3))

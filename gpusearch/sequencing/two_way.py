@@ -16,9 +16,9 @@ import numpy as np
 from gpusearch.backends.interface.dtseq import INNER, LONGEST, Steps
 from gpusearch.backends.interface.evidence import PROTON_UNITS, spread_of
 from gpusearch.compiled import Array, hot, in_threads, jit
-from gpusearch.sequencing.candidates import Candidates, best_first, likely_windows, targets_of
-from gpusearch.sequencing.matching import ION_KINDS, Observed, index_peaks
-from gpusearch.sequencing.ranking import Batch
+from gpusearch.sequencing.candidates import DenovoCandidates, best_first, likely_windows, targets_of
+from gpusearch.sequencing.matching import ION_KINDS, ObservedPeaks, index_peaks
+from gpusearch.sequencing.ranking import SequencingBatch
 from gpusearch.spectra.preprocess import HIGHEST_MZ, POINTS_PER_NAT, SCORED_PEAKS
 
 _KINDS = np.array([list(ION_KINDS).index(n) for n in ("y", "b", "a", "b-H2O", "b-NH3", "y-H2O", "y-NH3")])
@@ -27,7 +27,7 @@ _SDS_PER_TOLERANCE = 2.0
 _MASS, _PARENT, _LETTER, _RUN = range(4)
 
 
-class Rules(NamedTuple):
+class TwoWayRules(NamedTuple):
     longest_gap: int  # breaks in a row with no ion; at 0, each break needs an ion of both series
     pruned: float  # β
     prefix_share: float  # λ
@@ -38,21 +38,21 @@ class Rules(NamedTuple):
     reuse: bool  # whether a peak may count twice
 
     @classmethod
-    def with_gaps(cls, longest_gap: int) -> "Rules":
+    def with_gaps(cls, longest_gap: int) -> "TwoWayRules":
         """With none, the rules as published."""
         if not longest_gap:
             return cls(0, 0.35, 0.5, 1.0, 1.0, 0.0, 0.0, True)
         return cls(longest_gap, 0.35, 0.35, 0.4, 0.3, 0.03, 0.06, False)
 
 
-class _Spectrum(NamedTuple):
+class _PeakList(NamedTuple):
     mz: Array
     intensity: Array
     starts: Array
     whole: int
 
 
-def two_way(batch: Batch, rules: Rules, top: int) -> tuple[Candidates, Array]:
+def two_way(batch: SequencingBatch, rules: TwoWayRules, top: int) -> tuple[DenovoCandidates, Array]:
     """The best of each spectrum, best first, and their scores."""
     seen, steps = batch.seen, batch.sequencer.steps
     window = likely_windows(seen)
@@ -69,7 +69,7 @@ def two_way(batch: Batch, rules: Rules, top: int) -> tuple[Candidates, Array]:
     target, rank = np.nonzero(length)
     kept = best_first(spectrum[target], score[target, rank], top)
     target, rank = target[kept], rank[kept]
-    found = Candidates(
+    found = DenovoCandidates(
         spectrum[target], window[target].astype(np.int32), length[target, rank], letters[target, rank]
     )
     return found, score[target, rank]
@@ -77,7 +77,7 @@ def two_way(batch: Batch, rules: Rules, top: int) -> tuple[Candidates, Array]:
 
 @hot
 def _support(
-    observed: Observed, peaks: _Spectrum, rules: Rules, prefix: int, used: Array
+    observed: ObservedPeaks, peaks: _PeakList, rules: TwoWayRules, prefix: int, used: Array
 ) -> tuple[float, bool]:
     """I(prefix), and whether a step may end there. `used` is empty, or holds what each peak gave."""
     total, sides = 0.0, 0
@@ -106,7 +106,13 @@ def _support(
 
 @jit
 def _grow(
-    observed: Observed, peaks: _Spectrum, steps: Steps, prior: Array, rules: Rules, side: int, lightest: int
+    observed: ObservedPeaks,
+    peaks: _PeakList,
+    steps: Steps,
+    prior: Array,
+    rules: TwoWayRules,
+    side: int,
+    lightest: int,
 ) -> tuple[Array, Array]:
     """The paths from one end to half of the mass, as rows of mass, parent, letter and gap; their scores."""
     half, letters = (peaks.whole - side) // 2, len(steps.mass)
@@ -210,7 +216,7 @@ def _spell(fronts: Array, backs: Array, pair: Array, letters: Array) -> int:
 
 @jit
 def _rescore(
-    observed: Observed, peaks: _Spectrum, steps: Steps, prior: Array, rules: Rules, letters: Array
+    observed: ObservedPeaks, peaks: _PeakList, steps: Steps, prior: Array, rules: TwoWayRules, letters: Array
 ) -> float:
     used, prefix, score = np.zeros(0 if rules.reuse else SCORED_PEAKS), 0, prior[letters[-1]]
     for letter in letters[:-1]:
@@ -222,8 +228,8 @@ def _rescore(
 
 @jit
 def _two_way(
-    first: int, last: int, observed: Observed, intensity: Array, targets: Array, steps: Steps, prior: Array,
-    rules: Rules, scores: Array, lengths: Array, letters: Array,
+    first: int, last: int, observed: ObservedPeaks, intensity: Array, targets: Array, steps: Steps,
+    prior: Array, rules: TwoWayRules, scores: Array, lengths: Array, letters: Array,
 ) -> None:  # fmt: skip
     starts, spelled, lightest = (
         np.zeros(HIGHEST_MZ + 1, np.uint8),
@@ -233,7 +239,7 @@ def _two_way(
     for target in range(first, last):
         row, whole, low, high = targets[target]
         index_peaks(observed.mz[row], observed.sizes[row], starts)
-        peaks = _Spectrum(observed.mz[row], intensity[row], starts, whole)
+        peaks = _PeakList(observed.mz[row], intensity[row], starts, whole)
         halves = [_grow(observed, peaks, steps, prior, rules, side, lightest) for side in range(2)]
         (fronts, front_scores), (backs, back_scores) = halves[0], halves[1]
         pairs, rough = _join(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusearch as gs
-from gpusearch.jobs.train_labels import Labels, parse_label
+from gpusearch.jobs.train_labels import LabelReader, parse_label
 from gpusearch.scoring.model import Model
 from gpusearch.sequencing.networks import Networks
 from tests.sequencing.simulated import spectrum, tryptic_peptides, write_mgf
@@ -77,7 +77,7 @@ def test_labels_are_held_to_their_precursors():
     implied, wrong, uncharged = spectrum("LVC[+57.0215]DFTEK"), spectrum("LVSDFTEK"), spectrum("LVSDFTEK", 3)
     implied["params"]["seq"], wrong["params"]["seq"] = "LVCDFTEK", "LVSDFTEKK"
     del uncharged["params"]["charge"]
-    labels = Labels()
+    labels = LabelReader()
     assert labels.read([implied, wrong, uncharged]).charges.tolist() == [(2,), (3,)]
     assert [peptide.proforma for peptide in labels.peptides] == ["LVC[+57.0215]DFTEK", "LVSDFTEK"]
     assert labels.left_out == {"the label does not fit the precursor": 1}
@@ -92,13 +92,13 @@ def test_a_search_folder_gives_its_matches_as_labels(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     gs.search("run.mgf", "db.fasta", depth="exact", refit=False, fdr=0.05, backend="cpu").write("out")
     monkeypatch.chdir(tmp_path.parent)
-    labels = Labels()
+    labels = LabelReader()
     spectra = labels.read(tmp_path / "out")
-    assert len(spectra) >= 30 and labels.searched_with["enzyme"] == "trypsin"
+    assert len(spectra) >= 30 and labels.search_settings["enzyme"] == "trypsin"
     assert [peptide.sequence for peptide in labels.peptides] == [peptides[i] for i in spectra.spectrum_index]
     write_mgf(path, simulated(40, seed=1))
     with pytest.raises(gs.InputError, match="has changed since"):
-        Labels().read(tmp_path / "out")
+        LabelReader().read(tmp_path / "out")
     path.unlink()
     with pytest.raises(gs.InputError, match=r"run\.mgf, are not found"):
-        Labels().read(tmp_path / "out")
+        LabelReader().read(tmp_path / "out")

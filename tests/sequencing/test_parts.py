@@ -3,8 +3,8 @@ import pytest
 
 from gpusearch import SpectrumBatch
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.sequencing.accuracy import mass_rows, right_residues
-from gpusearch.sequencing.candidates import Candidates, grafts
+from gpusearch.sequencing.accuracy import correct_residues, mass_rows
+from gpusearch.sequencing.candidates import DenovoCandidates, recombine
 from gpusearch.sequencing.confidence import CONFIDENCE_FEATURES
 from gpusearch.sequencing.labelled import usual_modifications
 from gpusearch.sequencing.learning import fit_confidence
@@ -23,14 +23,16 @@ from gpusearch.sequencing.peak_shapes import anderson_darling, fitted_width, wit
 )
 def test_a_residue_is_right_by_its_mass_and_its_prefix(peptide, label, expected):
     rows = (mass_rows([Peptidoform.parse(text).residue_masses]) for text in (peptide, label))
-    assert "".join(map(str, right_residues(*rows)[0].astype(int))) == expected
+    assert "".join(map(str, correct_residues(*rows)[0].astype(int))) == expected
 
 
 def test_grafts_bring_each_new_difference_into_the_best():
     peptides = [[0, 1, 3, 1, 0], [1, 0, 3, 2], [1, 0, 3, 1, 0]]
     letters = np.array([peptide + [0] * (60 - len(peptide)) for peptide in peptides], np.uint8)
-    ranked = Candidates(np.zeros(3, np.int32), np.zeros(3, np.int32), np.array([5, 4, 5], np.int32), letters)
-    new = grafts(ranked, 1, np.array([50, 70, 120, 99], np.int32), 0, 8)
+    ranked = DenovoCandidates(
+        np.zeros(3, np.int32), np.zeros(3, np.int32), np.array([5, 4, 5], np.int32), letters
+    )
+    new = recombine(ranked, 1, np.array([50, 70, 120, 99], np.int32), 0, 8)
     assert [row[:length].tolist() for row, length in zip(new.letters, new.length, strict=True)] == [
         [0, 1, 3, 2]
     ]

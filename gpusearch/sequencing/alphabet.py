@@ -23,7 +23,7 @@ _UNCUT_SHARE = 0.25
 _LIGHTEST_DA = 20.0
 
 
-class Letter(NamedTuple):
+class AlphabetEntry(NamedTuple):
     """A residue, I as L, with its modifications."""
 
     residue: str
@@ -37,14 +37,16 @@ class Letter(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Letters:
+class DenovoAlphabet:
     """Those for the first place, then for the last, then for the inner ones; each run by mass."""
 
-    each: tuple[Letter, ...]
+    each: tuple[AlphabetEntry, ...]
     bounds: Array
 
     @classmethod
-    def of(cls, fixed: Sequence[Modification], variable: Sequence[Modification], enzyme: Enzyme) -> "Letters":
+    def of(
+        cls, fixed: Sequence[Modification], variable: Sequence[Modification], enzyme: Enzyme
+    ) -> "DenovoAlphabet":
         runs = [
             sorted(_letters_at(place, fixed, variable, enzyme), key=lambda letter: letter.mass_da)
             for place in (FIRST, LAST, INNER)
@@ -89,7 +91,7 @@ class Letters:
 
 def _letters_at(
     place: int, fixed: Sequence[Modification], variable: Sequence[Modification], enzyme: Enzyme
-) -> list[Letter]:
+) -> list[AlphabetEntry]:
     end = {FIRST: "nterm", LAST: "cterm", INNER: "no end"}[place]
     letters = []
     for residue, share in _residue_shares(place, enzyme).items():
@@ -101,7 +103,7 @@ def _letters_at(
         sides = [(mod.mass_da, _MODIFIED_SHARE) for mod in fitting if not mod.terminus]
         ends = [(mod.mass_da, _TERMINAL_SHARE[mod.terminus]) for mod in fitting if mod.terminus.endswith(end)]
         letters += [
-            Letter(residue, delta + side_da, terminal + end_da, share * side_share * end_share)
+            AlphabetEntry(residue, delta + side_da, terminal + end_da, share * side_share * end_share)
             for side_da, side_share in [(0.0, 1.0), *sides]
             for end_da, end_share in [(0.0, 1.0), *ends]
         ]

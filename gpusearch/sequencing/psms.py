@@ -9,53 +9,55 @@ from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
 from gpusearch.scoring.precursors import window_queries
 from gpusearch.sequencing.accuracy import PREFIX_UNITS, RESIDUE_UNITS
-from gpusearch.sequencing.candidates import Candidates
-from gpusearch.sequencing.confidence import judge, testify
-from gpusearch.sequencing.letters import Letter
+from gpusearch.sequencing.alphabet import AlphabetEntry
+from gpusearch.sequencing.candidates import DenovoCandidates
+from gpusearch.sequencing.confidence import assign_confidence, confidence_features
 from gpusearch.sequencing.network import Network
-from gpusearch.sequencing.ranking import GATHERED, Batch, Ranked
-from gpusearch.sequencing.two_way import Rules, two_way
+from gpusearch.sequencing.ranking import GATHERED, RankedCandidates, SequencingBatch
+from gpusearch.sequencing.two_way import TwoWayRules, two_way
 
 _AGREEMENT_ODDS = 1.5  # how much likelier a residue is when both searches find it
 
 
-class Answers(NamedTuple):
+class DenovoPsms(NamedTuple):
     """By spectrum, the best first."""
 
-    candidates: Candidates
+    candidates: DenovoCandidates
     charge: Array
     score: Array
     confidence: Array  # [answer, residue]
     unordered: Array  # [answer, residue]: with the next
 
 
-class Read(NamedTuple):
+class SequencedPeptide(NamedTuple):
     peptide: Peptidoform
     confidence: list[float]
 
 
-def by_programme(batch: Batch, confidence: Network, top: int) -> Answers:
+def sequence_by_dp(batch: SequencingBatch, confidence: Network, top: int) -> DenovoPsms:
     """The best has the search's score, and the others stand behind it as far as the whole model puts them."""
     ranked = batch.sequence(max(GATHERED, top))
-    shown = batch.best(ranked, top)
-    leader = np.searchsorted(shown.candidates.spectrum, shown.candidates.spectrum)
-    return _answers(batch, ranked, shown, shown.score + (shown.calibrated - shown.score)[leader], confidence)
+    reported = batch.best(ranked, top)
+    leader = np.searchsorted(reported.candidates.spectrum, reported.candidates.spectrum)
+    return _answers(
+        batch, ranked, reported, reported.score + (reported.calibrated - reported.score)[leader], confidence
+    )
 
 
-def by_two_way(batch: Batch, confidence: Network, top: int, rules: Rules) -> Answers:
+def sequence_two_way(batch: SequencingBatch, confidence: Network, top: int, rules: TwoWayRules) -> DenovoPsms:
     """The search's own score has no probabilities, so the programme's candidates vote on its residues."""
     ranked = batch.sequence()
     found, score = two_way(batch, rules, top)
-    shown, is_new = batch.score(found), ~np.isin(found.identities(), ranked.candidates.identities())
-    voters = ranked.merged(shown.take(is_new))
-    answers = _answers(batch, voters, shown, score, confidence)
+    reported, is_new = batch.score(found), ~np.isin(found.identities(), ranked.candidates.identities())
+    voters = ranked.merged(reported.take(is_new))
+    answers = _answers(batch, voters, reported, score, confidence)
     leaders = batch.best(voters, 1)
-    theirs = judge(testify(batch, voters, leaders), confidence).confidence
+    theirs = assign_confidence(confidence_features(batch, voters, leaders), confidence).confidence
     _share_confidence(answers, leaders.candidates, theirs, batch.sequencer.letters.mass)
     return answers
 
 
-def _share_confidence(answers: Answers, leaders: Candidates, theirs: Array, mass: Array) -> None:
+def _share_confidence(answers: DenovoPsms, leaders: DenovoCandidates, theirs: Array, mass: Array) -> None:
     """A residue that the model's best peptide has too takes its confidence there, whatever surrounds it."""
     answer = np.flatnonzero(np.isin(answers.candidates.spectrum, leaders.spectrum))
     leader = np.searchsorted(leaders.spectrum, answers.candidates.spectrum[answer])
@@ -66,7 +68,9 @@ def _share_confidence(answers: Answers, leaders: Candidates, theirs: Array, mass
     answers.confidence[answer[row], residue] = _AGREEMENT_ODDS * share / (1 + (_AGREEMENT_ODDS - 1) * share)
 
 
-def spell(answers: Answers, letters: tuple[Letter, ...], min_confidence: float) -> Iterator[Read | None]:
+def to_peptidoforms(
+    answers: DenovoPsms, letters: tuple[AlphabetEntry, ...], min_confidence: float
+) -> Iterator[SequencedPeptide | None]:
     """None for an answer with no residue as sure as `min_confidence`."""
     found = answers.candidates
     width = answers.confidence.shape[1]
@@ -77,7 +81,9 @@ def spell(answers: Answers, letters: tuple[Letter, ...], min_confidence: float) 
         )
 
 
-def _read(letters: list[Letter], confidence: list[float], unordered: list[bool], least: float) -> Read | None:
+def _read(
+    letters: list[AlphabetEntry], confidence: list[float], unordered: list[bool], least: float
+) -> SequencedPeptide | None:
     sure = [at for at, value in enumerate(confidence) if value >= least]
     if not sure:
         return None
@@ -90,11 +96,13 @@ def _read(letters: list[Letter], confidence: list[float], unordered: list[bool],
     if end < len(letters):
         kept, confidence = [*kept, _as_mass(letters[end:])], [*confidence, confidence[-1]]
     residues, deltas, terminals, _ = zip(*kept, strict=True)
-    return Read(Peptidoform("".join(residues), deltas, terminals[0], terminals[-1], spans), confidence)
+    return SequencedPeptide(
+        Peptidoform("".join(residues), deltas, terminals[0], terminals[-1], spans), confidence
+    )
 
 
-def _as_mass(letters: list[Letter]) -> Letter:
-    return Letter("X", sum(letter.mass_da for letter in letters), 0.0, 1.0)
+def _as_mass(letters: list[AlphabetEntry]) -> AlphabetEntry:
+    return AlphabetEntry("X", sum(letter.mass_da for letter in letters), 0.0, 1.0)
 
 
 def _unordered_spans(unordered: list[bool], first: int) -> tuple[Span, ...]:
@@ -106,6 +114,17 @@ def _unordered_spans(unordered: list[bool], first: int) -> tuple[Span, ...]:
     return tuple(spans)
 
 
-def _answers(batch: Batch, voters: Ranked, shown: Ranked, score: Array, confidence: Network) -> Answers:
-    charge = batch.seen.queries.charge[window_queries(batch.seen.windows)[shown.candidates.window]]
-    return Answers(shown.candidates, charge, score, *judge(testify(batch, voters, shown), confidence))
+def _answers(
+    batch: SequencingBatch,
+    voters: RankedCandidates,
+    reported: RankedCandidates,
+    score: Array,
+    confidence: Network,
+) -> DenovoPsms:
+    charge = batch.seen.queries.charge[window_queries(batch.seen.windows)[reported.candidates.window]]
+    return DenovoPsms(
+        reported.candidates,
+        charge,
+        score,
+        *assign_confidence(confidence_features(batch, voters, reported), confidence),
+    )
