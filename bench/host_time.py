@@ -25,7 +25,7 @@ class TimedBackend(CpuBackend):
     def run(self, kernel, /, *args, **kwargs):
         started = time.thread_time()
         result = super().run(kernel, *args, **kwargs)
-        self.seconds[kernel.__name__] += time.thread_time() - started
+        self.seconds[kernel.name] += time.thread_time() - started
         return result
 
 

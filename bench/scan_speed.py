@@ -13,7 +13,8 @@ import time
 import numpy as np
 
 from bench.common import DATA, PEER_PYTHON, timed, work_path
-from gpusearch.backends.cpu.scan import scan
+from gpusearch.backends import CpuBackend
+from gpusearch.backends.interface.scan import scan
 from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.database.fasta import read_fasta
@@ -59,9 +60,9 @@ def main() -> None:
     scores, offsets = SubstitutionMatrix.load("BLOSUM62").scores[codes], np.arange(len(queries) + 1) * COLUMNS
     profiles = Profiles.from_scores(scores, offsets, np.zeros(len(codes)), codes, 8, 8)
     residues = encode("*".join(proteins))
-    scan(*profiles.arrays, residues[:100], 100)
+    CpuBackend().run(scan, *profiles.arrays, residues[:100], 100)
     started = time.process_time()
-    scan(*profiles.arrays, residues, 100)
+    CpuBackend().run(scan, *profiles.arrays, residues, 100)
     ours = len(codes) * size / (time.process_time() - started)
     print(f"{'scan':10}{ours / 1e9:6.1f}e9 cells a second")
     job = work_path("scan_speed.json")

@@ -50,17 +50,17 @@ constexpr int HEAVIEST_WEIGHT = 200;
 constexpr int LEAF_SHIFT = 4;
 constexpr int NO_SCORE = -268435456;
 
-// backends.cpu.best
+// backends.interface.best
 constexpr int64_t KEY_FACTOR = 2685821657736338717;
 
-// backends.cpu.shuffle
+// backends.interface.shuffle
 constexpr int64_t SHUFFLE_FACTOR = 6364136223846793005;
 constexpr int64_t SHUFFLE_INCREMENT = 1442695040888963407;
 
-// backends.cpu.digest
+// backends.interface.digest
 constexpr int MOST_LOST = 65536000;
 
-// backends.cpu.evidence
+// backends.interface.evidence
 constexpr int PEAK_FEATURES = 29;
 __device__ const int PARTNER_FACTOR[] = {2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 1, 4};
 __device__ const int PARTNER_OFFSET[] = {-1834675, 1834675, -1180340, 1180340, -1115852, 1115852, -65756, 65756, 32878, -590170, 33006, -66013};
@@ -69,37 +69,37 @@ constexpr int WATER_UNITS = 1180340;
 constexpr int LOCAL_UNITS = 3276800;
 constexpr int SMALLEST_PIECE = 2621440;
 
-// backends.cpu.calibration
+// backends.interface.calibration
 constexpr int NODES_PER_SIDE = 48;
 
-// backends.cpu.score
+// backends.interface.score
 constexpr int SITE_FEATURES = 22;
 constexpr int TERMS = 9;
 constexpr int LEVELS = 4;
 __device__ const int LEVEL_RANKS[] = {160, 24, 7};
 constexpr int STRONG_RANK = 20;
 
-// backends.cpu.shift_scan
+// backends.interface.shift_scan
 constexpr int COARSE_IONS = 48;
 constexpr int POINT_SHIFT = 2;
 constexpr int BREAK_COST = 1;
 constexpr int LEAST_SCORE = 12;
 
-// backends.cpu.shift
+// backends.interface.shift
 constexpr int NOWHERE = -1;
 constexpr int PRIOR_SHIFT = 8;
 
-// backends.cpu.lattice
+// backends.interface.lattice
 constexpr int FLOOR = -12000;
 constexpr int REACHED = -6000;
 constexpr int STEP_SHIFT = 8;
 
-// backends.cpu.seeds
+// backends.interface.seeds
 constexpr int LETTER_BITS = 6;
 constexpr int WORD_SHIFT = 16;
 constexpr int GREATEST_REGRET = 208;
 
-// backends.cpu.extend
+// backends.interface.extend
 constexpr int SEED_BITS = 10;
 constexpr int MOST_STEPS = 40;
 constexpr int KEY_FLANK = 8;

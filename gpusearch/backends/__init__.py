@@ -1,18 +1,16 @@
-"""Back ends run kernels: batch operations on flat arrays, with the same results on each.
+"""Back ends run kernels, which are batch operations on flat arrays.
 
-A kernel has one name. `backends/cpu/NAME.py` defines it, `backends/cuda/NAME.py` launches its twin
-`kernels/NAME.cu`, and callers write `backend.run(NAME, ...)` without knowing which they have.
+A kernel has one name. `backends/interface/NAME.py` declares it, `backends/cpu/NAME.py` implements it in
+Numba, and `backends/cuda/NAME.py` launches `kernels/NAME.cu`. Callers import the declaration, and write
+`backend.run(NAME, ...)` without knowing which back end they have.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ParamSpec, Protocol, TypeVar
+from typing import Protocol
 
+from gpusearch.backends.kernel import Arguments, Kernel, Result
 from gpusearch.compiled import available_cores, thread_count
 from gpusearch.errors import BackendError, InputError
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 class Backend(Protocol):
@@ -21,7 +19,7 @@ class Backend(Protocol):
     threads: int  # for work on the host
 
     def run(
-        self, kernel: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+        self, kernel: Kernel[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result: ...
 
 
@@ -32,10 +30,10 @@ class CpuBackend:
     name: str = "cpu"
 
     def run(
-        self, kernel: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+        self, kernel: Kernel[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
         with thread_count(self.threads):
-            return kernel(*args, **kwargs)
+            return kernel.implementation("cpu")(*args, **kwargs)
 
 
 def open_backend(

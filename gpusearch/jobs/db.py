@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.interface.shuffle import with_decoys
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode, encode
@@ -145,7 +146,8 @@ def _decoys(paths: list[str], copies: int, enzyme: Enzyme, folder: Path) -> str:
 
 def _with_copies(targets: list[Entry], copies: int, enzyme: Enzyme) -> Iterator[bytes]:
     joined = b"".join(entry.sequence + b"*" for entry in targets)
-    letters, start = decode(with_decoys(mark_sites(encode(joined), enzyme), copies)).encode(), 0
+    shuffled = CpuBackend().run(with_decoys, mark_sites(encode(joined), enzyme), copies)
+    letters, start = decode(shuffled).encode(), 0
     for entry in targets:
         yield fasta_record(f"{entry.name} {entry.description}".rstrip(), entry.sequence)
         for copy in range(1, copies + 1):

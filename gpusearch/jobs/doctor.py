@@ -15,6 +15,7 @@ from gpusearch.backends.cuda import twins
 from gpusearch.backends.cuda.backend import CudaBackend
 from gpusearch.backends.cuda.gpu import Gpu, driver_version, install_hint
 from gpusearch.backends.cuda.sources import kernel_names
+from gpusearch.backends.kernel import kernel_named
 from gpusearch.errors import BackendError, InputError
 from gpusearch.execution.progress import stage
 
@@ -113,11 +114,11 @@ def _advice(driver: int | None, cupy: list[str]) -> list[str]:
 
 
 def _time_kernel(name: str, size: int, backend: Backend) -> KernelTiming:
-    cpu_seconds, expected = _timed(name, size, partial(CpuBackend(backend.threads).run, twins.cpu_twin(name)))
+    cpu_seconds, expected = _timed(name, size, partial(CpuBackend(backend.threads).run, kernel_named(name)))
     if not isinstance(backend, CudaBackend):
         return KernelTiming(name, cpu_seconds, None, "")
     try:
-        gpu_seconds, result = _timed(name, size, partial(backend.run, twins.cpu_twin(name)))
+        gpu_seconds, result = _timed(name, size, partial(backend.run, kernel_named(name)))
     except BackendError as error:
         return KernelTiming(name, cpu_seconds, None, f"FAILED: {error}")
     problem = "" if twins.agree(backend.device, name, result, expected) else "FAILED: differs from the CPU"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import SPREAD_SHIFT, SPREADS_PER_CHARGE, Pairs, Queries
 from gpusearch.backends.interface.evidence import PROTON_UNITS, peak_features
 from gpusearch.chemistry.masses import to_units
@@ -73,7 +74,7 @@ class Examples:
             labels[example[is_ion], peak[is_ion]] = label
         is_peak = self._is_peak()
         return (
-            peak_features(self.peaks, self.queries, shapes)[is_peak],
+            CpuBackend().run(peak_features, self.peaks, self.queries, shapes)[is_peak],
             labels[is_peak],
             np.nonzero(is_peak)[0],
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import Forest
 from gpusearch.backends.interface.evidence import evidence
 from gpusearch.backends.interface.score import LEVELS, RESIDUE_BLIND_FEATURES, site_features
@@ -52,8 +53,10 @@ def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
     rows = []
     for examples in sets:
         shapes = examples.instrument.shapes()
-        ions = evidence(examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes)
-        rows.append(site_features(ions, shapes, examples.queries, examples.pairs))
+        ions = CpuBackend().run(
+            evidence, examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes
+        )
+        rows.append(CpuBackend().run(site_features, ions, shapes, examples.queries, examples.pairs))
     features, levels = map(np.concatenate, zip(*rows, strict=True))
     labels = levels.astype(np.int64)
     chances = _even_chances(labels, LEVELS**2)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import Forest
 from gpusearch.backends.interface.evidence import PEAK_FEATURES, evidence
 from gpusearch.backends.interface.score import LEVELS, SITE_FEATURES, site_features
@@ -19,8 +20,10 @@ def main_rules(model: Model, examples: Examples) -> list[str]:
     prefix, suffix = (next(ion.name for ion in model.ions if ion.side == side) for side in (0, 1))
     peaks, classes, _ = examples.peak_rows(model.ions)
     shapes = examples.instrument.shapes()
-    ions = evidence(examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes)
-    breaks, levels = site_features(ions, shapes, examples.queries, examples.pairs)
+    ions = CpuBackend().run(
+        evidence, examples.peaks, examples.queries, model.forests["peaks"], model.ion_types, shapes
+    )
+    breaks, levels = CpuBackend().run(site_features, ions, shapes, examples.queries, examples.pairs)
 
     def of_peaks(rows: Array) -> str:
         shares = (

@@ -11,7 +11,7 @@ from gpusearch.backends.interface.extend import SEED_BITS, Effort, extend
 from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.backends.interface.seeds import seeds
 from gpusearch.backends.interface.shuffle import shuffle
-from gpusearch.backends.interface.words import words
+from gpusearch.backends.interface.tag_index import tag_index
 from gpusearch.compiled import Array
 from gpusearch.database.sequence_tags import BYTES_PER_RESIDUE, TAG_LENGTH
 from gpusearch.database.sequences import Chunk
@@ -41,7 +41,7 @@ class SeedTask:
     bytes_per_residue: int = BYTES_PER_RESIDUE
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
-        index = backend.run(words, backend.run(shuffle, chunk))
+        index = backend.run(tag_index, backend.run(shuffle, chunk))
         lattice = self.ions, self.shapes, self.hypotheses, self.grid
         best = backend.run(extend, *lattice, self.changes, self.seeds, index, self.effort, SEGMENTS)
         start = np.maximum((best.place >> SEED_BITS) - self.flank, 0)

@@ -3,8 +3,8 @@
 from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import ERROR_STEPS, NO_SCORE
-from gpusearch.backends.cpu.best import KEY_FACTOR
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.best import KEY_FACTOR
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.database.digestion import (

@@ -1,6 +1,6 @@
 """What the references of seeds, extend and align share."""
 
-from gpusearch.backends.cpu.lattice import FLOOR, REACHED, STEP_SHIFT
+from gpusearch.backends.interface.lattice import FLOOR, REACHED, STEP_SHIFT
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, code_of
 from gpusearch.database.decoys import CUT
 from tests.backends import plain

@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.align import Anchors, Beam, align, empty_halves
-from gpusearch.backends.cpu.lattice import REACHED
+from gpusearch.backends.cpu.align import empty_halves
 from gpusearch.backends.cuda.align import WIDEST_BEAM, example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.align import Anchors, Beam, align
+from gpusearch.backends.interface.lattice import REACHED
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, encode
 from gpusearch.errors import BackendError
 from tests.backends import plain

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gpusearch.backends.cpu.block_align import (
+from gpusearch.backends.cuda.block_align import example
+from gpusearch.backends.interface.block_align import (
     AS_READ,
     IMPOSSIBLE,
     LETTERS,
@@ -10,7 +11,6 @@ from gpusearch.backends.cpu.block_align import (
     ReadPlacements,
     block_align,
 )
-from gpusearch.backends.cuda.block_align import example
 
 
 def steps_into(reads, scores, z, x, i, j):

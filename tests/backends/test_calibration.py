@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.calibration import NODES_PER_SIDE, calibration
 from gpusearch.backends.cuda.calibration import example, made_up_gaps
 from gpusearch.backends.cuda.made_up import MadeUp
+from gpusearch.backends.interface.calibration import NODES_PER_SIDE, calibration
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from tests.backends import plain
 

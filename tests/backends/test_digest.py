@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyteomics import mass, parser
 
-from gpusearch.backends.cpu.digest import digest
-from gpusearch.backends.cpu.shuffle import shuffle
 from gpusearch.backends.cuda.twins import fetched
+from gpusearch.backends.interface.digest import digest
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.masses import UNITS_PER_DA, WATER, decode, encode
 from gpusearch.chemistry.modifications import parse_modifications
 from gpusearch.database import digestion

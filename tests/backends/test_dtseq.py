@@ -3,10 +3,11 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import ERROR_STEPS, NO_SCORE
-from gpusearch.backends.cpu.dtseq import FIRST, INNER, LAST, WIDEST_BEAM, dtseq
 from gpusearch.backends.cuda.dtseq import example
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.dtseq import FIRST, INNER, LAST, WIDEST_BEAM, dtseq
 
 
 def evidence(ions, shapes, query, side, mass):
@@ -75,7 +76,7 @@ def test_the_best_path_is_the_best_of_all_peptides(backend):
 def test_paths_are_distinct_peptides_with_their_plain_scores(backend, seed):
     (ions, shapes, targets, steps, beam, top), _ = example(3, seed, residues=12)
     paths = backend.run(dtseq, ions, shapes, targets, steps, beam, top)
-    assert identical(paths, dtseq(ions, shapes, targets, steps, beam, top))
+    assert identical(paths, CpuBackend().run(dtseq, ions, shapes, targets, steps, beam, top))
     for query, whole in enumerate(targets.mass):
         peptides = spelled(paths, query)
         assert len(set(peptides)) == len(peptides) > 3

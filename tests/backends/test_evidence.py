@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import (
     HEAVIEST_WEIGHT,
     IONS_PER_SIDE,
@@ -13,7 +14,10 @@ from gpusearch.backends.arrays import (
     IonTypes,
     Queries,
 )
-from gpusearch.backends.cpu.evidence import (
+from gpusearch.backends.cuda.evidence import example, made_up_peaks
+from gpusearch.backends.cuda.made_up import MadeUp
+from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.evidence import (
     LOCAL_UNITS,
     PARTNER_FACTOR,
     PARTNER_OFFSET,
@@ -25,9 +29,6 @@ from gpusearch.backends.cpu.evidence import (
     evidence,
     peak_features,
 )
-from gpusearch.backends.cuda.evidence import example, made_up_peaks
-from gpusearch.backends.cuda.made_up import MadeUp
-from gpusearch.backends.cuda.twins import identical
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.spectra.preprocess import NO_PEAK
 from tests.backends import plain
@@ -115,7 +116,7 @@ def test_equals_the_reference(backend, seed, bin_shift, type_count, trees):
 def test_training_sees_the_features_as_named():
     case = MadeUp(3, bin_shift=11)
     peaks = made_up_peaks(case)
-    features = peak_features(peaks, case.queries, case.shapes)
+    features = CpuBackend().run(peak_features, peaks, case.queries, case.shapes)
     for query, columns in enumerate(np.transpose(case.queries).tolist()):
         expected = list(described(peaks, *columns, case.shapes))
         assert features[query, : peaks.count[query]].tolist() == expected
@@ -126,13 +127,13 @@ def test_each_feature_is_right_to_the_unit(backend, feature):
     """One tree tells apart each value that the feature takes, from the values beside it."""
     case = MadeUp(2, feature, peptidoforms=20, lengths=(8, 65), bin_shift=12)
     peaks = made_up_peaks(case)
-    values = np.unique(peak_features(peaks, case.queries, case.shapes)[..., feature])
+    values = np.unique(CpuBackend().run(peak_features, peaks, case.queries, case.shapes)[..., feature])
     limits = np.sort(np.resize([*values, *values - 1], 1023))
     threshold = np.concatenate([limits[(512 >> level) - 1 :: 1024 >> level] for level in range(10)])
     leaves = (np.arange(1024) % 101 << LEAF_SHIFT).reshape(1, -1, 1).astype(np.int16)
     forest = Forest(np.full((1, 1023), feature, np.uint8), threshold[None], leaves)
     args = peaks, case.queries, forest, IonTypes(*np.array([[0], [1], [0]], np.int32)), case.shapes
-    assert identical(backend.run(evidence, *args), evidence(*args))
+    assert identical(backend.run(evidence, *args), CpuBackend().run(evidence, *args))
 
 
 def test_peaks_exactly_at_the_edge_of_a_neighbourhood(backend):

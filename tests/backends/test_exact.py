@@ -3,11 +3,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.best import empty_best, sequence_key
-from gpusearch.backends.cpu.exact import exact
 from gpusearch.backends.cuda.exact import example
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.best import empty_best, sequence_key
+from gpusearch.backends.interface.exact import exact
 from gpusearch.chemistry.masses import encode
 from gpusearch.database.digestion import SLOTS_MASK
 from tests.backends import plain

@@ -3,15 +3,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.best import empty_best
-from gpusearch.backends.cpu.extend import KEY_FLANK, MOST_STEPS, SEED_BITS, Effort, extend
-from gpusearch.backends.cpu.seeds import LETTER_BITS
-from gpusearch.backends.cpu.shuffle import shuffle
-from gpusearch.backends.cpu.words import words
 from gpusearch.backends.cuda.extend import example
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.best import empty_best
+from gpusearch.backends.interface.extend import KEY_FLANK, MOST_STEPS, SEED_BITS, Effort, extend
+from gpusearch.backends.interface.seeds import LETTER_BITS
+from gpusearch.backends.interface.shuffle import shuffle
+from gpusearch.backends.interface.tag_index import tag_index
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE, UNITS_PER_DA
 from gpusearch.database.sequence_tags import TAG_LENGTH
 from gpusearch.database.sequences import MARGIN, Chunk
@@ -76,9 +77,9 @@ def extensions(lattice, changes, seeds, residues, effort):
 
 
 def check(backend, case, seeds, effort, top):
-    best = backend.run(extend, *case.lattice, case.changes, seeds, case.words, effort, top)
+    best = backend.run(extend, *case.lattice, case.changes, seeds, case.tags, effort, top)
     found = (
-        extensions(lattice, case.changes, row, case.words.residues, effort)
+        extensions(lattice, case.changes, row, case.tags.residues, effort)
         for lattice, row in zip(lattices(*case.lattice), plain.rows_of(seeds), strict=True)
     )
     assert plain.rows_of(best) == [plain.best_rows(one, top) for one in found]
@@ -118,7 +119,7 @@ def test_a_walk_takes_no_more_than_its_most_steps(backend):
     grid = case.grid._replace(prior=np.array([-30, -90], np.int32))
     seeds.score[:], seeds.place[:] = 0, grid.pad
     run = np.full(2 * MARGIN + 1, grid.code[0])
-    index = words(shuffle(Chunk(0, run, 0)))
+    index = CpuBackend().run(tag_index, CpuBackend().run(shuffle, Chunk(0, run, 0)))
     best = backend.run(extend, ions, case.shapes, hypotheses, grid, case.changes, seeds, index, ALL_HITS, 1)
     assert best.key[0, 0] == plain.sequence_key(run[: TAG_LENGTH + MOST_STEPS + 2 * KEY_FLANK], 0)
 
@@ -137,5 +138,5 @@ def test_same_in_batches(backend):
 def test_more_paths_than_the_cpu_can_remember():
     """The emulated device remembers none."""
     case = MadeUpRelatives(1, letters="GASPVTLKNDEF", residues=600_000, steps_per_da=150.0, lengths=(38, 38))
-    arguments = *case.lattice, case.changes, case.seeds(120), case.words, ALL_HITS._replace(drop=2000), 60
-    assert identical(extend(*arguments), emulated_backend().run(extend, *arguments))
+    arguments = *case.lattice, case.changes, case.seeds(120), case.tags, ALL_HITS._replace(drop=2000), 60
+    assert identical(CpuBackend().run(extend, *arguments), emulated_backend().run(extend, *arguments))

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.largest import largest
+from gpusearch.backends.interface.largest import largest
 
 
 @given(st.lists(st.integers(0, 2500), max_size=4), st.integers(1, 896), st.sampled_from([5, 1 << 63]))

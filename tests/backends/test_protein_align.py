@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.cpu import protein_align as cpu
-from gpusearch.backends.cpu.protein_align import ISOTOPE_UNITS, NO_SCORE, protein_align
 from gpusearch.backends.cuda.protein_align import example
+from gpusearch.backends.interface.protein_align import ISOTOPE_UNITS, NO_SCORE, protein_align
 
 
 def reference(queries, ladders, costs, top):
@@ -63,9 +64,9 @@ def test_more_residues_or_proteins_than_a_block_has_threads(backend, proteins, l
 
 def test_tiles_of_spectra_change_nothing(monkeypatch):
     arguments, options = example(20)
-    whole = protein_align(*arguments, **options)
+    whole = CpuBackend().run(protein_align, *arguments, **options)
     monkeypatch.setattr(cpu, "_WIDEST_TILE", 3)
-    np.testing.assert_array_equal(protein_align(*arguments, **options), whole)
+    np.testing.assert_array_equal(CpuBackend().run(protein_align, *arguments, **options), whole)
 
 
 def test_no_spectra(backend):

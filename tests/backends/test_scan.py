@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.scan import APART, margin, scan
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.cuda.scan import example
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.scan import APART, margin, scan
 from tests.emulation import emulated_backend
 
 
@@ -90,12 +91,12 @@ def test_chunks_merge_exactly(backend):
         for kept, found in zip(merged, as_tuples(hits), strict=True):
             kept += [(score, position + low, column) for score, position, column in found if score]
     best = [sorted(kept, key=lambda hit: (-hit[0], hit[1]))[:40] for kept in merged]
-    assert best == as_tuples(scan(scores, offsets, gaps, residues, 40))
+    assert best == as_tuples(CpuBackend().run(scan, scores, offsets, gaps, residues, 40))
 
 
 def test_few_profiles_share_out_a_long_database():
     case = random_case(np.random.default_rng(3), [9, 14, 35], 200_000)
-    assert identical(emulated_backend().run(scan, *case, 300), scan(*case, 300))
+    assert identical(emulated_backend().run(scan, *case, 300), CpuBackend().run(scan, *case, 300))
 
 
 def test_a_profile_that_could_overflow_is_refused(backend):
@@ -134,5 +135,5 @@ def test_is_right_on_avx2_alone_and_compiles_for_arm(tmp_path):
     command = [sys.executable, "-c", OTHER_PROCESSORS]
     done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
     args, kwargs = example(70)
-    total = sum(int(part.sum()) for part in scan(*args, **kwargs))
+    total = sum(int(part.sum()) for part in CpuBackend().run(scan, *args, **kwargs))
     assert done.stdout.split() == [str(total), "True", "True"], done.stderr

@@ -4,8 +4,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import LEAF_SHIFT, Pairs
-from gpusearch.backends.cpu.score import (
+from gpusearch.backends.cuda.made_up import MadeUp
+from gpusearch.backends.cuda.score import example
+from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.score import (
     LEVEL_RANKS,
     LEVELS,
     SITE_FEATURES,
@@ -14,9 +18,6 @@ from gpusearch.backends.cpu.score import (
     score,
     site_features,
 )
-from gpusearch.backends.cuda.made_up import MadeUp
-from gpusearch.backends.cuda.score import example
-from gpusearch.backends.cuda.twins import identical
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.chemistry.residues import BASICITY, HELICITY, HYDROPHOBICITY, PROTON_HOLD
 from tests.backends import plain
@@ -110,7 +111,7 @@ def test_equals_the_reference(backend, seed, bin_shift, lengths, trees):
 
 def test_training_sees_the_features_as_named():
     args = example(3)[0][:-1]
-    features, outputs = site_features(*args)
+    features, outputs = CpuBackend().run(site_features, *args)
     expected = [one for *_, breaks in each_pair(*args) for one in breaks]
     assert list(zip(features.tolist(), outputs.tolist(), strict=True)) == expected
 
@@ -118,14 +119,14 @@ def test_training_sees_the_features_as_named():
 def test_each_feature_is_right_to_the_unit(backend):
     """Each tree has one question, which lies next to a value that some break has."""
     (*args, forest), _ = example(6)
-    features, _ = site_features(*args)
+    features, _ = CpuBackend().run(site_features, *args)
     questions = [(f, v - less) for f, column in enumerate(features.T) for v in set(column) for less in (0, 1)]
     feature, threshold = np.array(questions, np.int32).T.copy()[..., None]
     leaves = (
         np.random.default_rng(0).integers(-99, 99, (len(questions), 2, LEVELS**2), np.int16) << LEAF_SHIFT
     )
     forest = forest._replace(feature=feature.astype(np.uint8), threshold=threshold, leaves=leaves)
-    assert identical(backend.run(score, *args, forest), score(*args, forest))
+    assert identical(backend.run(score, *args, forest), CpuBackend().run(score, *args, forest))
 
 
 def test_pairs_in_any_order_and_of_no_length(backend):

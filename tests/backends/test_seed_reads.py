@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gpusearch.backends.cpu.block_align import PROFILE_WIDTH
-from gpusearch.backends.cpu.seed_reads import (
+from gpusearch.backends.interface.block_align import PROFILE_WIDTH
+from gpusearch.backends.interface.seed_reads import (
     MARGIN,
     REACH,
     SEPARATOR,

@@ -5,13 +5,15 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.best import empty_best
-from gpusearch.backends.cpu.lattice import REACHED, empty_lattice, fill_lattice
-from gpusearch.backends.cpu.seeds import GREATEST_REGRET, LETTER_BITS, WORD_SHIFT, seeds
+from gpusearch.backends.cpu.lattice import empty_lattice, fill_lattice
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.seeds import example
 from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.best import empty_best
+from gpusearch.backends.interface.lattice import REACHED
+from gpusearch.backends.interface.seeds import GREATEST_REGRET, LETTER_BITS, WORD_SHIFT, seeds
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from tests.backends import plain
 from tests.backends.plain_lattice import lattices
@@ -101,7 +103,7 @@ def test_best_is_the_score_of_the_best_sequence(seed):
 
 def test_a_fine_grid_and_long_words(backend):
     lattice = MadeUpRelatives(3, steps_per_da=200.0, bin_shift=7, lengths=(7, 9)).lattice
-    assert identical(backend.run(seeds, *lattice, 6, 16, 200), seeds(*lattice, 6, 16, 200))
+    assert identical(backend.run(seeds, *lattice, 6, 16, 200), CpuBackend().run(seeds, *lattice, 6, 16, 200))
 
 
 def test_no_hypotheses(backend):

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import NO_SCORE, Pairs
-from gpusearch.backends.cpu.shift import NOWHERE, PRIOR_SHIFT, ShiftPrior, shift
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.shift import example, made_up_prior
+from gpusearch.backends.interface.shift import NOWHERE, PRIOR_SHIFT, ShiftPrior, shift
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from tests.backends import plain
 

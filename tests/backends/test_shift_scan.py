@@ -5,8 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpusearch.backends.arrays import NO_SCORE
-from gpusearch.backends.cpu.best import empty_best
-from gpusearch.backends.cpu.shift_scan import (
+from gpusearch.backends.cuda.made_up import MadeUp
+from gpusearch.backends.cuda.shift_scan import GROUP_QUERIES
+from gpusearch.backends.cuda.twins import identical
+from gpusearch.backends.interface.best import empty_best
+from gpusearch.backends.interface.shift_scan import (
     BREAK_COST,
     COARSE_IONS,
     LEAST_SCORE,
@@ -14,9 +17,6 @@ from gpusearch.backends.cpu.shift_scan import (
     coarse_shift,
     shift_scan,
 )
-from gpusearch.backends.cuda.made_up import MadeUp
-from gpusearch.backends.cuda.shift_scan import GROUP_QUERIES
-from gpusearch.backends.cuda.twins import identical
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from tests.backends import plain
 

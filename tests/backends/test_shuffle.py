@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.shuffle import SHUFFLE_FACTOR, SHUFFLE_INCREMENT, shuffle
+from gpusearch.backends.interface.shuffle import SHUFFLE_FACTOR, SHUFFLE_INCREMENT, shuffle
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.database.decoys import SEGMENT
 from tests.backends.plain import database_of, proteins

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from pyteomics import fasta, parser
 from typer.testing import CliRunner
 
-from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends import CpuBackend
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode
 from gpusearch.cli.main import build_app
@@ -90,7 +91,7 @@ def test_decoys_are_those_of_a_search_and_a_search_knows_them(tmp_path):
     targets = write_fasta(tmp_path / "a.fasta", {f"p{n}": protein(random, 200) for n in range(5)})
     (path,) = db.decoys(targets, decoys=2).write(tmp_path / "out")
     database = Database.from_fasta([targets], TRYPSIN)
-    shuffled = decode(shuffle(database.chunk(0, database.size, 2)).residues)
+    shuffled = decode(CpuBackend().run(shuffle, database.chunk(0, database.size, 2)).residues)
     assert Counter(read(path).values()) == Counter(re.findall("[^*]+", shuffled))
     assert Database.from_fasta([path], TRYPSIN).own_decoys == 2
     with pytest.warns(InputWarning, match="left out: 10"):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import gpusearch as gs
-from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends import CpuBackend
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode
 from gpusearch.database.sequences import Database
@@ -105,7 +106,9 @@ def test_a_decoy_of_the_genome_is_known_where_its_target_is(tmp_path):
     db = write_fasta(tmp_path / "db.fasta", {"known": protein})
     genome = write_fasta(tmp_path / "g.fna", {"c": coding(f"K{protein}*")})
     database = Database.from_fasta([db], Enzyme.parse("trypsin"))
-    ends = re.findall("M[A-Z]{6,}", decode(shuffle(database.chunk(0, database.size, 3)).residues))
+    ends = re.findall(
+        "M[A-Z]{6,}", decode(CpuBackend().run(shuffle, database.chunk(0, database.size, 3)).residues)
+    )
     table = gs.search(write_spectra(tmp_path / "run.mgf", ends), db, genome=genome, **OPTIONS).spectra
     assert table["peptide"].tolist() == ends
     assert table["is_decoy"].tolist() == [False] + [True] * (len(ends) - 1) != [False]

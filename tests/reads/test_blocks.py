@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import IMPOSSIBLE, LETTERS
+from gpusearch.backends.interface.block_align import IMPOSSIBLE, LETTERS
 from gpusearch.reads.blocks import TrueBlocks, block_code
 
 MASSES = np.array([57.0, 71.0, 114.0, 128.0, 128.04])

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.scan import HIGHEST_SCORE, best_possible, scan
+from gpusearch.backends import CpuBackend
+from gpusearch.backends.interface.scan import HIGHEST_SCORE, best_possible, scan
 from gpusearch.chemistry.masses import RESIDUE_FREQUENCY, by_code, decode, encode
 from gpusearch.chemistry.modifications import residue_masses
 from gpusearch.tiers.profile_hits import trace_hits
@@ -70,7 +71,7 @@ def test_any_scores_fit_in_a_byte(lengths, size):
 )
 def test_a_hit_is_traced_back(segment, upper, lower):
     profile, residues = profile_of({"WHYMFCDEWHK": 1.0}), encode(f"AA*GGSS{segment}SSGG")
-    _, position, column = (part[0] for part in scan(*profile.arrays, residues, 1))
+    _, position, column = (part[0] for part in CpuBackend().run(scan, *profile.arrays, residues, 1))
     mass = MASSES[encode(segment)].sum(keepdims=True)
     traces = trace_hits(profile, mass, MASSES, residues, np.array([0]), position, column)
     assert (traces.aligned_profile, traces.aligned_sequence) == ([upper], [lower])

@@ -1,1 +1,1 @@
-"""The CPU kernels. Each states its recurrence, and its signature is the contract of its CUDA twin."""
+"""The CPU kernels. Each states its recurrence, whose symbols the CUDA kernel of the same name also uses."""

@@ -1,52 +1,16 @@
 """Aligns spectra to database segments, and reconstructs the peptides."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
-from gpusearch.backends.cpu.lattice import (
-    REACHED,
-    Changes,
-    Grid,
-    Lattice,
-    PrecursorHypotheses,
-    empty_lattice,
-    end_points,
-    fill_lattice,
-    terminal_at,
-)
+from gpusearch.backends.cpu.lattice import Lattice, empty_lattice, fill_lattice, terminal_at
+from gpusearch.backends.interface.align import Anchors, Beam, Halves
+from gpusearch.backends.interface.lattice import REACHED, Changes, Grid, PrecursorHypotheses, end_points
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 
 # Columns of a state. Moves are 0 for an insertion, else 1 + the database residues skipped.
 _PRIORITY, _SCORE, _POINT, _USED, _PARENT, _LETTER, _MOVE = range(7)
-
-
-class Anchors(NamedTuple):
-    """An anchor says that the peptide breaks at a point (side 0), just before a residue of the segment."""
-
-    hypothesis: Array  # int32, ascending
-    point: Array  # int32
-    residue: Array  # int32
-    segments: Array  # uint8 [anchor, residue], with flags; the first two and last two columns are separators
-
-
-class Beam(NamedTuple):
-    width: int
-    drop: int  # points below a step's best state at which the others are given up
-    keep: int  # paths for each side; with 1, states at the same point and residue are merged
-    max_length: int
-
-
-class Halves(NamedTuple):
-    """[anchor, side, path], by falling score; letters and moves run outwards from the anchor."""
-
-    score: Array  # int32, or NO_SCORE; side 0 includes the gain at the anchor
-    length: Array  # uint8
-    terminal: Array  # uint8
-    letters: Array  # uint8 [anchor, side, path, step]
-    moves: Array  # uint8
 
 
 def align(
@@ -208,8 +172,9 @@ def _search_side(
 
 @hot
 def _align(
-    first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid,
-    changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, states: Array, halves: Halves,
+    first: int, last: int, offsets: Array, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses,
+    grid: Grid, changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, states: Array,
+    halves: Halves,
 ) -> None:  # fmt: skip
     for hypothesis in range(first, last):
         if offsets[hypothesis] == offsets[hypothesis + 1]:

@@ -1,21 +1,23 @@
 """SPIDER II's block alignment of de novo reads to a database."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from gpusearch.backends.interface.block_align import (
+    AS_READ,
+    IMPOSSIBLE,
+    LETTERS,
+    LONGEST_BLOCK,
+    LONGEST_READ,
+    WIDEST_BAND,
+    BlockAlignments,
+    BlockScores,
+    ReadPlacements,
+    ReadProfiles,
+    step_offsets,
+)
 from gpusearch.compiled import Array, in_threads, inline, jit
 
-LETTERS = 20  # 19 residues, since I is L, and one for any other
-BLOCKS = LETTERS + LETTERS**2 + LETTERS**3
-PROFILE_WIDTH = 32
-LONGEST_READ = 100
-LONGEST_BLOCK = 8
-WIDEST_BAND = 15
-IMPOSSIBLE = -16000
-# A step is coded 16·a + b, for a residues of the read and b of the text; these two are apart.
-START, AS_READ = 0, 255
 _UNREACHED = -(1 << 20)
 _RANK_START, _RANK_AS_READ, _RANK_BLOCK, _RANK_LONG, _RANK_DELETION, _RANK_INSERTION = (
     255,
@@ -27,44 +29,6 @@ _RANK_START, _RANK_AS_READ, _RANK_BLOCK, _RANK_LONG, _RANK_DELETION, _RANK_INSER
 )
 _COLUMNS = LONGEST_READ + 2 * WIDEST_BAND + LONGEST_BLOCK + 6
 _BUCKETS = 1024
-
-
-class ReadProfiles(NamedTuple):
-    """Reads, one after another. All but `offsets` have a row for each residue."""
-
-    offsets: Array  # int32
-    single: Array  # int16 [PROFILE_WIDTH]: the residue, as it was read, against each letter
-    mass: Array  # int32
-    error: Array  # int16 [LONGEST_BLOCK]: the price of an error in the 1, 2... residues that end here
-    row: Array  # int32 [3]: the row of `BlockScores.table` for the mass of those residues
-
-
-class BlockScores(NamedTuple):
-    table: Array  # int16 [rows, BLOCKS]: the best true block of a mass, against each block of the text
-    letter_mass: Array  # int32 [LETTERS]
-    unchanged: Array  # int32 [LETTERS]: what a letter adds to a long block
-    tolerance: int
-    longest: int  # residues in a block
-    gap_open: int
-    gap_extend: int
-    clip: int  # to leave out an end of the read
-    overhang: int  # the same, where the protein ends
-
-
-class ReadPlacements(NamedTuple):
-    """What to align, as int32: a read, where in the text it would start, and its protein's bounds."""
-
-    read: Array
-    diagonal: Array
-    low: Array
-    high: Array
-
-
-class BlockAlignments(NamedTuple):
-    score: Array  # int32, for each pair
-    offsets: Array  # int32: each pair's place in the arrays below, which are empty without `trace`
-    step: Array  # uint8, for each residue: the step that ends with it; START within a block or a clipped end
-    end: Array  # int32: the place in the text after that step
 
 
 def block_align(
@@ -90,13 +54,6 @@ def block_align(
     result = BlockAlignments(score, offsets, np.zeros(steps, np.uint8), np.zeros(steps, np.int32))
     in_threads(_align_pairs, len(score), *reads, *scores, text, *pairs, band, trace, *result, grain=64)
     return result
-
-
-def step_offsets(reads: ReadProfiles, pairs: ReadPlacements, trace: bool) -> Array:
-    offsets = np.zeros(len(pairs.read) + 1, np.int32)
-    if trace:
-        np.cumsum(np.diff(reads.offsets)[pairs.read], out=offsets[1:])
-    return offsets
 
 
 @jit

@@ -1,28 +1,10 @@
 """The forward pass: how well all the peptides of a precursor's mass explain a spectrum."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes, Windows
+from gpusearch.backends.interface.calibration import NODES_PER_SIDE, Calibration, Gaps
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
-
-NODES_PER_SIDE = 48
-
-
-class Gaps(NamedTuple):
-    """G[m >> shift] is the sum of P(y) · exp(miss · length) over the sequences y of a mass near m."""
-
-    odds: Array  # float32: G; the last entry stands for all longer gaps
-    shift: int
-    near: int  # a prefix and a suffix ion this close show one break
-    origin: int  # the mass of a fixed N-terminal modification
-    exp: Array  # float64: exp(points / 16), for up to two ions
-
-
-class Calibration(NamedTuple):
-    mass: Array  # int32 for each window: the likeliest peptide mass in it
-    z: Array  # float64
 
 
 def calibration(ions: Ions, shapes: Shapes, windows: Windows, gaps: Gaps) -> Calibration:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.chemistry.masses import CODE_MASK, UNITS_PER_DA
+from gpusearch.backends.interface.digest import MOST_LOST, too_many_peptidoforms
+from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import (
@@ -25,9 +26,6 @@ from gpusearch.database.digestion import (
     may_start_protein,
 )
 from gpusearch.database.sequences import Copies
-from gpusearch.errors import InputError
-
-MOST_LOST = 1000 * UNITS_PER_DA  # by all of a peptide's modifications
 
 _BLOCK = 2048  # places at once, so that their running sums stay in the first cache
 _NO_MASS = 1 << 32  # of a residue that no peptide may hold: too heavy for any
@@ -51,10 +49,9 @@ class _Room(NamedTuple):
 def digest(
     copies: Copies, rules: DigestionRules, wanted: Array, begin: int, most_peptidoforms: int
 ) -> tuple[PeptideIndex, int]:
-    """The peptidoforms of the wanted masses that start at an owned place, from `begin` up to the place returned.
+    """Survey a block of positions, list its peptides, and expand each into its peptidoforms.
 
-    That is len(copies.residues) once all are done, and is otherwise the back end's choice, near where
-    `most_peptidoforms` are reached. The order within a bin of the index is its choice too.
+    The peptidoforms are then sorted by mass bin. Digestion stops only between two start positions.
     """
     assert len(copies.residues) <= LARGEST_CHUNK
     found = np.empty(most_peptidoforms + MOST_PEPTIDOFORMS * (rules.max_length + 1), PEPTIDOFORM)
@@ -71,13 +68,6 @@ def digest(
     first, peptidoforms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, PEPTIDOFORM)
     _sort(found, first, peptidoforms)
     return PeptideIndex(copies.residues, rules.residue_mass, rules.mod_mass, peptidoforms, first), end
-
-
-def too_many_peptidoforms() -> InputError:
-    return InputError(
-        f"modifications: a peptide has over {MOST_PEPTIDOFORMS:,} modified peptidoforms; "
-        "lower --max-mods or --max-length, or name fewer sites"
-    )
 
 
 @hot
@@ -105,8 +95,8 @@ def _survey(residues: Array, first: int, size: int, rules: DigestionRules, room:
 
 @hot
 def _list_peptides(
-    residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool, rules: DigestionRules,
-    wanted: Array, room: _Room,
+    residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool,
+    rules: DigestionRules, wanted: Array, room: _Room,
 ) -> int:  # fmt: skip
     """Those of a wanted mass, and those that a modification could bring to one. Returns their count."""
     heaviest = (len(wanted) << INDEX_SHIFT) + MOST_LOST
@@ -143,7 +133,7 @@ def _list_peptides(
 def _modify(
     peptidoforms: Array, count: int, bits: int, residue: int, site: int, rules: DigestionRules
 ) -> int:
-    """Put each modification of `bits` on the site: a fixed one on every peptidoform, a variable one on a copy.
+    """Add each modification in `bits` to the site: in place if it is fixed, and to a copy if variable.
 
     Returns the new count, or -1 for too many.
     """
@@ -196,8 +186,8 @@ def _list_peptidoforms(
 
 @hot
 def _digest(
-    copies: Copies, rules: DigestionRules, has_terminal: bool, wanted: Array, begin: int, most_peptidoforms: int,
-    found: Array, room: _Room,
+    copies: Copies, rules: DigestionRules, has_terminal: bool, wanted: Array, begin: int,
+    most_peptidoforms: int, found: Array, room: _Room,
 ) -> tuple[int, int]:  # fmt: skip
     residues, is_genome, count = copies.residues, copies.is_genome, 0
     for copy in range(0, len(residues), copies.stride):

@@ -1,51 +1,29 @@
 """DTSeq's dynamic programme (Shen 2005): grows a prefix and a suffix together, so no peak counts twice."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Shapes
 from gpusearch.backends.cpu.tables import look_up
+from gpusearch.backends.interface.dtseq import (
+    CEILING,
+    INNER,
+    LONGEST,
+    MARGIN,
+    UNREACHED,
+    WIDEST_BEAM,
+    Paths,
+    Steps,
+    Targets,
+)
 from gpusearch.compiled import Array, hot, in_threads, inline, jit
-
-LONGEST = 60  # residues
-MOST_LETTERS = 256
-WIDEST_BEAM = 256
-MARGIN = 255  # an arc this many points behind its slab's best is dropped
-UNREACHED, CEILING = -16000, 16000
-FIRST, LAST, INNER = range(3)
 
 # The columns of an arc. Those that come in pairs are for the prefix, then the suffix.
 _MASS, _AHEAD, _OWN, _OTHER = 0, 2, 4, 6
 _SCORE, _PARENT, _LETTER, _LENGTH, _STATE, _CURSOR, _REST, _NEXT, _COLUMNS = range(8, 17)
 _SLOTS = 4 * WIDEST_BEAM
 _wide: Any = np.int64  # arguments of one type compile a function once
-
-
-class Steps(NamedTuple):
-    """The letters for each place in a peptide: those of `place` are bounds[place]:bounds[place + 1]."""
-
-    mass: Array  # int32, ascending within a place
-    cost: Array  # int32: log P(letter) in points, with the miss of a break
-    bounds: Array  # int32 [4], for FIRST, LAST and INNER
-    scale: int  # a mass m falls in the cell (m · scale + 2^31) >> 32 of the outlook
-    mirror: int  # a prefix this much heavier than a suffix shows the same peaks
-    near: int  # how closely
-
-
-class Targets(NamedTuple):
-    """What to sequence: a query at one peptide mass."""
-
-    query: Array  # int32
-    mass: Array  # int32: R
-    low: Array  # int32: a peptide's mass lies in low..high, a range narrower than any letter
-    high: Array  # int32
-
-
-class Paths(NamedTuple):
-    score: Array  # int32 [target, k], falling; NO_SCORE where unfilled
-    length: Array  # uint8 [target, k]
-    letters: Array  # uint8 [target, k, LONGEST]
 
 
 def dtseq(ions: Ions, shapes: Shapes, targets: Targets, steps: Steps, beam: int, top: int) -> Paths:

@@ -6,72 +6,29 @@ from gpusearch.backends.arrays import (
     HEAVIEST_WEIGHT,
     IONS_PER_SIDE,
     LEAF_SHIFT,
-    SPREAD_SHIFT,
-    SPREADS_PER_CHARGE,
     Forest,
     Ions,
     IonTypes,
     Queries,
     Shapes,
 )
-from gpusearch.backends.cpu.forest import find_leaves
-from gpusearch.chemistry.masses import (
-    AMMONIA,
-    CARBON_MONOXIDE,
-    ISOTOPE_STEP,
-    PROTON,
-    UNITS_PER_DA,
-    WATER,
-    to_units,
+from gpusearch.backends.interface.evidence import (
+    LOCAL_UNITS,
+    PARTNER_FACTOR,
+    PARTNER_OFFSET,
+    PEAK_FEATURES,
+    PROTON_UNITS,
+    SMALLEST_PIECE,
+    WATER_UNITS,
+    empty_ions,
+    spread_of,
 )
+from gpusearch.backends.interface.forest import find_leaves
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.spectra.preprocess import NO_PEAK, SCORED_PEAKS, Peaks
 
-PEAK_FEATURES = (
-    "rank",
-    "rank for each 16 kDa of peptide",
-    "height",
-    "height over the weakest third",
-    "rank within 50 m/z",
-    "peaks within 50 m/z",
-    "height under the tallest within 50 m/z",
-    "m/z",
-    "m/z in 256ths of the peptide",
-    "Da below the peptide",
-    "m/z above the precursor",
-    "Da lost from a precursor ion",
-    "charge from isotopes",
-    "first isotope",
-    "precursor charge",
-    "peptide mass",
-    "peak count",
-    "peak at -CO",
-    "peak at +CO",
-    "peak at -H2O",
-    "peak at +H2O",
-    "peak at -NH3",
-    "peak at +NH3",
-    "peak at -1",
-    "peak at +1",
-    "peak at +0.5",
-    "peak at -H2O/2",
-    "peak at twice the charge",
-    "peak at half the charge",
-)
 _FEATURE_COUNT = len(PEAK_FEATURES)
 _FIRST_PARTNER = PEAK_FEATURES.index("peak at -CO")
-_NEIGHBOURS_DA = (
-    *(sign * mass for mass in (CARBON_MONOXIDE, WATER, AMMONIA, ISOTOPE_STEP) for sign in (-1, 1)),
-    ISOTOPE_STEP / 2,
-    -WATER / 2,
-)
-# A peak's partner lies at (m/z · factor >> 1) + offset.
-PARTNER_FACTOR = np.array([2] * len(_NEIGHBOURS_DA) + [1, 4], np.int32)
-PARTNER_OFFSET = to_units(np.array([*_NEIGHBOURS_DA, PROTON / 2, -PROTON]))
-PROTON_UNITS = int(to_units(PROTON))
-WATER_UNITS = int(to_units(WATER))
-LOCAL_UNITS = 50 * UNITS_PER_DA
-SMALLEST_PIECE = 40 * UNITS_PER_DA
 
 
 def evidence(peaks: Peaks, queries: Queries, forest: Forest, types: IonTypes, shapes: Shapes) -> Ions:
@@ -99,22 +56,12 @@ def evidence(peaks: Peaks, queries: Queries, forest: Forest, types: IonTypes, sh
     return ions
 
 
-def empty_ions(queries: int) -> Ions:
-    shape = (queries, 2, IONS_PER_SIDE)
-    return Ions(np.zeros(shape[:2], np.int32), np.zeros(shape, np.int32), *np.zeros((4, *shape), np.uint8))
-
-
 def peak_features(peaks: Peaks, queries: Queries, shapes: Shapes) -> Array:
     """What the trees see, for training: [query, peak, feature]."""
     features = np.zeros((len(queries.charge), SCORED_PEAKS, _FEATURE_COUNT), np.int32)
     for query, (row, charge, mass) in enumerate(zip(*(column.tolist() for column in queries), strict=True)):
         _describe(peaks, row, charge, mass, shapes.reach, features[query])
     return features
-
-
-@inline
-def spread_of(mz: int, charge: int) -> int:
-    return (min(charge, 3) - 1) * SPREADS_PER_CHARGE + min(mz >> SPREAD_SHIFT, SPREADS_PER_CHARGE - 1)
 
 
 @hot

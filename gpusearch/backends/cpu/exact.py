@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes, Windows
-from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.tables import paint, precursor_points
 from gpusearch.backends.cpu.vectors import prefetch
+from gpusearch.backends.interface.best import empty_best, offer, sequence_key
 from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.digestion import (

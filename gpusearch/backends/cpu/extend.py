@@ -1,49 +1,24 @@
 """Looks seeds up in the database, and extends each hit along it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Best, Ions, Shapes
-from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
-from gpusearch.backends.cpu.lattice import (
-    Changes,
-    Grid,
-    Lattice,
-    PrecursorHypotheses,
-    empty_lattice,
-    end_points,
-    fill_lattice,
-    terminal_at,
-)
-from gpusearch.backends.cpu.seeds import LETTER_BITS
+from gpusearch.backends.cpu.lattice import Lattice, empty_lattice, fill_lattice, terminal_at
 from gpusearch.backends.cpu.vectors import prefetch
 from gpusearch.backends.cpu.walks import NODE_BITS, NODES, Walks, empty_walks, forget, learn_move, node_of
+from gpusearch.backends.interface.best import empty_best, offer, sequence_key
+from gpusearch.backends.interface.extend import KEY_FLANK, MOST_STEPS, SEED_BITS, Effort
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses, end_points
+from gpusearch.backends.interface.seeds import LETTER_BITS
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
 from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH, TagIndex
-from gpusearch.records import stored_as
-
-SEED_BITS = 10  # no more seeds than fit
-MOST_STEPS = 40
-# Hits of one key count once, at the first place, which is a target's. So a key must see enough residues that
-# only true repeats share it, or decoys would lose their hits to chance twins among the targets.
-KEY_FLANK = 8
 
 _LOOK_AHEAD = 12
 _SIFTED = 96  # hits at a time
 _ROOM_FOR_SIFTED = 2 * (MOST_STEPS * _SIFTED + CODES)  # the most nodes that they can add
-
-
-@stored_as("Effort")
-class Effort(NamedTuple):
-    """Where extension gives up, in points."""
-
-    least_flanks: int  # a hit must score this much after one step to each side
-    drop: int  # a side stops this far below its best
-    least_score: int
-    unseen: int  # as in `seeds`
-    end_bonus: int  # for reaching the peptide's end, which a stretch that stops short has not shown
 
 
 def extend(
@@ -150,9 +125,9 @@ def _sift(index: TagIndex, first: int, last: int, first_gain: Array, least: int,
 
 @hot
 def _extend(
-    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes,
-    seeds: Best, index: TagIndex, effort: Effort, lattice: Lattice, room: tuple[Any, ...],
-    best: Best,
+    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses,
+    grid: Grid, changes: Changes, seeds: Best, index: TagIndex, effort: Effort, lattice: Lattice,
+    room: tuple[Any, ...], best: Best,
 ) -> None:  # fmt: skip
     (walks, nodes, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
     for hypothesis in range(first, last):

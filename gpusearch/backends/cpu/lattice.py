@@ -1,6 +1,7 @@
 """The dense tables that seeds, extension and alignment walk on.
 
-A *hypothesis* is a query with one peptide mass R. Its prefix masses lie on a grid, from -pad to R + pad steps.
+A precursor hypothesis is a query with one peptide mass R. Its prefix masses lie on a grid, whose points run
+from -pad to R + pad steps.
 Side 0 counts points from the N terminus and side 1 from the C terminus, so that either walks towards 0:
 point p of one side is point size - 1 - p of the other.
 
@@ -19,57 +20,23 @@ import numpy as np
 from gpusearch.backends.arrays import Ions, Shapes
 from gpusearch.backends.cpu.tables import error_steps
 from gpusearch.backends.cpu.vectors import LANES, WIDE_LANES, aligned_vectors, load_wide, max_plus, store_wide
-from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
+from gpusearch.backends.interface.lattice import (
+    FLOOR,
+    REACHED,
+    STEP_SHIFT,
+    Grid,
+    PrecursorHypotheses,
+    to_steps,
+)
 from gpusearch.compiled import Array, hot, inline, int64, uint64
-from gpusearch.database.decoys import CUT
-from gpusearch.database.digestion import starts_protein
-from gpusearch.records import stored_as
-
-FLOOR = -12_000
-REACHED = FLOOR // 2  # a point whose best is not above this cannot be reached
-STEP_SHIFT = 8
 
 _BLOCK = 4096  # points
-
-
-@stored_as("Grid")
-class Grid(NamedTuple):
-    step: int  # mass units of one step, << STEP_SHIFT
-    pad: int  # room for the slack, and for terminals that lose mass
-    code: Array  # uint8 for each letter
-    steps: Array  # int32
-    prior: Array  # int32: log P(letter)
-    terminal: Array  # int32 [side, n]: where a peptide may end, in steps from the side's terminus
-    terminal_points: Array  # int32 [side, n]
-
-
-@stored_as("Readings")
-class PrecursorHypotheses(NamedTuple):
-    query: Array  # int32
-    mass: Array  # int32: R
-    slack: Array  # int32 steps
-
-
-@stored_as("Changes")
-class Changes(NamedTuple):
-    """log P(y | z), in points."""
-
-    replace: Array  # int32 [database code, letter], for a kept residue too
-    kept: Array  # int32 [database code]: its own unmodified letter, or -1
-    insert: int  # with the letter's prior
-    delete: Array  # int32: for skipping 0, 1 or 2 database residues
-    bonds: Array  # bool [code, code]: where the enzyme cuts
-    nonenzymatic_end: int
 
 
 class Lattice(NamedTuple):
     gain: Array  # int16 [side, point]
     best: Array  # int16 [side, point]
     by_steps: Array  # the letters, from the shortest
-
-
-def to_steps(mass: Array, grid: Grid) -> Array:
-    return np.asarray(((mass.astype(np.int64) << STEP_SHIFT) + grid.step // 2) // grid.step)
 
 
 def empty_lattice(hypotheses: PrecursorHypotheses, grid: Grid) -> Lattice:
@@ -168,22 +135,3 @@ def terminal_at(grid: Grid, side: int, point: int, slack: int) -> int:
         if abs(point - grid.pad - grid.terminal[side, terminal]) <= slack:
             return terminal
     return -1
-
-
-@inline
-def end_points(changes: Changes, residues: Array, side: int, beyond: int, code: int) -> int:
-    """0 if the enzyme or the protein could end a peptide here, else `nonenzymatic_end`.
-
-    `beyond` is the first database residue outside the peptide, and `code` its outermost residue.
-    """
-    outside, inside = residues[beyond] & CODE_MASK, beyond - 1 if side else beyond + 1
-    is_kept = SAME_MASS_CODE[residues[inside] & CODE_MASK] == code
-    if side:
-        is_site = outside == 0 or changes.bonds[code, outside] or (is_kept and residues[beyond] >= CUT)
-    else:
-        is_site = (
-            starts_protein(residues, inside)
-            or changes.bonds[outside, code]
-            or (is_kept and residues[inside] >= CUT)
-        )
-    return 0 if is_site else changes.nonenzymatic_end

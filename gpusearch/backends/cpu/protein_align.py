@@ -1,51 +1,21 @@
 """Spectra of whole proteins against a protein database, with truncation and one mass shift."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from gpusearch.backends.interface.protein_align import (
+    CHANNELS,
+    ISOTOPE_UNITS,
+    NO_SCORE,
+    Costs,
+    Ladders,
+    ProteinQueries,
+    keep_best,
+)
 from gpusearch.compiled import Array, in_threads, inline, jit
-
-MASS_UNITS = 1024  # to the dalton
-ISOTOPE_UNITS = 1026
-CHANNELS = 4  # prefix, mirrored prefix, suffix, mirrored suffix
-NO_SCORE = -(1 << 30)
 
 _BIN_BITS = 6
 _TABLE_CELLS = 1 << 22
 _WIDEST_TILE = 1024
-
-
-class ProteinQueries(NamedTuple):
-    """Spectrum s has, in channel c, the windows `offsets[4s + c]:offsets[4s + c + 1]`. All int32.
-
-    Within a channel, `low` ascends from 1 or more, and the weights are positive and sum to under 2^15.
-    """
-
-    offsets: Array
-    low: Array
-    high: Array
-    weight: Array
-    # [spectrum, 6]: R, the mass of the residues or 0 if unknown; its tolerance; the lowest and the highest
-    # isotope error; the bonus of a fitting mass; the lowest score worth reporting.
-    precursors: Array
-
-
-class Ladders(NamedTuple):
-    """Protein p of n residues has the n + 1 prefix masses `offsets[p]:offsets[p + 1]`, which ascend."""
-
-    offsets: Array  # int64
-    prefixes: Array  # int64
-    met: Array  # int32: 1 where the first residue may be removed at no cost
-    cut_cost: Array  # int32: of a truncation at either end
-    caps: Array  # int64: the masses that a protein's own N-terminus may carry
-
-
-class Costs(NamedTuple):
-    cap: int
-    shift: int
-    shift_bits: int  # a shift d costs `shift + (|d| >> shift_bits)`
-    max_shift: int
 
 
 def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: int) -> Array:
@@ -80,12 +50,6 @@ def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: 
         parts = in_threads(_align_range, proteins, index, precursors, ladders, costs, rows, start)
         best[first:last] = keep_best(np.concatenate(parts, axis=1), top)
     return best
-
-
-def keep_best(hits: Array, top: int) -> Array:
-    """Of hits [spectrum, hit, 4] that come in the order of their proteins, the best `top`."""
-    order = np.argsort(-hits[:, :, 0], axis=1, kind="stable")[:, :top]
-    return np.take_along_axis(hits, order[:, :, None], axis=1)
 
 
 def _index_windows(queries: ProteinQueries, first: int, last: int) -> tuple[Array, Array]:

@@ -1,31 +1,15 @@
 """Smith-Waterman of many profiles along one run of residues, a profile in each vector lane."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusearch.backends.cpu import vectors
 from gpusearch.backends.cpu.vectors import LANES, add_saturated, greater_lanes, load, maximum, store
+from gpusearch.backends.interface.scan import APART, LAST_POSITION, Hits, checked, hits_of
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.compiled import Array, in_threads, inline, jit
 
-HIGHEST_SCORE = 255  # no profile's best columns may add up to more
-MOST_COLUMNS = 128
-MOST_HITS = 800
-APART = 8
-
 # A lane holds H - 128, so that a saturated sum stops at H = 0 by itself.
 _ZERO = -128
-# A key is score << 40 | (_LAST - position) << 8 | column: larger is better, and 0 is no hit.
-_LAST = (1 << 32) - 1
-
-
-class Hits(NamedTuple):
-    """[profile, rank]: by falling score, then rising position. Unfilled ranks hold 0, -1 and -1."""
-
-    score: Array  # int32
-    position: Array  # int64: of the alignment's last residue
-    column: Array  # int32: its last column, counted within the profile
 
 
 def scan(
@@ -70,49 +54,6 @@ def scan(
     codes.flags.writeable = False  # one type for Numba, whatever the caller has
     in_threads(scan_groups, len(gaps), grain=LANES)
     return hits_of(keys)
-
-
-def margin(offsets: Array, gaps: Array) -> int:
-    """How far from a hit a residue can still matter: the longest alignment, and APART."""
-    return int((np.diff(offsets) + HIGHEST_SCORE // gaps[:, 0].astype(np.int64)).max(initial=0)) + APART
-
-
-def best_possible(scores: Array, offsets: Array) -> Array:
-    """The sum of each profile's best positive scores."""
-    running = np.append(0, np.cumsum(scores[:, 1:].max(axis=1, initial=0), dtype=np.int64))
-    return np.diff(running[offsets])
-
-
-def checked(
-    scores: Array,
-    offsets: Array,
-    gaps: Array,
-    residues: Array,
-    top: int,
-    owned: range | None,
-    floor: Array | None,
-) -> tuple[range, Array]:
-    """Refuse what the narrow integers cannot hold, and fill in the defaults."""
-    if scores.dtype != np.int8 or scores.shape[1:] != (CODES,) or residues.dtype != np.uint8:
-        raise ValueError(f"scan takes int8 scores[column, {CODES}] and uint8 residues")
-    if (
-        np.diff(offsets).max(initial=0) > MOST_COLUMNS
-        or (best_possible(scores, offsets) > HIGHEST_SCORE).any()
-    ):
-        raise ValueError(f"a profile has over {MOST_COLUMNS} columns, or can score over {HIGHEST_SCORE}")
-    if gaps.shape != (len(offsets) - 1, 2) or (gaps < (1, 0)).any() or (gaps > 127).any():
-        raise ValueError("each profile needs two gap costs, of 1 to 127 and of 0 to 127")
-    if not 1 <= top <= MOST_HITS or len(residues) > 1 << 30:
-        raise ValueError(f"scan keeps 1 to {MOST_HITS} hits, from at most 2^30 residues")
-    floor = np.zeros(len(gaps)) if floor is None else np.clip(floor, 0, HIGHEST_SCORE)
-    whole = range(len(residues))
-    return whole if owned is None else whole[owned.start : owned.stop], floor.astype(np.int32)
-
-
-def hits_of(keys: Array) -> Hits:
-    keys = keys.astype(np.int64)
-    position, column = np.where(keys, _LAST - (keys >> 8 & _LAST), -1), np.where(keys, keys & 255, -1)
-    return Hits((keys >> 40).astype(np.int32), position, column.astype(np.int32))
 
 
 def _interleaved(scores: Array, offsets: Array, group: Array) -> Array:
@@ -171,7 +112,7 @@ def _scan_lanes(
                 score, j = recent[i % APART * LANES + lane], 0
                 while row[j * LANES + lane] != score:
                     j += 1
-                pending[lane] = (score - _ZERO) << 40 | (_LAST - i) << 8 | j
+                pending[lane] = (score - _ZERO) << 40 | (LAST_POSITION - i) << 8 | j
         store(recent, i % APART, best)
     for lane in range(LANES):
         _keep(heaps, lane, pending[lane], first, last)
@@ -179,7 +120,7 @@ def _scan_lanes(
 
 @inline
 def _position(key: int) -> int:
-    return _LAST - (key >> 8 & _LAST)
+    return LAST_POSITION - (key >> 8 & LAST_POSITION)
 
 
 @jit

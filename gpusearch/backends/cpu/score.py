@@ -3,53 +3,20 @@
 import numpy as np
 
 from gpusearch.backends.arrays import LEAF_SHIFT, Forest, Ions, Pairs, Queries, Shapes
-from gpusearch.backends.cpu.forest import find_leaves
 from gpusearch.backends.cpu.tables import error_steps, look_up
+from gpusearch.backends.interface.forest import find_leaves
+from gpusearch.backends.interface.score import (
+    LEVEL_RANKS,
+    LEVELS,
+    SITE_FEATURES,
+    STRONG_RANK,
+    TERMS,
+)
 from gpusearch.chemistry.residues import BASICITY, HELICITY, HYDROPHOBICITY, PROTON_HOLD
 from gpusearch.compiled import Array, hot, in_threads, inline, int64
 from gpusearch.spectra.preprocess import SCORED_PEAKS
 
-SITE_FEATURES = (
-    "place in 256ths of the peptide",
-    "peptide mass",
-    "precursor charge",
-    "residues before",
-    "residues after",
-    "protons held before",
-    "protons held after",
-    "mobile protons",
-    "basicity before",
-    "hydrophobicity before",
-    "helicity before",
-    "mass of the residue before",
-    "basicity after",
-    "hydrophobicity after",
-    "helicity after",
-    "mass of the residue after",
-    "helicity two before",
-    "helicity two after",
-    "basicity of the first residue",
-    "basicity of the last residue",
-    "last prefix level",
-    "last suffix level",
-)
-RESIDUE_BLIND_FEATURES = [0, 1, 2, 20, 21]
-LEVELS = 4
-LEVEL_RANKS = (SCORED_PEAKS, 24, 7)  # a peak's level counts how many of these its rank is below
-# What the kernel reports for each pair.
-TERMS = (
-    "evidence",
-    "residues",
-    "prefix_ions",
-    "suffix_ions",
-    "ladder",
-    "strong_peaks",
-    "reused",
-    "steps",
-    "ppm",
-)
 _FEATURE_COUNT = len(SITE_FEATURES)
-STRONG_RANK = 20
 
 
 def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Forest) -> tuple[Array, Array]:

@@ -3,21 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.best import empty_best, offer
-from gpusearch.backends.cpu.lattice import (
-    REACHED,
-    Grid,
-    Lattice,
-    PrecursorHypotheses,
-    empty_lattice,
-    fill_lattice,
-    shortest_letter,
-)
+from gpusearch.backends.cpu.lattice import Lattice, empty_lattice, fill_lattice, shortest_letter
+from gpusearch.backends.interface.best import empty_best, offer
+from gpusearch.backends.interface.lattice import REACHED, Grid, PrecursorHypotheses
+from gpusearch.backends.interface.seeds import GREATEST_REGRET, LETTER_BITS, WORD_SHIFT
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
-
-LETTER_BITS = 6
-WORD_SHIFT = 16
-GREATEST_REGRET = 208
 
 _BLOCK = 512  # points; most blocks hold no start, and are passed over
 
@@ -102,8 +92,8 @@ def _offer_words(
 
 @hot
 def _seeds(
-    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, length: int,
-    unseen: int, lattice: Lattice, room: Array, stack: Array, best: Best,
+    first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid,
+    length: int, unseen: int, lattice: Lattice, room: Array, stack: Array, best: Best,
 ) -> None:  # fmt: skip
     for hypothesis in range(first, last):
         size = fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice)

@@ -1,27 +1,11 @@
 """Places one unexpected mass on a peptide."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusearch.backends.arrays import NO_SCORE, Ions, Pairs, Shapes, Windows
 from gpusearch.backends.cpu.tables import paint, precursor_points
+from gpusearch.backends.interface.shift import NOWHERE, PRIOR_SHIFT, Shifted, ShiftPrior
 from gpusearch.compiled import Array, hot, in_threads, inline, int64
-
-NOWHERE = -1
-PRIOR_SHIFT = 8
-
-
-class ShiftPrior(NamedTuple):
-    lowest: int  # the smallest shift allowed
-    points: Array  # int16: log P(shift), by (shift - lowest) >> PRIOR_SHIFT; nothing beyond is allowed
-    nowhere: int  # added for a shift that no fragment shows
-
-
-class Shifted(NamedTuple):
-    score: Array  # int32 for each pair; NO_SCORE where no window allows it
-    window: Array  # int32
-    site: Array  # int32: the residue that holds the shift, or NOWHERE
 
 
 def shift(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.best import empty_best, offer, sequence_key
 from gpusearch.backends.cpu.exact import next_peptidoform
 from gpusearch.backends.cpu.vectors import (
     LANES,
@@ -13,6 +12,14 @@ from gpusearch.backends.cpu.vectors import (
     greater_lanes,
     load,
     lowest,
+)
+from gpusearch.backends.interface.best import empty_best, offer, sequence_key
+from gpusearch.backends.interface.shift_scan import (
+    BREAK_COST,
+    COARSE_IONS,
+    LEAST_SCORE,
+    POINT_SHIFT,
+    coarse_shift,
 )
 from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, in_threads, int64, uint64
@@ -27,11 +34,6 @@ from gpusearch.database.digestion import (
     SLOTS_MASK,
     PeptideIndex,
 )
-
-COARSE_IONS = 48
-POINT_SHIFT = 2  # the scan counts in fours of points, so that a sum fits a byte
-BREAK_COST = 1
-LEAST_SCORE = 12
 
 
 def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: PeptideIndex, top: int) -> Best:
@@ -50,10 +52,6 @@ def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: Pepti
     fixed = (order, coarse_shift(shapes), _penalties(), ions, shapes, low, high, index, best)
     in_threads(_scan, len(low), *fixed, grain=LANES)
     return best
-
-
-def coarse_shift(shapes: Shapes) -> int:
-    return max(shapes.bin_shift + 1, 11)
 
 
 def _penalties() -> Array:

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from gpusearch.backends.interface.shuffle import SHUFFLE_FACTOR, SHUFFLE_INCREMENT
 from gpusearch.chemistry.masses import CODE_MASK, SAME_MASS_CODE
 from gpusearch.compiled import Array, hot
 from gpusearch.database.decoys import SEGMENT
 from gpusearch.database.sequences import Chunk, Copies
-
-SHUFFLE_FACTOR = 6364136223846793005
-SHUFFLE_INCREMENT = 1442695040888963407
 
 _FACTOR, _INCREMENT = np.uint64(SHUFFLE_FACTOR), np.uint64(SHUFFLE_INCREMENT)
 

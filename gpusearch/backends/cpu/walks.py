@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusearch.backends.cpu.lattice import FLOOR, Changes, Grid, Lattice, terminal_at
+from gpusearch.backends.cpu.lattice import Lattice, terminal_at
+from gpusearch.backends.interface.lattice import FLOOR, Changes, Grid
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array, hot, inline, int64, uint64
 

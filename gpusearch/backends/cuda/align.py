@@ -3,13 +3,13 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
-from gpusearch.backends.cpu.align import Anchors, Beam, Halves
-from gpusearch.backends.cpu.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.lattice import Lattices, upload_changes
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.align import Anchors, Beam, Halves
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.errors import BackendError
 
 WIDEST_BEAM = 256  # a state names its parent in a byte

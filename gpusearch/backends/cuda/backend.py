@@ -1,20 +1,17 @@
 """The `cuda` back end: finds each kernel's launcher by name, and checks it against the CPU at first use."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from threading import RLock
-from typing import ParamSpec, TypeVar
 
 from gpusearch import __version__
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.cuda.compiler import cache_path, remember
 from gpusearch.backends.cuda.device import Device
 from gpusearch.backends.cuda.gpu import driver_version, open_gpu
 from gpusearch.backends.cuda.sources import read_source
-from gpusearch.backends.cuda.twins import check_kernel, launcher
+from gpusearch.backends.cuda.twins import check_kernel
+from gpusearch.backends.kernel import Arguments, HostKernel, Kernel, Result
 from gpusearch.compiled import thread_count
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 @dataclass
@@ -28,13 +25,15 @@ class CudaBackend:
     _lock: RLock = field(default_factory=RLock, repr=False)  # one call at a time has the whole budget
 
     def run(
-        self, kernel: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+        self, kernel: Kernel[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
+        if isinstance(kernel, HostKernel):
+            return CpuBackend(self.threads).run(kernel, *args, **kwargs)
         with self._lock, thread_count(self.threads):
-            if self.self_check and kernel.__name__ not in self._checked:
-                self._check(kernel.__name__)
+            if self.self_check and kernel.name not in self._checked:
+                self._check(kernel.name)
             try:
-                return launcher(kernel.__name__)(self.device, *args, **kwargs)
+                return kernel.implementation("cuda")(self.device, *args, **kwargs)
             finally:
                 self.device.synchronize()
 

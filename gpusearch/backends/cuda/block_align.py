@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import (
+from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.block_align import (
     BLOCKS,
     LETTERS,
     LONGEST_BLOCK,
@@ -13,8 +15,6 @@ from gpusearch.backends.cpu.block_align import (
     ReadProfiles,
     step_offsets,
 )
-from gpusearch.backends.cuda.device import Device, DeviceArray
-from gpusearch.backends.cuda.twins import Example
 from gpusearch.compiled import Array
 
 _THREADS = 64

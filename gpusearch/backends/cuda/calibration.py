@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes, Windows
-from gpusearch.backends.cpu.calibration import Calibration, Gaps
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.calibration import Calibration, Gaps
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 

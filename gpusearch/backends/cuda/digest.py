@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gpusearch.backends.cpu.digest import too_many_peptidoforms
-from gpusearch.backends.cpu.shuffle import shuffle
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.shuffle import made_up_chunk
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.digest import too_many_peptidoforms
+from gpusearch.backends.interface.shuffle import shuffle
 from gpusearch.chemistry.masses import to_units
 from gpusearch.chemistry.modifications import parse_modifications
 from gpusearch.compiled import Array
@@ -66,7 +67,7 @@ def in_order(result: tuple[PeptideIndex, int]) -> tuple[PeptideIndex, int]:
 
 
 def example(size: int) -> Example:
-    copies = shuffle(made_up_chunk(size))
+    copies = CpuBackend().run(shuffle, made_up_chunk(size))
     fixed, variable = (
         parse_modifications(["C+57.021"]),
         parse_modifications(["M+15.995", "protein-nterm+42.011"]),

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusearch.backends.arrays import ERROR_STEPS, HEAVIEST_WEIGHT, IONS_PER_SIDE, Ions, Shapes
-from gpusearch.backends.cpu.dtseq import LONGEST, Paths, Steps, Targets
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.dtseq import LONGEST, Paths, Steps, Targets
 
 _THREADS = 128
 _INTS_PER_ARC = 15

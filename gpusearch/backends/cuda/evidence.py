@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Forest, Ions, IonTypes, Queries, Shapes
-from gpusearch.backends.cpu.evidence import PEAK_FEATURES, WATER_UNITS
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.evidence import PEAK_FEATURES, WATER_UNITS
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.spectra.preprocess import NO_PEAK, SCORED_PEAKS, Peaks
 

@@ -3,21 +3,21 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.extend import Effort
-from gpusearch.backends.cpu.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.lattice import HYPOTHESIS_THREADS, Lattices, pool_bytes, upload_changes
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.extend import Effort
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses
 from gpusearch.database.sequence_tags import TagIndex
 
 SEED_BYTES = 24
 
 
 def extend(
-    device: Device, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes, seeds: Best,
-    index: TagIndex, effort: Effort, top: int,
+    device: Device, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid,
+    changes: Changes, seeds: Best, index: TagIndex, effort: Effort, top: int,
 ) -> Best:  # fmt: skip
     lattices, seed_count = Lattices(device, "extend", ions, shapes, hypotheses, grid), seeds.score.shape[1]
     database = upload_changes(device, changes), *map(device.upload, index)
@@ -41,4 +41,4 @@ def extend(
 
 def example(size: int) -> Example:
     case = MadeUpRelatives(size, letters="GASPVTLK", residues=min(20_000 * size, 200_000))
-    return (*case.lattice, case.changes, case.seeds(100), case.words, Effort(-200, 96, -400, 16, 35), 60), {}
+    return (*case.lattice, case.changes, case.seeds(100), case.tags, Effort(-200, 96, -400, 16, 35), 60), {}

@@ -17,27 +17,27 @@ _NAMES = {
     "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
     "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
     "database.digestion": (
-        "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT MOST_PEPTIDOFORMS "
-        "MISSED_CLEAVAGE_COST MODIFICATION_COST HIGHEST_COST METHIONINE"
+        "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT "
+        "MOST_PEPTIDOFORMS MISSED_CLEAVAGE_COST MODIFICATION_COST HIGHEST_COST METHIONINE"
     ),
     "database.decoys": "SEGMENT CUT",
     "database.sequence_tags": "TAG_LENGTH BASE DIGIT",
     "backends.arrays": (
         "IONS_PER_SIDE SPREAD_SHIFT SPREADS_PER_CHARGE ERROR_STEPS HEAVIEST_WEIGHT LEAF_SHIFT NO_SCORE"
     ),
-    "backends.cpu.best": "KEY_FACTOR",
-    "backends.cpu.shuffle": "SHUFFLE_FACTOR SHUFFLE_INCREMENT",
-    "backends.cpu.digest": "MOST_LOST",
-    "backends.cpu.evidence": (
+    "backends.interface.best": "KEY_FACTOR",
+    "backends.interface.shuffle": "SHUFFLE_FACTOR SHUFFLE_INCREMENT",
+    "backends.interface.digest": "MOST_LOST",
+    "backends.interface.evidence": (
         "PEAK_FEATURES PARTNER_FACTOR PARTNER_OFFSET PROTON_UNITS WATER_UNITS LOCAL_UNITS SMALLEST_PIECE"
     ),
-    "backends.cpu.calibration": "NODES_PER_SIDE",
-    "backends.cpu.score": "SITE_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
-    "backends.cpu.shift_scan": "COARSE_IONS POINT_SHIFT BREAK_COST LEAST_SCORE",
-    "backends.cpu.shift": "NOWHERE PRIOR_SHIFT",
-    "backends.cpu.lattice": "FLOOR REACHED STEP_SHIFT",
-    "backends.cpu.seeds": "LETTER_BITS WORD_SHIFT GREATEST_REGRET",
-    "backends.cpu.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
+    "backends.interface.calibration": "NODES_PER_SIDE",
+    "backends.interface.score": "SITE_FEATURES TERMS LEVELS LEVEL_RANKS STRONG_RANK",
+    "backends.interface.shift_scan": "COARSE_IONS POINT_SHIFT BREAK_COST LEAST_SCORE",
+    "backends.interface.shift": "NOWHERE PRIOR_SHIFT",
+    "backends.interface.lattice": "FLOOR REACHED STEP_SHIFT",
+    "backends.interface.seeds": "LETTER_BITS WORD_SHIFT GREATEST_REGRET",
+    "backends.interface.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
     "backends.cuda.records": "WARPS THREADS TILE",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
     "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_PEPTIDOFORMS",

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes
-from gpusearch.backends.cpu.lattice import Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.compiled import Array
 
 FILL_THREADS = 512

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.align import Anchors
-from gpusearch.backends.cpu.lattice import STEP_SHIFT, Changes, Grid, PrecursorHypotheses, to_steps
-from gpusearch.backends.cpu.seeds import seeds
-from gpusearch.backends.cpu.shuffle import shuffle
-from gpusearch.backends.cpu.words import words
 from gpusearch.backends.cuda.made_up import MadeUp, pairs_of
+from gpusearch.backends.interface.align import Anchors
+from gpusearch.backends.interface.lattice import STEP_SHIFT, Changes, Grid, PrecursorHypotheses, to_steps
+from gpusearch.backends.interface.seeds import seeds
+from gpusearch.backends.interface.shuffle import shuffle
+from gpusearch.backends.interface.tag_index import tag_index
 from gpusearch.chemistry.masses import CODE_MASK, CODES, SAME_MASS_CODE, UNITS_PER_DA, encode, to_units
 from gpusearch.database.decoys import CUT
 from gpusearch.database.digestion import LENGTH_BITS
@@ -72,15 +73,18 @@ class MadeUpRelatives(MadeUp):
         return Changes(replace, kept, -70, np.array([0, -70, -85], np.int32), bonds, -64)
 
     @cached_property
-    def words(self) -> TagIndex:
+    def tags(self) -> TagIndex:
         """The index's residues come first, after the margin."""
         random, known = self.random, self.index.residues & CODE_MASK
         codes = random.choice(encode(self.letters * 8 + "XM*"), len(known) + self.residues + 2 * MARGIN)
         codes[MARGIN:][: len(known)] = np.where(random.random(len(known)) < 0.1, codes[: len(known)], known)
-        return words(shuffle(Chunk(0, codes | (random.random(len(codes)) < 0.1) * np.uint8(CUT), 0)))
+        return CpuBackend().run(
+            tag_index,
+            CpuBackend().run(shuffle, Chunk(0, codes | (random.random(len(codes)) < 0.1) * np.uint8(CUT), 0)),
+        )
 
     def seeds(self, top: int) -> Best:
-        return seeds(*self.lattice, TAG_LENGTH, 16, top)
+        return CpuBackend().run(seeds, *self.lattice, TAG_LENGTH, 16, top)
 
     def anchors(self, each: int) -> Anchors:
         """At the true breaks and ends; one in three has a residue that is off by one."""
@@ -90,7 +94,7 @@ class MadeUpRelatives(MadeUp):
         site = self.random.integers(0, pairs.length + 1)
         prefix = (pairs.masses * (np.arange(pairs.masses.shape[1]) < site[:, None])).sum(axis=1)
         place = MARGIN + (self.index.peptidoforms["span"][entries] >> LENGTH_BITS) + site
-        segments = self.words.residues[place[:, None] + np.arange(-_FLANK, _FLANK)]
+        segments = self.tags.residues[place[:, None] + np.arange(-_FLANK, _FLANK)]
         segments[:, :2] = segments[:, -2:] = 0
         point = to_steps(prefix, self.grid) + self.grid.pad
         residue = _FLANK + self.random.choice([-1, 0, 0, 0, 0, 1], len(site))

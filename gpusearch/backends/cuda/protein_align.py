@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from gpusearch.backends.cpu.protein_align import (
+from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.protein_align import (
     CHANNELS,
     MASS_UNITS,
     NO_SCORE,
@@ -10,8 +12,6 @@ from gpusearch.backends.cpu.protein_align import (
     Ladders,
     ProteinQueries,
 )
-from gpusearch.backends.cuda.device import Device, DeviceArray
-from gpusearch.backends.cuda.twins import Example
 from gpusearch.compiled import Array
 
 _THREADS = 128

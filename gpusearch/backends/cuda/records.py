@@ -16,8 +16,8 @@ from gpusearch.backends.arrays import (
     Shapes,
     Windows,
 )
-from gpusearch.backends.cpu.seeds import LETTER_BITS
 from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.backends.interface.seeds import LETTER_BITS
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import INDEX_SHIFT, MOD_MASK, PEPTIDOFORM, TERMINI, PeptideIndex
@@ -52,8 +52,8 @@ SPLIT = _struct(threshold="i4", feature="i4")
 MASSES = _struct(residue=("i4", CODES), mod=("i4", MOD_MASK + 1))
 RULES = _struct(
     residue_mass=("i4", CODES), mod_mass=("i4", MOD_MASK + 1), fitting=("i4", (len(TERMINI), CODES)),
-    forced="i4", max_mods="i4", min_length="i4", max_length="i4", missed_cleavages="i4", nonenzymatic_ends="i4",
-    nonenzymatic_end_cost="i4",
+    forced="i4", max_mods="i4", min_length="i4", max_length="i4", missed_cleavages="i4",
+    nonenzymatic_ends="i4", nonenzymatic_end_cost="i4",
 )  # fmt: skip
 CANDIDATE = _struct(key="i8", place="i8", detail="i8", score="i4", is_repeat="i4")
 _LETTERS, _TERMINALS = 1 << LETTER_BITS, (2, MOD_MASK + 1)
@@ -163,6 +163,6 @@ def upload_index(device: Device, index: PeptideIndex) -> tuple[DeviceArray, ...]
 
 
 def peptidoform_ranges(index: PeptideIndex, low: Array, high: Array) -> Array:
-    """int32 [range, 2]: the peptidoforms of each range of masses lie from the first number up to the second."""
+    """Return the first and the end entry of the index for each range of masses, as int32 [range, 2]."""
     bins = np.stack([low >> INDEX_SHIFT, (high >> INDEX_SHIFT) + 1], axis=1)
     return np.asarray(index.first[np.clip(bins, 0, len(index.first) - 1)])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpusearch.backends.cpu.scan import HIGHEST_SCORE, Hits, checked, hits_of, margin
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.scan import HIGHEST_SCORE, Hits, checked, hits_of, margin
 from gpusearch.chemistry.masses import CODES
 from gpusearch.compiled import Array
 

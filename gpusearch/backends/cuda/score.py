@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Forest, Ions, Pairs, Queries, Shapes
-from gpusearch.backends.cpu.score import LEVELS, SITE_FEATURES, TERMS
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.score import LEVELS, SITE_FEATURES, TERMS
 from gpusearch.compiled import Array
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusearch.backends.cpu.block_align import PROFILE_WIDTH
-from gpusearch.backends.cpu.seed_reads import MARGIN, SEPARATOR, Seeds, Words, index_words, read_words
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.block_align import PROFILE_WIDTH
+from gpusearch.backends.interface.seed_reads import MARGIN, SEPARATOR, Seeds, Words, index_words, read_words
 from gpusearch.compiled import Array
 
 _THREADS = 128

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.lattice import Grid, PrecursorHypotheses
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.lattice import HYPOTHESIS_THREADS, Lattices, pool_bytes
 from gpusearch.backends.cuda.made_up_relatives import MadeUpRelatives
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.lattice import Grid, PrecursorHypotheses
 from gpusearch.database.sequence_tags import TAG_LENGTH
 
 _UNFINISHED_BYTES = 16

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Pairs, Shapes, Windows
-from gpusearch.backends.cpu.shift import PRIOR_SHIFT, Shifted, ShiftPrior
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.shift import PRIOR_SHIFT, Shifted, ShiftPrior
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.compiled import Array
 

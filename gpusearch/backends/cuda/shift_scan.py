@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusearch.backends.arrays import Best, Ions, Shapes
-from gpusearch.backends.cpu.shift_scan import coarse_shift
 from gpusearch.backends.cuda import records
 from gpusearch.backends.cuda.device import Device, DeviceArray
 from gpusearch.backends.cuda.made_up import MadeUp
 from gpusearch.backends.cuda.twins import Example
+from gpusearch.backends.interface.shift_scan import coarse_shift
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import PeptideIndex

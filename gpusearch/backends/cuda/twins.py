@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusearch.backends.cuda.device import Device, DeviceArray
+from gpusearch.backends.kernel import kernel_named
 from gpusearch.errors import BackendError
 
 Example = tuple[tuple[Any, ...], dict[str, Any]]
@@ -16,11 +17,11 @@ CHECK_SIZE = 4
 
 
 def launcher(name: str) -> Callable[..., Any]:
-    return getattr(import_module(f"gpusearch.backends.cuda.{name}"), name)
+    return kernel_named(name).implementation("cuda")
 
 
 def cpu_twin(name: str) -> Callable[..., Any]:
-    return getattr(import_module(f"gpusearch.backends.cpu.{name}"), name)
+    return kernel_named(name).implementation("cpu")
 
 
 def example(name: str, size: int) -> Example:

@@ -1,3 +1,48 @@
-from gpusearch.backends.cpu.dtseq import FIRST, INNER, LAST, LONGEST, MOST_LETTERS, Steps, Targets, dtseq
+"""DTSeq's dynamic programme (Shen 2005): grows a prefix and a suffix together, so no peak counts twice."""
 
-__all__ = ["FIRST", "INNER", "LAST", "LONGEST", "MOST_LETTERS", "Steps", "Targets", "dtseq"]
+from typing import NamedTuple
+
+from gpusearch.backends.arrays import Ions, Shapes
+from gpusearch.backends.kernel import Kernel
+from gpusearch.compiled import Array
+
+LONGEST = 60  # residues
+MOST_LETTERS = 256
+WIDEST_BEAM = 256
+MARGIN = 255  # an arc this many points behind its slab's best is dropped
+UNREACHED, CEILING = -16000, 16000
+FIRST, LAST, INNER = range(3)
+
+
+class Steps(NamedTuple):
+    """The letters for each place in a peptide: those of `place` are bounds[place]:bounds[place + 1]."""
+
+    mass: Array  # int32, ascending within a place
+    cost: Array  # int32: log P(letter) in points, with the miss of a break
+    bounds: Array  # int32 [4], for FIRST, LAST and INNER
+    scale: int  # a mass m falls in the cell (m · scale + 2^31) >> 32 of the outlook
+    mirror: int  # a prefix this much heavier than a suffix shows the same peaks
+    near: int  # how closely
+
+
+class Targets(NamedTuple):
+    """What to sequence: a query at one peptide mass."""
+
+    query: Array  # int32
+    mass: Array  # int32: R
+    low: Array  # int32: a peptide's mass lies in low..high, a range narrower than any letter
+    high: Array  # int32
+
+
+class Paths(NamedTuple):
+    score: Array  # int32 [target, k], falling; NO_SCORE where unfilled
+    length: Array  # uint8 [target, k]
+    letters: Array  # uint8 [target, k, LONGEST]
+
+
+@Kernel
+def dtseq(ions: Ions, shapes: Shapes, targets: Targets, steps: Steps, beam: int, top: int) -> Paths:
+    """Return the `top` best de novo sequences of each target: the best path, and its best alternatives.
+
+    `beam`, at most WIDEST_BEAM, is the number of arcs kept in each slab of mass.
+    """

@@ -1,3 +1,26 @@
-from gpusearch.backends.cpu.shift_scan import shift_scan
+"""Finds the peptides that may explain a spectrum but for one unexpected mass."""
 
-__all__ = ["shift_scan"]
+from gpusearch.backends.arrays import Best, Ions, Shapes
+from gpusearch.backends.kernel import Kernel
+from gpusearch.compiled import Array
+from gpusearch.database.digestion import (
+    PeptideIndex,
+)
+
+COARSE_IONS = 48
+POINT_SHIFT = 2  # the scan counts in fours of points, so that a sum fits a byte
+BREAK_COST = 1
+LEAST_SCORE = 12
+
+
+@Kernel
+def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: PeptideIndex, top: int) -> Best:
+    """Return the `top` best peptidoforms of each query by a coarse score that ignores one mass shift.
+
+    Query q is compared with all peptidoforms of a mass from `low[q]` to `high[q]`. Scores under LEAST_SCORE
+    are left out. In the result, `place` is the peptidoform's `span`, and `detail` is its `marks`.
+    """
+
+
+def coarse_shift(shapes: Shapes) -> int:
+    return max(shapes.bin_shift + 1, 11)

@@ -1,3 +1,21 @@
-from gpusearch.backends.cpu.shuffle import shuffle, with_decoys
+"""Makes a chunk's decoys."""
 
-__all__ = ["shuffle", "with_decoys"]
+from gpusearch.backends.kernel import HostKernel, Kernel
+from gpusearch.compiled import Array
+from gpusearch.database.sequences import Chunk, Copies
+
+SHUFFLE_FACTOR = 6364136223846793005
+SHUFFLE_INCREMENT = 1442695040888963407
+
+
+@Kernel
+def shuffle(chunk: Chunk) -> Copies:
+    """Return the chunk's target residues, followed by `decoys_per_target` shuffled copies.
+
+    Each segment keeps its first and last residue, and its shuffle depends on its sequence alone.
+    """
+
+
+@HostKernel
+def with_decoys(targets: Array, decoys: int) -> Array:
+    """Return what `shuffle` makes of the flagged residues `targets`, where they are no chunk."""

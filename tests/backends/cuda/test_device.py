@@ -4,19 +4,19 @@ import sys
 import numpy as np
 import pytest
 
-from gpusearch.backends import open_backend
-from gpusearch.backends.cpu.largest import largest
+from gpusearch.backends import CpuBackend, open_backend
 from gpusearch.backends.cuda import backend as cuda_backend
 from gpusearch.backends.cuda.backend import CudaBackend
 from gpusearch.backends.cuda.device import DeviceMemoryError
 from gpusearch.backends.cuda.gpu import driver_version
 from gpusearch.backends.cuda.sources import entry_points, read_source
 from gpusearch.backends.cuda.twins import example, identical
+from gpusearch.backends.interface.largest import largest
 from gpusearch.errors import BackendError
 from tests.emulation import EmulatedDevice, emulated_backend
 
 ARGS, KWARGS = example("largest", 40)
-EXPECTED = largest(*ARGS, **KWARGS)
+EXPECTED = CpuBackend().run(largest, *ARGS, **KWARGS)
 BROKEN = {"largest": read_source("largest").replace("= kept.keys[rank]", "= kept.keys[rank] + 1")}
 
 

@@ -14,9 +14,8 @@ def test_the_kernels_constants_are_those_of_python():
 @pytest.mark.parametrize("name", ["dtseq", "scan", "block_align", "protein_align", "seed_reads"])
 def test_a_kernels_own_constants_are_those_of_its_twins(name):
     """These files do not include the header, since their names mean other things there."""
-    twins = vars(import_module(f"gpusearch.backends.cuda.{name}")) | vars(
-        import_module(f"gpusearch.backends.cpu.{name}")
-    )
+    modules = (import_module(f"gpusearch.backends.{part}.{name}") for part in ("cuda", "cpu", "interface"))
+    twins = {constant: value for module in modules for constant, value in vars(module).items()}
     in_python = {constant.lstrip("_"): value for constant, value in twins.items()}
     lines = "".join(re.findall(r"(?m)^constexpr .*", (KERNELS / f"{name}.cu").read_text()))
     in_cuda = {

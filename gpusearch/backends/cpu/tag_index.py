@@ -8,7 +8,7 @@ from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH, TagIndex
 from gpusearch.database.sequences import Copies
 
 
-def words(copies: Copies) -> TagIndex:
+def tag_index(copies: Copies) -> TagIndex:
     """The words that start at an owned place. A word's first residue is the highest digit of its number.
 
     The order of one word's places is the back end's choice.

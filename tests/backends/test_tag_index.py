@@ -1,10 +1,11 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusearch.backends.cpu.shuffle import shuffle
-from gpusearch.backends.cpu.words import words
+from gpusearch.backends import CpuBackend
 from gpusearch.backends.cuda.records import bins_of
 from gpusearch.backends.cuda.twins import fetched
+from gpusearch.backends.interface.shuffle import shuffle
+from gpusearch.backends.interface.tag_index import tag_index
 from gpusearch.chemistry.masses import CODE_MASK, CODES
 from gpusearch.database.sequence_tags import BASE, DIGIT, TAG_LENGTH
 from tests.backends.plain import database_of, proteins
@@ -14,7 +15,7 @@ from tests.backends.plain import database_of, proteins
 def test_each_owned_place_is_listed_under_its_word(backend, sequences, decoys, parts):
     database = database_of(sequences)
     chunk = database.chunk(database.size - max(database.size // parts, 1), database.size, decoys)
-    copies = shuffle(chunk)
+    copies = CpuBackend().run(shuffle, chunk)
     codes = (copies.residues & CODE_MASK).tolist()
     expected = [
         (
@@ -27,6 +28,6 @@ def test_each_owned_place_is_listed_under_its_word(backend, sequences, decoys, p
         for at in range(len(codes))
         if at % len(chunk.targets) in chunk.owned
     ]
-    index = fetched(getattr(backend, "device", None), backend.run(words, copies))
+    index = fetched(getattr(backend, "device", None), backend.run(tag_index, copies))
     found = zip(bins_of(index.first).tolist(), index.start.tolist(), index.flanks.tolist(), strict=True)
     assert sorted(found) == sorted(expected)

@@ -1,4 +1,4 @@
-// Indexes a chunk by its words; see backends/cpu/words.py. A counting sort, in two launches.
+// Indexes a chunk by its words; see backends/cpu/tag_index.py. A counting sort, in two launches.
 // A block takes THREADS tiles, and its threads neighbouring places.
 #include "constants.cuh"
 
@@ -25,8 +25,8 @@ count(const uint8_t* __restrict__ residues, int size, int stride, int first, int
 
 // `next` comes with each word's first entry.
 extern "C" __global__ void __launch_bounds__(THREADS)
-words(const uint8_t* __restrict__ residues, int size, int stride, int first, int last, int32_t* next,
-      int32_t* starts, uint16_t* flanks) {
+tag_index(const uint8_t* __restrict__ residues, int size, int stride, int first, int last, int32_t* next,
+          int32_t* starts, uint16_t* flanks) {
     each_word(residues, size, stride, first, last, [&](int at, int word) {
         const int entry = atomicAdd(next + word, 1);
         starts[entry] = at;

@@ -1,3 +1,0 @@
-from gpusearch.backends.cpu.words import words
-
-__all__ = ["words"]
