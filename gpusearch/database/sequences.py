@@ -16,8 +16,8 @@ from gpusearch.chemistry.masses import encode
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites
 from gpusearch.database.fasta import Entry, read_fasta
-from gpusearch.database.spool import Spool
 from gpusearch.errors import InputError, InputWarning
+from gpusearch.spool import Spool
 
 LONGEST_PEPTIDE = 100
 # A chunk sees this far beyond what it owns, so no peptide, alignment or decoy segment is cut.

@@ -11,8 +11,8 @@ from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, int64, uint64
 from gpusearch.database.fasta import stream_sequences
 from gpusearch.database.genetic_codes import BASE_SETS, UNKNOWN, codon_table
-from gpusearch.database.spool import Spool
 from gpusearch.errors import InputError, InputWarning
+from gpusearch.spool import Spool
 from gpusearch.textio import PathLike, excerpt
 
 FRAMES = 6

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusearch.chemistry.masses import RESIDUE_MASS
 from gpusearch.compiled import Array
-from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.spectra.stored import SpectrumSource, sample_rows
 
 _SPECTRA, _PEAKS = 150, 30
 _NEAR_DA, _FAR_DA = 0.025, 0.3
@@ -12,15 +12,16 @@ _SHARP_SHARE = 0.3
 _STEPS = np.sort([RESIDUE_MASS[residue] for residue in "ADEFGLPSTVY"])
 
 
-def is_high_resolution(spectra: StoredSpectra, rows: Array) -> bool:
+def is_high_resolution(spectra: SpectrumSource, rows: Array) -> bool:
     """Whether strong peaks that lie about a residue apart mostly lie exactly a residue apart."""
     return sharp_share(spectra, rows) >= _SHARP_SHARE
 
 
-def sharp_share(spectra: StoredSpectra, rows: Array) -> float:
-    steps = [np.zeros(0)]
-    for row in evenly(rows, _SPECTRA):
-        mz, intensity = spectra.peaks.spectrum(row)
+def sharp_share(spectra: SpectrumSource, rows: Array) -> float:
+    """Of the distances between strong peaks that are near a residue's mass, the share that are very near."""
+    sample, steps = spectra.take(sample_rows(spectra, rows, _SPECTRA)), [np.zeros(0)]
+    for row in range(len(sample)):
+        mz, intensity = sample.peaks.spectrum(row)
         strong = mz[np.argsort(-intensity, kind="stable")[:_PEAKS]]
         apart = (strong[:, None] - strong).ravel()
         steps.append(apart[(apart > _STEPS[0] - 1) & (apart < _STEPS[-1] + 1)])

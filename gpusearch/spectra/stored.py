@@ -1,7 +1,9 @@
-"""The spectra of a job as they stay in memory between passes."""
+"""Spectra reduced to what scoring needs, and samples of them that do not depend on their order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -9,10 +11,13 @@ from gpusearch.compiled import Array
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.preprocess import StoredPeaks
 
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_KEY_STEPS_PER_MZ = 10_000
+
 
 @dataclass(frozen=True, eq=False)
 class StoredSpectra:
-    """The fields of a SpectrumBatch, with only the strongest peaks, compactly."""
+    """The fields of a SpectrumBatch, in memory, with only the strongest peaks of each spectrum."""
 
     peaks: StoredPeaks
     precursor_mz: Array
@@ -28,15 +33,78 @@ class StoredSpectra:
 
     @classmethod
     def of(cls, batches: Iterable[SpectrumBatch], blank: tuple[float, float] = (0.0, 0.0)) -> "StoredSpectra":
-        """Peaks within the `blank` range of m/z are left out."""
-        names = [column.name for column in fields(cls)][1:]
-        peaks, columns = [], []
-        for batch in batches:
-            peaks.append(StoredPeaks.of(batch, blank))
-            columns.append([getattr(batch, name) for name in names])
-        if not peaks:
-            return cls.of([SpectrumBatch.concatenate([])])
-        return cls(StoredPeaks.concatenate(peaks), *map(np.concatenate, zip(*columns, strict=True)))
+        """Peaks within the `blank` range of m/z, such as reporter ions, are left out."""
+        parts = [
+            cls(StoredPeaks.of(batch, blank), *(getattr(batch, name) for name in _SPECTRUM_FIELDS))
+            for batch in batches
+        ]
+        return cls.concatenate(parts)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["StoredSpectra"]) -> "StoredSpectra":
+        if len(parts) < 2:
+            return parts[0] if parts else cls.of([SpectrumBatch.concatenate([])])
+        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in _SPECTRUM_FIELDS)
+        return cls(StoredPeaks.concatenate([part.peaks for part in parts]), *columns)
 
     def __len__(self) -> int:
         return len(self.precursor_mz)
+
+    def take(self, rows: Array) -> "StoredSpectra":
+        """Return these spectra, in this order."""
+        starts, counts = self.peaks.offsets[rows], np.diff(self.peaks.offsets)[rows]
+        offsets = np.concatenate([[0], np.cumsum(counts)], dtype=np.int64)
+        peak = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+        peaks = StoredPeaks(self.peaks.mz[peak], self.peaks.height[peak], offsets)
+        return StoredSpectra(peaks, *(getattr(self, name)[rows] for name in _SPECTRUM_FIELDS))
+
+    @cached_property
+    def content_key(self) -> Array:
+        """A uint64 for each spectrum, which sorts the spectra by their content and not by their place.
+
+        The high half is the precursor's m/z, so that a file saved with fewer digits sorts nearly alike. The
+        low half is a hash of the peaks, the charges and the retention time, and decides between equal m/z.
+        """
+        peaks = _mixed(self.peaks.mz.astype(np.uint64) << np.uint64(16) | self.peaks.height.view(np.uint16))
+        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(peaks)])
+        charges = np.array([sum(listed) % 256 for listed in self.charges], np.uint64)
+        times = np.nan_to_num(self.retention_time).view(np.uint64)
+        details = _mixed(np.diff(running[self.peaks.offsets]) + _mixed(times) + charges)
+        mz_steps = np.rint(np.clip(np.nan_to_num(self.precursor_mz), 0, 400_000) * _KEY_STEPS_PER_MZ)
+        return np.asarray(mz_steps.astype(np.uint64) << np.uint64(32) | details >> np.uint64(32))
+
+
+_SPECTRUM_FIELDS = [column.name for column in fields(StoredSpectra)][1:]
+
+
+class SpectrumSource(Protocol):
+    """Spectra in memory or on disk. These few fields are at hand for all of them; `take` gives the rest."""
+
+    @property
+    def file(self) -> Array: ...
+    @property
+    def fragmentation(self) -> Array: ...
+    @property
+    def problem(self) -> Array: ...
+    @property
+    def content_key(self) -> Array: ...
+    def take(self, rows: Array) -> StoredSpectra: ...
+
+
+def sample_by_content(keys: Array, most: int) -> Array:
+    """Return the indices of at most `most` items, evenly spaced in the order of their content keys.
+
+    Both the sample and its order stay the same when the items come in another order.
+    """
+    order = np.argsort(keys, kind="stable")
+    return order if len(order) <= most else order[np.arange(most) * len(order) // most]
+
+
+def sample_rows(spectra: SpectrumSource, rows: Array, most: int) -> Array:
+    """Return a sample of these rows of the spectra, chosen by content, in ascending order."""
+    return np.sort(rows[sample_by_content(spectra.content_key[rows], most)])
+
+
+def _mixed(values: Array) -> Array:
+    values = values * _MIXER
+    return np.asarray((values ^ values >> np.uint64(29)) * _MIXER)

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from gpusearch import spool
 from gpusearch.cli.main import build_app
-from gpusearch.database import spool
 from gpusearch.errors import GpusearchError, InputWarning
 from gpusearch.execution import checkpoints
 from gpusearch.execution.contents import checksum, deserialize, serialize
