@@ -30,18 +30,18 @@ ION_TRAP_FOLDS = 3
 DOUBTFUL = 0.5
 
 
-def judged(batch: gs.SpectrumBatch, **options: object) -> pd.DataFrame:
-    """The answers, with each residue's verdict and confidence. An end given as a mass is no residue."""
+def compared_with_labels(batch: gs.SpectrumBatch, **options: object) -> pd.DataFrame:
+    """Sequence the spectra, and add whether each residue is correct. Trimmed ends are not counted."""
     table = gs.denovo(batch, **options).peptides
     label_of = dict(zip(batch.spectrum_index, batch.label, strict=True))
     labels = [Peptidoform.parse(label_of[index]).residue_masses for index in table["spectrum_index"]]
     masses = [Peptidoform.parse(text).residue_masses if text else [] for text in table["proforma"]]
-    verdicts = correct_residues(mass_rows(masses), mass_rows(labels))
+    is_correct = correct_residues(mass_rows(masses), mass_rows(labels))
     residues = [[at for at, residue in enumerate(peptide) if residue != "X"] for peptide in table["peptide"]]
     shares = (np.array(text.split(";") if text else [], float) for text in table["residue_confidence"])
-    table["verdicts"] = [row[places] for row, places in zip(verdicts, residues, strict=True)]
+    table["is_correct"] = [row[places] for row, places in zip(is_correct, residues, strict=True)]
     table["confidence"] = [row[places] for row, places in zip(shares, residues, strict=True)]
-    return table.assign(right=table["verdicts"].map(np.sum), labelled=list(map(len, labels)))
+    return table.assign(right=table["is_correct"].map(np.sum), labelled=list(map(len, labels)))
 
 
 def of_charge_two(name: str) -> gs.SpectrumBatch:
@@ -59,7 +59,7 @@ def report(name: str, table: pd.DataFrame, target: str) -> None:
 
 def report_calibration(name: str, table: pd.DataFrame) -> None:
     for ranks, some in (("rank 1", table[table["rank"] == 1]), ("ranks 2 to 5", table[table["rank"] > 1])):
-        confidence, right = (np.concatenate(some[column].tolist()) for column in ("confidence", "verdicts"))
+        confidence, right = (np.concatenate(some[column].tolist()) for column in ("confidence", "is_correct"))
         tenths = pd.DataFrame({"said": confidence, "right": right}).groupby(np.minimum(confidence // 0.1, 9))
         means = tenths.mean()[tenths.size() >= 50]
         pairs = " ".join(f"{said:.2f}:{right:.2f}" for said, right in means.to_numpy())
@@ -70,7 +70,9 @@ def report_calibration(name: str, table: pd.DataFrame) -> None:
 def high_resolution(names: tuple[str, ...], target: str) -> None:
     model, tables = held_out("high", peptides_of(*names)), []
     for name in names:
-        tables.append(judged(gs.read_spectra(labelled_path(name)), model=model, **CHEMISTRY.get(name, {})))
+        tables.append(
+            compared_with_labels(gs.read_spectra(labelled_path(name)), model=model, **CHEMISTRY.get(name, {}))
+        )
         report(name, tables[-1], "")
     report("together", pd.concat(tables), target)
     report_calibration("together", pd.concat(tables))
@@ -86,13 +88,15 @@ def ion_trap() -> None:
             batch = of_charge_two(name)
             keys = peptide_keys(Peptidoform.parse(label).sequence for label in batch.label)
             batch, chemistry = batch[keys % ION_TRAP_FOLDS == fold], CHEMISTRY.get(name, {})
-            whole.append(judged(batch, **options, **chemistry).assign(name=name))
-            trimmed.append(judged(batch, top=1, min_confidence=DOUBTFUL, **options, **chemistry))
+            whole.append(compared_with_labels(batch, **options, **chemistry).assign(name=name))
+            trimmed.append(
+                compared_with_labels(batch, top=1, min_confidence=DOUBTFUL, **options, **chemistry)
+            )
     for name, table in pd.concat(whole).groupby("name"):
         report(name, table, "")
     report("together", pd.concat(whole), "(target 0.62)")
     kept = pd.concat(trimmed)
-    given = kept["verdicts"].map(len).sum()
+    given = kept["is_correct"].map(len).sum()
     print(
         f"  with --min-confidence {DOUBTFUL}: {kept['right'].sum() / given:.3f} are right "
         f"(target 0.75); those given are {given / kept['labelled'].sum():.0%} of all"
@@ -109,7 +113,7 @@ def two_way() -> None:
         ("two-way with gaps (target 40%)", {"algorithm": "two-way"}),
         ("dp", {}),
     ):
-        table = judged(batch, **common, **options)
+        table = compared_with_labels(batch, **common, **options)
         found = table[table["right"] == table["labelled"]]["spectrum_index"].nunique()
         answered = table[table["peptide"] != ""]["spectrum_index"].nunique()
         print(f"{name}: label in the top 3 for {found / len(batch):.1%} of {len(batch)}; {answered} answered")

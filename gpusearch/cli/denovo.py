@@ -1,4 +1,4 @@
-"""`gpusearch denovo`."""
+"""The command `gpusearch denovo`."""
 
 from typing import Annotated
 
@@ -13,13 +13,22 @@ from gpusearch.results.folder import check_output
 def denovo(
     spectra: options.Spectra,
     output: options.Output,
-    algorithm: Annotated[str | None, Option(help="dp (the default) or two-way.")] = None,
-    top: Annotated[int | None, Option(help="Peptides for each spectrum. Default: 5.")] = None,
+    algorithm: Annotated[
+        str | None, Option(help="dp, the dynamic programme (the default), or two-way, the two-way search.")
+    ] = None,
+    top: Annotated[
+        int | None, Option(help="How many peptides to report for each spectrum. Default: 5.")
+    ] = None,
     min_confidence: Annotated[
-        float | None, Option(help="Give ends whose residues are less sure than this as masses. Default: 0.")
+        float | None,
+        Option(help="Report peptide ends whose residues are below this confidence as masses. Default: 0."),
     ] = None,
     max_gap: Annotated[
-        int | None, Option(help="For two-way: breaks in a row with no ion, or 0 as published. Default: 2.")
+        int | None,
+        Option(
+            help="For two-way: how many consecutive fragmentation sites may have no ion. "
+            "0 runs the algorithm as published. Default: 2."
+        ),
     ] = None,
     precursor_tol: options.PrecursorTol = None,
     fragment_tol: options.FragmentTol = None,
@@ -29,7 +38,7 @@ def denovo(
     enzyme: options.Enzyme = None,
     max_isotope: options.MaxIsotope = None,
     refit: Annotated[
-        bool, Option(help="Find the settings not given, and the isotope errors, from the data.")
+        bool, Option(help="Fit the settings that are not given, and the rate of isotope errors, to the run.")
     ] = True,
     model: options.Model = None,
     backend: options.BackendName = None,

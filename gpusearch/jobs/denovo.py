@@ -30,7 +30,7 @@ from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.stored import StoredSpectra
 
-_BYTES_PER_SPECTRUM = 2 << 20  # of the budget; a batch needs about a quarter of that
+_BYTES_PER_SPECTRUM = 2 << 20  # of the memory budget; a batch uses about a quarter of this
 _PROFILE_TOLERANCE_DA = 0.02
 
 
@@ -54,12 +54,39 @@ def denovo(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> DenovoResults:
-    """The `top` peptides of each spectrum, with a confidence for each residue; docs/denovo.md has more.
+    """Sequence peptides without a database, and give each residue a probability of being correct.
 
-    `spectra` is anything that `read_spectra` takes or gives. `algorithm` is `dp` or `two-way`; the latter
-    steps over up to `max_gap` breaks with no ion. Ends whose residues are less sure than `min_confidence`
-    become masses. Tolerances and a fragmentation left at None are found from the data; with
-    `refit=False` they take their usual values, and no spectrum bears on the answer for another.
+    Args:
+        spectra: Spectrum files or folders, or anything else that `read_spectra` takes or returns.
+        algorithm: "dp", a dynamic programme ranked by the trained model, or "two-way", the two-way search
+            of Oh and Gao, which ranks by peak intensities alone.
+        top: The number of peptides to report for each spectrum, from 1 to 100.
+        fixed_mods: Fixed modifications, such as "C+57.021464" or "nterm:TMT6plex", or "none".
+        variable_mods: Variable modifications, such as "M+15.994915" or "STY:Phospho", or "none".
+        enzyme: An enzyme's name, a regular expression or "none". It makes peptides with its termini
+            likelier, and excludes none.
+        fragment_tol: The fragment tolerance with its unit, such as "0.02Da". None finds it from the
+            spectra.
+        precursor_tol: The precursor tolerance with its unit, such as "20ppm". None finds it from the
+            spectra.
+        fragmentation: "hcd", "cid", "etd", "ecd" or "ethcd". None takes it from the files, or else finds
+            it from the spectra.
+        max_isotope: The largest isotope error: 2 also tries the precursor mass less one and two ¹³C
+            spacings.
+        min_confidence: Residues below this confidence are trimmed from both ends of a peptide, and each
+            trimmed end is reported as a mass.
+        max_gap: For "two-way", how many consecutive fragmentation sites may have no ion. 0 runs the
+            algorithm as published.
+        refit: Whether to fit the settings left at None, and the rate of isotope errors, to a sample of the
+            spectra. With False, they take their usual values.
+        model: A model file or output folder from `train`. None uses the shipped models.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget, such as "1GB". It sets the batch size, and does not change the results.
+
+    Returns:
+        The results, whose `peptides` table has at least one row for every spectrum. docs/denovo.md
+        describes its columns.
     """
     is_two_way = check_choice("algorithm", algorithm, ("dp", "two-way")) == "two-way"
     check_number("top", top, 1, 100)
@@ -72,15 +99,15 @@ def denovo(
         check_tolerance("precursor_tol", precursor_tol, 10.0),
         check_tolerance("fragment_tol", fragment_tol, 2.0),
     )
-    fixed, variable, cutter = (
+    fixed, variable, protease = (
         parse_modifications(fixed_mods),
         parse_modifications(variable_mods),
         Enzyme.parse(enzyme),
     )
-    letters, memory_bytes = DenovoAlphabet.of(fixed, variable, cutter), parse_memory(memory)
-    trees, networks = (None, None) if model is None else _load(model)
+    alphabet, memory_bytes = DenovoAlphabet.of(fixed, variable, protease), parse_memory(memory)
+    trees, networks = (None, None) if model is None else _load_model(model)
     device = open_backend(backend, threads, memory_bytes)
-    setup = SequencerFactory(device, fixed, variable, letters, max_isotope, trees, networks, refit)
+    factory = SequencerFactory(device, fixed, variable, alphabet, max_isotope, trees, networks, refit)
     reporters = reporter_set(fixed + variable)
     stored = StoredSpectra.of(
         _read(spectra, is_two_way, given), reporters.region if reporters else (0.0, 0.0)
@@ -90,15 +117,15 @@ def denovo(
             f"{spectra if isinstance(spectra, str | os.PathLike) else 'spectra'}: no MS2 spectra"
         )
 
-    reader = BatchRunner(stored, top, min_confidence, TwoWayRules.with_gaps(max_gap) if is_two_way else None)
-    at_once = max(memory_bytes // _BYTES_PER_SPECTRUM * 8 // (top + 8), 1)
+    runner = BatchRunner(stored, top, min_confidence, TwoWayRules.with_gaps(max_gap) if is_two_way else None)
+    spectra_in_memory = max(memory_bytes // _BYTES_PER_SPECTRUM * 8 // (top + 8), 1)
     tables, notes, used = [], [], []
     with thread_count(device.threads), stage("sequencing", int(np.sum(stored.problem == ""))) as advance:
         for known, high_resolution, rows in kinds_of_spectra(stored, given):
-            chosen = setup.choose(stored, rows, known, high_resolution)
+            chosen = factory.choose(stored, rows, known, high_resolution)
             used.append(chosen.acquisition)
             notes.append(chosen.acquisition.note(len(rows), known))
-            tables += reader.read(device, chosen, rows, at_once, advance)
+            tables += runner.run(device, chosen, rows, spectra_in_memory, advance)
 
     settings = {
         "spectra": list(dict.fromkeys(stored.file)),
@@ -111,7 +138,7 @@ def denovo(
         },
         "fixed_mods": [str(mod) for mod in fixed] or ["none"],
         "variable_mods": [str(mod) for mod in variable] or ["none"],
-        "enzyme": cutter.name,
+        "enzyme": protease.name,
         "max_isotope": max_isotope,
         "min_confidence": min_confidence,
         "max_gap": max_gap if is_two_way else None,
@@ -120,11 +147,11 @@ def denovo(
     }
     table = pd.concat(tables) if tables else pd.DataFrame({"row": []})
     return DenovoResults.of(
-        stored, table, reader.status, settings, [*notes, f"Back end: {device.name} ({device.reason})"]
+        stored, table, runner.status, settings, [*notes, f"Back end: {device.name} ({device.reason})"]
     )
 
 
-def _load(model: str | os.PathLike[str]) -> tuple[Model, Networks | None]:
+def _load_model(model: str | os.PathLike[str]) -> tuple[Model, Networks | None]:
     return Model.load(model), Networks.load(model_path(model))
 
 

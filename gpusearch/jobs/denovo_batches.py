@@ -1,4 +1,4 @@
-"""Sequences spectra batch by batch, into rows of the table."""
+"""Sequences spectra batch by batch, and turns their PSMs into rows of denovo.tsv."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,14 +12,14 @@ import pandas as pd
 from gpusearch.backends import Backend, CpuBackend
 from gpusearch.chemistry.masses import UNITS_PER_DA, WATER
 from gpusearch.compiled import Array
-from gpusearch.results.denovo import ANSWER_COLUMNS
+from gpusearch.results.denovo import PSM_COLUMNS
 from gpusearch.sequencing.alphabet import DenovoAlphabet
 from gpusearch.sequencing.psms import DenovoPsms, sequence_by_dp, sequence_two_way, to_peptidoforms
 from gpusearch.sequencing.setup import ChosenSequencer
 from gpusearch.sequencing.two_way import TwoWayRules
 from gpusearch.spectra.stored import StoredSpectra
 
-_LARGEST_BATCH = {"cpu": 128, "cuda": 4096}
+_MAX_BATCH = {"cpu": 128, "cuda": 4096}
 _THOUSANDTHS = [f"{share / 1000:.3f}" for share in range(1001)]
 
 
@@ -32,39 +32,44 @@ class BatchRunner:
 
     @cached_property
     def status(self) -> Array:
-        """Why each spectrum has no answer, should it have none: how far it got."""
+        """The status of each spectrum should it end with no peptide. `run` updates it as it gets further."""
         return np.where(self.spectra.problem != "", self.spectra.problem, "precursor mass out of range")
 
-    def read(
+    def run(
         self,
         backend: Backend,
         chosen: ChosenSequencer,
         rows: Array,
-        at_once: int,
+        spectra_in_memory: int,
         advance: Callable[[int], None],
     ) -> list[pd.DataFrame]:
-        """On the CPU each thread takes whole batches, so that one's Python runs beside another's kernels."""
-        lanes = backend.threads if backend.name == "cpu" else 1
+        """Sequence the spectra of `rows`, and return a table of PSMs for each batch that has any.
+
+        On the CPU each thread takes whole batches, so that one thread's Python overlaps another's kernels.
+        """
+        workers = backend.threads if backend.name == "cpu" else 1
         size = min(
-            max(at_once // lanes, 1), -(-len(rows) // lanes), _LARGEST_BATCH.get(backend.name, at_once)
+            max(spectra_in_memory // workers, 1),
+            -(-len(rows) // workers),
+            _MAX_BATCH.get(backend.name, spectra_in_memory),
         )
-        own, status = CpuBackend(1) if lanes > 1 else backend, self.status
+        own, status = CpuBackend(1) if workers > 1 else backend, self.status
 
         def work(some: Array) -> list[pd.DataFrame]:
             batch, confidence = chosen.sequencer.open(own, self.spectra, some), chosen.networks.confidence
             if self.two_way:
-                answers = sequence_two_way(batch, confidence, self.top, self.two_way)
+                psms = sequence_two_way(batch, confidence, self.top, self.two_way)
             else:
-                answers = sequence_by_dp(batch, confidence, self.top)
-            status[some[batch.seen.queries.spectrum]] = "no peptide fits"
-            status[some[answers.candidates.spectrum]] = "no residue is sure enough"
+                psms = sequence_by_dp(batch, confidence, self.top)
+            status[some[batch.scored.queries.spectrum]] = "no peptide fits"
+            status[some[psms.candidates.spectrum]] = "no residue is sure enough"
             advance(len(some))
-            return _table(answers, some, chosen.sequencer.letters, self.min_confidence)
+            return _table(psms, some, chosen.sequencer.alphabet, self.min_confidence)
 
         batches = [rows[first : first + size] for first in range(0, len(rows), size)]
-        if lanes == 1:
+        if workers == 1:
             return list(chain.from_iterable(map(work, batches)))
-        pool = ThreadPoolExecutor(lanes)
+        pool = ThreadPoolExecutor(workers)
         try:
             return list(chain.from_iterable(pool.map(work, batches)))
         finally:
@@ -72,25 +77,25 @@ class BatchRunner:
 
 
 def _table(
-    answers: DenovoPsms, rows: Array, letters: DenovoAlphabet, min_confidence: float
+    psms: DenovoPsms, rows: Array, alphabet: DenovoAlphabet, min_confidence: float
 ) -> list[pd.DataFrame]:
-    """The batch's table, if it has any answer. Answers that differ only in doubtful ends become one."""
-    found, records = answers.candidates, []
-    mass_da = found.values(letters.mass).sum(axis=1) / UNITS_PER_DA + WATER
-    columns = rows[found.spectrum], answers.charge, answers.score, mass_da
-    listed: dict[int, set[str]] = {}
-    for read, row, charge, score, mass in zip(
-        to_peptidoforms(answers, letters.each, min_confidence),
+    """Return the batch's table in a list, or an empty list. PSMs that are equal after trimming are merged."""
+    found, records = psms.candidates, []
+    mass_da = found.values(alphabet.mass).sum(axis=1) / UNITS_PER_DA + WATER
+    columns = rows[found.spectrum], psms.charge, psms.score, mass_da
+    seen_by_row: dict[int, set[str]] = {}
+    for sequenced, row, charge, score, mass in zip(
+        to_peptidoforms(psms, alphabet.entries, min_confidence),
         *(column.tolist() for column in columns),
         strict=True,
     ):
-        own = listed.setdefault(row, set())
-        if read is None or (proforma := read.peptide.proforma) in own:
+        own = seen_by_row.setdefault(row, set())
+        if sequenced is None or (proforma := sequenced.peptide.proforma) in own:
             continue
         own.add(proforma)
-        text = ";".join([_THOUSANDTHS[round(1000 * share)] for share in read.confidence])
-        mean = round(sum(read.confidence) / len(read.confidence), 3)
+        text = ";".join([_THOUSANDTHS[round(1000 * share)] for share in sequenced.confidence])
+        mean = round(sum(sequenced.confidence) / len(sequenced.confidence), 3)
         records.append(
-            (row, charge, len(own), read.peptide.sequence, proforma, score, text, mean, round(mass, 4))
+            (row, charge, len(own), sequenced.peptide.sequence, proforma, score, text, mean, round(mass, 4))
         )
-    return [pd.DataFrame(records, columns=["row", "charge", *ANSWER_COLUMNS])] if records else []
+    return [pd.DataFrame(records, columns=["row", "charge", *PSM_COLUMNS])] if records else []

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpusearch.compiled import Array
 from gpusearch.results.columns import rounded
 from gpusearch.results.folder import writing
 from gpusearch.results.mztab import write_mztab
@@ -15,8 +16,8 @@ from gpusearch.results.tables import write_tsv
 from gpusearch.spectra.stored import StoredSpectra
 
 SEQUENCED = "sequenced"
-# What a row holds where a spectrum has no answer.
-ANSWER_COLUMNS = {
+# The columns of a PSM, with the values that they have for a spectrum with no peptide.
+PSM_COLUMNS = {
     "rank": 1,
     "peptide": "",
     "proforma": "",
@@ -29,7 +30,15 @@ ANSWER_COLUMNS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DenovoResults:
-    peptides: pd.DataFrame  # denovo.tsv: every spectrum has a row of rank 1
+    """What `denovo` returns.
+
+    Attributes:
+        peptides: The table of denovo.tsv. Every spectrum has a row of rank 1, even if it has no peptide.
+        settings: The settings that were used, as settings.toml holds them.
+        notes: Lines of the summary that name the chosen settings and the back end.
+    """
+
+    peptides: pd.DataFrame
     settings: dict[str, Any]
     notes: list[str]
 
@@ -37,20 +46,31 @@ class DenovoResults:
     def of(
         cls,
         spectra: StoredSpectra,
-        answers: pd.DataFrame,
-        status: Any,
+        psms: pd.DataFrame,
+        status: Array,
         settings: dict[str, Any],
         notes: list[str],
     ) -> "DenovoResults":
-        """`answers` has row, charge and the ANSWER_COLUMNS; `status` says why a spectrum has none."""
-        silent = np.setdiff1d(np.arange(len(spectra)), answers["row"])
+        """Build the results from the PSMs of a job.
+
+        Args:
+            spectra: All the spectra that were read.
+            psms: A table of `row` (in `spectra`), `charge` and the PSM_COLUMNS.
+            status: For each spectrum, the status to report if it has no PSM.
+            settings: The settings that were used.
+            notes: Lines to add to the summary.
+
+        Returns:
+            The results, in the order of the spectra.
+        """
+        without_psm = np.setdiff1d(np.arange(len(spectra)), psms["row"])
         charge = np.array(
-            [listed[0] if len(listed) == 1 else 0 for listed in spectra.charges[silent]], np.int64
+            [listed[0] if len(listed) == 1 else 0 for listed in spectra.charges[without_psm]], np.int64
         )
-        unanswered = pd.DataFrame(
-            {"row": silent, "charge": charge, **ANSWER_COLUMNS, "status": status[silent]}
+        unsequenced = pd.DataFrame(
+            {"row": without_psm, "charge": charge, **PSM_COLUMNS, "status": status[without_psm]}
         )
-        parts = [part for part in (answers.assign(status=SEQUENCED), unanswered) if len(part)]
+        parts = [part for part in (psms.assign(status=SEQUENCED), unsequenced) if len(part)]
         table = pd.concat(parts).sort_values(["row", "rank"], ignore_index=True)
         rows = table.pop("row").to_numpy()
         before = {name: getattr(spectra, name)[rows] for name in ("file", "spectrum_index", "spectrum_id")}
@@ -62,15 +82,16 @@ class DenovoResults:
         return f"<DenovoResults: {self.summary().splitlines()[0]}>"
 
     def summary(self) -> str:
+        """Return a few lines that count the sequenced spectra, and say why the others have no peptide."""
         best = self.peptides[self.peptides["rank"] == 1]
         counts = best["status"].value_counts()
-        sure = int((best["mean_confidence"] >= 0.8).sum())
+        confident = int((best["mean_confidence"] >= 0.8).sum())
         return "\n".join(
             [
                 f"{counts.get(SEQUENCED, 0):,} of {len(best):,} spectra sequenced, "
-                f"{sure:,} with a mean confidence of 0.8 or more",
+                f"{confident:,} with a mean confidence of 0.8 or more",
                 *(
-                    f"No answer for {count:,}: {status}"
+                    f"No peptide for {count:,}: {status}"
                     for status, count in counts.items()
                     if status != SEQUENCED
                 ),
@@ -79,7 +100,12 @@ class DenovoResults:
         )
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """denovo.tsv, denovo.mzTab and settings.toml."""
+        """Write denovo.tsv, denovo.mzTab and settings.toml.
+
+        Args:
+            folder: The output folder, which is created if need be.
+            overwrite: Whether to replace results that the folder already holds.
+        """
         with writing(folder, overwrite) as staging:
             write_tsv(self.peptides, staging / "denovo.tsv")
             write_mztab(self.peptides, staging / "denovo.mzTab", self.settings)

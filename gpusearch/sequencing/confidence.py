@@ -1,7 +1,8 @@
-"""The probability that each residue is right, and where the spectrum leaves the order open.
+"""The probability that each residue is correct, and which neighbours the spectrum leaves unordered.
 
-The candidates vote, each by the model's belief in it. Votes alone are too sure, because the true peptide
-is often not among the voters, so a second network weighs them with the evidence around the residue.
+The candidates of a spectrum vote on each residue, weighted by the softmax of their scores. Votes alone are
+overconfident, because the true peptide is often not among the candidates. So a second network combines the
+votes with the fragment ions around the residue.
 """
 
 from typing import NamedTuple
@@ -20,24 +21,24 @@ from gpusearch.sequencing.ranking import RankedCandidates, SequencingBatch
 CONFIDENCE_FEATURES = 45
 
 _TEMPERATURES = (1.0, 2.5)
-_RESIDUE, _BREAK, _SWAPPED = range(3)
-_SEEN_POINTS = 6  # of evidence at a break
-_SURE = 0.9
-_RIVAL_SHARE = 1 / 3  # of a break's votes, for the opposite order to be in doubt whatever the ions
+_RESIDUE, _SITE, _SWAPPED = range(3)
+_MIN_ION_POINTS = 6  # a fragmentation site with this much evidence counts as having an ion
+_CONFIDENT = 0.9
+_SWAPPED_VOTE_SHARE = 1 / 3  # two residues are unordered if this share of their site's votes swap them
 
 
 class ResidueConfidence(NamedTuple):
-    """[candidate, residue]"""
+    """Both arrays are indexed [candidate, residue]."""
 
     confidence: Array
-    unordered: Array  # with the next residue
+    unordered: Array  # whether the order of this residue and the next is in doubt
 
 
 class ConfidenceFeatures(NamedTuple):
-    rows: Array  # int8 [residue, CONFIDENCE_FEATURES], for the residues of all the shown candidates
-    masses: Array  # this and the rest: [candidate, residue]
-    is_seen: Array  # an ion shows the break after it
-    is_rivalled: Array  # by candidates that swap it with the next
+    rows: Array  # int8 [residue, CONFIDENCE_FEATURES], for all the reported candidates
+    masses: Array  # this array and those below are indexed [candidate, residue]
+    has_ion: Array  # whether an ion supports the fragmentation site after the residue
+    is_order_disputed: Array  # whether enough votes go to candidates that swap it with the next
 
 
 def assign_confidence(features: ConfidenceFeatures, network: Network) -> ResidueConfidence:
@@ -45,59 +46,63 @@ def assign_confidence(features: ConfidenceFeatures, network: Network) -> Residue
     confidence = np.zeros(masses.shape)
     confidence[masses > 0] = 1 / (1 + np.exp(-network.predict(features.rows).astype(np.float64)))
     following = _shifted(masses, -1)
-    is_unsure = np.minimum(confidence, _shifted(confidence, -1)) < _SURE
-    is_open = features.is_rivalled | (~features.is_seen & is_unsure)
-    return ResidueConfidence(confidence, is_open & (following > 0) & (following != masses))
+    is_unsure = np.minimum(confidence, _shifted(confidence, -1)) < _CONFIDENT
+    is_unordered = features.is_order_disputed | (~features.has_ion & is_unsure)
+    return ResidueConfidence(confidence, is_unordered & (following > 0) & (following != masses))
 
 
 def confidence_features(
     batch: SequencingBatch, ranked: RankedCandidates, reported: RankedCandidates
 ) -> ConfidenceFeatures:
-    """What bears on the residues of the `shown` candidates; `ranked` are the voters."""
+    """Return the confidence features of the `reported` candidates' residues, on which `ranked` vote."""
     pairs, voters = batch.pairs(reported.candidates), ranked.candidates
     spectrum, offsets = reported.candidates.spectrum, voters.offsets(len(batch))
-    behind = ranked.score - ranked.score[offsets[voters.spectrum]]
-    beliefs = np.exp(behind[:, None] / _TEMPERATURES)
-    for belief in beliefs.T:
-        belief /= np.bincount(voters.spectrum, belief)[voters.spectrum]
+    delta_score = ranked.score - ranked.score[offsets[voters.spectrum]]
+    weights = np.exp(delta_score[:, None] / _TEMPERATURES)
+    for weight in weights.T:
+        weight /= np.bincount(voters.spectrum, weight)[voters.spectrum]
     votes = np.zeros((*pairs.masses.shape, 3, len(_TEMPERATURES)))
-    voter_masses = voters.values(batch.sequencer.letters.mass)
-    in_threads(_vote, len(spectrum), pairs.masses, spectrum, voter_masses, offsets, beliefs, votes)
-    (terms, support), leader = batch.terms(pairs), offsets[spectrum]
-    window, seen = reported.candidates.window, batch.seen
-    whole = [
-        np.maximum(reported.score - ranked.score[leader], -12) / 4,
-        _logit(beliefs[leader, 1]),
+    voter_masses = voters.values(batch.sequencer.alphabet.mass)
+    in_threads(_vote, len(spectrum), pairs.masses, spectrum, voter_masses, offsets, weights, votes)
+    (terms, support), top_ranked = batch.terms(pairs), offsets[spectrum]
+    window, scored = reported.candidates.window, batch.scored
+    peptide_features = [
+        np.maximum(reported.score - ranked.score[top_ranked], -12) / 4,
+        _logit(weights[top_ranked, 1]),
         reported.calibrated / pairs.length - 2,
-        seen.log_z[spectrum] / pairs.length / 2,
+        scored.log_z[spectrum] / pairs.length / 2,
         batch.observed.scatter[spectrum] / 24 - 1,
-        np.minimum(batch.seen.queries.charge[pairs.query], 4) - 2,
-        _logit(np.minimum(np.exp(seen.window_log_z[window] - seen.log_z[spectrum]), 1)),
-        isotope_of(seen)[window],
-        mean_isotope(seen.mass[window], batch.sequencer.isotope_rate) * 2,
+        np.minimum(batch.scored.queries.charge[pairs.query], 4) - 2,
+        _logit(np.minimum(np.exp(scored.window_log_z[window] - scored.log_z[spectrum]), 1)),
+        isotope_of(scored)[window],
+        mean_isotope(scored.mass[window], batch.sequencer.isotope_rate) * 2,
         terms[:, TERMS.index("strong_peaks")] / 70 - 1.5,
     ]
-    rows = _rows(pairs, votes, support, main_ions(batch.residue_features(reported.candidates, pairs)), whole)
-    is_rivalled = votes[..., _SWAPPED, 0] > _RIVAL_SHARE * votes[..., _BREAK, 0]
-    return ConfidenceFeatures(rows, pairs.masses, support >= _SEEN_POINTS, is_rivalled)
+    rows = _feature_rows(
+        pairs, votes, support, main_ions(batch.residue_features(reported.candidates, pairs)), peptide_features
+    )
+    is_order_disputed = votes[..., _SWAPPED, 0] > _SWAPPED_VOTE_SHARE * votes[..., _SITE, 0]
+    return ConfidenceFeatures(rows, pairs.masses, support >= _MIN_ION_POINTS, is_order_disputed)
 
 
-def _rows(pairs: Pairs, votes: Array, support: Array, ions: Array, whole: list[Array]) -> Array:
-    place, length = np.arange(support.shape[1]), pairs.length[:, None]
-    is_residue, is_last = place < length, place == length - 1
+def _feature_rows(
+    pairs: Pairs, votes: Array, support: Array, ions: Array, peptide_features: list[Array]
+) -> Array:
+    position, length = np.arange(support.shape[1]), pairs.length[:, None]
+    is_residue, is_last = position < length, position == length - 1
 
     def mean(values: Array) -> Array:
         return np.asarray((np.rint(values * 1024) * is_residue).sum(axis=1, keepdims=True) / 1024 / length)
 
-    # An end of the peptide is as good as a break with ions.
-    after = np.where(place >= length - 1, 64, support) / 48
-    before, is_seen = _shifted(after, 1, 64 / 48), after >= _SEEN_POINTS / 48
-    residue, breaks = _logit(votes[..., _RESIDUE, :]), _logit(votes[..., _BREAK, :])
+    # A terminus counts as a fragmentation site with good ions.
+    after = np.where(position >= length - 1, 64, support) / 48
+    before, has_ion = _shifted(after, 1, 64 / 48), after >= _MIN_ION_POINTS / 48
+    residue, sites = _logit(votes[..., _RESIDUE, :]), _logit(votes[..., _SITE, :])
     columns = [
         *(
             column
             for t in (0, 1)
-            for column in (residue[..., t], breaks[..., t], _shifted(breaks[..., t], 1, 2))
+            for column in (residue[..., t], sites[..., t], _shifted(sites[..., t], 1, 2))
         ),
         *(_shifted(residue[..., 1], 1), _shifted(residue[..., 1], -1) * ~is_last),
         *(
@@ -107,16 +112,23 @@ def _rows(pairs: Pairs, votes: Array, support: Array, ions: Array, whole: list[A
             _shifted(after, -1, 64 / 48),
             _shifted(before, 1, 64 / 48),
         ),
-        *(is_seen, before >= _SEEN_POINTS / 48, place == 0, place == 1, is_last, place == length - 2),
-        *(place / length, pairs.masses / (64 << 16) - 1.7, np.log(length / 12) * 2),
-        *(4 * mean(votes[..., _RESIDUE, 1]) - 2, 2 * mean(after) - 2, 4 * mean(is_seen) - 3),
-        np.minimum(np.cumsum(~is_seen, axis=1), 9) / 3,
-        # Suffix ions place a residue only as well as the peptide's mass is known; pairs vouch for that.
+        *(
+            has_ion,
+            before >= _MIN_ION_POINTS / 48,
+            position == 0,
+            position == 1,
+            is_last,
+            position == length - 2,
+        ),
+        *(position / length, pairs.masses / (64 << 16) - 1.7, np.log(length / 12) * 2),
+        *(4 * mean(votes[..., _RESIDUE, 1]) - 2, 2 * mean(after) - 2, 4 * mean(has_ion) - 3),
+        np.minimum(np.cumsum(~has_ion, axis=1), 9) / 3,
+        # Suffix ions locate a residue only if the peptide mass is right; complementary pairs confirm it.
         *(column for side in ions for column in (side, _shifted(side, 1), np.log1p(mean(side) * length) - 1)),
         np.log1p(mean(ions.min(axis=0)) * length) * 2 - 1,
         np.maximum.accumulate(ions[0, :, ::-1], axis=1)[:, ::-1],
         np.maximum.accumulate(ions.min(axis=0), axis=1),
-        *(column[:, None] for column in whole),
+        *(column[:, None] for column in peptide_features),
     ]
     rows = np.empty((int(pairs.length.sum()), CONFIDENCE_FEATURES), np.int8)
     for target, column in zip(rows.T, columns, strict=True):
@@ -131,7 +143,7 @@ def _logit(share: Array) -> Array:
 
 
 def _shifted(values: Array, by: int, fill: float = 0) -> Array:
-    """Each residue gets the value of the one before it (1) or after it (-1)."""
+    """Give each residue the value of the residue before it (`by` = 1) or after it (`by` = -1)."""
     shifted = np.roll(values, by, axis=1)
     shifted[:, 0 if by > 0 else -1] = fill
     return shifted
@@ -139,9 +151,14 @@ def _shifted(values: Array, by: int, fill: float = 0) -> Array:
 
 @hot
 def _vote(
-    first: int, last: int, masses: Array, spectrum: Array, voters: Array, offsets: Array, beliefs: Array,
+    first: int, last: int, masses: Array, spectrum: Array, voters: Array, offsets: Array, weights: Array,
     votes: Array,
 ) -> None:  # fmt: skip
+    """Add up votes[candidate, residue, kind, temperature] for the candidates first:last.
+
+    A voter supports a site if it has the same prefix mass, and a residue if it has the same mass there
+    too.
+    """
     for reported in range(first, last):
         for voter in range(offsets[spectrum[reported]], offsets[spectrum[reported] + 1]):
             gap = other = 0
@@ -154,17 +171,17 @@ def _vote(
                     gap, other = gap - voters[voter, other], other + 1
                 if abs(gap) > PREFIX_UNITS:
                     continue
-                theirs = voters[voter, other - 1]
-                is_same = abs(mass - theirs) <= RESIDUE_UNITS
+                voter_mass = voters[voter, other - 1]
+                is_same = abs(mass - voter_mass) <= RESIDUE_UNITS
                 is_swapped = (
                     not is_same
                     and residue > 0
                     and other > 1
                     and abs(mass - voters[voter, other - 2]) <= RESIDUE_UNITS
-                    and abs(masses[reported, residue - 1] - theirs) <= RESIDUE_UNITS
+                    and abs(masses[reported, residue - 1] - voter_mass) <= RESIDUE_UNITS
                 )
-                for heat in range(beliefs.shape[1]):
-                    votes[reported, residue, _BREAK, heat] += beliefs[voter, heat]
-                    votes[reported, residue, _RESIDUE, heat] += beliefs[voter, heat] * is_same
+                for temperature in range(weights.shape[1]):
+                    votes[reported, residue, _SITE, temperature] += weights[voter, temperature]
+                    votes[reported, residue, _RESIDUE, temperature] += weights[voter, temperature] * is_same
                     if is_swapped:
-                        votes[reported, residue - 1, _SWAPPED, heat] += beliefs[voter, heat]
+                        votes[reported, residue - 1, _SWAPPED, temperature] += weights[voter, temperature]

@@ -1,4 +1,4 @@
-"""Spectra of one kind whose peptides are known."""
+"""Spectra of one fragmentation and resolution whose peptides are known."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -30,13 +30,13 @@ from gpusearch.sequencing.networks import peptide_keys
 from gpusearch.sequencing.ranking import BATCH_SPECTRA, Sequencer, SequencingBatch
 from gpusearch.spectra.stored import StoredSpectra
 
-_FIXED_SHARE = 0.95  # of its sites, that a modification must hold to count as fixed
-_RARE_SHARE = 0.015  # of the spectra; a rarer modification is not sequenced
-_MOST_VARIABLE = 6
-_PRECURSOR_LADDER = [Tolerance.parse(text) for text in ("20ppm", "50ppm", "0.3Da", "1.5Da", "3Da")]
-_FRAGMENT_LADDER = [Tolerance.parse(text) for text in ("0.02Da", "0.05Da", "0.1Da")]
+_MIN_FIXED_SHARE = 0.95  # a modification on this share of its sites counts as fixed
+_MIN_VARIABLE_SHARE = 0.015  # a modification with fewer uses for each spectrum is not sequenced
+_MAX_VARIABLE_MODS = 6
+_PRECURSOR_TOLERANCES = [Tolerance.parse(text) for text in ("20ppm", "50ppm", "0.3Da", "1.5Da", "3Da")]
+_FRAGMENT_TOLERANCES = [Tolerance.parse(text) for text in ("0.02Da", "0.05Da", "0.1Da")]
 _STRONG_RANK = 20
-_MISPICKED_RATE = 0.3
+_SIMULATED_ISOTOPE_RATE = 0.3
 
 Mods = tuple[Modification, ...]
 
@@ -45,7 +45,7 @@ Mods = tuple[Modification, ...]
 class LabelledSpectra:
     spectra: StoredSpectra
     rows: Array
-    peptides: list[Peptidoform]  # one for each of the rows, whose spectra have one charge each
+    peptides: list[Peptidoform]  # one for each row; each of those spectra has exactly one charge
     instrument: Instrument
     enzyme: Enzyme
 
@@ -54,14 +54,14 @@ class LabelledSpectra:
         cls, spectra: StoredSpectra, rows: Array, peptides: list[Peptidoform], known: Acquisition,
         high_resolution: bool, enzyme: Enzyme,
     ) -> "LabelledSpectra":  # fmt: skip
-        """Where a tolerance is not known, with the narrowest usual one that holds the labels' errors."""
+        """Build the set. A tolerance that is not `known` is chosen to cover the labels' mass errors."""
         mass_da = np.array([peptide.mass_da for peptide in peptides])
         error_da = (spectra.precursor_mz[rows] - PROTON) * [z[0] for z in spectra.charges[rows]] - mass_da
         isotope = np.clip(np.rint(error_da / ISOTOPE_STEP), 0, 2)
-        precursor_tol = known.precursor_tol or _holding(
-            _PRECURSOR_LADDER, error_da - isotope * ISOTOPE_STEP, mass_da
+        precursor_tol = known.precursor_tol or _narrowest_tolerance(
+            _PRECURSOR_TOLERANCES, error_da - isotope * ISOTOPE_STEP, mass_da
         )
-        widest = known.fragment_tol or (_FRAGMENT_LADDER[-1] if high_resolution else Tolerance(0.5, "Da"))
+        widest = known.fragment_tol or (_FRAGMENT_TOLERANCES[-1] if high_resolution else Tolerance(0.5, "Da"))
         found = cls(spectra, rows, peptides, Instrument.assumed(precursor_tol, widest), enzyme)
         if known.fragment_tol or not high_resolution:
             return found
@@ -70,7 +70,7 @@ class LabelledSpectra:
         is_ion = (np.abs(error) < widest.da * UNITS_PER_DA) & (
             examples.peaks.rank[example, peak] < _STRONG_RANK
         )
-        fragment_tol = _holding(_FRAGMENT_LADDER, 1.5 * error[is_ion] / UNITS_PER_DA, 0.0)
+        fragment_tol = _narrowest_tolerance(_FRAGMENT_TOLERANCES, 1.5 * error[is_ion] / UNITS_PER_DA, 0.0)
         return replace(found, instrument=Instrument.assumed(precursor_tol, fragment_tol))
 
     def __len__(self) -> int:
@@ -81,15 +81,17 @@ class LabelledSpectra:
         return peptide_keys(peptide.sequence for peptide in self.peptides)
 
     def take(self, chosen: Array) -> "LabelledSpectra":
-        """The spectra of a mask."""
+        """Return the spectra that the boolean mask `chosen` selects."""
         return replace(
             self, rows=self.rows[chosen], peptides=[self.peptides[i] for i in np.flatnonzero(chosen)]
         )
 
     def with_isotope_errors(self) -> "LabelledSpectra":
-        """As if many precursors, the heavy ones above all, had been picked some isotopes too high."""
+        """Return the same spectra with simulated isotope errors, which are commonest in heavy precursors."""
         mass_da = np.array([peptide.mass_da for peptide in self.peptides])
-        isotope = np.random.default_rng(0).poisson(mean_isotope(mass_da * UNITS_PER_DA, _MISPICKED_RATE))
+        isotope = np.random.default_rng(0).poisson(
+            mean_isotope(mass_da * UNITS_PER_DA, _SIMULATED_ISOTOPE_RATE)
+        )
         mz = self.spectra.precursor_mz.copy()
         mz[self.rows] += isotope * ISOTOPE_STEP / [charges[0] for charges in self.spectra.charges[self.rows]]
         return replace(self, spectra=replace(self.spectra, precursor_mz=mz))
@@ -103,7 +105,7 @@ class LabelledSpectra:
     def batches(
         self, backend: Backend, model: Model, network: Network | None
     ) -> Iterator[tuple[SequencingBatch, Array]]:
-        """Each batch, set up for the labels' usual modifications, with its labels' residue masses."""
+        """Yield each batch, set up for the labels' modifications, with the labels' residue masses."""
         fixed, variable = usual_modifications(self.peptides)
         scorer = Scorer(model, self.instrument, Alphabet.of(fixed, variable))
         sequencer = Sequencer(scorer, DenovoAlphabet.of(fixed, variable, self.enzyme), network)
@@ -115,7 +117,7 @@ class LabelledSpectra:
 
 
 def usual_modifications(peptides: list[Peptidoform]) -> tuple[Mods, Mods]:
-    """The fixed and the variable ones, as these labels use them."""
+    """Infer the fixed and the variable modifications from how often the labels carry each."""
     sites: Counter[tuple[str, str]] = Counter()
     uses: Counter[Modification] = Counter()
     for peptide in peptides:
@@ -127,19 +129,24 @@ def usual_modifications(peptides: list[Peptidoform]) -> tuple[Mods, Mods]:
             if delta and residue != "X":
                 uses[Modification(residue, terminus, round(delta, 4))] += 1
     fixed = tuple(
-        mod for mod, count in uses.items() if count >= _FIXED_SHARE * sites[mod.residues, mod.terminus] > 2
+        mod
+        for mod, count in uses.items()
+        if count >= _MIN_FIXED_SHARE * sites[mod.residues, mod.terminus] > 2
     )
     taken = {(mod.residues, mod.terminus) for mod in fixed}
     variable = [
         mod
         for mod, count in uses.most_common()
-        if (mod.residues, mod.terminus) not in taken and count >= _RARE_SHARE * len(peptides)
+        if (mod.residues, mod.terminus) not in taken and count >= _MIN_VARIABLE_SHARE * len(peptides)
     ]
-    return fixed, tuple(variable[:_MOST_VARIABLE])
+    return fixed, tuple(variable[:_MAX_VARIABLE_MODS])
 
 
-def _holding(ladder: list[Tolerance], error_da: Array, mass_da: Array | float) -> Tolerance:
-    holding = (
-        step for step in ladder if np.sum(np.abs(error_da) <= step.da_at(mass_da)) >= 0.9 * len(error_da)
+def _narrowest_tolerance(tolerances: list[Tolerance], error_da: Array, mass_da: Array | float) -> Tolerance:
+    """Return the first tolerance that covers 90% of the errors, or else the last."""
+    wide_enough = (
+        tolerance
+        for tolerance in tolerances
+        if np.sum(np.abs(error_da) <= tolerance.da_at(mass_da)) >= 0.9 * len(error_da)
     )
-    return next(holding, ladder[-1])
+    return next(wide_enough, tolerances[-1])

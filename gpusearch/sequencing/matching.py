@@ -1,4 +1,4 @@
-"""Finds the peaks of a candidate's ions: the main series, their satellites, and internal fragments."""
+"""Matches peaks to a candidate's ions: the main series, their satellite ions, and internal fragments."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from gpusearch.scoring.model import Model
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import HIGHEST_MZ, SCORED_PEAKS, Peaks
 
-# Side, charge and offset from the main ion of the side. An earlier type has the first claim on a peak.
+# Each ion type's side (1 for a suffix), charge and offset in Da from the main ion of that side. Where two
+# types match one peak, the earlier type takes it.
 ION_KINDS = {
     "y": (1, 1, 0.0),
     "b": (0, 1, 0.0),
@@ -31,17 +32,19 @@ ION_KINDS = {
 KINDS, MAIN_KINDS = len(ION_KINDS), 4
 LONGEST_INTERNAL = 5
 CO_UNITS = int(to_units(CARBON_MONOXIDE))
-NOTHING = SCORED_PEAKS  # the column of a peak that is not there, whose traits are all 0
+NO_MATCH = SCORED_PEAKS  # the peak index of an unmatched ion; all the traits there are 0
 STRENGTH, HEIGHT, AS_PREFIX, AS_SUFFIX, ISOTOPE_CHARGE = range(5)
 
 _BUCKET_SHIFT = 16
 
 
 class ObservedPeaks(NamedTuple):
-    """The peaks of a batch of spectra, made ready for look-ups."""
+    """The peaks of a batch of spectra, prepared for matching. A step is a fixed share of the fragment
+    error.
+    """
 
-    sizes: Array  # int32 [spectrum]: its peaks
-    mz: Array  # int32 [spectrum, peak + 1], less the spectrum's own error; ends above any ion
+    sizes: Array  # int32 [spectrum]: the number of peaks
+    mz: Array  # int32 [spectrum, peak + 1]: recalibrated, and padded with a value above any ion
     traits: Array  # int8 [query, peak + 1, trait]
     spectrum: Array  # int32 [query]
     charge: Array  # int32 [query]
@@ -51,7 +54,7 @@ class ObservedPeaks(NamedTuple):
     kinds: IonTypes
 
     @classmethod
-    def of(cls, peaks: Peaks, seen: ScoredSpectra, model: Model) -> "ObservedPeaks":
+    def of(cls, peaks: Peaks, scored: ScoredSpectra, model: Model) -> "ObservedPeaks":
         main = [next((ion.offset_da for ion in model.ions if ion.side == side), 0.0) for side in (0, 1)]
         side, charge, offset = (np.array(column) for column in zip(*ION_KINDS.values(), strict=True))
         kinds = IonTypes(
@@ -61,23 +64,25 @@ class ObservedPeaks(NamedTuple):
         is_peak = np.arange(SCORED_PEAKS) < peaks.count[:, None]
         mz[:, :-1][is_peak] = peaks.mz[is_peak]
         return cls(
-            peaks.count, mz, _traits(peaks, seen), seen.queries.spectrum, seen.queries.charge,
-            np.zeros(len(mz), np.int32), seen.shapes.reach, seen.shapes.sharpness, kinds,
+            peaks.count, mz, _traits(peaks, scored), scored.queries.spectrum, scored.queries.charge,
+            np.zeros(len(mz), np.int32), scored.shapes.reach, scored.shapes.sharpness, kinds,
         )  # fmt: skip
 
     def recalibrate(self, best: Pairs) -> None:
-        """Take off each spectrum's error in ppm, as the strong ions of its best candidate show it."""
+        """Remove each spectrum's systematic ppm error, estimated from the ions of its best candidate."""
         _recalibrate(self, best, MatchedIons.empty(best.masses.shape[1]))
 
 
 class MatchedIons(NamedTuple):
-    """Where one candidate's ions are."""
+    """The peaks that one candidate's ions match."""
 
     starts: Array  # the first peak at or above each m/z
-    peak: Array  # [kind, break]
-    error: Array  # [kind, break]: observed less expected, in steps
+    peak: Array  # [kind, site]
+    error: Array  # [kind, site]: observed less expected, in steps
     claims: Array  # [peak]: how many ions took it
-    internal: Array  # [first residue, residues]: strength; column 0 has the a-type ion of two, 1 the immonium
+    # [first residue, length]: the strength of each internal fragment. Column 0 has the a-type ion of two
+    # residues, and column 1 the immonium ion.
+    internal: Array
     prefix: Array  # [residue + 1]: the mass before it
 
     @classmethod
@@ -92,13 +97,13 @@ class MatchedIons(NamedTuple):
         )
 
 
-def _traits(peaks: Peaks, seen: ScoredSpectra) -> Array:
-    rows = seen.queries.spectrum
+def _traits(peaks: Peaks, scored: ScoredSpectra) -> Array:
+    rows = scored.queries.spectrum
     rank, height = peaks.rank[rows], peaks.height[rows]
     weight = np.zeros((len(rows), 2, SCORED_PEAKS), np.uint8)
-    query, side, ion = np.nonzero(np.arange(IONS_PER_SIDE) < seen.ions.count[..., None])
+    query, side, ion = np.nonzero(np.arange(IONS_PER_SIDE) < scored.ions.count[..., None])
     np.maximum.at(
-        weight, (query, side, seen.ions.peak_rank[query, side, ion]), seen.ions.weight[query, side, ion]
+        weight, (query, side, scored.ions.peak_rank[query, side, ion]), scored.ions.weight[query, side, ion]
     )
     traits = np.zeros((len(rows), SCORED_PEAKS + 1, 5), np.int8)
     traits[:, :-1, STRENGTH] = np.rint(16 * np.log(300 / (np.arange(SCORED_PEAKS) + 2))).astype(np.int8)[rank]
@@ -111,6 +116,7 @@ def _traits(peaks: Peaks, seen: ScoredSpectra) -> Array:
 
 @hot
 def index_peaks(mz: Array, count: int, starts: Array) -> None:
+    """Fill `starts` with the index of the first peak at or above each whole m/z."""
     bucket = 0
     for peak in range(count + 1):
         stop = min((mz[peak] >> _BUCKET_SHIFT) + 1, len(starts))
@@ -122,12 +128,12 @@ def index_peaks(mz: Array, count: int, starts: Array) -> None:
 def _find(
     mz: Array, traits: Array, starts: Array, reach: Array, sharpness: Array, wanted: int
 ) -> tuple[np.int64, int]:
-    """The peak that is best for its strength and error, and that error in steps."""
+    """Return the peak near `wanted` that best combines strength and a small error, and its error in steps."""
     wanted = min(max(wanted, 1 << 18), HIGHEST_MZ << _BUCKET_SHIFT)
     spread = np.uint64(spread_of(wanted, 1))
     low, high = wanted - reach[spread], wanted + reach[spread]
     peak = np.uint64(starts[np.uint64(low >> _BUCKET_SHIFT)])
-    found, error, best = np.int64(NOTHING), 0, -1000
+    found, error, best = np.int64(NO_MATCH), 0, -1000
     while mz[peak] <= high:
         if mz[peak] >= low:
             steps = min(max((mz[peak] - wanted) * sharpness[spread] >> 16, -48), 48)
@@ -139,13 +145,16 @@ def _find(
 
 @hot
 def closeness(error: int) -> int:
-    """32 for no error, and half of that at two standard deviations."""
+    """Return 32 for no mass error, falling to half of that at two standard deviations."""
     return int(np.float32(8192) / np.float32(256 + error * error))
 
 
 @hot
 def match(observed: ObservedPeaks, pairs: Pairs, pair: int, out: MatchedIons) -> None:
-    """`out.starts` must index the candidate's spectrum. A peak of a main ion serves as no other kind."""
+    """Match one candidate's ions into `out`, whose `starts` must already index the candidate's spectrum.
+
+    A peak that a b or y ion has matched is not matched to any other type of ion.
+    """
     query, length = pairs.query[pair], pairs.length[pair]
     mz, traits, kinds = observed.mz[observed.spectrum[query]], observed.traits[query], observed.kinds
     starts, reach, sharpness, prefix, claims = (
@@ -168,9 +177,9 @@ def match(observed: ObservedPeaks, pairs: Pairs, pair: int, out: MatchedIons) ->
             if (kind > 1 and claims[peak]) or (
                 doubly and (traits[peak, ISOTOPE_CHARGE] or observed.charge[query] < 2)
             ):
-                peak, error = np.int64(NOTHING), 0
+                peak, error = np.int64(NO_MATCH), 0
             out.peak[kind, site], out.error[kind, site] = peak, error
-            claims[peak] += peak != NOTHING
+            claims[peak] += peak != NO_MATCH
     for first in range(length):
         for size in range(LONGEST_INTERNAL + 1):
             last, strength = first + (size or 2), 0
@@ -191,17 +200,20 @@ def _recalibrate(observed: ObservedPeaks, best: Pairs, found: MatchedIons) -> No
         mz, count = observed.mz[row], observed.sizes[row]
         index_peaks(mz, count, found.starts)
         match(observed, best, pair, found)
-        # Least squares in steps, drawn towards no error.
-        pull, weights, scatter, strengths = 0.0, 0.0, 8 * 100, 100
+        # A weighted least-squares fit of the errors in steps, shrunk towards no error.
+        weighted_error, weights, scatter, strengths = 0.0, 0.0, 8 * 100, 100
         for kind in range(2):
             for site in range(best.length[pair] - 1):
                 peak, error = found.peak[kind, site], found.error[kind, site]
-                if peak != NOTHING:
+                if peak != NO_MATCH:
                     strength = observed.traits[query, peak, STRENGTH] * closeness(error // 2) >> 5
-                    lever = mz[peak] / 65536 * observed.sharpness[spread_of(mz[peak], 1)]
-                    pull, weights = pull + strength * lever * error, weights + strength * lever * lever
+                    steps_per_shift = mz[peak] / 65536 * observed.sharpness[spread_of(mz[peak], 1)]
+                    weighted_error, weights = (
+                        weighted_error + strength * steps_per_shift * error,
+                        weights + strength * steps_per_shift * steps_per_shift,
+                    )
                     scatter, strengths = scatter + strength * abs(error), strengths + strength
         observed.scatter[row] = 4 * scatter // strengths
         if weights:
             for peak in range(count):
-                mz[peak] -= round(mz[peak] * pull / weights * (strengths - 100) / strengths)
+                mz[peak] -= round(mz[peak] * weighted_error / weights * (strengths - 100) / strengths)

@@ -1,4 +1,4 @@
-"""A small neural network from a row of int8 features to one number, and how it learns."""
+"""A small neural network that maps a row of int8 features to one number, and its training."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from gpusearch.compiled import Array, in_threads, inline, jit
 
 WIDTH = 64  # of both hidden layers; a constant, so that their loops unroll
 UNIT = 32  # a feature of this size is 1 to the network
-_SMALL_SLOPE = 0.01
+_SMALL_GRADIENT = 0.01
 
-# Rows, and a function from their outputs to the loss's slope at each.
+# Feature rows, and a function from the network's outputs to the gradient of the loss at each output.
 Minibatch = tuple[Array, Callable[[Array], Array]]
 
 
 class Network(NamedTuple):
-    """float32. The last row of each layer is its bias."""
+    """The float32 weights of three layers. The last row of each layer is its bias."""
 
     first: Array  # [features + 1, WIDTH]
     second: Array  # [WIDTH + 1, WIDTH]
@@ -36,56 +36,62 @@ class Network(NamedTuple):
         return [layer.shape for layer in self] == shapes and all(np.isfinite(layer).all() for layer in self)
 
     def predict(self, rows: Array) -> Array:
-        """Sums run in one order, so a row's output does not depend on its batch or on the threads."""
+        """Return each row's output. Sums run in a fixed order, so batches and threads do not change it."""
         out = np.empty(len(rows), np.float32)
         in_threads(_predict, len(rows), rows, self, out, grain=256)
         return out
 
 
-def fit(start: Network, lessons: Iterable[Minibatch], steps: int, rate: float, decay: float) -> Network:
-    """AdamW (Loshchilov and Hutter 2019) over `steps` lessons, at a rate that falls to zero.
+def fit(
+    start: Network, minibatches: Iterable[Minibatch], steps: int, learning_rate: float, weight_decay: float
+) -> Network:
+    """Train with AdamW (Loshchilov and Hutter 2019) on `steps` minibatches, as the learning rate falls to
+    zero.
 
-    Written out because the ranking's loss spans many rows, which scikit-learn's networks cannot do.
+    This is written by hand because the ranking loss spans many rows, which scikit-learn cannot express.
     """
     network = Network(*(layer.copy() for layer in start))
     means, squares = ([np.zeros_like(layer) for layer in network] for _ in range(2))
     random = np.random.default_rng(0)
-    for step, (rows, slope_of) in enumerate(lessons, 1):
-        pace = rate * min(step / 20, 1.0) * (1 - (step - 1) / steps)
-        for layer, slope, mean, square in zip(
-            network, _slopes(network, rows, slope_of, random), means, squares, strict=True
+    for step, (rows, gradient_of) in enumerate(minibatches, 1):
+        step_size = learning_rate * min(step / 20, 1.0) * (1 - (step - 1) / steps)
+        for layer, gradient, mean, square in zip(
+            network, _gradients(network, rows, gradient_of, random), means, squares, strict=True
         ):
-            mean += 0.1 * (slope - mean)
-            square += 0.01 * (slope * slope - square)
-            layer *= 1 - pace * decay
-            layer -= pace / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6)
-    # As a model file holds it.
+            mean += 0.1 * (gradient - mean)
+            square += 0.01 * (gradient * gradient - square)
+            layer *= 1 - step_size * weight_decay
+            layer -= step_size / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6)
+    # Round to float16, as the model file does, so that a saved model gives the same results.
     return Network(*(layer.astype(np.float16).astype(np.float32) for layer in network))
 
 
-def _slopes(
-    network: Network, rows: Array, slope_of: Callable[[Array], Array], random: np.random.Generator
+def _gradients(
+    network: Network, rows: Array, gradient_of: Callable[[Array], Array], random: np.random.Generator
 ) -> list[Array]:
     inputs = [np.multiply(rows, np.float32(1 / UNIT), dtype=np.float32)]
     for layer in network[:-1]:
         hidden = inputs[-1] @ layer[:-1]
         hidden += layer[-1]
         inputs.append(np.maximum(hidden, 0, out=hidden))
-    slope = slope_of(inputs[-1] @ network.last[:-1, 0] + network.last[-1]).astype(np.float32)
-    # Most wrong candidates are soon out of the running, so a sample of their rows stands for all.
-    telling = np.flatnonzero(np.abs(slope) > _SMALL_SLOPE * random.random(len(slope)))
-    slope, slopes = np.copysign(np.maximum(np.abs(slope), _SMALL_SLOPE), slope)[telling, None], []
+    gradient = gradient_of(inputs[-1] @ network.last[:-1, 0] + network.last[-1]).astype(np.float32)
+    # Most rows soon have tiny gradients, so only an unbiased sample of those is backpropagated.
+    sampled = np.flatnonzero(np.abs(gradient) > _SMALL_GRADIENT * random.random(len(gradient)))
+    gradient, gradients = (
+        np.copysign(np.maximum(np.abs(gradient), _SMALL_GRADIENT), gradient)[sampled, None],
+        [],
+    )
     for depth in (2, 1, 0):
-        seen = inputs[depth][telling]
-        slopes.append(np.vstack([seen.T @ slope, slope.sum(axis=0)]))
+        activations = inputs[depth][sampled]
+        gradients.append(np.vstack([activations.T @ gradient, gradient.sum(axis=0)]))
         if depth:
-            slope = (slope @ network[depth][:-1].T) * (seen > 0)
-    return slopes[::-1]
+            gradient = (gradient @ network[depth][:-1].T) * (activations > 0)
+    return gradients[::-1]
 
 
 @inline
 def _layer(weights: Array, values: Array, sources: Array, count: int, out: Array) -> None:
-    """Four inputs at a time; `values` ends in three zeros."""
+    """Apply a layer to `count` nonzero inputs, four at a time. Three zeros must follow them in `values`."""
     for unit in range(WIDTH):
         out[unit] = weights[len(weights) - 1, unit]
     for at in range(0, count, 4):

@@ -1,4 +1,4 @@
-"""The two networks of de novo sequencing, and how a model file holds them beside its trees."""
+"""The two networks of de novo sequencing, and their storage in a model file beside the decision trees."""
 
 import io
 import zipfile
@@ -22,13 +22,13 @@ _PREFIX = "denovo."
 
 
 class Networks(NamedTuple):
-    ranking: Network | None  # None for ions that it was not trained on
+    ranking: Network | None  # None where none was trained for the fragmentation
     confidence: Network
-    known: Array  # uint32: the `peptide_keys` of all that they learned from
+    known: Array  # uint32: the `peptide_keys` of all the peptides that they were trained on
 
     @classmethod
     def shipped(cls, model: Model) -> "Networks":
-        """Those that suit this model's spectra."""
+        """Return the shipped networks for this model's fragmentation and resolution."""
         is_collision = model.fragmentation in ("hcd", "cid")
         kind = "high" if model.high_resolution else "low-hcd" if model.fragmentation == "hcd" else "low-cid"
         name = f"denovo-{kind}.npz"
@@ -38,14 +38,14 @@ class Networks(NamedTuple):
 
     @classmethod
     def load(cls, path: str | Path) -> "Networks | None":
-        """None for a model file that holds only trees."""
+        """Read the networks of a model file. Returns None if the file holds only decision trees."""
         try:
             return cls._parse(Path(path).read_bytes(), str(path))
         except OSError as error:
             raise InputError(f"{path}: cannot read the model: {error.strerror}") from None
 
     def add_to(self, path: str | Path) -> None:
-        """Append to a NumPy archive, such as a model file, or start one."""
+        """Append the networks to a NumPy archive, such as a model file, creating it if need be."""
         arrays = {"version": np.array(NETWORK_VERSION), "known": self.known}
         for name, network in (("ranking", self.ranking), ("confidence", self.confidence)):
             for part, layer in network._asdict().items() if network else ():
@@ -59,13 +59,13 @@ class Networks(NamedTuple):
     def _parse(cls, content: bytes, source: str) -> "Networks | None":
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-                held = {n.removeprefix(_PREFIX): archive[n] for n in archive if n.startswith(_PREFIX)}
-            if not held:
+                arrays = {n.removeprefix(_PREFIX): archive[n] for n in archive if n.startswith(_PREFIX)}
+            if not arrays:
                 return None
-            if int(held["version"]) > NETWORK_VERSION:
+            if int(arrays["version"]) > NETWORK_VERSION:
                 raise InputError(f"{source}: this model is from a newer gpusearch; upgrade to read it")
-            ranking = _network(held, "ranking", FEATURES) if "ranking.first" in held else None
-            return cls(ranking, _network(held, "confidence", CONFIDENCE_FEATURES), held["known"])
+            ranking = _network(arrays, "ranking", FEATURES) if "ranking.first" in arrays else None
+            return cls(ranking, _network(arrays, "confidence", CONFIDENCE_FEATURES), arrays["known"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
@@ -73,12 +73,14 @@ class Networks(NamedTuple):
 
 
 def peptide_keys(sequences: Iterable[str]) -> Array:
-    """A checksum of each bare sequence, I as L: it splits peptides into folds, and tells which are new."""
+    """Return a checksum of each bare sequence, with I as L, to assign folds and recognise known peptides."""
     return np.array([zlib.crc32(sequence.replace("I", "L").encode()) for sequence in sequences], np.uint32)
 
 
-def _network(held: dict[str, Array], name: str, features: int) -> Network:
-    network = Network(*(np.ascontiguousarray(held[f"{name}.{part}"], np.float32) for part in Network._fields))
+def _network(arrays: dict[str, Array], name: str, features: int) -> Network:
+    network = Network(
+        *(np.ascontiguousarray(arrays[f"{name}.{part}"], np.float32) for part in Network._fields)
+    )
     if not network.fits(features):  # compiled loops index these arrays unchecked
         raise ValueError(name)
     return network

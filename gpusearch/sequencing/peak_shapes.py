@@ -1,4 +1,4 @@
-"""The two-way search's reading of profile spectra: each peak is the Gaussian sum of its points."""
+"""Centroiding for the two-way search: a peak's intensity is the Gaussian-weighted sum of its points."""
 
 import math
 from dataclasses import replace
@@ -9,12 +9,12 @@ from gpusearch.compiled import Array
 from gpusearch.spectra.batch import SpectrumBatch
 
 CRITICAL_VALUE = 0.631  # of the Anderson-Darling statistic, at a significance of 0.1
-_FEWEST_POINTS = 4
-_LEAST_SHARE = 0.01  # of the base peak, for a point to count in its shape
+_MIN_POINTS = 4
+_MIN_RELATIVE_INTENSITY = 0.01  # weaker points do not count in the shape of the base peak
 
 
 def anderson_darling(sample: Array) -> float:
-    """A*, the statistic for normality with the correction for small samples."""
+    """Return A*, the Anderson-Darling statistic for normality, corrected for small samples."""
     size, spread = len(sample), sample.std(ddof=1)
     if not spread:
         return math.inf
@@ -24,11 +24,11 @@ def anderson_darling(sample: Array) -> float:
 
 
 def fitted_width(mz: Array, intensity: Array, tolerance_da: float) -> float:
-    """σ by least squares on the base peak; half the tolerance if its points are few or fail the test."""
+    """Fit σ to the base peak by least squares; use half the tolerance if it is sparse or not Gaussian."""
     base = intensity.argmax()
     offset, share = mz - mz[base], intensity / intensity[base]
-    near = (np.abs(offset) <= tolerance_da) & (share > _LEAST_SHARE)
-    if near.sum() < _FEWEST_POINTS or anderson_darling(share[near].astype(np.float64)) > CRITICAL_VALUE:
+    near = (np.abs(offset) <= tolerance_da) & (share > _MIN_RELATIVE_INTENSITY)
+    if near.sum() < _MIN_POINTS or anderson_darling(share[near].astype(np.float64)) > CRITICAL_VALUE:
         return tolerance_da / 2
     widths = tolerance_da * np.geomspace(1 / 200, 2, 120)
     misfit = (np.exp(-0.5 * (offset[near] / widths[:, None]) ** 2) - share[near]) ** 2
@@ -36,7 +36,7 @@ def fitted_width(mz: Array, intensity: Array, tolerance_da: float) -> float:
 
 
 def with_gaussian_sums(batch: SpectrumBatch, tolerance_da: float) -> SpectrumBatch:
-    """The batch as centroids. Those of profile spectra take the Gaussian sum around them as intensity."""
+    """Centroid the batch. In profile spectra, each centroid's intensity is the Gaussian sum around it."""
     centroids = batch.centroided()
     intensity = centroids.intensity.copy()
     for row in np.flatnonzero(batch.is_profile & (np.diff(centroids.offsets) > 0)).tolist():

@@ -1,4 +1,4 @@
-"""Gathers candidates fast, then ranks them with the whole model."""
+"""Ranks de novo candidates with the decision trees and the ranking network."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,26 +16,26 @@ from gpusearch.scoring.precursors import window_points, window_queries
 from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.sequencing.alphabet import DenovoAlphabet
-from gpusearch.sequencing.candidates import DenovoCandidates, best_first, gather, recombine
+from gpusearch.sequencing.candidates import DenovoCandidates, best_first, dp_candidates, recombine
 from gpusearch.sequencing.features import ResidueFeatures, residue_features
-from gpusearch.sequencing.isotopes import USUAL_RATE, likeliest_rate, with_isotope_rate
+from gpusearch.sequencing.isotopes import DEFAULT_ISOTOPE_RATE, likeliest_rate, with_isotope_rate
 from gpusearch.sequencing.matching import ObservedPeaks
 from gpusearch.sequencing.network import Network
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks
 from gpusearch.spectra.stored import StoredSpectra
 
 BATCH_SPECTRA = 256
-GATHERED, RECOMBINED, ROUNDS = 64, 16, 2
-TREES_SHARE = 0.5  # of the trees' score, where the network adds its own
+DP_CANDIDATES, RECOMBINED_CANDIDATES, RECOMBINATION_ROUNDS = 64, 16, 2
+TREE_SCORE_WEIGHT = 0.5  # the weight of the trees' score where the network's score is added to it
 _ISOTOPE_SAMPLE = 1000
 
 
 class RankedCandidates(NamedTuple):
-    """Candidates by spectrum, the best first."""
+    """Candidates with their scores; `in_order` sorts them by spectrum, and then from best to worst."""
 
     candidates: DenovoCandidates
-    score: Array  # in nats: their softmax is the model's belief
-    calibrated: Array  # the search's formula: θ · S(y) - log Z, with the precursor's prior
+    score: Array  # in nats; the softmax over a spectrum's candidates gives their probabilities
+    calibrated: Array  # the score of a search, θ · S(y) - log Z, with the precursor's prior
 
     def take(self, which: Array) -> "RankedCandidates":
         return RankedCandidates(self.candidates.take(which), self.score[which], self.calibrated[which])
@@ -50,99 +50,105 @@ class RankedCandidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sequencer:
-    """All that stays the same for a group of spectra. With no network, the trees alone rank."""
+    """The model and settings for spectra of one kind. Without a network, the trees alone rank."""
 
     scorer: Scorer
-    letters: DenovoAlphabet
+    alphabet: DenovoAlphabet
     network: Network | None
-    isotope_rate: float = USUAL_RATE
+    isotope_rate: float = DEFAULT_ISOTOPE_RATE
 
     @cached_property
     def steps(self) -> Steps:
         sd_da = float(self.scorer.instrument.fragment_errors.sd_at(np.array(700.0)))
-        return self.letters.steps(self.scorer.model, sd_da)
+        return self.alphabet.steps(self.scorer.model, sd_da)
 
     def fitted_to(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Sequencer":
-        """With the isotope rate of these spectra."""
-        seen = self.scorer.score_spectra(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
-        return replace(self, isotope_rate=likeliest_rate(seen))
+        """Return a copy whose isotope rate is fitted to a sample of these spectra."""
+        scored = self.scorer.score_spectra(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
+        return replace(self, isotope_rate=likeliest_rate(scored))
 
     def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "SequencingBatch":
-        seen = with_isotope_rate(self.scorer.score_spectra(backend, spectra, rows), self.isotope_rate)
+        """Score the peaks of these spectra, and return them as a batch that is ready for sequencing."""
+        scored = with_isotope_rate(self.scorer.score_spectra(backend, spectra, rows), self.isotope_rate)
         peaks = self.scorer.peaks(spectra, rows)
-        return SequencingBatch(self, backend, seen, peaks, ObservedPeaks.of(peaks, seen, self.scorer.model))
+        return SequencingBatch(
+            self, backend, scored, peaks, ObservedPeaks.of(peaks, scored, self.scorer.model)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class SequencingBatch:
-    """Some spectra, with their evidence."""
+    """A batch of scored spectra, with the steps that sequence them."""
 
     sequencer: Sequencer
     backend: Backend
-    seen: ScoredSpectra
+    scored: ScoredSpectra
     peaks: Peaks
     observed: ObservedPeaks
 
     def __len__(self) -> int:
-        return len(self.seen.rows)
+        return len(self.scored.rows)
 
-    def gather(self, most: int = GATHERED) -> DenovoCandidates:
-        """Call once, first: it also corrects each spectrum's masses by its best candidate."""
-        found = gather(self.backend, self.seen, self.sequencer.steps, most)
+    def dp_candidates(self, most: int = DP_CANDIDATES) -> DenovoCandidates:
+        """Run the dynamic programme. Call it once, first, since it also recalibrates each spectrum's m/z."""
+        found = dp_candidates(self.backend, self.scored, self.sequencer.steps, most)
         self.observed.recalibrate(self.pairs(found.take(np.diff(found.spectrum, prepend=-1) > 0)))
         return found
 
-    def recombine(self, ranked: DenovoCandidates, most: int = RECOMBINED) -> DenovoCandidates:
+    def recombine(self, ranked: DenovoCandidates, most: int = RECOMBINED_CANDIDATES) -> DenovoCandidates:
         steps = self.sequencer.steps
         return recombine(ranked, len(self), steps.mass, steps.near, most)
 
     def pairs(self, found: DenovoCandidates) -> Pairs:
-        letters = self.sequencer.letters
-        query = window_queries(self.seen.windows)[found.window]
-        return Pairs(query, found.length, found.values(letters.code), found.values(letters.mass))
+        alphabet = self.sequencer.alphabet
+        query = window_queries(self.scored.windows)[found.window]
+        return Pairs(query, found.length, found.values(alphabet.code), found.values(alphabet.mass))
 
     def residue_features(self, found: DenovoCandidates, pairs: Pairs) -> ResidueFeatures:
         return residue_features(self.observed, pairs, found.offsets(len(self)))
 
     def tree_scores(self, found: DenovoCandidates, pairs: Pairs, share: float) -> tuple[Array, Array]:
-        """`share` of the trees' score with the priors of sequence and mass; and the calibrated score."""
+        """Return `share` of the trees' score plus the sequence and mass priors, and the calibrated score."""
         terms = self.terms(pairs)[0]
         trees = raw_nats(terms) - terms[:, TERMS.index("reused")] / POINTS_PER_NAT
-        precursor = window_points(self.seen.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
-        prior = found.values(_rounded(self.sequencer.letters.log_prior)).sum(axis=1)
-        return share * trees + precursor + prior, trees + precursor - self.seen.log_z[found.spectrum]
+        precursor = (
+            window_points(self.scored.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
+        )
+        prior = found.values(_rounded(self.sequencer.alphabet.log_prior)).sum(axis=1)
+        return share * trees + precursor + prior, trees + precursor - self.scored.log_z[found.spectrum]
 
     def score(self, found: DenovoCandidates) -> RankedCandidates:
         pairs, network = self.pairs(found), self.sequencer.network
-        score, calibrated = self.tree_scores(found, pairs, TREES_SHARE if network else 1.0)
+        score, calibrated = self.tree_scores(found, pairs, TREE_SCORE_WEIGHT if network else 1.0)
         if network:
             rows, index = self.residue_features(found, pairs)
             score += np.append(_rounded(network.predict(rows)), 0)[index].sum(axis=1)
         return RankedCandidates(found, score, calibrated)
 
-    def sequence(self, most: int = GATHERED) -> RankedCandidates:
-        ranked = self.score(self.gather(most)).in_order()
-        for _ in range(ROUNDS):
+    def sequence(self, most: int = DP_CANDIDATES) -> RankedCandidates:
+        """Find candidates, rank them, and improve the best by recombination."""
+        ranked = self.score(self.dp_candidates(most)).in_order()
+        for _ in range(RECOMBINATION_ROUNDS):
             ranked = ranked.merged(self.score(self.recombine(ranked.candidates)))
         return ranked
 
     def best(self, ranked: RankedCandidates, top: int) -> RankedCandidates:
-        """The first of each spectrum among those within the precursor's tolerance."""
-        found, windows = ranked.candidates, self.seen.windows
-        mass = found.values(self.sequencer.letters.mass).sum(axis=1)
+        """Return each spectrum's `top` best candidates among those within the precursor tolerance."""
+        found, windows = ranked.candidates, self.scored.windows
+        mass = found.values(self.sequencer.alphabet.mass).sum(axis=1)
         fitting = np.flatnonzero((windows.low[found.window] <= mass) & (mass <= windows.high[found.window]))
         return ranked.take(fitting[best_first(found.spectrum[fitting], ranked.score[fitting], top)])
 
     def terms(self, pairs: Pairs) -> tuple[Array, Array]:
-        """The score kernel's TERMS, and the evidence at each break in points."""
+        """Return the score kernel's TERMS, and the evidence at each fragmentation site in points."""
         order = np.argsort(pairs.query, kind="stable")
         terms, support = self.sequencer.scorer.terms_and_support(
-            self.backend, self.seen, take_pairs(pairs, order)
+            self.backend, self.scored, take_pairs(pairs, order)
         )
         back = np.argsort(order)
         return terms[back], support[back]
 
 
 def _rounded(nats: Array) -> Array:
-    """To 1,024ths, whose sums are exact: others would round by the batch's width."""
+    """Round to multiples of 1/1,024, whose sums are exact and so do not depend on the batch's width."""
     return np.asarray(np.rint(nats.astype(np.float64) * 1024) / 1024)

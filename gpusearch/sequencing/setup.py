@@ -1,4 +1,4 @@
-"""Sets up the sequencing of one kind of spectra, and finds from a sample of them what was not given."""
+"""Builds the sequencer for spectra of one kind, choosing from a sample the settings that were not given."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,10 +22,10 @@ from gpusearch.sequencing.psms import sequence_by_dp
 from gpusearch.sequencing.ranking import Sequencer
 from gpusearch.spectra.stored import StoredSpectra
 
-_SAMPLE, _FEWEST = 96, 8
-_CLEAR_GAIN = 1.08
-_GOOD_MERIT = 6.5  # for each spectrum; with such reads the first guess stands
-# By whether the resolution is high; the likeliest first.
+_SAMPLE_SPECTRA, _MIN_SPECTRA = 96, 8
+_MIN_GAIN = 1.08
+_GOOD_RESIDUES_PER_SPECTRUM = 6.5  # with this many confident residues, the first guess is kept
+# The values to try for each setting, the likeliest first, at high (True) and low (False) resolution.
 _GUESSES: dict[bool, dict[str, list[Any]]] = {
     True: {
         "fragment_tol": [Tolerance(da, "Da") for da in (0.02, 0.05, 0.1)],
@@ -51,7 +51,7 @@ class SequencerFactory:
     backend: Backend
     fixed: tuple[Modification, ...]
     variable: tuple[Modification, ...]
-    letters: DenovoAlphabet
+    alphabet: DenovoAlphabet
     max_isotope: int
     model: Model | None
     networks: Networks | None
@@ -60,28 +60,35 @@ class SequencerFactory:
     def choose(
         self, spectra: StoredSpectra, rows: Array, known: Acquisition, high_resolution: bool
     ) -> ChosenSequencer:
-        """Try the usual values of each open setting, for as long as the reads get clearly surer."""
+        """Try the usual values of each unknown setting, and keep those that give clearly more confidence."""
         if self.model and not known.fragmentation:
             known = known._replace(fragmentation=self.model.fragmentation)
         guesses = {name: each for name, each in _GUESSES[high_resolution].items() if not getattr(known, name)}
         best = self.assume(known._replace(**{name: values[0] for name, values in guesses.items()}))
-        rivals = [{name: value} for name, values in guesses.items() for value in values[1:]]
-        if len(rows) < _FEWEST or not self.refit:
+        alternatives = [{name: value} for name, values in guesses.items() for value in values[1:]]
+        if len(rows) < _MIN_SPECTRA or not self.refit:
             return best
-        best = self._best_of(best, rivals, spectra, evenly(rows, _SAMPLE)) if rivals else best
+        best = (
+            self._best_of(best, alternatives, spectra, evenly(rows, _SAMPLE_SPECTRA))
+            if alternatives
+            else best
+        )
         return best._replace(sequencer=best.sequencer.fitted_to(self.backend, spectra, rows))
 
     def _best_of(
-        self, best: ChosenSequencer, rivals: list[dict[str, Any]], spectra: StoredSpectra, sample: Array
+        self, best: ChosenSequencer, alternatives: list[dict[str, Any]], spectra: StoredSpectra, sample: Array
     ) -> ChosenSequencer:
-        merit = self._merit(best, spectra, sample)
-        for change in rivals if merit < _GOOD_MERIT * len(sample) else ():
-            rival = self.assume(best.acquisition._replace(**change))
-            if (rival_merit := self._merit(rival, spectra, sample)) > _CLEAR_GAIN * merit + 3:
-                best, merit = rival, rival_merit
+        residues = self._confident_residues(best, spectra, sample)
+        for change in alternatives if residues < _GOOD_RESIDUES_PER_SPECTRUM * len(sample) else ():
+            alternative = self.assume(best.acquisition._replace(**change))
+            if (
+                alternative_residues := self._confident_residues(alternative, spectra, sample)
+            ) > _MIN_GAIN * residues + 3:
+                best, residues = alternative, alternative_residues
         return best
 
     def assume(self, acquisition: Acquisition) -> ChosenSequencer:
+        """Build the sequencer for an acquisition whose settings are all known."""
         fragmentation, precursor_tol, fragment_tol = acquisition
         assert fragmentation and precursor_tol and fragment_tol
         model = self.model or model_for(
@@ -90,9 +97,9 @@ class SequencerFactory:
         networks = self.networks or Networks.shipped(model)
         instrument = Instrument.assumed(precursor_tol, fragment_tol, self.max_isotope)
         scorer = Scorer(model, instrument, Alphabet.of(self.fixed, self.variable))
-        return ChosenSequencer(acquisition, Sequencer(scorer, self.letters, networks.ranking), networks)
+        return ChosenSequencer(acquisition, Sequencer(scorer, self.alphabet, networks.ranking), networks)
 
-    def _merit(self, chosen: ChosenSequencer, spectra: StoredSpectra, rows: Array) -> float:
-        """About how many residues are surely right. Many doubtful ones must not outweigh a few sure ones."""
+    def _confident_residues(self, chosen: ChosenSequencer, spectra: StoredSpectra, rows: Array) -> float:
+        """Estimate the number of confident residues. Cubing keeps many doubtful ones from adding up."""
         batch = chosen.sequencer.open(self.backend, spectra, rows)
         return float(np.sum(sequence_by_dp(batch, chosen.networks.confidence, 1).confidence ** 3))

@@ -26,7 +26,7 @@ def confidences(row):
 
 @both
 @pytest.mark.parametrize("charge", [1, 2, 3, 4])
-def test_reads_a_clean_spectrum_surely(algorithm, charge):
+def test_a_clean_spectrum_is_sequenced_with_high_confidence(algorithm, charge):
     found = best(spectrum(PEPTIDE, charge), algorithm=algorithm)
     assert (found["proforma"], found["charge"]) == (PEPTIDE, charge)
     assert len(confidences(found)) == len(PEPTIDE) and found["mean_confidence"] > 0.8
@@ -109,7 +109,7 @@ def test_noise_gets_no_confidence():
     assert best(spectrum(PEPTIDE, missing=range(11), noise=80))["mean_confidence"] < 0.3
 
 
-def test_the_published_two_way_search_needs_both_ions_at_every_break():
+def test_the_published_two_way_search_needs_both_ions_at_every_site():
     published = {"algorithm": "two-way", "max_gap": 0}
     assert best(spectrum(PEPTIDE), **published)["peptide"] == PEPTIDE
     assert best(spectrum("LVSDFTEYK", missing=[5], noise=0), **published)["status"] == "no peptide fits"

@@ -9,7 +9,7 @@ OFFSETS = {"hcd": (0.0, WATER), "etd": (AMMONIA, WATER - AMMONIA + HYDROGEN)}
 
 
 def spectrum(proforma, charge=2, *, missing=(), isotope=0, noise=15, error_da=0.001, kind="hcd", seed=0):
-    """As pyteomics gives one. `missing` counts the breaks that show no ion from 1."""
+    """A spectrum as pyteomics gives it. `missing` lists the fragmentation sites, from 1, with no ion."""
     random, peptide = np.random.default_rng(seed), Peptidoform.parse(proforma)
     *prefixes, whole = peptide.prefix_masses
     prefixes = np.array([mass for site, mass in enumerate(prefixes, 1) if site not in missing])

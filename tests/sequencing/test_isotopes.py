@@ -8,7 +8,7 @@ from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.scorer import Scorer
-from gpusearch.sequencing.isotopes import USUAL_RATE, likeliest_rate, with_isotope_rate
+from gpusearch.sequencing.isotopes import DEFAULT_ISOTOPE_RATE, likeliest_rate, with_isotope_rate
 from gpusearch.spectra.stored import StoredSpectra
 from tests.sequencing.simulated import spectrum, tryptic_peptides
 
@@ -21,7 +21,7 @@ def observed(isotope, precursor_tol="20ppm"):
 
 
 def test_the_rate_follows_the_run():
-    assert likeliest_rate(observed(0)) < USUAL_RATE < likeliest_rate(observed(1)) / 4
+    assert likeliest_rate(observed(0)) < DEFAULT_ISOTOPE_RATE < likeliest_rate(observed(1)) / 4
 
 
 def test_the_priors_of_a_precursors_isotopes_sum_to_one():
@@ -30,5 +30,5 @@ def test_the_priors_of_a_precursors_isotopes_sum_to_one():
 
 
 def test_wide_windows_have_no_isotopes():
-    seen = observed(0, "3Da")
-    assert np.array_equal(with_isotope_rate(seen, 0.5).window_log_z, seen.window_log_z)
+    scored = observed(0, "3Da")
+    assert np.array_equal(with_isotope_rate(scored, 0.5).window_log_z, scored.window_log_z)

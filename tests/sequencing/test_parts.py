@@ -26,14 +26,14 @@ def test_a_residue_is_right_by_its_mass_and_its_prefix(peptide, label, expected)
     assert "".join(map(str, correct_residues(*rows)[0].astype(int))) == expected
 
 
-def test_grafts_bring_each_new_difference_into_the_best():
+def test_recombination_brings_each_new_difference_into_the_best():
     peptides = [[0, 1, 3, 1, 0], [1, 0, 3, 2], [1, 0, 3, 1, 0]]
-    letters = np.array([peptide + [0] * (60 - len(peptide)) for peptide in peptides], np.uint8)
+    residues = np.array([peptide + [0] * (60 - len(peptide)) for peptide in peptides], np.uint8)
     ranked = DenovoCandidates(
-        np.zeros(3, np.int32), np.zeros(3, np.int32), np.array([5, 4, 5], np.int32), letters
+        np.zeros(3, np.int32), np.zeros(3, np.int32), np.array([5, 4, 5], np.int32), residues
     )
     new = recombine(ranked, 1, np.array([50, 70, 120, 99], np.int32), 0, 8)
-    assert [row[:length].tolist() for row, length in zip(new.letters, new.length, strict=True)] == [
+    assert [row[:length].tolist() for row, length in zip(new.residues, new.length, strict=True)] == [
         [0, 1, 3, 2]
     ]
 
