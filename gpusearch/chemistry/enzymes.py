@@ -1,4 +1,4 @@
-"""Where enzymes cut."""
+"""Enzymes and their cleavage sites."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpusearch.chemistry.masses import CODES, decode
 from gpusearch.errors import InputError
 
-# The usual ones are here so that a run need not import pyteomics, which knows the rest.
+# The common enzymes are listed here, so that most runs avoid the slow import of pyteomics.
 _USUAL_RULES = {
     "trypsin": "(?<=[KR])(?!P)",
     "trypsin/p": "(?<=[KR])",
@@ -45,7 +45,7 @@ class Enzyme:
             return cls(name, rules[name])
         if not re.search(r"[\[(|]", text) and not re.fullmatch("[A-Z]{1,2}", text):
             raise InputError(
-                f"enzyme: {text!r} is no regular expression, nor one of {', '.join(sorted(rules))}"
+                f"enzyme: {text!r} is not a regular expression, nor one of {', '.join(sorted(rules))}"
             )
         try:
             re.compile(text)
@@ -67,11 +67,11 @@ class Enzyme:
 
     @property
     def sees_one_bond(self) -> bool:
-        """Whether `bonds` says all there is to say."""
+        """Whether the rule depends only on the two residues beside a bond, so that `bonds` is complete."""
         return _SEES_ONE_BOND.fullmatch(self.rule) is not None
 
     def cuts(self, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        """Whether the enzyme cuts before each residue. Separators part the sequences."""
+        """Return whether the enzyme cuts before each residue. Code 0 separates sequences."""
         before = np.zeros(len(codes) + 1, np.bool_)
         if self.sees_one_bond:
             before[1:-1] = self.bonds.ravel()[codes[:-1].astype(np.uint16) * CODES + codes[1:]]

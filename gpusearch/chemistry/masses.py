@@ -1,6 +1,6 @@
 """Monoisotopic masses, and the integer codes and units that kernels use.
 
-The values are pyteomics' (a test holds them to it); importing it would add a second to every run.
+A test checks the values against pyteomics, whose import would add a second to every run.
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ RESIDUE_FREQUENCY = {
     for residue, percent in zip(STANDARD_RESIDUES, _SWISS_PROT_PERCENT.split(), strict=True)
 }
 
-# A residue's code is its letter's place in the alphabet. Code 0 parts sequences.
+# A residue's code is its letter's place in the alphabet. Code 0 separates sequences.
 CODES = 32
 CODE_MASK = CODES - 1
 # Kernels hold a mass as an int32 count of these steps, so sums are exact on every back end.

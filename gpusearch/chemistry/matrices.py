@@ -18,7 +18,7 @@ _STANDARD = np.ix_(encode(STANDARD_RESIDUES), encode(STANDARD_RESIDUES))
 @dataclass(frozen=True, eq=False)
 class SubstitutionMatrix:
     name: str
-    scores: NDArray[np.float64]  # by residue codes, in the matrix's own units; unknown letters score lowest
+    scores: NDArray[np.float64]  # by residue codes, in the matrix's units; unknown residues score lowest
 
     @classmethod
     def load(cls, source: "str | os.PathLike[str] | SubstitutionMatrix") -> "SubstitutionMatrix":
@@ -29,7 +29,7 @@ class SubstitutionMatrix:
         if standard is None:
             if not Path(source).exists():
                 raise InputError(
-                    f"matrix: {source} is no file, nor a name such as BLOSUM62, PAM30 or identity"
+                    f"matrix: {source} is not a file, nor a name such as BLOSUM62, PAM30 or identity"
                 )
             standard = _read_ncbi(Path(source))
         scores = np.full((CODES, CODES), standard.min())
@@ -75,15 +75,18 @@ def _read_ncbi(path: Path) -> NDArray[np.float64]:
     columns: list[str] = []
     cells: dict[tuple[str, str], float] = {}
     for number, line in enumerate(read_text(path).upper().splitlines(), 1):
-        words = line.partition("#")[0].split()
-        if words and not columns:
-            columns = words
-        elif words:
+        cells_in_line = line.partition("#")[0].split()
+        if cells_in_line and not columns:
+            columns = cells_in_line
+        elif cells_in_line:
             try:
-                cells |= {(words[0], new): float(word) for new, word in zip(columns, words[1:], strict=True)}
+                cells |= {
+                    (cells_in_line[0], new): float(cell)
+                    for new, cell in zip(columns, cells_in_line[1:], strict=True)
+                }
             except ValueError:
                 raise InputError(
-                    f"{path}: line {number}: expected a letter and {len(columns)} scores"
+                    f"{path}: line {number}: expected a residue and {len(columns)} scores"
                 ) from None
     try:
         scores = np.array([[cells[old, new] for new in STANDARD_RESIDUES] for old in STANDARD_RESIDUES])

@@ -1,4 +1,4 @@
-"""Modifications as users write them."""
+"""Parses modifications as users write them."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""The part of ProForma 2.0 that we write, and that labels use."""
+"""The subset of ProForma 2.0 that gpusearch writes, and that the labels of spectra use."""
 
 import re
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from gpusearch.errors import InputError
 
 
 class Span(NamedTuple):
-    """Residues `start:end` that the spectrum leaves open: their order, or which of them holds `mass_da`."""
+    """An ambiguous range of residues, `start:end`: either their order or the site of `mass_da` is unknown."""
 
     start: int
     end: int
     mass_da: float = 0.0
     unordered: bool = False
-    parts: tuple[float, ...] = ()  # where `mass_da` is several modifications
+    parts: tuple[float, ...] = ()  # the single masses, where `mass_da` sums several modifications
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Peptidoform:
 
     @property
     def residue_masses(self) -> list[float]:
-        """Terminal modifications count with the end residues, and a range's with its first."""
+        """Each residue's mass. A terminal modification is added to its end residue, a span's to its first."""
         masses = [
             RESIDUE_MASS.get(r, 0.0) + delta for r, delta in zip(self.sequence, self.deltas, strict=True)
         ]

@@ -26,12 +26,12 @@ _PROPERTIES = {
     "W": (2161, 488, 107),
     "Y": (2131, 200, 111),
 }
-# I must score as L does, and the rare residues borrow from their nearest kin.
-_PROPERTIES |= {rare: _PROPERTIES[kin] for rare, kin in zip("IJUOXBZ", "LLCKANQ", strict=True)}
+# I must score as L does, and each rare residue takes the values of the most similar common one.
+_PROPERTIES |= {rare: _PROPERTIES[similar] for rare, similar in zip("IJUOXBZ", "LLCKANQ", strict=True)}
 
 BASICITY, HYDROPHOBICITY, HELICITY = (
     by_code({residue: values[column] for residue, values in _PROPERTIES.items()}).astype(np.int32)
     for column in range(3)
 )
-# How firmly a side chain holds a proton, in quarters.
+# How strongly a side chain binds a proton, from 0 to 4.
 PROTON_HOLD = by_code({"R": 4, "K": 2, "H": 2}).astype(np.int32)

@@ -1,4 +1,4 @@
-"""What an unexpected mass may be, and how likely each such thing is."""
+"""The explanations of an unexpected mass shift, and their prior probabilities."""
 
 from bisect import bisect_left, bisect_right
 from functools import cache
@@ -14,12 +14,12 @@ from gpusearch.chemistry.masses import (
 )
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 
-SHIFTED_SHARE = 0.2  # of all peptides
-# Shares of all shifts. What is left belongs to masses with no name.
+SHIFTED_SHARE = 0.2  # the prior share of peptides that have a mass shift
+# The prior share of shifts of each kind. The remainder is for masses that have no name.
 COMMON_SHARE, SUBSTITUTION_SHARE, UNIMOD_SHARE = 0.45, 0.15, 0.1
 NAMELESS_SHARE = 1 - COMMON_SHARE - SUBSTITUTION_SHARE - UNIMOD_SHARE
 
-# What sample handling and cells do most often, with the usual sites and a rough weight.
+# The commonest artefacts and biological modifications, with their usual sites and a rough weight.
 _COMMON = {
     "Oxidation": ("M W P H C", 4),
     "Deamidated": ("N Q", 4),
@@ -53,7 +53,7 @@ ANYWHERE = frozenset(RESIDUE_MASS)
 class Explanation(NamedTuple):
     mass_da: float
     name: str
-    sites: frozenset[str]  # as Unimod's
+    sites: frozenset[str]  # as in UnimodEntry
     share: float
     becomes: str = ""  # the new residue, for a substitution
 
@@ -67,7 +67,7 @@ class Explanation(NamedTuple):
 
 @cache
 def common() -> list[Explanation]:
-    """By mass."""
+    """Return the common modifications, sorted by mass."""
     weights = sum(weight for _, weight in _COMMON.values())
     found = [
         Explanation(entry.mass_da, name, frozenset(sites.split()), COMMON_SHARE * 0.8 * weight / weights)
@@ -79,7 +79,10 @@ def common() -> list[Explanation]:
 
 @cache
 def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanation]:
-    """By mass. `fixed_da` has the residues' fixed modifications, which a substitution takes along."""
+    """Return all explanations, sorted by mass.
+
+    `fixed_da` has the residues' fixed modifications, which change the mass of a substitution.
+    """
     found = list(common())
     found += [
         Explanation(step * ISOTOPE_STEP, f"Isotope{step:+d}", ANYWHERE, COMMON_SHARE * 0.2 / 6)
@@ -130,5 +133,5 @@ def site_frequency(explanation: Explanation) -> float:
 
 
 def rate_at_a_site(explanation: Explanation) -> float:
-    """The chance that one residue that it fits has it."""
+    """Return the prior probability that one eligible residue has this shift."""
     return SHIFTED_SHARE * explanation.share / (site_frequency(explanation) * _TYPICAL_LENGTH)

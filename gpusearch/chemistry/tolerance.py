@@ -41,7 +41,7 @@ class Tolerance:
         return self.value if self.unit == "ppm" else 0.0
 
     def da_at(self, mass_da: Any) -> Any:
-        """The half width at a mass, or at each of an array of them."""
+        """Return the half width in Da at a mass, or at each mass of an array."""
         return self.da + mass_da * self.ppm / 1e6
 
     @property

@@ -16,7 +16,7 @@ class UnimodEntry(NamedTuple):
 
 @cache
 def entries() -> list[UnimodEntry]:
-    """Every entry, by mass."""
+    """Return every entry, sorted by mass."""
     lines = files(__package__).joinpath("unimod.tsv").read_text("utf-8").splitlines()[2:]
     rows = (line.split("\t") for line in lines)
     found = [

@@ -1,4 +1,4 @@
-"""gpusearch db"""
+"""The command `gpusearch db`, and its subcommands."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,10 +22,12 @@ def translate(
     genome: Annotated[list[str], Argument(help="DNA FASTA files.")],
     output: options.Output,
     genetic_code: GeneticCode = None,
-    min_length: Annotated[int | None, Option(help="The shortest open frame. Default: 7 residues.")] = None,
+    min_length: Annotated[
+        int | None, Option(help="The fewest residues in an open reading frame. Default: 7.")
+    ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write the open frames of all six frames, each named by its locus."""
+    """Translate DNA in six frames, and write each open reading frame, named by its locus."""
     _run("translate", **options.given(**locals()))
 
 
@@ -34,8 +36,13 @@ def normalize(
     db: Proteins,
     output: options.Output,
     files: Annotated[int | None, Option(help="How many files to write. Default: 6.")] = None,
-    length: Annotated[int | None, Option(help="Of an entry. Default: 1000 residues.")] = None,
-    overlap: Annotated[int | None, Option(help="At least the longest peptide. Default: 100.")] = None,
+    length: Annotated[
+        int | None, Option(help="The length at which entries are split. Default: 1000 residues.")
+    ] = None,
+    overlap: Annotated[
+        int | None,
+        Option(help="The residues that pieces share; at least the longest peptide's length. Default: 100."),
+    ] = None,
     enzyme: options.Enzyme = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -47,7 +54,7 @@ def normalize(
 def decoys(
     db: Proteins,
     output: options.Output,
-    decoys: Annotated[int | None, Option(help="For each target. Default: 1.")] = None,
+    decoys: Annotated[int | None, Option(help="The number of decoys for each target. Default: 1.")] = None,
     enzyme: options.Enzyme = None,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -1,4 +1,4 @@
-"""gpusearch demo"""
+"""The command `gpusearch demo`."""
 
 from pathlib import Path
 
@@ -21,4 +21,4 @@ def demo(
         results = run(output / "input", **options.given(backend=backend, threads=threads))
         results.write(output, overwrite)
     print(results.summary())
-    print(f"Open {output / 'report.html'} to see the matches.")
+    print(f"Open {output / 'report.html'} to see the PSMs.")

@@ -1,3 +1,5 @@
+"""The command `gpusearch doctor`."""
+
 from typing import Annotated
 
 import typer
@@ -10,7 +12,8 @@ def doctor(
         bool, typer.Option("--benchmark", help="Check every kernel against the CPU, and time both.")
     ] = False,
     size: Annotated[
-        int | None, typer.Option(help="Simulated spectra for each kernel. Default: 1000.")
+        int | None,
+        typer.Option(help="How many simulated spectra the benchmark gives each kernel. Default: 1000."),
     ] = None,
     backend: options.BackendName = None,
     threads: options.Threads = None,

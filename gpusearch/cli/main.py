@@ -53,7 +53,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     # Our own threads do the work; idle BLAS threads would only spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and tables make millions of small objects that live on, and each collection would walk them.
+    # Imports and tables make millions of long-lived objects, which every garbage collection would traverse.
     gc.set_threshold(200_000)
     warnings.showwarning = _show_warning
     try:
@@ -65,4 +65,4 @@ def main() -> None:
     except MemoryError:
         sys.exit("error: out of memory; lower --memory, or narrow the search")
     finally:
-        gc.freeze()  # or Python would spend half a second, as it ends, on freeing them one by one
+        gc.freeze()  # otherwise Python spends half a second at exit on freeing those objects

@@ -1,4 +1,4 @@
-"""A genome's annotation, from GFF3, and how a peptide lies to its genes."""
+"""A genome's annotation, read from GFF3, and where a peptide lies relative to its genes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -11,7 +11,7 @@ from gpusearch.database.translation import Locus
 from gpusearch.errors import InputError
 from gpusearch.textio import PathLike, excerpt, text_blocks
 
-# From the least surprising to the most. A peptide gets the first that any of its loci has.
+# From the least novel to the most. A peptide gets the first class that any of its loci has.
 CLASSES = ("annotated", "extension", "other_frame", "other_strand", "noncoding", "intergenic")
 
 _COLUMNS = 9
@@ -19,7 +19,7 @@ _NOT_CODING = -1
 
 
 class Annotation:
-    """Genes and coding stretches. A frame is a number: 0 to 2 on the forward strand, 3 to 5 on the other."""
+    """Genes and coding sequences. Frames are numbered 0 to 2 on the forward strand, 3 to 5 on the reverse."""
 
     def __init__(self, path: PathLike) -> None:
         self._path = path
@@ -38,7 +38,9 @@ class Annotation:
             )
 
     def classify(self, peptide: Locus, open_frame: Locus) -> str:
-        """One of CLASSES. `open_frame` runs from stop to stop around the peptide."""
+        """Return one of CLASSES. `open_frame` is the open reading frame around the peptide, from stop to
+        stop.
+        """
         if peptide.name not in self._features:
             return "intergenic"
         features = self._features[peptide.name]

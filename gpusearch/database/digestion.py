@@ -1,4 +1,4 @@
-"""The rules of digestion, and the packed peptide forms that the `digest` kernel makes by them."""
+"""The rules of digestion, and the packed peptidoforms that the `digest` kernel produces."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from gpusearch.compiled import Array, inline
 from gpusearch.errors import InputError
 from gpusearch.records import stored_as
 
-# A form is a peptide with its modifications placed, in 16 bytes.
+# A peptidoform (a peptide with its modifications placed) is packed into 16 bytes.
 #   span:  start << LENGTH_BITS | length
 #   marks: cost << COST_SHIFT | slots; from the low end, a slot is residue << MOD_BITS | modification number
 PEPTIDOFORM = np.dtype([("mass", np.int32), ("span", np.int32), ("marks", np.int64)])
@@ -24,7 +24,7 @@ LARGEST_CHUNK = 1 << (31 - LENGTH_BITS)  # residues, decoys included
 INDEX_SHIFT = 9
 MOST_PEPTIDOFORMS = 50_000  # of one peptide
 
-# -log P(y | z), in points: how much rarer such peptides are than plain ones.
+# -log P(peptidoform | database sequence), in points: how much rarer such peptides are than plain ones.
 MISSED_CLEAVAGE_COST = 24
 NONENZYMATIC_END_COST = 64
 MODIFICATION_COST = 24
@@ -46,12 +46,14 @@ class DigestionRules(NamedTuple):
     min_length: int
     max_length: int
     missed_cleavages: int
-    nonenzymatic_ends: int  # how many ends may lie off the enzyme's sites
+    nonenzymatic_ends: int  # how many termini may break the enzyme's rule
     nonenzymatic_end_cost: int
 
     @property
     def has_terminal(self) -> bool:
-        """Whether any modification sits on a terminus. Compiled code cannot read this, and is handed it."""
+        """Whether any modification is terminal. Compiled code cannot call a property, so callers pass it
+        in.
+        """
         return bool(self.fitting[1:].any())
 
 
@@ -59,8 +61,8 @@ class PeptideIndex(NamedTuple):
     residues: Array  # the chunk's
     residue_mass: Array
     mod_mass: Array
-    peptidoforms: Array  # FORM, by mass >> INDEX_SHIFT; it may lie on a device
-    first: Array  # int32: the first form of each such bin; the last is the count
+    peptidoforms: Array  # PEPTIDOFORM, sorted by mass >> INDEX_SHIFT; it may be in GPU memory
+    first: Array  # int32: the first peptidoform of each mass bin, and then their count
 
 
 def numbered(fixed: Sequence[Modification], variable: Sequence[Modification]) -> list[Modification]:
@@ -101,7 +103,7 @@ def make_rules(
 
 
 def wanted_bins(low: Array, high: Array) -> Array:
-    """Whether each bin of the index touches one of the mass ranges. The last never does."""
+    """Return whether each mass bin of the index overlaps one of the ranges. The last bin never does."""
     size = (int(high.max(initial=0)) >> INDEX_SHIFT) + 2
     opened = np.bincount(np.maximum(low, 0) >> INDEX_SHIFT, minlength=size)
     return np.asarray(np.cumsum(opened - np.bincount((high >> INDEX_SHIFT) + 1, minlength=size)) > 0)
@@ -115,7 +117,7 @@ def starts_protein(residues: Array, start: int) -> bool:
 
 @inline
 def may_start_protein(residues: Array, start: int, is_genome: bool) -> bool:
-    """In a genome, at any Met, or just after it, since the cell may remove it."""
+    """Return whether a protein may start here. In a genome, that is at any Met, or just after it."""
     if is_genome:
         return residues[start] & CODE_MASK == METHIONINE or residues[start - 1] & CODE_MASK == METHIONINE
     return starts_protein(residues, start)

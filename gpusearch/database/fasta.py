@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     is_decoy: bool
     offset: int = 0  # of a variant's first residue in its parent, from 0
     variant: str = ""  # such as A123V
-    open_start: bool = False  # the start is a cut, not the protein's terminus
+    open_start: bool = False  # the entry starts inside its protein, not at the N terminus
     open_end: bool = False
 
 
@@ -110,7 +110,7 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
 def _checked(
     fragments: Iterator[tuple[str, bytes]], path: PathLike, kind: str
 ) -> Iterator[tuple[str, bytes]]:
-    """The same fragments, once the first letters have shown that they are of this kind."""
+    """Pass the fragments on, after checking from the first of them that they are protein or DNA, as asked."""
     first, sample = [], bytearray()
     for fragment in fragments:
         first.append(fragment)
@@ -137,7 +137,7 @@ def _looks_like_dna(sample: bytearray) -> bool:
 
 
 def _fragments(path: PathLike) -> Iterator[tuple[str, bytes]]:
-    """(header, letters) where an entry starts, and ("", letters) where it goes on."""
+    """Yield (header, sequence) where an entry starts, and ("", sequence) where it continues."""
     names = _Names()
     name = ""
     lines_before = 0
@@ -211,7 +211,7 @@ def _check_format(head: bytes, path: PathLike) -> None:
 
 
 class _Names:
-    """Gives every entry of a file its own name, the same at each reading."""
+    """Gives every entry of a file its own name, the same each time the file is read."""
 
     def __init__(self) -> None:
         self._uses: dict[str, int] = {}
@@ -222,7 +222,7 @@ class _Names:
         """The name, and the header that starts with it."""
         self._count += 1
         first, *rest = header.replace("\u00a0", " ").split(maxsplit=1) or [f"entry_{self._count}"]
-        name = first = first.replace(";", "_")  # `;` parts the names in a cell
+        name = first = first.replace(";", "_")  # `;` separates protein names in the output tables
         while name in self._uses:
             self._uses[first] += 1
             name = f"{first}_{self._uses[first]}"

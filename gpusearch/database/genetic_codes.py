@@ -44,14 +44,14 @@ _DIFFERENCES = {
     32: "TAGW",
     33: "AGAS AGGK TAAY TGAW",
 }
-# A base is a set of A, C, G and T, a bit for each; this letter's place is that set.
+# An IUPAC base is a set of A, C, G and T, with a bit for each. A letter's index here is its set.
 _IUPAC = "-ACMGRSVTWYHKDBN"
 BASE_SETS = bytes(_IUPAC.index(chr(byte)) if chr(byte) in _IUPAC[1:] else 15 for byte in range(256))
 
 
 @cache
 def codon_table(number: int, is_reverse: bool = False) -> Array:
-    """Indexed by first << 8 | second << 4 | third. An ambiguous codon is X unless its readings agree.
+    """Indexed by first << 8 | second << 4 | third. An ambiguous codon is X unless all its expansions agree.
 
     The reverse table reads the other strand of the same three bases.
     """

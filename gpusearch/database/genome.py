@@ -1,4 +1,4 @@
-"""A genome's six frames as a database, with the way back from a position to its bases."""
+"""A genome's six-frame translation as a database, and the mapping from its residues back to bases."""
 
 from array import array
 from bisect import bisect_right
@@ -22,7 +22,9 @@ _TO_LETTER = decode(np.arange(256, dtype=np.uint8)).encode()
 
 
 class Genome(Database):
-    """Each sequence's frames follow one another. There are no `entries`: open frames are found on demand."""
+    """The six frames of each sequence, end to end. It has no `entries`; open reading frames are found
+    later.
+    """
 
     is_genome = True
 
@@ -65,7 +67,7 @@ class Genome(Database):
         return frame.locus(position - self._frame_starts[nth], length)
 
     def open_frame(self, position: int) -> tuple[int, int]:
-        """The position and length of the stretch from stop to stop around a residue."""
+        """Return the position and length of the open reading frame, from stop to stop, around a residue."""
         reach = 512
         while True:
             first = max(position - reach, 0)
@@ -76,15 +78,16 @@ class Genome(Database):
             reach *= 8
 
     def parted_at(self, positions: Array) -> tuple[Database, Array]:
-        """The same residues, with entries that start and end where the positions' open frames do; and the
-        length of each position's frame."""
+        """Return a copy whose entries are the open reading frames around `positions`, and each one's
+        length.
+        """
         firsts, lengths = np.array([self.open_frame(at % (1 << COPY_SHIFT)) for at in positions.tolist()]).T
         parted = copy(self)
         parted.entries = Entries(starts=np.union1d(firsts, firsts + lengths).tolist())
         return parted, lengths
 
     def likely_genes(self) -> Database:
-        """A sample of bounded size that is rich in true proteins: the longest open frames."""
+        """Return a sample of bounded size that is rich in real proteins: the longest open reading frames."""
         if self.size <= _GENE_SAMPLE_RESIDUES:
             return self
         starts = lengths = np.zeros(0, np.int64)

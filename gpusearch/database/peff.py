@@ -1,4 +1,4 @@
-"""The variants in a PEFF header, as short stretches of the changed protein."""
+"""The variants in a PEFF header, each as a short window of the variant protein."""
 
 import re
 import warnings
@@ -16,7 +16,7 @@ _COMPLEX = re.compile(r"(?:\d+:)?(\d{1,9})\|(\d{1,9})\|([A-Z*]*)(?:\|.*)?", re.I
 _PATTERNS = {"VariantSimple": _SIMPLE, "VariantComplex": _COMPLEX}
 
 
-class Window(NamedTuple):
+class VariantWindow(NamedTuple):
     sequence: bytes
     offset: int
     variant: str
@@ -24,8 +24,8 @@ class Window(NamedTuple):
     open_end: bool
 
 
-def variant_windows(description: str, sequence: bytes, flank: int, place: str) -> Iterator[Window]:
-    """One window for each distinct variant. Those that make no sense are left out, with a warning."""
+def variant_windows(description: str, sequence: bytes, flank: int, place: str) -> Iterator[VariantWindow]:
+    """Yield one window for each distinct variant. Malformed variants are left out, with a warning."""
     changes: dict[tuple[int, int, bytes], None] = {}
     unusable = []
     _, *keys_and_values = _KEY.split(description)
@@ -47,7 +47,7 @@ def variant_windows(description: str, sequence: bytes, flank: int, place: str) -
 
 
 def _items(value: str) -> Iterator[str]:
-    """What stands in the outermost brackets; a value of one item may have none."""
+    """Yield the text inside each outermost pair of brackets. A value with one item may have no brackets."""
     if not value.lstrip().startswith("("):
         yield value
         return
@@ -64,12 +64,12 @@ def _items(value: str) -> Iterator[str]:
         yield value[start:]
 
 
-def _window(sequence: bytes, start: int, end: int, new: bytes, flank: int) -> Window:
+def _window(sequence: bytes, start: int, end: int, new: bytes, flank: int) -> VariantWindow:
     first, last = max(0, start - flank), min(len(sequence), end + flank)
     inserted, stop, _ = new.partition(b"*")
     letters = sequence[first:start] + inserted + (b"" if stop else sequence[end:last])
     name = _name(sequence, start, end, new.decode())
-    return Window(letters, first, name, first > 0, last < len(sequence) and not stop)
+    return VariantWindow(letters, first, name, first > 0, last < len(sequence) and not stop)
 
 
 def _name(sequence: bytes, start: int, end: int, new: str) -> str:

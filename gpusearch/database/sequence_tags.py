@@ -1,4 +1,4 @@
-"""Words of four residues: their numbers, and the index that the `words` kernel makes of them."""
+"""Sequence tags of four residues: how they are numbered, and their index over a chunk of the database."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ BYTES_PER_RESIDUE = 7
 
 _DISTINCT = np.unique(SAME_MASS_CODE[encode(STANDARD_RESIDUES)])
 BASE = len(_DISTINCT) + 1
-# A code's digit in a word's number; 0 for separators and rare residues, which no seed holds.
+# Each residue code's digit in a tag's number. It is 0 for separators and rare residues, which no tag has.
 DIGIT = np.zeros(CODES, np.uint8)
 DIGIT[_DISTINCT] = np.arange(1, BASE)
 DIGIT = DIGIT[SAME_MASS_CODE]
@@ -20,6 +20,6 @@ DIGIT = DIGIT[SAME_MASS_CODE]
 
 class TagIndex(NamedTuple):
     residues: Array  # the chunk's
-    first: Array  # int32 by word number; the last is the count
-    start: Array  # int32; this and `flanks` may lie on a device
-    flanks: Array  # uint16: the code before the word · CODES + the code after it
+    first: Array  # int32 by tag number: where its occurrences begin; the last is the count
+    start: Array  # int32; this and `flanks` may be in GPU memory
+    flanks: Array  # uint16: the code before the tag · CODES + the code after it

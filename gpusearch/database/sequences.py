@@ -20,7 +20,7 @@ from gpusearch.errors import InputError, InputWarning
 from gpusearch.spool import Spool
 
 LONGEST_PEPTIDE = 100
-# A chunk sees this far beyond what it owns, so no peptide, alignment or decoy segment is cut.
+# A chunk includes this many residues beyond those it owns, so no peptide, alignment or decoy is cut off.
 MARGIN = 2 * LONGEST_PEPTIDE + LONGEST_SEGMENT
 COPY_SHIFT = 44  # a position is copy << COPY_SHIFT | offset; copy 0 holds the targets
 
@@ -29,7 +29,7 @@ _ENOUGH_DECOYS = 0.8
 
 
 class Chunk(NamedTuple):
-    """A stretch of the database with its margins. Whatever starts in the stretch belongs to this chunk."""
+    """A stretch of the database with its margins. The chunk owns the peptides that start in the stretch."""
 
     start: int  # the database offset of the first residue owned
     targets: Array  # uint8: codes with the flags of `decoys.mark_sites`
@@ -38,11 +38,11 @@ class Chunk(NamedTuple):
 
     @property
     def owned(self) -> range:
-        """Within each copy."""
+        """The range of indices that the chunk owns, within each copy."""
         return range(MARGIN, len(self.targets) - MARGIN)
 
     def positions(self, places: Array) -> Array:
-        """Where places in its `Copies` are in the whole database."""
+        """Convert indices into the chunk's `Copies` to positions in the whole database."""
         copy, offset = np.divmod(places.astype(np.int64), len(self.targets))
         return np.asarray((copy << COPY_SHIFT) + offset - MARGIN + self.start)
 
@@ -69,9 +69,7 @@ class Entries:
     descriptions: list[str] = field(default_factory=list)
     starts: list[int] = field(default_factory=list)
     lengths: list[int] = field(default_factory=list)
-    offsets: list[int] = field(
-        default_factory=list
-    )  # of the first residue in the protein that it is cut from
+    offsets: list[int] = field(default_factory=list)  # of a variant's first residue in its parent protein
     is_decoy: list[bool] = field(default_factory=list)
     is_contaminant: list[bool] = field(default_factory=list)
 
@@ -83,7 +81,7 @@ class Entries:
 
 
 class Database:
-    """Sequences, parted by code 0 and marked with an enzyme's sites. Build it once, and read it often."""
+    """Sequences separated by code 0, with the enzyme's cleavage sites marked."""
 
     is_genome = False
 
@@ -99,7 +97,7 @@ class Database:
 
     @cached_property
     def checksum(self) -> str:
-        """Of all that a chunk shows. Ask once the database is complete."""
+        """A hash of everything that the chunks contain. It is cached, so the database must be complete."""
         digest = hashlib.sha256(f"{self.is_genome} {self.own_decoys}".encode())
         for offset in range(0, self.size, _BLOCK_RESIDUES):
             digest.update(self._spool.read(offset, _BLOCK_RESIDUES))
@@ -138,7 +136,7 @@ class Database:
         block: list[bytes] = []
         filled = 0
         for entry in entries:
-            # An unknown residue keeps a cut end from passing for a protein's terminus.
+            # An X beside the end of a variant's window keeps it from counting as a protein terminus.
             head, tail = b"X" * entry.open_start, b"X" * entry.open_end + b"*"
             self.entries.names.append(entry.name)
             self.entries.descriptions.append(entry.description)
@@ -169,7 +167,9 @@ class Database:
         return list(pairwise(start + size * part // count for part in range(count + 1)))
 
     def chunk(self, start: int, end: int, decoys_per_target: int) -> Chunk:
-        """`decoys` copies are shuffled, unless the database has decoys of its own."""
+        """Read a chunk. It gets `decoys_per_target` shuffled copies, unless the database has its own
+        decoys.
+        """
         targets = np.zeros(end - start + 2 * MARGIN, np.uint8)
         first = max(start - MARGIN, 0)
         self._spool.read_into(first, targets[first - start + MARGIN :])

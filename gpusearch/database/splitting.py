@@ -28,7 +28,7 @@ class Piece(NamedTuple):
 def split(
     stream: Iterable[tuple[str, int, bytes]], enzyme: Enzyme, length: int, overlap: int
 ) -> Iterator[Piece]:
-    """A piece of the stream owns `length` residues and shows `overlap` more, each extended to a site."""
+    """Yield pieces that own `length` residues and overlap the next by `overlap`, each extended to a site."""
     header, offset, held = "", 0, b""
     for next_header, next_offset, letters in chain(stream, [("", 0, b"")]):
         has_ended = next_offset == 0
@@ -48,7 +48,7 @@ def split(
 
 
 def _sites(letters: bytes, enzyme: Enzyme) -> Array:
-    """Also after a stop, and within a run of unknown residues, where no peptide can be cut."""
+    """Return the cleavage sites, and the positions after a stop or between two X, which no peptide spans."""
     codes = encode(letters.rstrip(b"*"))
     is_site = enzyme.cuts(codes) | (not enzyme.rule)
     is_site[1:] |= (codes[:-1] == 0) | ((codes[:-1] == UNKNOWN) & (codes[1:] == UNKNOWN))

@@ -55,9 +55,10 @@ class Frame(NamedTuple):
 
 
 def six_frames(paths: Sequence[PathLike], codes: dict[str, int]) -> Iterator[tuple[Frame, int, Array]]:
-    """(frame, first codon, residue codes), in pieces that end in a separator; a frame's last one is added.
+    """Yield (frame, first codon, residue codes) in pieces, each of which ends in a separator.
 
-    Stop codons are separators, and so is the inside of a run of unknown residues.
+    Stop codons are separators, as is the inside of a run of unknown residues. One is added after each
+    frame.
     """
     for name, bases in _sequences(paths, set(codes) - {""}):
         for number in range(FRAMES):
@@ -76,7 +77,9 @@ def open_frames(residues: Array, shortest: int) -> tuple[Array, Array]:
 
 
 def _sequences(paths: Sequence[PathLike], named: set[str]) -> Iterator[tuple[str, Spool]]:
-    """Each entry's bases, set aside, since the other strand starts at their end."""
+    """Yield each entry's name and bases. They are spooled to disk, as the reverse strand is read from the
+    end.
+    """
     names: set[str] = set()
     name, bases, renamed = "", Spool(), []
     pieces = chain.from_iterable(stream_sequences(path, "dna") for path in paths)
@@ -117,7 +120,7 @@ def _pieces(bases: Spool, frame: Frame, table: Array) -> Iterator[Array]:
 
 @hot
 def _translate(bases: Array, table: Array, is_reverse: bool, residues: Array) -> int:
-    """Returns how many of `residues` there are up to their last separator."""
+    """Translate into `residues`, and return their number up to and including the last separator."""
     codons, has_unknown = len(bases) // 3, False
     at, step = (3 * codons - 3, -3) if is_reverse else (0, 3)
     for codon in range(uint64(codons)):
@@ -138,7 +141,7 @@ def _translate(bases: Array, table: Array, is_reverse: bool, residues: Array) ->
 
 @hot
 def _open_frames(residues: Array, shortest: int, starts: Array, lengths: Array) -> int:
-    """Looks back from where a frame would be long enough, so most residues are never read."""
+    """Find the open reading frames. It looks back from where one would be long enough, and so skips most."""
     count = start = 0
     while start + shortest < len(residues):
         end = start + shortest - 1

@@ -1,4 +1,4 @@
-"""Databases as FASTA files, for other engines: `translate`, `normalize` and `decoys`."""
+"""Writes databases as FASTA files for other search engines: `translate`, `normalize` and `decoys`."""
 
 import heapq
 import warnings
@@ -39,7 +39,17 @@ _LONGEST = 10**9
 def translate(
     genome: Paths, *, genetic_code: int | str | Sequence[int | str] = 1, min_length: int = 7
 ) -> FastaFiles:
-    """translation.fasta: each open frame, from stop to stop, named by its locus."""
+    """Translate DNA in six frames into open reading frames, from stop to stop, each named by its locus.
+
+    Args:
+        genome: One or more DNA FASTA files.
+        genetic_code: The number of an NCBI translation table, or a list that may also give single
+            sequences their own, such as `[1, "Mito=3"]`.
+        min_length: The fewest residues that an open reading frame must have.
+
+    Returns:
+        An object whose `write(folder)` does the work and writes translation.fasta.
+    """
     check_number("min_length", min_length, 1, _LONGEST)
     return FastaFiles(
         partial(_translate, _files(genome, "genome"), parse_genetic_codes(genetic_code), min_length)
@@ -49,7 +59,20 @@ def translate(
 def normalize(
     db: Paths, *, files: int = 6, length: int = 1000, overlap: int = 100, enzyme: str = "trypsin"
 ) -> FastaFiles:
-    """Split and merge: normalized-1.fasta and so on, of equal size, and map.tsv, which leads back."""
+    """Split long entries at cleavage sites, and spread all entries over FASTA files of equal size.
+
+    Args:
+        db: One or more protein FASTA files.
+        files: The number of FASTA files to write.
+        length: The length in residues at which entries are split, extended to the next cleavage site.
+        overlap: The residues that consecutive pieces share. It should be at least the longest peptide's
+            length.
+        enzyme: An enzyme's name, a regular expression or "none".
+
+    Returns:
+        An object whose `write(folder)` does the work. It writes normalized-1.fasta and so on, and map.tsv,
+        which maps each piece back to its protein.
+    """
     check_number("files", files, 1, 500)
     check_number("length", length, 1, _LONGEST)
     check_number("overlap", overlap, 1, _LONGEST)
@@ -57,7 +80,16 @@ def normalize(
 
 
 def decoys(db: Paths, *, decoys: int = 1, enzyme: str = "trypsin") -> FastaFiles:
-    """target-decoy.fasta: the targets, with the decoys that a search would make of them."""
+    """Add to a database the decoys that a search would make: each target shuffled between cleavage sites.
+
+    Args:
+        db: One or more protein FASTA files. Decoys that they already hold are left out, with a warning.
+        decoys: The number of decoys for each target.
+        enzyme: An enzyme's name, a regular expression or "none".
+
+    Returns:
+        An object whose `write(folder)` does the work and writes target-decoy.fasta.
+    """
     check_number("decoys", decoys, 1, 50)
     return FastaFiles(partial(_decoys, _files(db, "db"), decoys, Enzyme.parse(enzyme)))
 
@@ -114,7 +146,7 @@ def _normalize(paths: list[str], count: int, enzyme: Enzyme, length: int, overla
 def _named_pieces(
     paths: list[str], enzyme: Enzyme, length: int, overlap: int
 ) -> Iterator[tuple[str, str, Piece]]:
-    """A whole entry keeps its name, unless an earlier source has used it."""
+    """Yield (source file, name, piece). An unsplit entry keeps its name, unless an earlier file used it."""
     taken: set[str] = set()
     for number, path in enumerate(paths, 1):
         for piece in split(stream_sequences(path, "protein"), enzyme, length, overlap):
@@ -127,13 +159,13 @@ def _named_pieces(
             yield path, name, piece
 
 
-def _decoys(paths: list[str], copies: int, enzyme: Enzyme, folder: Path) -> str:
+def _decoys(paths: list[str], decoys_per_target: int, enzyme: Enzyme, folder: Path) -> str:
     entries = chain.from_iterable(read_fasta(path, variants=False) for path in paths)
     read = kept = 0
     with (folder / "target-decoy.fasta").open("wb") as file, stage("shuffling") as advance:
-        while batch := list(islice(entries, _ENTRIES_AT_ONCE // copies)):
+        while batch := list(islice(entries, _ENTRIES_AT_ONCE // decoys_per_target)):
             targets = [entry for entry in batch if not entry.is_decoy]
-            file.writelines(_with_copies(targets, copies, enzyme))
+            file.writelines(_with_decoy_records(targets, decoys_per_target, enzyme))
             read, kept = read + len(batch), kept + len(targets)
             advance(len(batch))
     if not kept:
@@ -141,16 +173,16 @@ def _decoys(paths: list[str], copies: int, enzyme: Enzyme, folder: Path) -> str:
     if kept < read:
         message = f"{', '.join(paths)}: decoys that were there are left out: {read - kept:,}"
         warnings.warn(message, InputWarning, stacklevel=2)
-    return f"{kept:,} targets, {kept * copies:,} decoys"
+    return f"{kept:,} targets, {kept * decoys_per_target:,} decoys"
 
 
-def _with_copies(targets: list[Entry], copies: int, enzyme: Enzyme) -> Iterator[bytes]:
+def _with_decoy_records(targets: list[Entry], decoys_per_target: int, enzyme: Enzyme) -> Iterator[bytes]:
     joined = b"".join(entry.sequence + b"*" for entry in targets)
-    shuffled = CpuBackend().run(with_decoys, mark_sites(encode(joined), enzyme), copies)
+    shuffled = CpuBackend().run(with_decoys, mark_sites(encode(joined), enzyme), decoys_per_target)
     letters, start = decode(shuffled).encode(), 0
     for entry in targets:
         yield fasta_record(f"{entry.name} {entry.description}".rstrip(), entry.sequence)
-        for copy in range(1, copies + 1):
+        for copy in range(1, decoys_per_target + 1):
             first = copy * len(joined) + start
             yield fasta_record(decoy_prefix(copy) + entry.name, letters[first : first + len(entry.sequence)])
         start += len(entry.sequence) + 1

@@ -10,25 +10,33 @@ from gpusearch.jobs.search import search
 from gpusearch.results.search import SearchResults
 from gpusearch.scoring import simulation
 
-_PROTEINS, _PLAIN, _MODIFIED, _CHANGED, _FOREIGN = 200, 200, 50, 80, 20
+_PROTEINS, _UNMODIFIED, _MODIFIED, _SUBSTITUTED, _ABSENT = 200, 200, 50, 80, 20
 
 
 def demo(
     folder: str | os.PathLike[str], *, backend: str | Backend = "auto", threads: int | None = None
 ) -> SearchResults:
-    """Write simulated.mgf and simulated.fasta into the folder, and search the one against the other.
+    """Simulate spectra and a protein database, and search the one against the other.
 
-    Some peptides are as the database has them, some hold an unexpected phosphate, some have
-    two residues changed, and some are from elsewhere. Each spectrum's true peptide is on its SEQ line.
+    Some peptides match the database exactly, some have an unexpected phosphorylation, some have two
+    substitutions, and some are absent from it. Each spectrum's true peptide is on its SEQ line.
+
+    Args:
+        folder: Where to write simulated.mgf and simulated.fasta. It is created if need be.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+
+    Returns:
+        The results of the search, as `search` returns them.
     """
     random = np.random.default_rng(1)
     proteins = simulation.random_proteins(random, _PROTEINS)
-    known = simulation.tryptic_peptides(random, proteins, _PLAIN + _MODIFIED + _CHANGED)
+    known = simulation.tryptic_peptides(random, proteins, _UNMODIFIED + _MODIFIED + _SUBSTITUTED)
     peptides = [
-        *known[:_PLAIN],
-        *(peptide.replace("S", "S[+79.966331]", 1) for peptide in known[_PLAIN:-_CHANGED]),
-        *(simulation.substituted(random, peptide, 2) for peptide in known[-_CHANGED:]),
-        *simulation.tryptic_peptides(random, simulation.random_proteins(random, 5), _FOREIGN),
+        *known[:_UNMODIFIED],
+        *(peptide.replace("S", "S[+79.966331]", 1) for peptide in known[_UNMODIFIED:-_SUBSTITUTED]),
+        *(simulation.substituted(random, peptide, 2) for peptide in known[-_SUBSTITUTED:]),
+        *simulation.tryptic_peptides(random, simulation.random_proteins(random, 5), _ABSENT),
     ]
     spectra = simulation.simulate_spectra(random, [simulation.alkylated(peptide) for peptide in peptides])
     Path(folder).mkdir(parents=True, exist_ok=True)

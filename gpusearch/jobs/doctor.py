@@ -26,13 +26,19 @@ _CUPY_PACKAGES = ("cupy-cuda13x", "cupy-cuda12x", "cupy")
 class KernelTiming(NamedTuple):
     kernel: str
     cpu_seconds: float
-    gpu_seconds: float | None  # with its copies; None where it did not run
+    gpu_seconds: float | None  # including transfers to and from the GPU; None where it did not run
     problem: str
 
 
 @dataclass
 class Diagnosis:
-    """`print` it for the text to paste into a bug report."""
+    """What `doctor` found. Print it to get text for a bug report.
+
+    Attributes:
+        facts: Versions and hardware, by name.
+        advice: Lines that say what to install in order to use a GPU.
+        timings: The result for each kernel, if a benchmark was asked for.
+    """
 
     facts: dict[str, str]
     advice: list[str]
@@ -40,6 +46,7 @@ class Diagnosis:
 
     @property
     def failed(self) -> bool:
+        """Whether any kernel failed on the GPU, or gave a different result from the CPU."""
         return any(timing.problem for timing in self.timings)
 
     def __str__(self) -> str:
@@ -57,7 +64,17 @@ class Diagnosis:
 def doctor(
     *, benchmark: bool = False, size: int = 1000, backend: str | Backend = "auto", threads: int | None = None
 ) -> Diagnosis:
-    """Describe this machine. `benchmark` runs each kernel on both back ends, on `size` simulated spectra."""
+    """Describe this machine's processor and GPU, and say what to install in order to use the GPU.
+
+    Args:
+        benchmark: Whether to time every kernel on the CPU and on the GPU, and to compare their results.
+        size: The number of simulated spectra for each kernel in the benchmark.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+
+    Returns:
+        The diagnosis, which prints as text.
+    """
     if size < 1:
         raise InputError(f"size: {size} is less than 1")
     chosen = open_backend(backend, threads)
@@ -126,7 +143,7 @@ def _time_kernel(name: str, size: int, backend: Backend) -> KernelTiming:
 
 
 def _timed(name: str, size: int, run: Callable[..., Any]) -> tuple[float, Any]:
-    """The second of two runs, since the first compiles."""
+    """Return the seconds and the result of a kernel's second run, since the first run compiles it."""
     args, kwargs = twins.example(name, size)
     run(*deepcopy(args), **deepcopy(kwargs))
     started = time.perf_counter()

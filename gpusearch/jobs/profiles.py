@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,14 +51,25 @@ _RANGES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpectrumProfiles:
-    """The profiles of some spectra. A spectrum can have several: for each charge, or each reading."""
+    """The profiles of some spectra, for `scan`. A spectrum may have several, such as one for each charge.
+
+    Attributes:
+        spectra: The spectra that were read.
+        profiles: The profiles' scores.
+        spectrum: For each profile, its row in `spectra`.
+        charge: For each profile, the precursor charge.
+        peptide_mass_da: For each profile, the sum of the peptide's residue masses.
+        masses_da: The residue masses with their fixed modifications, by residue code.
+        termini_da: The masses of the fixed N-terminal and C-terminal modifications.
+        tolerance: The fragment tolerance.
+    """
 
     spectra: SpectrumBatch
     profiles: Profiles
-    spectrum: Array  # for each profile: its row in `spectra`,
-    charge: Array  # its charge,
-    peptide_mass_da: Array  # and the sum of its residues
-    masses_da: Array  # by residue code
+    spectrum: Array
+    charge: Array
+    peptide_mass_da: Array
+    masses_da: Array
     termini_da: tuple[float, float]
     tolerance: Tolerance
 
@@ -82,8 +93,15 @@ class _ModelSettings:
 
 
 _SETTINGS = {"model": _ModelSettings, "ray": RaySettings}
-# For each profile its spectrum's row, its charge and its mass less water; then the profiles.
-_Made = tuple[Array, Array, Array, Profiles]
+
+
+class _ProfileBatch(NamedTuple):
+    """Profiles, with each one's spectrum and precursor hypothesis."""
+
+    rows: Array
+    charge: Array
+    mass_da: Array  # the precursor mass minus water
+    profiles: Profiles
 
 
 def profiles(
@@ -97,9 +115,28 @@ def profiles(
     threads: int | None = None,
     **settings: Any,
 ) -> SpectrumProfiles:
-    """Profiles from the intensity model's residue probabilities (`model`), or by RAy's rules (`ray`).
+    """Turn each spectrum into a profile: a score for every residue at every position of its peptide.
 
-    `spectra` is whatever `read_spectra` takes. docs/profiles.md has each method's `settings`.
+    Args:
+        spectra: Spectrum files or folders, or anything else that `read_spectra` takes or returns.
+        method: "model" uses the intensity model's residue probabilities. "ray" uses RAy's rules, which
+            need no model.
+        fragment_tol: The fragment tolerance with its unit. None chooses "0.02Da" or "0.5Da" from the
+            peaks.
+        fixed_mods: Fixed modifications, such as "C+57.021464", or "none". A terminal one must apply to
+            every peptide.
+        matrix: A substitution matrix's name or file. None means BLOSUM62 for "model", and the settings
+            `match` and `mismatch` for "ray".
+        backend: "auto", "cpu" or "cuda". Only "model" uses it.
+        threads: The number of CPU threads for "model". None uses all cores.
+        **settings: The method's own settings, which docs/profiles.md describes. Both methods take
+            `residue_gap` and `column_gap`. "model" also takes `precursor_tol`, `fragmentation`,
+            `variable_mods`, `max_isotope`, `model` and `divergence`. "ray" also takes `collapse_isotopes`,
+            `deconvolution_deviations`, `window_da`, `window_peaks`, `tag_precision_da`, `orientation`,
+            `match`, `mismatch` and `sharpen`.
+
+    Returns:
+        The profiles, to pass to `scan`. A warning counts the spectra that got none.
     """
     _check(method, settings)
     fixed = parse_modifications(fixed_mods)
@@ -110,20 +147,22 @@ def profiles(
     if fragment_tol is None:
         fragment_tol = "0.02Da" if is_high_resolution(stored, np.arange(len(stored))) else "0.5Da"
     tolerance = Tolerance.parse(fragment_tol, "fragment_tol")
-    rows, charge, mass_da = _queries(batch)
+    rows, charge, mass_da = _precursor_hypotheses(batch)
     if method == "ray":
         ray = RaySettings(**settings)
-        query, made = ray_of_queries(batch, rows, charge, mass_da, tolerance, masses_da, ray, substitution)
-        made.prefix_mass_da[:] -= termini_da[0]
+        query, built = ray_of_queries(batch, rows, charge, mass_da, tolerance, masses_da, ray, substitution)
+        built.prefix_mass_da[:] -= termini_da[0]
         rows, charge, mass_da = rows[query], charge[query], mass_da[query]
     else:
         runner, chosen = open_backend(backend, threads), _ModelSettings(**settings)
         parts = list(_from_model(runner, stored, np.unique(rows), tolerance, fixed, substitution, chosen))
-        rows, charge, mass_da = (np.concatenate([part[column] for part in parts]) for column in (0, 1, 2))
-        made = Profiles.concatenate([part[3] for part in parts])
-    _warn_of(batch, np.setdiff1d(np.arange(len(batch)), rows))
+        rows = np.concatenate([part.rows for part in parts])
+        charge = np.concatenate([part.charge for part in parts])
+        mass_da = np.concatenate([part.mass_da for part in parts])
+        built = Profiles.concatenate([part.profiles for part in parts])
+    _warn_of_missing_profiles(batch, np.setdiff1d(np.arange(len(batch)), rows))
     residues_da = mass_da - sum(termini_da)
-    return SpectrumProfiles(batch, made, rows, charge, residues_da, masses_da, termini_da, tolerance)
+    return SpectrumProfiles(batch, built, rows, charge, residues_da, masses_da, termini_da, tolerance)
 
 
 def _check(method: str, settings: dict[str, Any]) -> None:
@@ -144,7 +183,7 @@ def _from_model(
     fixed: Sequence[Modification],
     matrix: SubstitutionMatrix | None,
     settings: _ModelSettings,
-) -> Iterator[_Made]:
+) -> Iterator[_ProfileBatch]:
     variable = parse_modifications(settings.variable_mods)
     scorer = plain_scorer(
         spectra,
@@ -160,7 +199,7 @@ def _from_model(
     for some in np.array_split(rows, 1 + len(rows) // _SPECTRA_AT_ONCE):
         scored = scorer.score_spectra(backend, spectra, some)
         hypotheses, _ = likely_hypotheses(scored, scorer.instrument, grid)
-        made = profiles_from_probabilities(
+        built = profiles_from_probabilities(
             *residue_probabilities(backend, scored, hypotheses, grid),
             masses_da=residue_masses(fixed),
             matrix=matrix or "BLOSUM62",
@@ -169,7 +208,7 @@ def _from_model(
             column_gap=settings.column_gap,
         )
         spectrum, charge = scored.queries.spectrum[hypotheses.query], scored.queries.charge[hypotheses.query]
-        yield some[spectrum], charge.astype(np.int64), hypotheses.mass / UNITS_PER_DA, made
+        yield _ProfileBatch(some[spectrum], charge.astype(np.int64), hypotheses.mass / UNITS_PER_DA, built)
 
 
 def _fixed_masses(fixed: Sequence[Modification]) -> tuple[Array, tuple[float, float]]:
@@ -180,8 +219,8 @@ def _fixed_masses(fixed: Sequence[Modification]) -> tuple[Array, tuple[float, fl
     return residue_masses(fixed), (first, last)
 
 
-def _queries(batch: SpectrumBatch) -> tuple[Array, Array, Array]:
-    """The row, the charge and the mass less water of each spectrum, at each charge that it may have."""
+def _precursor_hypotheses(batch: SpectrumBatch) -> tuple[Array, Array, Array]:
+    """Return the row, the charge and the mass minus water for each usable spectrum and possible charge."""
     pairs = [(row, z) for row, charges in enumerate(batch.charges) for z in charges or _LIKELY_CHARGES]
     rows, charge = np.array(pairs, np.int64).reshape(-1, 2).T
     mass_da = (batch.precursor_mz[rows] - PROTON) * charge - WATER
@@ -190,7 +229,7 @@ def _queries(batch: SpectrumBatch) -> tuple[Array, Array, Array]:
     return rows[usable], charge[usable], mass_da[usable]
 
 
-def _warn_of(batch: SpectrumBatch, left_out: Array) -> None:
+def _warn_of_missing_profiles(batch: SpectrumBatch, left_out: Array) -> None:
     if len(left_out):
         first = left_out[0]
         message = (

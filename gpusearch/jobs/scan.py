@@ -29,8 +29,8 @@ _SEQUENCE = re.compile(r"[A-Za-z*]+")
 _SPECTRUM_COLUMNS = ("file", "spectrum_index", "spectrum_id", "charge", "precursor_mz", "retention_time")
 
 
-class _Text(NamedTuple):
-    """The database's codes, on disk, and its entries."""
+class _SpooledDatabase(NamedTuple):
+    """The database's residue codes, mapped from a temporary file, and where each entry lies in them."""
 
     residues: Array
     names: Array
@@ -48,10 +48,21 @@ def scan(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> pd.DataFrame:
-    """The best `top` local alignments of each spectrum, one a row; docs/profiles.md has the columns.
+    """Align profiles to every sequence of a database, and return each spectrum's best local alignments.
 
-    `database` is a FASTA file, several, sequences, or a mapping from names to sequences. With
-    `mass_constraint_da`, a hit counts only if its peptide is that near to the precursor's mass.
+    Args:
+        profiles: What `gpusearch.profiles` returns.
+        database: One or more FASTA files, a list of sequences (named by their index), or a mapping from
+            names to sequences.
+        top: The number of hits to report for each spectrum, from 1 to 800.
+        mass_constraint_da: If given, keep only hits whose peptide is within this many Da of the precursor
+            mass, from each profile's best 800.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget, such as "1GB". It sets how much of the database is scanned at once.
+
+    Returns:
+        A table with one row for each hit. docs/profiles.md describes its columns.
     """
     if not isinstance(profiles, SpectrumProfiles):
         raise InputError(f"profiles: expected what gpusearch.profiles returns, not {type(profiles).__name__}")
@@ -61,17 +72,17 @@ def scan(
         raise InputError(f"mass_constraint_da: {mass_constraint_da} is not above 0")
     budget = parse_memory(memory)
     runner = open_backend(backend, threads, budget)
-    depth = top if mass_constraint_da is None else kernel.MOST_HITS
+    hits_kept = top if mass_constraint_da is None else kernel.MOST_HITS
     with tempfile.TemporaryFile() as file:
-        text = _spool(_entries(database), file)
+        spooled = _spool(_entries(database), file)
         chunk = min(max(budget // 4, 1024), _LARGEST_CHUNK)
-        hits = _scan_chunks(profiles.profiles, text.residues, depth, chunk, runner)
-        table = _best_of_spectra(profiles, hits, text.residues, top, mass_constraint_da)
-        return _describe(profiles, table, text)
+        hits = _scan_chunks(profiles.profiles, spooled.residues, hits_kept, chunk, runner)
+        table = _best_of_spectra(profiles, hits, spooled.residues, top, mass_constraint_da)
+        return _hit_table(profiles, table, spooled)
 
 
 def _entries(database: Any) -> Iterator[Entry]:
-    """A text of letters alone is a sequence, unless a file has that name."""
+    """Yield the database's entries. A string of letters alone is a sequence, unless a file has that name."""
     if isinstance(database, str | os.PathLike):
         database = [database]
     if not isinstance(database, Iterable):
@@ -86,7 +97,7 @@ def _entries(database: Any) -> Iterator[Entry]:
             raise InputError(f"database: entry {name}: neither a file nor a sequence of letters")
 
 
-def _spool(entries: Iterable[Entry], file: IO[bytes]) -> _Text:
+def _spool(entries: Iterable[Entry], file: IO[bytes]) -> _SpooledDatabase:
     names, starts, origins, size = [], [], [], 0
     for entry in entries:
         names.append(entry.name)
@@ -97,7 +108,7 @@ def _spool(entries: Iterable[Entry], file: IO[bytes]) -> _Text:
         raise InputError("database: it has no sequences")
     file.flush()
     residues = np.asarray(np.memmap(file, np.uint8, "r"))
-    return _Text(residues, np.array(names, object), np.array(starts), np.array(origins))
+    return _SpooledDatabase(residues, np.array(names, object), np.array(starts), np.array(origins))
 
 
 def _scan_chunks(profiles: Profiles, residues: Array, top: int, chunk: int, backend: Backend) -> kernel.Hits:
@@ -106,9 +117,12 @@ def _scan_chunks(profiles: Profiles, residues: Array, top: int, chunk: int, back
     with stage("Scanning", len(residues)) as advance:
         for start in range(0, len(residues), chunk):
             low = max(start - margin, 0)
-            seen, owned = residues[low : start + chunk + margin], range(start - low, start - low + chunk)
+            with_margins, owned = (
+                residues[low : start + chunk + margin],
+                range(start - low, start - low + chunk),
+            )
             # A later hit loses a tie, so it has to beat the last one kept.
-            found = backend.run(kernel.scan, *profiles.arrays, seen, top, owned, best.score[:, -1])
+            found = backend.run(kernel.scan, *profiles.arrays, with_margins, top, owned, best.score[:, -1])
             found = found._replace(position=found.position + low)
             both = [np.hstack(pair) for pair in zip(best, found, strict=True)]
             order = np.argsort(-both[0], axis=1, kind="stable")[:, :top]
@@ -146,11 +160,11 @@ def _best_of_spectra(
     return pd.concat(blocks, ignore_index=True)
 
 
-def _describe(profiles: SpectrumProfiles, table: pd.DataFrame, text: _Text) -> pd.DataFrame:
+def _hit_table(profiles: SpectrumProfiles, table: pd.DataFrame, spooled: _SpooledDatabase) -> pd.DataFrame:
     rows, first, last = (table[name].to_numpy() for name in ("spectrum", "first", "last"))
-    entry = np.searchsorted(text.starts, first, "right") - 1
-    origin = text.origins[entry]
-    mspep, quality = _peptide_scores(profiles, rows, text.residues, first, last)
+    entry = np.searchsorted(spooled.starts, first, "right") - 1
+    origin = spooled.origins[entry]
+    mspep, quality = _peptide_scores(profiles, rows, spooled.residues, first, last)
     columns = {
         name: table.charge if name == "charge" else getattr(profiles.spectra, name)[rows]
         for name in _SPECTRUM_COLUMNS
@@ -158,9 +172,9 @@ def _describe(profiles: SpectrumProfiles, table: pd.DataFrame, text: _Text) -> p
     columns |= {
         "rank": table.groupby("spectrum").cumcount() + 1,
         "score": table.score,
-        "protein": text.names[entry],
+        "protein": spooled.names[entry],
         "db_peptide": np.array(
-            [decode(text.residues[a:b]) for a, b in zip(first, last, strict=True)], object
+            [decode(spooled.residues[a:b]) for a, b in zip(first, last, strict=True)], object
         ),
         "start": first - origin + 1,
         "end": last - origin,

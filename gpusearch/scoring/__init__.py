@@ -1,1 +1,1 @@
-"""The intensity model, its training, evidence and calibration."""
+"""The fragment intensity model, its training, and the scoring of spectra with it."""

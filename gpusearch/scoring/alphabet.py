@@ -1,4 +1,4 @@
-"""The residues that a peptide unknown to the database may be made of."""
+"""The residues that a peptide may contain where it differs from the database."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 
 class Alphabet(NamedTuple):
-    """A letter is a residue, I as L, with its fixed modifications and at most one variable one."""
+    """Each entry is a residue with its fixed modifications and at most one variable one. L stands for I."""
 
     code: Array  # uint8
     mass_da: Array
     variable_da: Array  # the part of the mass that is a variable modification
-    frequency: Array  # P(letter); the unmodified ones sum to 1
-    nterm_da: float  # fixed modifications that every peptide has
+    frequency: Array  # P(entry); those of the unmodified entries sum to 1
+    nterm_da: float  # the fixed terminal modifications that every peptide has
     cterm_da: float
 
     @classmethod
@@ -27,14 +27,14 @@ class Alphabet(NamedTuple):
         frequency = {residue: share for residue, share in RESIDUE_FREQUENCY.items() if residue != "I"}
         frequency["L"] += RESIDUE_FREQUENCY["I"]
         rarity = np.exp(-MODIFICATION_COST / POINTS_PER_NAT)
-        letters = [(residue, 0.0, share) for residue, share in frequency.items()] + [
+        entries = [(residue, 0.0, share) for residue, share in frequency.items()] + [
             (residue, mod.mass_da, share * rarity)
             for mod in variable
             for residue, share in frequency.items()
             if not mod.terminus and mod.fits(residue)
         ]
-        code = np.array([code_of(letter[0]) for letter in letters], np.uint8)
-        variable_da, shares = (np.array([letter[column] for letter in letters]) for column in (1, 2))
+        code = np.array([code_of(entry[0]) for entry in entries], np.uint8)
+        variable_da, shares = (np.array([entry[column] for entry in entries]) for column in (1, 2))
         nterm_da, cterm_da = (
             float(sum(mod.mass_da for mod in fixed if mod.terminus == terminus and not mod.residues))
             for terminus in ("nterm", "cterm")

@@ -1,4 +1,4 @@
-"""Boosted decision trees that predict a class, in the kernels' form."""
+"""Boosted decision trees for classification, stored in the form that the kernels read."""
 
 from typing import Any
 
@@ -10,23 +10,31 @@ from gpusearch.compiled import Array, jit
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 LEAF_UNITS_PER_NAT = POINTS_PER_NAT << LEAF_SHIFT
-NEVER = np.iinfo(np.int32).max
+NEVER = np.iinfo(np.int32).max  # a threshold that no feature exceeds
 
-_ROWS_FOR_A_SPLIT = 60_000
+_ROWS_SAMPLED_PER_TREE = 60_000
 
 
 def boost(
-    features: Array, labels: Array, chances: Array, *, trees: int, depth: int, rate: float, prior: float = 5.0
+    features: Array,
+    labels: Array,
+    probabilities: Array,
+    *,
+    trees: int,
+    depth: int,
+    rate: float,
+    prior: float = 5.0,
 ) -> tuple[Array, Array, Array]:
-    """Grow trees that move `chances` [row, class] towards the labels, in place.
+    """Grow trees that move `probabilities` [row, class] towards the labels, in place.
 
-    Returns each tree's features and thresholds, and what its leaves add to the log of each class's chance.
-    scikit-learn picks the splits; `prior` is the count that draws a leaf towards no change.
+    Returns each tree's features and thresholds, and what its leaves add to each class's log probability.
+    scikit-learn picks the splits. `rate` is the learning rate, and `prior` is a pseudocount that shrinks
+    each leaf towards no change.
     """
     from sklearn.tree import DecisionTreeRegressor
 
     random = np.random.default_rng(0)
-    nodes, classes = (1 << depth) - 1, chances.shape[1]
+    nodes, classes = (1 << depth) - 1, probabilities.shape[1]
     forest = Forest(
         np.zeros((trees, nodes), np.uint8),
         np.full((trees, nodes), NEVER, np.int32),
@@ -34,17 +42,19 @@ def boost(
     )
     steps = np.zeros((trees, nodes + 1, classes))
     for tree in range(trees):
-        # Rows are drawn by their curvature, which makes the least-squares split a Newton step.
-        curvature = 1.02 - np.einsum("ij,ij->i", chances, chances)
-        keep = np.minimum(curvature * (_ROWS_FOR_A_SPLIT / curvature.sum()), 1.0)
+        # Rows are sampled by the loss's curvature, which makes the least-squares split a Newton step.
+        curvature = 1.02 - np.einsum("ij,ij->i", probabilities, probabilities)
+        keep = np.minimum(curvature * (_ROWS_SAMPLED_PER_TREE / curvature.sum()), 1.0)
         rows = np.flatnonzero(random.random(len(labels)) < keep)
-        residual = (np.eye(classes)[labels[rows]] - chances[rows]) / curvature[rows, None]
+        residual = (np.eye(classes)[labels[rows]] - probabilities[rows]) / curvature[rows, None]
         grown = DecisionTreeRegressor(
             max_depth=depth, min_samples_leaf=30, max_features=0.5, random_state=tree
         )
         grown.fit(features[rows], residual, sample_weight=curvature[rows] / keep[rows])
         _copy_splits(grown.tree_, 0, 0, forest.feature[tree], forest.threshold[tree])
-        steps[tree] = fit_leaves(leaves_of(forest, tree, features), nodes + 1, labels, chances, rate, prior)
+        steps[tree] = fit_leaves(
+            leaves_of(forest, tree, features), nodes + 1, labels, probabilities, rate, prior
+        )
     return forest.feature, forest.threshold, steps
 
 
@@ -54,14 +64,16 @@ def leaves_of(forest: Forest, tree: int, features: Array) -> Array:
     return leaf
 
 
-def fit_leaves(leaf: Array, leaves: int, labels: Array, chances: Array, rate: float, prior: float) -> Array:
-    """Move each leaf's chances by the ratio of the labels seen to those expected. Returns the log steps."""
-    seen, expected = np.zeros((2, leaves, chances.shape[1]))
-    _tally(leaf, labels, chances, seen, expected)
-    factor = ((seen + prior) / (expected + prior)) ** rate
-    # Scaled so that, on average in each leaf, the chances still sum to 1.
+def fit_leaves(
+    leaf: Array, leaves: int, labels: Array, probabilities: Array, rate: float, prior: float
+) -> Array:
+    """Scale each leaf's probabilities by its ratio of observed to expected labels. Returns the log steps."""
+    observed, expected = np.zeros((2, leaves, probabilities.shape[1]))
+    _tally(leaf, labels, probabilities, observed, expected)
+    factor = ((observed + prior) / (expected + prior)) ** rate
+    # Scaled so that, on average in each leaf, the probabilities still sum to 1.
     factor /= ((expected * factor).sum(1, keepdims=True) + 1e-9) / (expected.sum(1, keepdims=True) + 1e-9)
-    _scale(leaf, factor, chances)
+    _scale(leaf, factor, probabilities)
     return np.asarray(np.log(factor))
 
 
@@ -84,20 +96,20 @@ def _find_leaves(forest: Forest, tree: int, features: Array, leaf: Array) -> Non
 
 
 @jit
-def _tally(leaf: Array, labels: Array, chances: Array, seen: Array, expected: Array) -> None:
+def _tally(leaf: Array, labels: Array, probabilities: Array, observed: Array, expected: Array) -> None:
     for row in range(len(leaf)):
-        seen[leaf[row], labels[row]] += 1
-        for label in range(chances.shape[1]):
-            expected[leaf[row], label] += chances[row, label]
+        observed[leaf[row], labels[row]] += 1
+        for label in range(probabilities.shape[1]):
+            expected[leaf[row], label] += probabilities[row, label]
 
 
 @jit
-def _scale(leaf: Array, factor: Array, chances: Array) -> None:
+def _scale(leaf: Array, factor: Array, probabilities: Array) -> None:
     for row in range(len(leaf)):
         total = 0.0
-        for label in range(chances.shape[1]):
-            chances[row, label] *= factor[leaf[row], label]
-            total += chances[row, label]
+        for label in range(probabilities.shape[1]):
+            probabilities[row, label] *= factor[leaf[row], label]
+            total += probabilities[row, label]
         total = 1.0 / total
-        for label in range(chances.shape[1]):
-            chances[row, label] *= total
+        for label in range(probabilities.shape[1]):
+            probabilities[row, label] *= total

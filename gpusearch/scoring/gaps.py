@@ -1,4 +1,4 @@
-"""The odds that residues bridge a gap in the evidence, for the forward pass."""
+"""The odds that some sequence of residues fills the mass gap between two ions, for the forward pass."""
 
 from functools import lru_cache
 
@@ -12,28 +12,28 @@ from gpusearch.scoring.instrument import MISS_NATS
 from gpusearch.spectra.preprocess import HIGHEST_MZ, POINTS_PER_NAT
 
 _FINE_SHIFT = 8
-_ODD_MASS_SHARE = 1e-3  # a gap that no residues fit may yet hold an unknown modification
+_UNKNOWN_MASS_SHARE = 1e-3  # a gap that no residues fit may still hold an unknown modification
 _FLOOR = 1e-37
 
 
 def gap_odds(alphabet: Alphabet, fragment_sd_da: float) -> Gaps:
-    # Both ends of a gap are measured, with their errors.
-    blur_da = max(fragment_sd_da * 1.5, 0.008)
-    shift = int(np.clip(np.log2(blur_da * UNITS_PER_DA), 9, 13))
+    # Both ends of a gap are measured, so its error is larger than that of one fragment.
+    gap_sd_da = max(fragment_sd_da * 1.5, 0.008)
+    shift = int(np.clip(np.log2(gap_sd_da * UNITS_PER_DA), 9, 13))
     per_bin = 1 << shift - _FINE_SHIFT
     exact = _by_mass(tuple(alphabet.mass_da), tuple(alphabet.frequency)).reshape(-1, per_bin) @ np.ones(
         per_bin
     )
     bins_per_da = UNITS_PER_DA >> shift
-    width = int(3 * blur_da * bins_per_da) + 1
+    width = int(3 * gap_sd_da * bins_per_da) + 1
     odds = np.convolve(
-        exact, np.exp(-0.5 * (np.arange(-width, width + 1) / (blur_da * bins_per_da)) ** 2), "same"
+        exact, np.exp(-0.5 * (np.arange(-width, width + 1) / (gap_sd_da * bins_per_da)) ** 2), "same"
     )
     by_da = odds.reshape(-1, bins_per_da)
-    by_da += _ODD_MASS_SHARE * by_da.mean(axis=1, keepdims=True) + _FLOOR
+    by_da += _UNKNOWN_MASS_SHARE * by_da.mean(axis=1, keepdims=True) + _FLOOR
     exp = np.exp(np.arange(512) / POINTS_PER_NAT)
     return Gaps(
-        odds.astype(np.float32), shift, int(to_units(2 * blur_da)), int(to_units(alphabet.nterm_da)), exp
+        odds.astype(np.float32), shift, int(to_units(2 * gap_sd_da)), int(to_units(alphabet.nterm_da)), exp
     )
 
 
@@ -49,8 +49,8 @@ def _by_mass(masses_da: tuple[float, ...], frequency: tuple[float, ...]) -> Arra
 def _extend(odds: Array, steps: Array, weights: Array, block: int) -> None:
     odds[0] = 1.0
     for start in range(0, len(odds), block):
-        for letter in range(len(steps)):
-            source, target = odds[start : start + block], odds[start + steps[letter] :]
+        for entry in range(len(steps)):
+            source, target = odds[start : start + block], odds[start + steps[entry] :]
             for at in range(min(len(source), len(target))):
-                target[at] += weights[letter] * source[at]
+                target[at] += weights[entry] * source[at]
     odds[0] = 0.0

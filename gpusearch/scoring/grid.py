@@ -1,4 +1,6 @@
-"""Sets up the lattice kernels: the grid of masses, each spectrum's readings, and the price of changes."""
+"""Inputs of the lattice kernels: the mass grid, the precursor hypotheses and the costs of sequence
+changes.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,16 +22,16 @@ from gpusearch.scoring.precursors import window_queries
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
-GAP_SHARE = 0.02  # of changes are insertions, and as many deletions
-_LONGER_GAP = 0.4
-_MOST_SLACK = 32
+GAP_SHARE = 0.02  # the share of changes that are insertions; the same share are deletions
+_GAP_EXTENSION = 0.4
+_MAX_SLACK = 32
 _STEPS_PER_SD = 0.45
 _FINEST_STEPS_PER_DA, _COARSEST_STEPS_PER_DA = 200.0, 8.0
-_MOST_READINGS, _READING_NATS = 3, 4.0
+_MAX_HYPOTHESES, _MAX_HYPOTHESIS_DELTA_NATS = 3, 4.0
 
 
 class Terminal(NamedTuple):
-    """A way for a peptide to end: the mass there, and the modification that needs a check, if any."""
+    """One option for a peptide's terminus: its added mass, its score, and the modification, if any."""
 
     mass_da: float
     points: int
@@ -39,7 +41,10 @@ class Terminal(NamedTuple):
 def terminals(
     alphabet: Alphabet, fixed: Sequence[Modification], variable: Sequence[Modification]
 ) -> list[list[Terminal]]:
-    """For each side, padded to one length. Fixed modifications that only some peptides have are options."""
+    """Return the options for the N and the C terminus, padded to the same length.
+
+    A fixed modification that applies only to some peptides is listed as an option with no cost.
+    """
     sides = []
     for end, always_da in (("nterm", alphabet.nterm_da), ("cterm", alphabet.cterm_da)):
         partial = [
@@ -61,7 +66,7 @@ def check_alphabet(alphabet: Alphabet) -> None:
 
 
 def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Terminal]]) -> Grid:
-    """A step is about a fragment's error, and chosen so that the letters' masses round well."""
+    """Build a grid whose step is about the fragment error, and on which the residue masses round well."""
     check_alphabet(alphabet)
     sd_da = float(instrument.fragment_errors.sd_at(np.array(700.0)))
     scales = np.clip(_STEPS_PER_SD / sd_da, _COARSEST_STEPS_PER_DA, _FINEST_STEPS_PER_DA) * np.linspace(
@@ -74,7 +79,7 @@ def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Termin
     terminal = np.rint([[end.mass_da * scale for end in side] for side in ends]).astype(np.int32)
     return Grid(
         step,
-        _MOST_SLACK - min(int(terminal.min()), 0),
+        _MAX_SLACK - min(int(terminal.min()), 0),
         alphabet.code,
         np.rint(alphabet.mass_da * scale).astype(np.int32),
         to_points(np.log(alphabet.frequency)),
@@ -84,30 +89,32 @@ def make_grid(alphabet: Alphabet, instrument: Instrument, ends: list[list[Termin
 
 
 def likely_hypotheses(
-    scored: ScoredSpectra, instrument: Instrument, grid: Grid, most: int = _MOST_READINGS
+    scored: ScoredSpectra, instrument: Instrument, grid: Grid, most: int = _MAX_HYPOTHESES
 ) -> tuple[PrecursorHypotheses, Array]:
-    """Each spectrum's likeliest charges and peptide masses, and the windows that they are from."""
+    """Return each spectrum's likeliest charges and peptide masses, and the index of each one's window."""
     query = window_queries(scored.windows)
     spectrum = scored.queries.spectrum[query]
     order = np.lexsort((-scored.window_log_z, spectrum))
     first = np.searchsorted(spectrum[order], spectrum[order])
-    behind = scored.window_log_z[order][first] - scored.window_log_z[order]
-    window = np.sort(order[(np.arange(len(order)) - first < most) & (behind <= _READING_NATS)])
-    # The ends of a path may miss by what is not known of the peptide's mass.
+    delta_score = scored.window_log_z[order][first] - scored.window_log_z[order]
+    window = np.sort(
+        order[(np.arange(len(order)) - first < most) & (delta_score <= _MAX_HYPOTHESIS_DELTA_NATS)]
+    )
+    # A path may miss the peptide's mass by as much as that mass is uncertain.
     fragment_sd = float(instrument.fragment_errors.sd_at(np.array(700.0)))
     unknown_da = np.clip(
         STEPS_PER_SD / scored.windows.sharpness[window] * 1.5, 2 * fragment_sd, max(2 * fragment_sd, 0.02)
     )
     slack = np.clip(
-        np.ceil(np.minimum(unknown_da, 0.25) * (UNITS_PER_DA << STEP_SHIFT) / grid.step), 1, _MOST_SLACK
+        np.ceil(np.minimum(unknown_da, 0.25) * (UNITS_PER_DA << STEP_SHIFT) / grid.step), 1, _MAX_SLACK
     )
     return PrecursorHypotheses(query[window], scored.mass[window], slack.astype(np.int32)), window
 
 
 def change_chances(alphabet: Alphabet, matrix: SubstitutionMatrix, divergence: float) -> Array:
-    """P(letter | database code), over that of keeping a residue: in every tier an unchanged one is free.
+    """Return P(alphabet entry | database residue), relative to the probability of no change.
 
-    An unknown residue in the database stands for any.
+    An unchanged residue thus costs nothing, as in every tier. An unknown database residue matches any.
     """
     frequency = by_code(RESIDUE_FREQUENCY)
     chance = np.eye(CODES) + divergence / (1 - divergence) * (1 - 2 * GAP_SHARE) * matrix.replacements()
@@ -134,7 +141,7 @@ def make_changes(
         replace=to_points(np.log(np.clip(change_chances(alphabet, matrix, divergence), 1e-9, 1))),
         kept=kept[SAME_MASS_CODE],
         insert=round(np.log(gap) * POINTS_PER_NAT),
-        delete=to_points(np.log([1.0, gap, gap * _LONGER_GAP])),
+        delete=to_points(np.log([1.0, gap, gap * _GAP_EXTENSION])),
         bonds=enzyme.bonds,
         nonenzymatic_end=-NONENZYMATIC_END_COST * is_specific,
     )

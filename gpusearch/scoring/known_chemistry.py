@@ -1,4 +1,4 @@
-"""Picks a model for a run, and sets from known chemistry what no labelled spectra can teach."""
+"""Chooses a run's model, and adapts it by known chemistry where labelled spectra are lacking."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from gpusearch.spectra.preprocess import NO_PEAK
 FRAGMENTATIONS = ("hcd", "cid", "etd", "ecd", "ethcd")
 
 _Z_DOT = WATER - AMMONIA + HYDROGEN
-# Each with its log odds beside those of a plain c ion. A radical z ion often takes a hydrogen from its c.
+# Each ion's log odds, relative to a c ion's. z+1 is a z radical that took a hydrogen from its c ion.
 _ELECTRON_IONS = {
     IonType("c", 0, 1, AMMONIA): 0.0,
     IonType("z", 1, 1, _Z_DOT): 0.0,
@@ -28,7 +28,7 @@ _ELECTRON_IONS = {
     IonType("c++", 0, 2, AMMONIA): -2.0,
     IonType("z++", 1, 2, _Z_DOT): -2.0,
 }
-_SUPPLEMENTED_IONS = _ELECTRON_IONS | {
+_ETHCD_IONS = _ELECTRON_IONS | {
     COLLISION_IONS[0]: -0.7,
     COLLISION_IONS[1]: 0.0,
     COLLISION_IONS[3]: -2.0,
@@ -43,7 +43,7 @@ def check_fragmentation(name: str) -> str:
 
 
 def model_for(fragmentation: str, high_resolution: bool, mods: Sequence[Modification] = ()) -> Model:
-    """A shipped model, adapted to the fragmentation and to the modifications."""
+    """Return a shipped model, adapted to the fragmentation and to the modifications."""
     model = Model.shipped("high" if high_resolution else "low-hcd" if fragmentation == "hcd" else "low-cid")
     if fragmentation in ("etd", "ecd", "ethcd"):
         return _for_electrons(model, fragmentation)
@@ -55,12 +55,12 @@ def model_for(fragmentation: str, high_resolution: bool, mods: Sequence[Modifica
 
 
 def _for_electrons(model: Model, fragmentation: str) -> Model:
-    """Strong peaks are c or z ions, unless they are what is left of the precursor.
+    """Model strong peaks as c or z ions, except for the precursor and its neutral losses.
 
-    The trained trees stay, with empty leaves, to give a re-fit on the run something to fill.
+    The trained trees are kept with zeroed leaves, so that they can be refitted to the run.
     """
-    ions = _SUPPLEMENTED_IONS if fragmentation == "ethcd" else _ELECTRON_IONS
-    peaks, breaks = model.forests["peaks"], model.forests["breaks"]
+    ions = _ETHCD_IONS if fragmentation == "ethcd" else _ELECTRON_IONS
+    peaks, sites = model.forests["peaks"], model.forests["breaks"]
     forest = peaks._replace(leaves=np.zeros((*peaks.leaves.shape[:2], len(ions)), np.int16))
     every, doubly = np.ones(len(ions)), np.array([ion.charge > 1 for ion in ions])
     by_rank = np.outer([0.0, -0.4, -0.9, -1.6, -2.4, -3.2], every) + list(ions.values())
@@ -69,12 +69,12 @@ def _for_electrons(model: Model, fragmentation: str) -> Model:
     forest = _with_rule(forest, "Da lost from a precursor ion", [4, 62], np.outer([-7, -3.5, 0], every))
     forest = _with_rule(forest, "peak at -1", [NO_PEAK, 0], np.outer([0, 0, -1.0], every))
     forest = _with_rule(forest, "precursor charge", [2, 3], np.outer([-3, 0, 1], doubly))
-    forests = {"peaks": forest, "breaks": Forest(*(array[:0] for array in breaks))}
+    forests = {"peaks": forest, "breaks": Forest(*(array[:0] for array in sites))}
     return Model(fragmentation, model.high_resolution, tuple(ions), forests, {"set from": "known chemistry"})
 
 
 def _for_isobaric_tags(model: Model) -> Model:
-    """The tag holds a proton at the N terminus, so b ions come to look like y ions."""
+    """Make b ions look more like y ions, because the tag holds a proton at the N terminus."""
     blend = np.kron(np.eye(2), [[0.45, 0.15], [0.55, 0.85]])
     peaks = model.forests["peaks"]
     return _with_peaks(
@@ -83,7 +83,7 @@ def _for_isobaric_tags(model: Model) -> Model:
 
 
 def _for_phosphates(model: Model) -> Model:
-    """Fragments may lose phosphoric acid, and the precursor's own loss is no fragment."""
+    """Add ions that have lost phosphoric acid, and penalise the precursor's own loss of it."""
     lost = tuple(
         ion._replace(name=f"{ion.name}-H3PO4", offset_da=ion.offset_da - PHOSPHORIC_ACID)
         for ion in model.ions
@@ -101,7 +101,7 @@ def _with_peaks(model: Model, ions: tuple[IonType, ...], forest: Forest) -> Mode
 
 
 def _with_rule(forest: Forest, feature: str, limits: list[int], nats: Array) -> Forest:
-    """One more tree, first in the forest: it adds nats[i] where the feature exceeds i of the limits."""
+    """Prepend a tree that adds nats[i] where the feature exceeds exactly i of the limits."""
     nodes = forest.feature.shape[1]
     in_order = np.array(limits + [NEVER] * (nodes - len(limits)), np.int32)
     strides = [(nodes + 1) >> level for level in range(nodes.bit_length())]

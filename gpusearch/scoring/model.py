@@ -25,9 +25,9 @@ MODEL_FILE = "model.npz"  # in the output folder of `train`
 
 class IonType(NamedTuple):
     name: str
-    side: int  # 0 holds the N terminus
+    side: int  # 0 for a prefix (N-terminal) ion, 1 for a suffix ion
     charge: int
-    offset_da: float  # the neutral fragment's mass, less its residues'
+    offset_da: float  # the neutral fragment's mass minus the sum of its residues
 
 
 COLLISION_IONS = (
@@ -44,7 +44,7 @@ class Model:
     high_resolution: bool
     ions: tuple[IonType, ...]
     # "peaks": for each peak, the log odds of being each type of ion against being none.
-    # "breaks": for each break, how the residues change the odds of its ions' intensity levels.
+    # "breaks": for each fragmentation site, how its residues change the odds of its ions' intensity levels.
     forests: dict[str, Forest]
     notes: dict[str, str] = field(default_factory=dict)  # what it was trained on
 
@@ -54,7 +54,7 @@ class Model:
         return IonTypes(np.array(side, np.int32), np.array(charge, np.int32), to_units(np.array(offset)))
 
     def save(self, path: str | Path) -> None:
-        """A NumPy archive of plain arrays, with a JSON header."""
+        """Write the model as a NumPy archive of plain arrays, with a JSON header."""
         header = {
             "format_version": FORMAT_VERSION,
             "fragmentation": self.fragmentation,
@@ -98,7 +98,7 @@ class Model:
                 }
             ions = tuple(IonType(*ion) for ion in header["ions"])
             model = cls(header["fragmentation"], header["high_resolution"], ions, forests, header["notes"])
-            if model._is_sound():
+            if model._is_valid():
                 return model
         except InputError:
             raise
@@ -106,8 +106,8 @@ class Model:
             pass
         raise InputError(f"{source}: not a model from `gpusearch train`, or a damaged one")
 
-    def _is_sound(self) -> bool:
-        """Kernels index by these arrays unchecked."""
+    def _is_valid(self) -> bool:
+        """Check every shape and index, because the kernels read these arrays without bounds checks."""
         return (
             0 < len(self.ions) <= MOST_ION_TYPES
             and all(ion.side in (0, 1) and ion.charge in (1, 2, 3) for ion in self.ions)
@@ -117,7 +117,7 @@ class Model:
 
 
 def model_path(source: str | os.PathLike[str]) -> Path:
-    """The file itself, or the one in a folder that `train` wrote."""
+    """Return the path of a model file, given the file itself or an output folder of `train`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"model: expected the path of a file from `train`, not {type(source).__name__}")
     return Path(source, MODEL_FILE) if os.path.isdir(source) else Path(source)

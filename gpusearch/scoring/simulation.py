@@ -1,4 +1,4 @@
-"""Simulated proteins and spectra, for the demo and for tests. They show that things work, not how well."""
+"""Simulated proteins and spectra, for the demo and the tests. They are no measure of real accuracy."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,13 +13,13 @@ Random = np.random.Generator
 
 # For each fragmentation: the offsets of its prefix and suffix ions, and how often each is seen.
 _IONS = {"hcd": ((0.0, 0.6), (WATER, 0.92)), "etd": ((AMMONIA, 0.8), (WATER - AMMONIA + HYDROGEN, 0.85))}
-_RELATIVES = dict(zip("ADEFHILMNQSTVWY", "SEDYNVVLSETSLFF", strict=True))
+_SIMILAR_RESIDUE = dict(zip("ADEFHILMNQSTVWY", "SEDYNVVLSETSLFF", strict=True))
 
 
 def random_proteins(random: Random, count: int, length: int = 300) -> dict[str, str]:
     residues, shares = list(RESIDUE_FREQUENCY), np.array(list(RESIDUE_FREQUENCY.values()))
-    letters = random.choice(residues, (count, length - 1), p=shares / shares.sum())
-    return {f"SIM{number:04d}": "M" + "".join(row) for number, row in enumerate(letters, 1)}
+    sequences = random.choice(residues, (count, length - 1), p=shares / shares.sum())
+    return {f"SIM{number:04d}": "M" + "".join(row) for number, row in enumerate(sequences, 1)}
 
 
 def tryptic_peptides(random: Random, proteins: dict[str, str], count: int) -> list[str]:
@@ -34,10 +34,10 @@ def tryptic_peptides(random: Random, proteins: dict[str, str], count: int) -> li
 
 
 def substituted(random: Random, peptide: str, count: int) -> str:
-    """With this many inner residues replaced by others of their kind."""
+    """Return the peptide with `count` inner residues replaced by similar ones."""
     residues = list(peptide)
     for at in random.choice(np.arange(1, len(peptide) - 1), count, replace=False):
-        residues[at] = _RELATIVES.get(residues[at], "A")
+        residues[at] = _SIMILAR_RESIDUE.get(residues[at], "A")
     return "".join(residues)
 
 
@@ -62,13 +62,15 @@ def simulate_spectra(
         (prefix_offset, prefix_share), (suffix_offset, suffix_share) = _IONS[fragmentation]
         pieces = np.concatenate([prefixes[:-1] + prefix_offset, prefixes[-1] - prefixes[:-1] + suffix_offset])
         shares = np.repeat([prefix_share, suffix_share], len(prefixes) - 1)
-        seen = random.random(len(pieces)) < shares
-        mz, intensity = pieces[seen] + PROTON, random.lognormal(6 + 2 * shares[seen], 0.6)
-        junk = random.uniform(110, peptide.mass_da, noise)
-        mz = np.concatenate([mz, mz + ISOTOPE_STEP, junk])
+        is_observed = random.random(len(pieces)) < shares
+        mz, intensity = pieces[is_observed] + PROTON, random.lognormal(6 + 2 * shares[is_observed], 0.6)
+        noise_mz = random.uniform(110, peptide.mass_da, noise)
+        mz = np.concatenate([mz, mz + ISOTOPE_STEP, noise_mz])
         mz_lists.append(mz + random.normal(0, error_da, len(mz)))
         intensity_lists.append(
-            np.concatenate([intensity, intensity * pieces[seen] / 2000, random.lognormal(5, 0.6, noise)])
+            np.concatenate(
+                [intensity, intensity * pieces[is_observed] / 2000, random.lognormal(5, 0.6, noise)]
+            )
         )
         precursors.append((peptide.mass_da / charge + PROTON) * (1 + random.normal(0, 2e-6)))
     return SpectrumBatch.from_arrays(

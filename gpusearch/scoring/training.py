@@ -1,4 +1,4 @@
-"""Trains an intensity model on examples."""
+"""Trains the intensity model's decision trees on spectra whose peptides are known."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,13 @@ from gpusearch.scoring.boosting import boost, to_leaves
 from gpusearch.scoring.examples import Examples
 from gpusearch.scoring.model import COLLISION_IONS, IonType, Model
 
-PEAK_TREES, BREAK_TREES, DEPTH = 24, 24, 6
+PEAK_TREES, SITE_TREES, DEPTH = 24, 24, 6
 
 
 def train_model(
     sets: Sequence[Examples], fragmentation: str, ions: tuple[IonType, ...] = COLLISION_IONS, notes: str = ""
 ) -> Model:
-    """The first set says whether the model is for high resolution."""
+    """Train both forests. The first set's fragment tolerance decides the model's resolution."""
     forests = {"peaks": _peak_forest(sets, ions)}
     model = Model(
         fragmentation,
@@ -28,11 +28,11 @@ def train_model(
         forests,
         {"trained on": notes},
     )
-    forests["breaks"] = _break_forest(sets, model)
+    forests["breaks"] = _site_forest(sets, model)
     return model
 
 
-def _even_chances(labels: Array, classes: int) -> Array:
+def _class_priors(labels: Array, classes: int) -> Array:
     shares = np.bincount(labels, minlength=classes) + 1.0
     return np.tile(shares / shares.sum(), (len(labels), 1))
 
@@ -41,15 +41,20 @@ def _peak_forest(sets: Sequence[Examples], ions: tuple[IonType, ...]) -> Forest:
     features, labels, _ = map(
         np.concatenate, zip(*(examples.peak_rows(ions) for examples in sets), strict=True)
     )
-    chances = _even_chances(labels, len(ions) + 1)
-    start = np.log(chances[0])
-    feature, threshold, steps = boost(features, labels, chances, trees=PEAK_TREES, depth=DEPTH, rate=0.35)
+    probabilities = _class_priors(labels, len(ions) + 1)
+    start = np.log(probabilities[0])
+    feature, threshold, steps = boost(
+        features, labels, probabilities, trees=PEAK_TREES, depth=DEPTH, rate=0.35
+    )
     steps[0] += start
     return Forest(feature, threshold, to_leaves(steps[..., 1:] - steps[..., :1]))
 
 
-def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
-    """Trees that see no residue go first and are thrown away: the score wants only what residues add."""
+def _site_forest(sets: Sequence[Examples], model: Model) -> Forest:
+    """Train the trees that score fragmentation sites by their residues.
+
+    Trees without residue features are fitted first and discarded, so the rest hold only what residues add.
+    """
     rows = []
     for examples in sets:
         shapes = examples.instrument.shapes()
@@ -59,10 +64,10 @@ def _break_forest(sets: Sequence[Examples], model: Model) -> Forest:
         rows.append(CpuBackend().run(site_features, ions, shapes, examples.queries, examples.pairs))
     features, levels = map(np.concatenate, zip(*rows, strict=True))
     labels = levels.astype(np.int64)
-    chances = _even_chances(labels, LEVELS**2)
-    blind = np.ascontiguousarray(features[:, RESIDUE_BLIND_FEATURES])
-    boost(blind, labels, chances, trees=14, depth=DEPTH, rate=0.5)
+    probabilities = _class_priors(labels, LEVELS**2)
+    without_residues = np.ascontiguousarray(features[:, RESIDUE_BLIND_FEATURES])
+    boost(without_residues, labels, probabilities, trees=14, depth=DEPTH, rate=0.5)
     feature, threshold, steps = boost(
-        features, labels, chances, trees=BREAK_TREES, depth=DEPTH, rate=0.2, prior=10
+        features, labels, probabilities, trees=SITE_TREES, depth=DEPTH, rate=0.2, prior=10
     )
     return Forest(feature, threshold, to_leaves(steps))

@@ -1,4 +1,4 @@
-"""From the end of a hit to its alignment, and to the stretch of the database with the precursor's mass."""
+"""Traces a scan's hit back to its alignment, and finds the peptide there that fits the precursor mass."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,15 @@ from gpusearch.tiers.profiles import Profiles
 
 _GAP, _UNSURE = ord("-"), ord("x")
 _START_SLACK_DA = 150.0
-_START_WEIGHT = 0.02  # a profile places a residue far less surely than the precursor gives the mass
+_START_WEIGHT = 0.02  # a profile's prefix masses are far less precise than the precursor mass
 
 
 class Traces(NamedTuple):
-    """One entry a hit. Ranges count from 0, and exclude their end."""
+    """One element for each hit. Ranges count from 0 and exclude their end."""
 
-    aligned_first: Array  # of the alignment, in the residues
+    aligned_first: Array  # the index in the database of the alignment's first residue
     first_column: Array
-    first: Array  # of the whole peptide
+    first: Array  # the whole peptide is residues[first:last]
     last: Array
     mass_da: Array  # of that peptide's residues
     aligned_profile: list[str]
@@ -36,31 +36,35 @@ def trace_hits(
     column: Array,
 ) -> Traces:
     """Trace each hit back, preferring a pair to a skipped column, and that to a skipped residue."""
-    places, weighed = np.zeros((4, len(profile)), np.int64), np.zeros(len(profile))
+    bounds, peptide_masses_da = np.zeros((4, len(profile)), np.int64), np.zeros(len(profile))
     texts: tuple[list[str], list[str]] = [], []
     table = np.zeros((MOST_COLUMNS + HIGHEST_SCORE + 1, MOST_COLUMNS + 1), np.int16)
-    letters = np.zeros((2, sum(table.shape)), np.uint8)
+    alignment = np.zeros((2, sum(table.shape)), np.uint8)
     hits = zip(profile.tolist(), position.tolist(), column.tolist(), strict=True)
     for hit, (p, end, end_column) in enumerate(hits):
         own = slice(profiles.offsets[p], profiles.offsets[p] + end_column + 1)
         u, v = profiles.gaps[p]
         scores, consensus = profiles.scores[own], profiles.consensus[own]
-        start, j, blank = _trace(scores, consensus, u, v, residues, end, table, letters)
+        start, j, text_start = _trace(scores, consensus, u, v, residues, end, table, alignment)
         before_da = profiles.prefix_mass_da[own.start + j]
-        first, last, weighed[hit] = _fit_mass(residues, masses_da, start, before_da, peptide_mass_da[p])
-        places[:, hit] = start, j, first, last
-        for text, line in zip(texts, letters, strict=True):
-            text.append(line[blank:].tobytes().decode())
-    return Traces(places[0], places[1], places[2], places[3], weighed, *texts)
+        first, last, peptide_masses_da[hit] = _fit_mass(
+            residues, masses_da, start, before_da, peptide_mass_da[p]
+        )
+        bounds[:, hit] = start, j, first, last
+        for text, line in zip(texts, alignment, strict=True):
+            text.append(line[text_start:].tobytes().decode())
+    return Traces(bounds[0], bounds[1], bounds[2], bounds[3], peptide_masses_da, *texts)
 
 
 @jit
 def _trace(
-    s: Array, consensus: Array, u: int, v: int, residues: Array, end: int, H: Array, letters: Array
+    s: Array, consensus: Array, u: int, v: int, residues: Array, end: int, H: Array, alignment: Array
 ) -> tuple[int, int, int]:
-    """The first residue and column of the alignment that ends at `end` and the last column of `s`.
+    """Return the first residue and column of the alignment that ends at `end` and the last column of `s`.
 
-    It is spelled at the end of `letters`; the third number says from where.
+    `s` holds the profile's scores, `u` and `v` the costs of a skipped residue and column, and `H` is
+    scratch space. The two lines of text are written at the end of `alignment`, from the third number
+    returned.
     """
     rows = min(len(s) + HIGHEST_SCORE // u, end + 1)
     origin = end - rows
@@ -69,15 +73,15 @@ def _trace(
         for j in range(1, len(s) + 1):
             cell = max(0, H[i - 1, j - 1] + s[j - 1, code], H[i - 1, j] - u, H[i, j - 1] - v)
             H[i, j] = cell if code else 0
-    i, j, at = rows, len(s), letters.shape[1]
+    i, j, at = rows, len(s), alignment.shape[1]
     while H[i, j] > 0:
         code = residues[origin + i] & CODE_MASK
         is_pair = H[i, j] == H[i - 1, j - 1] + s[j - 1, code]
         takes_column = is_pair or H[i, j] == H[i, j - 1] - v
         takes_residue = is_pair or not takes_column
         at -= 1
-        letters[0, at] = (64 + consensus[j - 1] if consensus[j - 1] else _UNSURE) if takes_column else _GAP
-        letters[1, at] = 64 + code if takes_residue else _GAP
+        alignment[0, at] = (64 + consensus[j - 1] if consensus[j - 1] else _UNSURE) if takes_column else _GAP
+        alignment[1, at] = 64 + code if takes_residue else _GAP
         i, j = i - int(takes_residue), j - int(takes_column)
     return origin + i + 1, j, at
 
@@ -86,7 +90,9 @@ def _trace(
 def _fit_mass(
     residues: Array, masses_da: Array, anchor: int, before_da: float, peptide_da: float
 ) -> tuple[int, int, float]:
-    """The stretch nearest to `peptide_da` that has about `before_da` ahead of the residue `anchor`."""
+    """Return (first, last, mass) of the segment nearest to `peptide_da` with about `before_da` before
+    `anchor`.
+    """
     best, lowest = (anchor, anchor + 1, 0.0), np.inf
     first, ahead = anchor, 0.0
     while True:

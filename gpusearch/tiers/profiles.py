@@ -1,4 +1,4 @@
-"""Profiles: for each stretch of a peptide's mass, a score for each residue that may lie there."""
+"""Profiles: position-specific scores for each residue, along the mass of a spectrum's peptide."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from gpusearch.compiled import Array, jit
 GAP_NATS = 4.0
 
 _TYPICAL_RESIDUE_DA = 112.0
-_OVERLAP_DA = 20.0  # edges meet only as well as their masses are known
-_SURE_ENOUGH = 0.05
-_MISREAD = 0.1  # the share of a column that is left to chance, however sure the spectrum is
+_OVERLAP_DA = 20.0  # consecutive edges may overlap by this much, since their masses are imprecise
+_MIN_PROBABILITY = 0.05
+_BACKGROUND_SHARE = 0.1  # of each column goes to background frequencies, however good the spectrum
 _UNKNOWN_NATS = -1.0
 
 
@@ -30,7 +30,7 @@ class Profiles:
     gaps: Array  # int32 [profile, 2]: the points that a skipped residue and a skipped column cost
     prefix_mass_da: Array  # float64 [column]: the mass of the residues before it
     consensus: Array  # uint8 [column]: its likeliest residue, or 0
-    scale: Array  # float64 [profile]: points for a unit of score, as many as fit in a byte
+    scale: Array  # float64 [profile]: points for each unit of score; the most that fit a byte
 
     def __len__(self) -> int:
         return len(self.gaps)
@@ -111,11 +111,11 @@ def profiles_from_probabilities(
         shares.append(np.maximum(np.cumsum(steps[:-1], axis=0), 0))
         starts.append(bounds[:-1])
     share = np.concatenate(shares)
-    share *= (1 - _MISREAD) / np.maximum(share.sum(axis=1, keepdims=True), 1)
+    share *= (1 - _BACKGROUND_SHARE) / np.maximum(share.sum(axis=1, keepdims=True), 1)
     odds = _odds(SubstitutionMatrix.load(matrix), divergence)
     scores = np.log(np.einsum("ca,az->cz", share, odds) + 1 - share.sum(axis=1, keepdims=True))
     scores[:, ~odds.any(axis=0)] = _UNKNOWN_NATS
-    consensus = np.where(share.max(axis=1) >= _SURE_ENOUGH, share.argmax(axis=1), 0)
+    consensus = np.where(share.max(axis=1) >= _MIN_PROBABILITY, share.argmax(axis=1), 0)
     columns = np.cumsum([len(part) for part in starts])
     return Profiles.from_scores(scores, columns, np.concatenate(starts), consensus, residue_gap, column_gap)
 
@@ -132,9 +132,9 @@ def _odds(matrix: SubstitutionMatrix, divergence: float) -> Array:
 
 
 def _column_bounds(begin: Array, end: Array, weight: Array, mass_da: float) -> Array:
-    """The breaks of the likeliest chain of edges, with columns of typical size in its holes."""
+    """Return the fragmentation sites of the likeliest chain of edges, with typical residues in its gaps."""
     order = np.argsort(end, kind="stable")
-    order = order[weight[order] >= _SURE_ENOUGH]
+    order = order[weight[order] >= _MIN_PROBABILITY]
     chain = order[_heaviest_chain(np.searchsorted(end[order], begin[order] + _OVERLAP_DA), weight[order])]
     bounds = [0.0]
     for start, stop in zip([*begin[chain], mass_da], [*end[chain], None], strict=True):
@@ -147,7 +147,7 @@ def _column_bounds(begin: Array, end: Array, weight: Array, mass_da: float) -> A
 
 @jit
 def _heaviest_chain(earlier: Array, weight: Array) -> Array:
-    """Which edges to take, if edge e can follow only the first `earlier[e]`."""
+    """Return a mask of the chain of greatest weight, where edge e may follow only the first `earlier[e]`."""
     best = np.zeros(len(weight) + 1)
     for e in range(len(weight)):
         best[e + 1] = max(best[e], best[min(earlier[e], e)] + weight[e])

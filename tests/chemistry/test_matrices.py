@@ -39,5 +39,5 @@ def test_bad_matrices(tmp_path):
         (tmp_path / "bad").write_text(content)
         with pytest.raises(InputError, match=cause):
             SubstitutionMatrix.load(tmp_path / "bad")
-    with pytest.raises(InputError, match="is no file"):
+    with pytest.raises(InputError, match="is not a file"):
         SubstitutionMatrix.load("BLOSUM63")

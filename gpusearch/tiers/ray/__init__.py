@@ -1,1 +1,1 @@
-"""RAy (Yılmaz 2012): a profile straight from the gaps between peaks, and its scores for a peptide."""
+"""RAy (Yılmaz 2012): profiles built from the mass differences between peaks, and its peptide scores."""

@@ -1,4 +1,4 @@
-"""RAy's preprocessing: isotopes, doubly charged ions, the best peaks of each window, and six levels."""
+"""RAy's preprocessing: deisotoping, charge reduction, peak filtering by window, and intensity levels."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gpusearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 
-_ISOTOPE_RISE = 1 / 1200  # an isotope may exceed the peak before it by this share for each Da, past 1,200
+_ISOTOPE_RISE = 1 / 1200  # above 1,200 Da, an isotope peak may be mass / 1,200 times the one before it
 
 
 def nearest_peak(mz: Array, wanted: Array, tolerance: Tolerance) -> Array:
@@ -18,7 +18,7 @@ def nearest_peak(mz: Array, wanted: Array, tolerance: Tolerance) -> Array:
 
 
 def collapse_isotopes(mz: Array, intensity: Array, charge: int, tolerance: Tolerance) -> tuple[Array, Array]:
-    """Add each envelope to its lightest peak. Half steps count only where the tolerance can tell them."""
+    """Sum each isotope envelope into its lightest peak. Charge 2 spacings need high resolution."""
     own = np.arange(len(mz))
     parent = own
     for z in (1, 2) if charge > 1 and tolerance.is_high_resolution else (1,):
@@ -33,20 +33,20 @@ def collapse_isotopes(mz: Array, intensity: Array, charge: int, tolerance: Toler
 def deconvolve(
     mz: Array, intensity: Array, mass_da: float, tolerance: Tolerance, deviations: float
 ) -> tuple[Array, Array]:
-    """Move the peaks that look doubly charged to their singly charged place.
+    """Move the peaks that look doubly charged to their singly charged m/z.
 
-    Those below the doubly charged precursor that have a stronger singly charged twin set the range of
-    intensities, within `deviations` of their mean; every peak there in that range is then moved.
+    Peaks below the doubly charged precursor that have a stronger singly charged partner give a mean
+    intensity. Every peak in that region within `deviations` standard deviations of this mean is moved.
     """
     single = 2 * mz - PROTON
-    twin = nearest_peak(mz, single, tolerance)
+    partner = nearest_peak(mz, single, tolerance)
     is_low = mz < mass_da / 2 + PROTON
-    sample = intensity[is_low & (twin >= 0) & (intensity[twin] > intensity)]
+    sample = intensity[is_low & (partner >= 0) & (intensity[partner] > intensity)]
     if not len(sample):
         return mz, intensity
     moves = is_low & (np.abs(intensity - sample.mean()) <= deviations * sample.std())
-    joins = moves & (twin >= 0) & ~moves[twin]
-    intensity = intensity + np.bincount(twin[joins], intensity[joins], len(mz))
+    joins = moves & (partner >= 0) & ~moves[partner]
+    intensity = intensity + np.bincount(partner[joins], intensity[joins], len(mz))
     mz, intensity = np.where(moves, single, mz)[~joins], intensity[~joins]
     order = np.argsort(mz, kind="stable")
     return mz[order], intensity[order]
@@ -61,7 +61,9 @@ def strongest_in_windows(mz: Array, intensity: Array, window_da: float, count: i
 
 
 def intensity_levels(intensity: Array) -> Array:
-    """1 to 6, in standard deviations from the mean of all but the 5% (at least 3) at either end."""
+    """Grade intensities from 1 to 6 by their z-score, ignoring the 5% (at least 3 peaks) at either
+    extreme.
+    """
     if not len(intensity):
         return intensity
     trim = max(len(intensity) // 20, 3)

@@ -1,4 +1,4 @@
-"""RAy's profile: the frequency of each residue in columns of one glycine."""
+"""RAy's profile: the frequency of each residue in columns that are one glycine mass wide."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ from gpusearch.tiers.ray.tags import find_fits, find_tags, orient_tags
 
 COLUMN_DA = RESIDUE_MASS["G"]
 HEAVIEST_DA = MOST_COLUMNS * COLUMN_DA
-_WEAK_MATCH = 0.15  # of a match at the highest frequency
+_WEAK_MATCH = 0.15  # subtracted from every score, as a share of a match at the highest frequency
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class RaySettings:
     match: float = 1.0
     mismatch: float = 0.0
     # As published, a residue fills about three columns, and a wrong sequence can collect all three.
-    # Sharpened, it fills the column of its middle, faint columns stay faint, and a weak match costs.
+    # Sharpened, it fills only its middle column, weak columns stay weak, and a weak match is penalised.
     sharpen: bool = True
     residue_gap: float = 5.0
     column_gap: float | None = None  # 1 as published, 0.02 sharpened
@@ -62,7 +62,10 @@ def ray_of_queries(
     settings: RaySettings,
     matrix: SubstitutionMatrix | None,
 ) -> tuple[Array, Profiles]:
-    """Each profile's query (a row of `spectra`, a charge, a mass less water), and two profiles a query."""
+    """Build two profiles for each query, and return each profile's query with the profiles.
+
+    A query is a row of `spectra`, a charge, and the precursor mass minus water.
+    """
     substitution = simple_matrix(settings.match, settings.mismatch) if matrix is None else matrix.scores
     tables = (
         table
@@ -81,9 +84,9 @@ def frequencies(
     masses_da: Array,
     settings: RaySettings,
 ) -> Array:
-    """The tables [reading, column, code]: the longest tag read as b ions, and then as y ions.
+    """Return [direction, column, residue code]: the longest tag taken as b ions, and then as y ions.
 
-    `peptide_mass_da` is the sum of the residues.
+    `peptide_mass_da` is the sum of the residue masses.
     """
     mz, levels = _preprocess(mz, intensity.astype(np.float64), peptide_mass_da, charge, tolerance, settings)
     fits = find_fits(mz, masses_da, tolerance)
@@ -91,7 +94,7 @@ def frequencies(
     tag_length = np.append(np.bincount(tag[tag >= 0]), 0)[tag]
     score = (levels[fits.start] + levels[fits.end]) / 2 + 2 * tag_length
 
-    # A b ion and the y ion of the same break lie in mirror symmetry about this m/z.
+    # A b ion and the y ion of the same site lie in mirror symmetry about this m/z.
     middle = (peptide_mass_da + WATER) / 2 + PROTON
     spans = mz[np.stack([fits.start, fits.end])] - middle
     if settings.orientation in ("both", "tags"):
@@ -104,7 +107,7 @@ def frequencies(
     for table, own, mirrored in zip(tables, (forward, backward), (backward, forward), strict=True):
         np.add.at(table.T, fits.code, own * score[:, None])
         if settings.orientation in ("both", "fits"):
-            # A fit's mirror image counts where it adds to what its residue has already.
+            # A fit's mirror image counts only where its residue already has a score.
             supports = (mirrored & (table.T[fits.code] > 0)).any(axis=1)
             np.add.at(table.T, fits.code, mirrored * (score * supports)[:, None])
     whole = tables.max(axis=(1, 2), keepdims=True) if settings.sharpen else tables.sum(axis=2, keepdims=True)

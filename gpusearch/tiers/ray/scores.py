@@ -23,15 +23,15 @@ def peptide_scores(
         return np.zeros(rows), np.zeros(rows)
     prefix = np.cumsum(residue_masses_da, axis=1)
     b, y = prefix[:, :-1] + PROTON, prefix[:, -1:] - prefix[:, :-1] + WATER + PROTON
-    is_break = residue_masses_da[:, 1:] > 0
-    peak = np.where(is_break, nearest_peak(mz, np.stack([b - CARBON_MONOXIDE, b, y]), tolerance), -1)
-    breaks = np.maximum(is_break.sum(axis=1), 1)
-    quality = np.einsum("t,tr->r", _QUALITY_WEIGHTS, (peak >= 0).sum(axis=2)) / breaks
+    is_site = residue_masses_da[:, 1:] > 0
+    peak = np.where(is_site, nearest_peak(mz, np.stack([b - CARBON_MONOXIDE, b, y]), tolerance), -1)
+    sites = np.maximum(is_site.sum(axis=1), 1)
+    quality = np.einsum("t,tr->r", _QUALITY_WEIGHTS, (peak >= 0).sum(axis=2)) / sites
 
     # A peak counts once, however many ions it could be. The last column takes the ions with no peak.
     heights = np.append(intensity.astype(np.float64), 0)
     explained = np.zeros((3, rows, len(heights)), np.bool_)
     np.put_along_axis(explained, peak, True, axis=2)
     by_sum, all_sum = ((ions.any(axis=0) * heights).sum(axis=1) for ions in (explained[1:], explained))
-    cosine = by_sum / np.sqrt(2 * breaks * np.square(heights).sum())
+    cosine = by_sum / np.sqrt(2 * sites * np.square(heights).sum())
     return (cosine + all_sum / heights.sum()) / 2, quality

@@ -1,4 +1,4 @@
-"""Fit amino acids, the tags that they chain into, and the tags' orientation."""
+"""Fits (pairs of peaks a residue apart), the sequence tags that they chain into, and the tags' direction."""
 
 from typing import NamedTuple
 
@@ -36,20 +36,20 @@ def find_tags(fits: Fits, levels: Array, precision_da: float) -> Array:
 
     A tag has two fits or more, each within `precision_da`. Of equally long chains the most intense wins.
     """
-    worth = np.where(fits.error_da <= precision_da, 1000 + levels[fits.start] + levels[fits.end], 0)
-    return _chains(fits.start, fits.end, worth.astype(np.int64), len(levels))
+    weight = np.where(fits.error_da <= precision_da, 1000 + levels[fits.start] + levels[fits.end], 0)
+    return _chains(fits.start, fits.end, weight.astype(np.int64), len(levels))
 
 
 @jit
-def _chains(start: Array, end: Array, worth: Array, peaks: int) -> Array:
+def _chains(start: Array, end: Array, weight: Array, peaks: int) -> Array:
     tag = np.full(len(start), -1)
     best, via = np.zeros(peaks, np.int64), np.zeros(peaks, np.int64)
     for number in range(len(start)):
         best[:] = 0
         peak = 0
         for fit in range(len(start)):
-            if worth[fit] and tag[fit] < 0 and best[start[fit]] + worth[fit] > best[end[fit]]:
-                best[end[fit]], via[end[fit]] = best[start[fit]] + worth[fit], fit
+            if weight[fit] and tag[fit] < 0 and best[start[fit]] + weight[fit] > best[end[fit]]:
+                best[end[fit]], via[end[fit]] = best[start[fit]] + weight[fit], fit
                 peak = end[fit] if best[end[fit]] > best[peak] else peak
         if best[peak] < 2000:
             break
