@@ -1,15 +1,38 @@
 """How many decoys to search for each target."""
 
-_SPECTRA_FOR_ONE_DECOY = 4000
-_CHEAP_WORK = 15_000_000_000  # spectra times residues: a second or two, which small tiers repay
-_MOST_DECOYS = 10
+from typing import NamedTuple
+
+_QUERIES_FOR_ONE_DECOY = 4000  # few of a run's spectra match, and an FDR of 1% needs hundreds of matches
+_SMALL_INPUT = 300  # spectra or reads times decoys per target
+# The next two are measured in the work of `search`.
+_CHEAP_WORK = 15_000_000_000  # spectra times decoy residues: a second or two
 _MOST_DECOY_RESIDUES = 150_000_000
+_MOST_CHEAP_DECOYS = 10
 
 
-def choose_decoys_per_target(spectra: int, residues: int) -> int:
-    """Return more decoys for fewer spectra, since few matches cannot show an FDR of 1% with one decoy each.
+class DecoyCost(NamedTuple):
+    """What decoys cost a job, and how many it will pay for."""
 
+    per_residue: int  # the cost of searching one decoy residue, relative to `search`
+    most_per_target: int
+    for_small_input: int = 1  # decoys per target that a small input gets, however large the database is
+
+
+SEARCH_COST = DecoyCost(per_residue=1, most_per_target=10)
+# These two afford 2,000,000 decoy residues. With 100 decoys per target, a single match can pass at 1%.
+READS_COST = DecoyCost(per_residue=75, most_per_target=100, for_small_input=3)
+TOPDOWN_COST = DecoyCost(per_residue=75, most_per_target=100)
+
+
+def choose_decoys_per_target(spectra: int, residues: int, cost: DecoyCost = SEARCH_COST) -> int:
+    """Return the number of decoys per target for so many spectra (or reads) and target residues.
+
+    Fewer spectra get more decoys, since with one decoy per target an FDR of 1% needs 100 matches. A small
+    search also gets more, because they are cheap and steady the estimate, and a large database gets fewer.
     The choice depends on sizes alone, and never on a score.
     """
-    wanted = max(-(-_SPECTRA_FOR_ONE_DECOY // spectra), _CHEAP_WORK // (spectra * residues))
-    return max(min(wanted, _MOST_DECOYS, _MOST_DECOY_RESIDUES // residues), 1)
+    spectra, work = max(spectra, 1), max(residues, 1) * cost.per_residue
+    needed = -(-_QUERIES_FOR_ONE_DECOY // spectra)
+    cheap = min(_CHEAP_WORK // (spectra * work), _MOST_CHEAP_DECOYS)
+    affordable = max(_MOST_DECOY_RESIDUES // work, min(_SMALL_INPUT // spectra, cost.for_small_input))
+    return max(min(max(needed, cheap), affordable, cost.most_per_target), 1)

@@ -2,7 +2,8 @@
 
 A segment keeps its end residues and its place, so decoy peptides have their targets' masses, lengths and
 termini. The shuffle is seeded by the segment's own sequence, so a repeated peptide has one decoy, in
-whatever protein or chunk it lies.
+whatever protein or chunk it lies. The `shuffle` kernel makes the decoys from the flags that are set here,
+or in confidence/protein_decoys.py for the jobs that shuffle whole proteins.
 """
 
 import numpy as np
@@ -37,7 +38,7 @@ def mark_sites(codes: Array, enzyme: Enzyme) -> Array:
 
 @hot
 def _mark(codes: Array, flags: Array) -> None:
-    """Flag each residue by its bond to the one before; then part the segments that are too long."""
+    """Flag each residue by its bond to the one before, and then split the segments that are too long."""
     before = uint64(0)
     for at in range(uint64(len(codes))):
         code = uint64(codes[at] & CODE_MASK)

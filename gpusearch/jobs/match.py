@@ -10,7 +10,8 @@ import pandas as pd
 from gpusearch.backends import Backend, open_backend
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import DEFAULT_VARIABLE, parse_modifications
-from gpusearch.confidence.qvalues import q_values
+from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, accept_at_fdr, fewest_matches_for_fdr
+from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
@@ -20,9 +21,16 @@ from gpusearch.reads.readset import build_reads
 from gpusearch.reads.scoring import BLOCK_SCORES, MODES, Scoring
 from gpusearch.reads.spider import Match, best_matches
 from gpusearch.reads.table import Columns, ReadTable
-from gpusearch.reads.text import Text, decoy_count
+from gpusearch.reads.text import Text
 from gpusearch.results.matches import MatchResults
 from gpusearch.textio import PathLike
+
+_COLUMNS = (
+    *("file", "read_index", "read", "peptide", "proforma", "db_peptide", "proteins", "start", "changes"),
+    *("sequencing_errors", "score", "q_value", "status", "alignment"),
+)
+# These are empty, and not missing, for a read without a target match.
+_TEXT_COLUMNS = ("peptide", "proforma", "db_peptide", "proteins", "changes", "sequencing_errors", "alignment")
 
 
 def match(
@@ -68,14 +76,15 @@ def match(
     tables = [read_table(source, columns) for source in as_sources(reads)]
     readset = build_reads([table.reads for table in tables], fixed, variable)
     proteins = read_proteins(db, "db")
-    decoys = decoys or decoy_count(sum(len(protein.sequence) for protein in proteins), len(readset))
-    text = Text.build([protein.sequence for protein in proteins], decoys)
+    sequences = [protein.sequence for protein in proteins]
+    decoys_per_target = decoys or choose_decoys_per_target(len(readset), sum(map(len, sequences)), READS_COST)
+    text = Text.build(sequences, decoys_per_target)
     scoring = Scoring(readset.alphabet, substitutions, divergence, MODES[mode], block_score == "joint")
 
     found, tolerance_da = best_matches(device, readset, proteins, text, scoring, tolerance_da)
-    frame = _frame(tables, found, proteins, decoys, fdr)
-    if not (frame.status == "accepted").any():
-        warnings.warn(_why_none(frame, decoys, fdr), InputWarning, stacklevel=2)
+    frame = _frame(tables, found, proteins, decoys_per_target, fdr)
+    if not (frame.status == ACCEPTED).any():
+        warnings.warn(_why_none_accepted(frame, decoys_per_target, fdr), InputWarning, stacklevel=2)
     settings = {
         "reads": [table.name for table in tables],
         "db": list(db) if isinstance(db, list | tuple) else [db],
@@ -87,7 +96,7 @@ def match(
         "fixed_mods": fixed,
         "variable_mods": variable,
         "fdr": fdr,
-        "decoys": decoys,
+        "decoys": decoys_per_target,
         **{f"{name}_column": value for name, value in columns._asdict().items()},
     }
     notes = [table.summary() for table in tables] + [f"Back end: {device.name} ({device.reason})"]
@@ -95,7 +104,11 @@ def match(
 
 
 def _frame(
-    tables: Sequence[ReadTable], found: Sequence[Match], proteins: Sequence[Entry], decoys: int, fdr: float
+    tables: Sequence[ReadTable],
+    found: Sequence[Match],
+    proteins: Sequence[Entry],
+    decoys_per_target: int,
+    fdr: float,
 ) -> pd.DataFrame:
     """One row for each read, whether or not it has a match."""
     rows: list[dict[str, Any]] = [
@@ -103,12 +116,10 @@ def _frame(
         for table in tables
         for read in table.reads
     ]
-    scores, is_decoy = (
-        np.array([best.score for best in found]),
-        np.array([best.is_decoy for best in found], bool),
-    )
-    for best, q_value in zip(found, q_values(scores, is_decoy, decoys).tolist(), strict=True):
-        status = "decoy" if best.is_decoy else "accepted" if q_value <= fdr else "above the FDR"
+    scores = np.array([best.score for best in found])
+    is_decoy = np.array([best.is_decoy for best in found], bool)
+    q_values, statuses, _ = accept_at_fdr(scores, is_decoy, decoys_per_target, fdr)
+    for best, q_value, status in zip(found, q_values.tolist(), statuses.tolist(), strict=True):
         rows[best.read] |= {"score": best.score, "q_value": q_value, "status": status}
         if not best.is_decoy:
             rows[best.read] |= {
@@ -121,29 +132,18 @@ def _frame(
                 "sequencing_errors": best.description.errors,
                 "alignment": "\n".join(best.description.rows),
             }
-    text = ["peptide", "proforma", "db_peptide", "proteins", "changes", "sequencing_errors", "alignment"]
-    order = [
-        "file",
-        "read_index",
-        "read",
-        *text[:4],
-        "start",
-        *text[4:6],
-        "score",
-        "q_value",
-        "status",
-        text[6],
-    ]
-    frame = pd.DataFrame(rows, columns=order).astype({"start": "Int64", "score": float, "q_value": float})
+    frame = pd.DataFrame(rows, columns=list(_COLUMNS))
+    frame = frame.astype({"start": "Int64", "score": float, "q_value": float})
+    text = list(_TEXT_COLUMNS)
     frame[text] = frame[text].astype(object).where(frame[text].notna(), "").astype(str)
     return frame
 
 
-def _why_none(frame: pd.DataFrame, decoys: int, fdr: float) -> str:
-    targets, needed = int((frame.status == "above the FDR").sum()), int(np.ceil(1 / (fdr * decoys)))
+def _why_none_accepted(frame: pd.DataFrame, decoys_per_target: int, fdr: float) -> str:
+    targets, needed = int((frame.status == ABOVE_FDR).sum()), fewest_matches_for_fdr(fdr, decoys_per_target)
     if 0 < targets < needed:
         return (
-            f"no match is accepted: with --decoys {decoys}, an FDR of {fdr:g} takes {needed} matches, "
-            f"and there are {targets}; raise --decoys or --fdr"
+            f"no match is accepted: with --decoys {decoys_per_target}, an FDR of {fdr:g} takes {needed} "
+            f"matches, and there are {targets}; raise --decoys or --fdr"
         )
     return "no match is accepted: the reads fit the database no better than they fit its decoys"

@@ -85,8 +85,8 @@ def topdown(
             advance(1)
 
     search = Search(proteins, rules, accuracy, opened, mass_given=bool(mass))
-    decoys = decoys or search.decoys_for(read)
-    calibration = search.calibration(read) if refit and decoys else {}
+    decoys_per_target = decoys or search.decoys_for(read)
+    calibration = search.calibration(read) if refit and decoys_per_target else {}
     settings = {
         "spectra": list(dict.fromkeys(spectrum.file for spectrum in read)),
         "db": files,
@@ -101,11 +101,13 @@ def topdown(
         "max_shift": max_shift,
         "max_isotope": max_isotope,
         "fdr": fdr,
-        "decoys": decoys or None,
+        "decoys": decoys_per_target or None,
         "refit": refit,
     }
-    outcomes = search.run(read, decoys, calibration)
-    return TopdownResults(outcomes, proteins, settings, calibration, f"{opened.name} ({opened.reason})")
+    outcomes = search.run(read, decoys_per_target, calibration)
+    acceptance = search.acceptance(outcomes, decoys_per_target, fdr)
+    backend_note = f"{opened.name} ({opened.reason})"
+    return TopdownResults(outcomes, acceptance, proteins, settings, calibration, backend_note)
 
 
 def _check(name: str, value: Any, kind: type, least: float, most: float) -> None:

@@ -54,7 +54,7 @@ def find_candidates(
     best = np.tile(np.array([NO_SCORE, -1, 0, 0], np.int32), (len(queries), _TOP, 1))
     done = 0
     with stage("Aligning", len(proteins) * copies) as advance:
-        for chunk in _chunks(proteins.sequence(p, copy) for p in by_length for copy in range(copies)):
+        for chunk in _chunks(each for p in by_length for each in proteins.with_decoys(p, decoys)):
             hits = backend.run(protein_align, packed, _ladders(chunk, rules), costs, _TOP)
             hits[:, :, 1] += done
             best = keep_best(np.concatenate([best, hits], axis=1), _TOP)

@@ -1,21 +1,16 @@
 """The proteins of a top-down search, and their decoys."""
 
-import math
-import zlib
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
+from gpusearch.confidence.protein_decoys import shuffled_proteins
 from gpusearch.database.fasta import read_fasta
 from gpusearch.errors import InputError
 
 FEW_PROTEINS = 20  # up to here there are no decoys, and every spectrum's best proteoform is reported
 LONGEST_PROTEIN = 100_000
-
-_DECOYS_WANTED = 4000  # spectra times decoys; few of a run's spectra match, and 1% needs hundreds
-_RESIDUES_AFFORDED = 2_000_000
-_MOST_DECOYS = 100
 
 
 class Proteins:
@@ -38,23 +33,13 @@ class Proteins:
         return len(self.names)
 
     def sequence(self, protein: int, copy: int = 0) -> bytes:
-        """Copy 0 is the target. The others are shuffles that keep a first Met and the residue after it.
+        """Return the protein's target sequence for copy 0, and otherwise its decoy of that number."""
+        return self.with_decoys(protein, copy)[copy]
 
-        Reversing would not do: a reversed protein's b ions are the target's y ions less water.
-        """
+    def with_decoys(self, protein: int, decoys_per_target: int) -> list[bytes]:
+        """Return the protein's target sequence, followed by its decoys."""
         target = self.sequences[protein]
-        if not copy:
-            return target
-        kept = 2 if target.startswith(b"M") else 0
-        random = np.random.default_rng([zlib.crc32(target), copy])
-        return target[:kept] + random.permutation(np.array(bytearray(target[kept:]), np.uint8)).tobytes()
-
-    def decoys_for(self, spectra: int) -> int:
-        """More decoys for fewer spectra, as far as the database's size allows."""
-        if len(self) <= FEW_PROTEINS:
-            return 0
-        wanted = math.ceil(_DECOYS_WANTED / max(spectra, 1))
-        return max(1, min(wanted, _RESIDUES_AFFORDED // int(self._ends[-1]), _MOST_DECOYS))
+        return [target, *shuffled_proteins([target], decoys_per_target, keep_first_met=True)]
 
     def holding(self, residues: bytes) -> list[str]:
         """The names of all targets that hold these residues."""

@@ -10,6 +10,8 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.compiled import Array
+from gpusearch.confidence.acceptance import Acceptance, accept_proteoforms
+from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
 from gpusearch.execution.progress import stage
 from gpusearch.proteoforms.candidates import Candidate, find_candidates
 from gpusearch.proteoforms.identify import Match, identify
@@ -52,12 +54,16 @@ class Search:
     mass_given: bool = False
 
     def decoys_for(self, spectra: Sequence[MassSpectrum]) -> int:
-        return self.proteins.decoys_for(sum(len(each.masses) >= _FEWEST_MASSES for each in spectra))
+        """Return the default number of decoys per target, which is 0 for a database of few proteins."""
+        if len(self.proteins) <= FEW_PROTEINS:
+            return 0
+        searched = sum(len(each.masses) >= _FEWEST_MASSES for each in spectra)
+        return choose_decoys_per_target(searched, sum(map(len, self.proteins.sequences)), TOPDOWN_COST)
 
     def calibration(self, spectra: Sequence[MassSpectrum]) -> Calibration:
         """Each file's systematic errors, from the sure matches of its richest spectra, without decoys."""
         by_file = defaultdict(list)
-        for spectrum in sorted(spectra, key=lambda spectrum: -len(spectrum.masses)):
+        for spectrum in sorted(spectra, key=lambda spectrum: (-len(spectrum.masses), spectrum.content)):
             by_file[spectrum.file].append(spectrum)
         sample = [spectrum for own in by_file.values() for spectrum in own[:_CALIBRATION_SPECTRA]]
         errors: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
@@ -88,6 +94,13 @@ class Search:
                     outcomes[row] = self._outcome(spectrum, query, candidates, try_whole=few)
                     advance(1)
         return outcomes
+
+    def acceptance(self, outcomes: Sequence[Outcome], decoys: int, fdr: float) -> Acceptance:
+        """Return the q-value and the status of each outcome that has a match, in their order."""
+        matches = [outcome.match for outcome in outcomes if outcome.match]
+        scores = np.array([match.score for match in matches])
+        is_decoy = np.array([match.candidate.copy > 0 for match in matches], bool)
+        return accept_proteoforms(scores, is_decoy, decoys, fdr, len(self.proteins))
 
     def _outcome(
         self, spectrum: MassSpectrum, query: Query, candidates: list[Candidate], try_whole: bool

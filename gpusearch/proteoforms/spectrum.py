@@ -33,6 +33,13 @@ class MassSpectrum:
     monoisotopic: bool  # False where the precursor's mass comes from any peak of its envelope
     problem: str = ""  # why the spectrum cannot be searched
 
+    @property
+    def content(self) -> bytes:
+        """All that the search sees of the spectrum. It breaks ties without regard to the input's order."""
+        precursor = [self.precursor_mass, self.charge, self.monoisotopic]
+        numbers = np.concatenate([self.masses, self.intensity, precursor])
+        return numbers.tobytes() + f"{self.fragmentation} {self.problem}".encode()
+
 
 class Precursor(NamedTuple):
     """A measured mass that lies `lowest` to `highest` isotopes above the proteoform's."""

@@ -9,13 +9,14 @@ import numpy as np
 from gpusearch.backends import Backend
 from gpusearch.backends.interface.block_align import LONGEST_READ, ReadPlacements, block_align
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import q_values
+from gpusearch.confidence.acceptance import accept_at_fdr, score_reached_by_chance
+from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
 from gpusearch.reads.draft import Edit
 from gpusearch.reads.mapping import Hits, find_candidates, ranked, take_pairs
-from gpusearch.reads.readset import ALPHABET, ReadSet, ranges
+from gpusearch.reads.readset import ALPHABET, FROM_CODES, ReadSet, ranges
 from gpusearch.reads.reconstruction import Reconstruction, Reconstructor
 from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
-from gpusearch.reads.text import Text, decoy_count
+from gpusearch.reads.text import Text
 
 SHORTEST_READ = 5
 _CANDIDATES = 2
@@ -39,7 +40,8 @@ def merge_repeats(reads: ReadSet, shares: Array) -> DistinctReads:
 
     `shares` is each read's share of its spectrum, which is below 1 where a spectrum has several candidates.
     """
-    long_enough = np.flatnonzero(reads.lengths >= SHORTEST_READ)
+    order = np.lexsort((shares, reads.content_hashes()))
+    long_enough = order[reads.lengths[order] >= SHORTEST_READ]
     reads, shares = reads.take(long_enough), shares[long_enough]
     numbers: dict[bytes, int] = {}
     bounds = zip(reads.offsets.tolist(), reads.offsets[1:].tolist(), strict=False)
@@ -82,16 +84,15 @@ class Evidence:
 
     def calibrate(self, sequences: Sequence[bytes]) -> bool:
         """Set the score that a read needs from decoys of the sequences; False if no read reaches it."""
-        decoys = decoy_count(sum(map(len, sequences)), len(self.reads))
-        text = Text.of_codes(sequences, decoys)
+        decoys_per_target = choose_decoys_per_target(len(self.reads), sum(map(len, sequences)), READS_COST)
+        text = Text.build([sequence.translate(FROM_CODES) for sequence in sequences], decoys_per_target)
         hits = self._best_hits(text)
         is_decoy = text.sequence_at(hits.pairs.low) >= text.targets
         bits = hits.score / UNITS_PER_BIT
-        by_chance = np.sort(bits[is_decoy])[::-1][_FALSE_READS * decoys :]
-        self.threshold_bits = float(by_chance.max(initial=_LEAST_BITS))
-        return bool(
-            ((q_values(bits, is_decoy, decoys) <= _FDR) & ~is_decoy & (bits >= self.threshold_bits)).any()
-        )
+        by_chance = score_reached_by_chance(bits[is_decoy], decoys_per_target, _FALSE_READS)
+        self.threshold_bits = float(max(by_chance, _LEAST_BITS))
+        is_accepted = accept_at_fdr(bits, is_decoy, decoys_per_target, _FDR).is_accepted
+        return bool((is_accepted & (bits >= self.threshold_bits)).any())
 
     def place(self, sequences: Sequence[bytes]) -> list[Placed]:
         """Each read on the sequence that it fits best, however weakly."""

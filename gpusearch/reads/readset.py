@@ -1,9 +1,10 @@
 """Reads as flat arrays, with their modifications settled."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ TO_CODES = bytes(
     ALPHABET.find("L" if chr(byte) in "IJ" else chr(byte)) % LETTERS if 65 <= byte <= 90 else LETTERS
     for byte in range(256)
 )
+FROM_CODES = bytes.maketrans(bytes(range(LETTERS)), ALPHABET.encode())
 DEFAULT_CONFIDENCE = 0.8
 _SAME_DA = 0.006
 _MOST_FORMS = 28
@@ -65,6 +67,17 @@ class ReadSet:
     def forms_of(self, read: int) -> list[Form]:
         return [self.forms[form] for form in self.form[self.offsets[read] : self.offsets[read + 1]].tolist()]
 
+    def content_hashes(self) -> Array:
+        """Return a hash of each read. Sorted by it, reads are in a random order that owes nothing to the
+        input's, so that samples, ties and rounding errors do not depend on that either."""
+        residues = np.column_stack([self.form.astype("<i4"), self.confidence.astype("<f4").view("<i4")])
+        termini = np.column_stack([self.nterm, self.cterm]).astype("<f8")
+        digests = (
+            hashlib.blake2b(residues[start:end].tobytes() + ends.tobytes(), digest_size=8).digest()
+            for (start, end), ends in zip(pairwise(self.offsets.tolist()), termini, strict=True)
+        )
+        return np.frombuffer(b"".join(digests), "<u8")
+
     def take(self, reads: Array) -> "ReadSet":
         offsets, residues = ranges(self.offsets[reads], self.lengths[reads])
         return replace(
@@ -94,17 +107,11 @@ def build_reads(
     if fixed is None:
         fixed = _cysteine_treatment(sum(written, Counter()))
     usual = {letter: _fixed_delta(fixed, letter, "") for letter in [*RESIDUE_MASS, "X"]}
-    numbers: dict[Form, int] = {}
+    meanings = [_meanings(counts, usual) for counts in written]
+    numbers = {form: n for n, form in enumerate(sorted({form for own in meanings for form in own.values()}))}
     residues: list[int] = []
-    for table, counts in zip(tables, written, strict=True):
-        # A program that spells a fixed modification out means a bare residue to be bare.
-        spelled = {letter for letter, delta in counts if delta and abs(delta - usual[letter]) < 0.5}
-        number_of = {}
-        for letter, delta in counts:
-            form = Form(letter, delta or (0.0 if letter in spelled else usual[letter]))
-            if abs(form.delta - usual[letter]) < _SAME_DA:
-                form = Form(letter, usual[letter])
-            number_of[letter, delta] = numbers.setdefault(form, len(numbers))
+    for table, meaning in zip(tables, meanings, strict=True):
+        number_of = {pair: numbers[form] for pair, form in meaning.items()}
         residues += [number_of[pair] for read in table for pair in zip(*read.spelling[:2], strict=True)]
 
     reads = list(chain.from_iterable(tables))
@@ -124,14 +131,27 @@ def build_reads(
     return replace(found, alphabet=_alphabet(found, usual, variable))
 
 
+def _meanings(written: Counter[tuple[str, float]], usual: dict[str, float]) -> dict[tuple[str, float], Form]:
+    """Return what each (letter, mass delta) of one file stands for, given the fixed modifications."""
+    # A program that writes a fixed modification out means a residue without it to be unmodified.
+    explicit = {letter for letter, delta in written if delta and abs(delta - usual[letter]) < 0.5}
+    meanings = {}
+    for letter, delta in written:
+        meant = delta or (0.0 if letter in explicit else usual[letter])
+        is_fixed = abs(meant - usual[letter]) < _SAME_DA
+        meanings[letter, delta] = Form(letter, usual[letter] if is_fixed else meant)
+    return meanings
+
+
 def _fixed_delta(fixed: Sequence[Modification], letter: str, terminus: str) -> float:
     fits = (mod for mod in fixed if mod.terminus == terminus and mod.fits(letter) and letter != "X")
     return round(sum(mod.mass_da for mod in fits), 6) + 0.0
 
 
 def _cysteine_treatment(written: Counter[tuple[str, float]]) -> list[Modification]:
-    deltas = (delta for (letter, delta), _ in written.most_common() if letter == "C")
-    return [Modification("C", "", next(deltas, 0.0) or 57.021464)]
+    counts = {delta: count for (letter, delta), count in written.items() if letter == "C"}
+    commonest = max(sorted(counts), key=counts.__getitem__, default=0.0)
+    return [Modification("C", "", commonest or 57.021464)]
 
 
 def _alphabet(reads: ReadSet, usual: dict[str, float], variable: Sequence[Modification]) -> list[Form]:

@@ -54,16 +54,18 @@ def best_matches(
 ) -> tuple[list[Match], float]:
     """A match for each read that has one with a positive score, and the tolerance, given or found."""
     count = min(_CANDIDATES, max(_FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
-    # Each batch draws on the whole input, so that the first can speak for all on the tolerance.
+    # In the order of their hashes, the first batch is a random sample, and sets the tolerance for all.
+    order = np.argsort(reads.content_hashes(), kind="stable")
     batches = -(-len(reads) // _BATCH_READS)
     flanks, matches = Flanks.of(reads), []
     with stage("Matching reads", len(reads)) as advance:
         for first in range(batches):
-            batch = reads.take(np.arange(first, len(reads), batches))
+            rows = order[first::batches]
+            batch = reads.take(rows)
             pairs = find_candidates(backend, batch, scoring, text, count)
             tolerance_da = tolerance_da or likelier_tolerance(backend, batch, scoring, text, pairs)
             for match in _matches(backend, batch, proteins, text, pairs, scoring, tolerance_da, flanks):
-                matches.append(match._replace(read=first + match.read * batches))
+                matches.append(match._replace(read=int(rows[match.read])))
             advance(len(batch))
     return sorted(matches, key=lambda match: match.read), tolerance_da or TOLERANCES_DA[0]
 

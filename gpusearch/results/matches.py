@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpusearch.confidence.acceptance import ACCEPTED
 from gpusearch.results.folder import writing
 from gpusearch.results.settings_file import write_settings
 from gpusearch.results.tables import write_parquet, write_tsv
@@ -62,4 +63,4 @@ class MatchResults:
         return self.summary()
 
     def _accepted(self) -> pd.DataFrame:
-        return self.reads[self.reads.status == "accepted"]
+        return self.reads[self.reads.status == ACCEPTED]

@@ -1,6 +1,5 @@
 """What a top-down search gives."""
 
-import math
 import os
 from collections.abc import Sequence
 from functools import cache
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusearch.confidence.qvalues import q_values
+from gpusearch.confidence.acceptance import ACCEPTED, Acceptance, fewest_matches_for_fdr
 from gpusearch.proteoforms.proteins import Proteins
 from gpusearch.proteoforms.search import Calibration, Outcome
 from gpusearch.results.folder import writing
@@ -17,7 +16,6 @@ from gpusearch.results.proteoform_page import proteoform_page
 from gpusearch.results.settings_file import write_settings
 from gpusearch.results.tables import write_parquet, write_tsv
 
-ACCEPTED = "accepted"
 _SPECTRUM = ("file", "spectrum_index", "spectrum_id", "charge", "precursor_mz", "retention_time")
 _TYPES = {
     **dict(zip(_SPECTRUM, (str, "int64", str, "int64", float, float), strict=True)),
@@ -28,7 +26,6 @@ _TYPES = {
 }
 _DIGITS = {"mass": 4, "score": 2, "q_value": 6, "unknown_shift": 4, "precursor_mass": 4}
 _COMMON_SHIFT_SHARE = 0.3
-_SURE_MARGIN = 20.0  # nats beyond what the size of the database explains
 
 
 class TopdownResults:
@@ -37,6 +34,7 @@ class TopdownResults:
     def __init__(
         self,
         outcomes: Sequence[Outcome],
+        acceptance: Acceptance,
         proteins: Proteins,
         settings: dict[str, Any],
         calibration: Calibration,
@@ -44,11 +42,8 @@ class TopdownResults:
     ) -> None:
         self.settings, self.backend = settings, backend
         self._outcomes, self._calibration = outcomes, calibration
-        self.spectra = _table(outcomes, proteins)
-        self._sure_score = math.log(len(proteins)) + _SURE_MARGIN
-        self._by_score = False  # true where too few spectra match for decoys to show the rate
-        if settings["decoys"]:
-            self._control_errors(settings["decoys"], settings["fdr"])
+        self._score_cutoff = acceptance.score_cutoff
+        self.spectra = _table(outcomes, acceptance, proteins)
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
         holding = cache(lambda residues: ";".join(proteins.holding(residues.encode())))
@@ -77,25 +72,11 @@ class TopdownResults:
     def __repr__(self) -> str:
         return f"<TopdownResults: {len(self.proteoforms):,} of {len(self.spectra):,} spectra>"
 
-    def _control_errors(self, decoys: int, fdr: float) -> None:
-        table = self.spectra
-        matched = table["status"].eq(ACCEPTED)
-        scores, is_decoy = (table.loc[matched, name].to_numpy() for name in ("score", "is_decoy"))
-        table.loc[matched, "q_value"] = q_values(scores, is_decoy, decoys)
-        passes = table["q_value"].le(fdr) & ~table["is_decoy"]
-        self._sure_score = max(self._sure_score, scores[is_decoy].max(initial=-math.inf) + _SURE_MARGIN / 2)
-        if fdr and not passes.any():
-            passes = table["score"] >= self._sure_score
-            table.loc[passes, "q_value"] = math.nan
-            self._by_score = bool(passes.any())
-        table.loc[matched & ~passes, "status"] = "above the FDR"
-        table.loc[table["is_decoy"], "status"] = "decoy"
-
     def _headline(self) -> str:
         found = f"{len(self.proteoforms):,} of {len(self.spectra):,} spectra"
         proteins = _counted(self.proteoforms["protein"].nunique(), "protein")
-        if self._by_score:
-            return f"{found} match {proteins} with a score above {self._sure_score:.0f}, and no q-value."
+        if self._score_cutoff is not None:
+            return f"{found} match {proteins} with a score above {self._score_cutoff:.0f}, and no q-value."
         if decoys := self.settings["decoys"]:
             rate = f"{self.settings['fdr'] * 100:g}% FDR"
             return f"{found} match {proteins} at {rate} ({_counted(decoys, 'decoy')} for each target)."
@@ -115,10 +96,11 @@ class TopdownResults:
             if fragments or precursors
         ]
         decoys, fdr = self.settings["decoys"], self.settings["fdr"]
-        if decoys and fdr and (self._by_score or not len(self.proteoforms)):
+        if decoys and fdr and (self._score_cutoff is not None or not len(self.proteoforms)):
             notes.append(
-                f"A rate of {fdr * 100:g}% needs {math.ceil(1 / (fdr * decoys))} matches or more above all "
-                "decoys. With few spectra, raise --decoys or --fdr; spectra.parquet has every best match."
+                f"A rate of {fdr * 100:g}% needs {fewest_matches_for_fdr(fdr, decoys)} matches or more "
+                "above all decoys. With few spectra, raise --decoys or --fdr; spectra.parquet has every best "
+                "match."
             )
         with_cys = self.proteoforms[self.proteoforms["proforma"].str.contains("C")]
         alkylations = with_cys["unknown_shift"].abs() / 57.021464
@@ -132,15 +114,18 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _table(outcomes: Sequence[Outcome], proteins: Proteins) -> pd.DataFrame:
+def _table(outcomes: Sequence[Outcome], acceptance: Acceptance, proteins: Proteins) -> pd.DataFrame:
     blank = {name: "" for name, kind in _TYPES.items() if kind is str} | {"is_decoy": False}
     rows = [blank | _row(outcome, proteins) for outcome in outcomes]
+    matched = [row for row, outcome in zip(rows, outcomes, strict=True) if outcome.match]
+    for row, q_value, status in zip(matched, acceptance.q_value, acceptance.status.tolist(), strict=True):
+        row |= {"q_value": q_value, "status": status}
     return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
 
 
 def _row(outcome: Outcome, proteins: Proteins) -> dict[str, Any]:
     row = {name: getattr(outcome.spectrum, name) for name in _SPECTRUM}
-    row |= {"status": outcome.problem or ACCEPTED, "mass_count": len(outcome.spectrum.masses)}
+    row |= {"status": outcome.problem, "mass_count": len(outcome.spectrum.masses)}
     if outcome.precursor_mass:
         row["precursor_mass"] = outcome.precursor_mass
         row["precursor_source"] = "measured" if outcome.measured else "fragments"

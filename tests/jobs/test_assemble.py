@@ -60,6 +60,25 @@ def test_what_no_read_spells_is_lower_case_and_differences_are_listed(tmp_path, 
     assert residues.reference_position[20:24].isna().tolist() == [True, True, True, False]
 
 
+def test_the_order_of_reads_and_files_does_not_matter(tmp_path):
+    # Reads of equal confidence tie wherever the best few are chosen, and half of them have W for H.
+    rng = random.Random(4)
+    left, right = random_protein(30, rng), random_protein(30, rng)
+    (tmp_path / "reference.fasta").write_text(f">p\n{left}A{right}\n")
+    reads = [
+        (left + middle + right)[at : at + 14] for middle in "HWYFMP" for at in range(48) if rng.random() < 0.9
+    ]
+
+    def assembled(reads, folder):
+        results = gs.assemble([reads[:100], reads[100:]], tmp_path / "reference.fasta", backend="cpu")
+        results.write(tmp_path / folder)
+        return [(tmp_path / folder / name).read_text() for name in ("residues.tsv", "report.html")]
+
+    first = assembled(reads, "first")
+    assert assembled(reads[::-1], "reversed") == first
+    assert assembled(rng.sample(reads, len(reads)), "shuffled") == first
+
+
 def test_unrelated_reads_give_a_message(tmp_path):
     rng = random.Random(2)
     reads = digest_reads(random_protein(2000, rng), 800, rng)

@@ -101,6 +101,32 @@ def test_simulated_reads_are_corrected_and_foreign_ones_refused(tmp_path):
     )
 
 
+def test_the_order_of_reads_and_files_does_not_matter(tmp_path, monkeypatch):
+    # Only a sample decides on the tolerance. Half of these reads call for the wide one, and half do not.
+    monkeypatch.setattr("gpusearch.reads.mapping._SAMPLED_READS", 1)
+    rng = random.Random(4)
+    peptides = [random_protein(5, rng) + "AKC" + random_protein(6, rng) for _ in range(12)]
+    (tmp_path / "db.fasta").write_text(f">p\n{''.join(peptides)}\n")
+    reads = [peptide.replace("AKC", "AKC[+57.0215]") for peptide in peptides[:6]]
+    reads += [peptide.replace("AKC", "AQC[+58.0055]") for peptide in peptides[6:]]
+
+    def matched(*files):
+        results = gs.match([list(file) for file in files], tmp_path / "db.fasta", backend="cpu")
+        assert len(results.matches) == len(reads)
+        table = results.reads.drop(columns="read_index").sort_values("read", ignore_index=True)
+        return table, results.settings["fragment_tol"]
+
+    table, tolerance = matched(reads[:6], reads[6:])
+    for files in ((reads[6:], reads[:6]), (reads[:5:-1], reads[5::-1])):
+        other_table, other_tolerance = matched(*files)
+        assert other_tolerance == tolerance
+        pd.testing.assert_frame_equal(other_table, table, check_exact=True)
+
+
+def test_one_read_can_pass_at_one_percent(db):
+    assert gs.match([READS["exact"]], db, backend="cpu").matches.q_value.tolist() == [0.01]
+
+
 def test_no_match_is_a_warning_and_an_empty_table(db, tmp_path):
     with pytest.warns(gs.InputWarning, match="no match is accepted"):
         gs.match(["WWPWWPWW", "K"], db, backend="cpu").write(tmp_path / "out")

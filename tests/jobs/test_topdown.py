@@ -173,6 +173,23 @@ def test_one_spectrum_can_pass_and_a_drift_is_corrected(search):
     )
 
 
+def test_the_order_of_the_spectra_does_not_matter(search, monkeypatch):
+    # The spectra tie for a place in the calibration sample, and each has another mass error.
+    monkeypatch.setattr("gpusearch.proteoforms.search._CALIBRATION_SPECTRA", 6)
+    proteins = random_proteins(25, 40)
+    spectra = [simulate(protein) for protein in proteins[:10]]
+    spectra = [
+        (np.sort(masses)[:150] * (1 + (2 + n / 2) * 1e-6), mass) for n, (masses, mass) in enumerate(spectra)
+    ]
+    forward, backward = (search(*each, proteins=proteins, decoys=10) for each in (spectra, spectra[::-1]))
+    assert len(forward.proteoforms) == 10 and "corrected +" in forward.summary()
+    pd.testing.assert_frame_equal(
+        forward.spectra.drop(columns="spectrum_index"),
+        backward.spectra.drop(columns="spectrum_index")[::-1].reset_index(drop=True),
+        check_exact=True,
+    )
+
+
 @pytest.mark.parametrize(("kind", "added"), [("neutral", 0), ("mh", PROTON)])
 def test_deconvolved_peaks_in_other_formats(tmp_path, kind, added):
     masses, mass = simulate(H4, THESIS)
