@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,4 +17,4 @@ def test_damaged_files_are_read_or_refused(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "0 of 720 cases failed" in done.stdout
+    assert re.search(r"\b0 of 720 cases failed", done.stdout)

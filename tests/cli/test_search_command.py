@@ -5,9 +5,12 @@ import sys
 import pandas as pd
 import pytest
 
+import gpusearch as gs
+from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.cli.main import main
 from gpusearch.execution import checkpoints
 from gpusearch.scoring import simulation
+from tests.sample import share_equal
 
 
 @pytest.fixture
@@ -28,7 +31,7 @@ def command(monkeypatch, sample, tmp_path):
 def test_a_search_writes_its_files_and_guards_them(command, tmp_path, capsys):
     line = "search run.mgf --db proteins.fasta --depth exact -o out"
     assert command(line) == 0
-    assert "30 MS2 spectra" in capsys.readouterr().out
+    assert "Searched 30 MS2 spectra" in capsys.readouterr().out
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert written >= {
         "psms.tsv",
@@ -38,7 +41,7 @@ def test_a_search_writes_its_files_and_guards_them(command, tmp_path, capsys):
         "settings.toml",
         "report.html",
     }
-    assert len(pd.read_csv("out/psms.tsv", sep="\t")) == 30
+    assert list(pd.read_csv("out/psms.tsv", sep="\t").peptide) == list(gs.read_spectra("run.mgf").label)
     assert "--overwrite" in command(line)
     assert command(f"{line} --overwrite") == 0
 
@@ -46,23 +49,23 @@ def test_a_search_writes_its_files_and_guards_them(command, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("missing.mgf --db proteins.fasta", "missing.mgf"),
+        ("missing.mgf --db proteins.fasta", "missing.mgf: no such"),
         ("empty.mgf --db proteins.fasta", "empty.mgf"),
-        ("cut.mgf.gz --db proteins.fasta", "cut.mgf.gz"),
+        ("cut.mgf.gz --db proteins.fasta", "cut.mgf.gz: the gzip file is cut off"),
         ("proteins.fasta --db proteins.fasta", "FASTA"),
         ("run.mgf --db dna.fasta", "DNA"),
-        ("run.mgf --db missing.fasta", "missing.fasta"),
+        ("run.mgf --db missing.fasta", "missing.fasta: no such file"),
         ("run.mgf", "--db"),
         ("run.mgf --db proteins.fasta --variable-mod M:Rust", "not a Unimod name"),
         ("run.mgf --db proteins.fasta --precursor-tol 20", "unit"),
         ("run.mgf --db proteins.fasta --precursor-tol 500Da", "--depth shift"),
         ("run.mgf --db proteins.fasta --min-length 20 --max-length 10", "min_length"),
-        ("run.mgf --db proteins.fasta --fdr 5", "fdr"),
-        ("run.mgf --db proteins.fasta --memory 4", "memory"),
+        ("run.mgf --db proteins.fasta --fdr 5", "fdr: 5"),
+        ("run.mgf --db proteins.fasta --memory 4", "memory: '4' is not a size"),
         ("run.mgf --db proteins.fasta --model run.mgf", "not a model"),
-        ("run.mgf --db proteins.fasta --matrix BLOSUM1", "matrix"),
-        ("run.mgf --db proteins.fasta --format docx", "docx"),
-        ("run.mgf --db proteins.fasta --variable-mod X+14 --max-mods 5 --depth exact", "modified forms"),
+        ("run.mgf --db proteins.fasta --matrix BLOSUM1", "BLOSUM1"),
+        ("run.mgf --db proteins.fasta --format docx", "'docx' is not one of"),
+        ("run.mgf --db proteins.fasta --variable-mod X+14 --max-mods 5 --depth exact", "over 50,000"),
         (
             "run.mgf --db proteins.fasta --max-mods 1"
             + "".join(f" --variable-mod X+{mass}" for mass in (14, 28, 42, 80)),
@@ -86,6 +89,8 @@ def test_the_demo_shows_every_tier(command):
     assert command("demo") == 0
     psms = pd.read_csv("demo/psms.tsv", sep="\t")
     assert set(psms.tier) == {"exact", "shift", "homology"} and len(psms) > 300
+    labels = gs.read_spectra("demo/input/simulated.mgf").label[psms.spectrum_index]
+    assert share_equal(psms.peptide, [Peptidoform.parse(label).sequence for label in labels]) > 0.95
 
 
 def test_help_imports_nothing_heavy():

@@ -35,7 +35,7 @@ def simulated(seed, informative):
 def test_error_probabilities_add_up_to_the_false_targets():
     scores, _, kind = simulated(0, False)
     chances = error_probabilities(scores, kind == "decoy", 3)
-    assert chances[kind != "decoy"].sum() == pytest.approx((kind == "false").sum(), rel=0.15)
+    assert chances[kind != "decoy"].sum() == pytest.approx((kind == "false").sum(), rel=0.1)
     assert (np.diff(chances[np.argsort(scores)]) <= 1e-12).all()
 
 
@@ -49,7 +49,7 @@ def test_rescoring_gains_from_real_features_alone_and_keeps_the_rate(informative
         plain += accepted_count(scores, kind == "decoy", 3, 0.01)
         accepted, false = accepted + passing.sum(), false + (kind[passing] == "false").sum()
     assert accepted > 1.2 * plain if informative else accepted == pytest.approx(plain, rel=0.03)
-    assert false / accepted < 0.015
+    assert false / accepted < 0.012
 
 
 def test_too_few_matches_keep_the_plain_score():

@@ -40,18 +40,18 @@ def chunks(monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS_TO_LOSE", 0)
     work = ExactTask.__call__
 
-    class Seen(list):
+    class Searched(list):
         limit = None
 
     def counted(task, backend, chunk):
-        if len(seen) == seen.limit:
+        if len(searched) == searched.limit:
             raise KeyboardInterrupt
-        seen.append(len(chunk.owned))
+        searched.append(len(chunk.owned))
         return work(task, backend, chunk)
 
-    seen = Seen()
+    searched = Searched()
     monkeypatch.setattr(ExactTask, "__call__", counted)
-    return seen
+    return searched
 
 
 def interrupt(job, chunks, folder):
@@ -74,11 +74,17 @@ def no_room(*_, **__):
 
 @pytest.mark.parametrize("options", [{}, {"threads": 2, "memory": "17MB"}])
 def test_a_search_goes_on_from_its_finished_chunks(job, chunks, tmp_path, options):
+    job.search()
+    whole = sum(chunks)
+    chunks.clear()
     interrupt(job, chunks, tmp_path)
+    with np.load(next(tmp_path.glob("*.npz"))) as arrays:
+        finished = sum(end - start for start, end in json.loads(arrays["header"].tobytes())["done"])
+    assert 0.3 * whole < finished < 0.5 * whole
     resumed = job.search(checkpoint=tmp_path, **options)
     assert resumed.spectra.equals(job.plain.spectra)
     assert "Resumed" in resumed.summary()
-    assert 0 < sum(chunks) < 0.75 * 2 * job.genome.stat().st_size
+    assert sum(chunks) == whole - finished
     chunks.clear()
     assert job.search(checkpoint=tmp_path).spectra.equals(job.plain.spectra)
     assert not chunks

@@ -4,6 +4,7 @@ import signal
 import pytest
 
 from gpusearch.backends import CpuBackend
+from gpusearch.database.sequences import Database
 from gpusearch.errors import BackendError, InputError
 from gpusearch.execution import checkpoints, cluster
 from gpusearch.jobs import search_sources
@@ -38,6 +39,8 @@ def test_deeper_tiers_are_the_same_in_any_chunks_and_from_a_checkpoint(job, tmp_
             checkpoint=tmp_path,
         )
         assert found.spectra.equals(plain)
+        # From here on, every pass must come from the checkpoint.
+        monkeypatch.setattr(Database, "chunk", lambda *_, **__: pytest.fail("a chunk was searched again"))
     assert "Resumed" in found.summary()
 
 

@@ -24,6 +24,7 @@ def written(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "_CHUNK_ROWS", 100)
         results.write(folder, formats="all")
+    assert len(results.psms) > 200  # several chunks, and no loop over the PSMs below is empty
     return results, folder
 
 

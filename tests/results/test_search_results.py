@@ -78,7 +78,7 @@ def test_a_search_that_finds_nothing_writes_every_file(tmp_path, count):
     frame = pd.DataFrame({"file": "a.mgf", "spectrum_index": range(count), "status": "no peaks"})
     found = SearchResults(frame, {})
     found.write(tmp_path, formats="all")
-    assert "0  accepted" in found.summary()
+    assert " 0  accepted" in found.summary()
     assert len(pd.read_parquet(tmp_path / "spectra.parquet")) == count
     for name in ("psms", "peptides", "proteins"):
         table = read_tsv(tmp_path / f"{name}.tsv")

@@ -40,7 +40,7 @@ def test_align_and_score_give_a_row_for_each_pair(sample):
     for table in (gs.align(spectra, listed), gs.score(spectra, listed)):
         assert table.spectrum_index.tolist() == [row // 2 for row in range(12)]
         assert (table.score[::2].to_numpy() > table.score[1::2].fillna(-99).to_numpy() + 5).all()
-    assert (gs.align(spectra, "GG").score.fillna(-1) < 0).all()
+    assert gs.align(spectra, "GG").score.fillna(-1).lt(0).tolist() == [True] * 6
     with pytest.raises(gs.InputError, match="2 given for 6 spectra"):
         gs.score(spectra, peptides[:2])
 
@@ -65,7 +65,7 @@ def test_the_likelier_of_a_change_and_a_modification_is_named_first(
     assert Peptidoform.parse(row.proforma).mass_da == pytest.approx(row.peptide_mass, abs=0.001)
 
 
-@pytest.mark.parametrize(("candidates", "least"), [("seeds", 0.8), ("profile", 0.8), ("ray", 0.4)])
+@pytest.mark.parametrize(("candidates", "least"), [("seeds", 0.9), ("profile", 0.9), ("ray", 0.8)])
 def test_changed_peptides_are_found_from_every_source(sample, candidates, least):
     known = [peptide for peptide in sample.peptides(80) if len(peptide) > 10]
     peptides = [simulation.substituted(sample.random, peptide, 2) for peptide in known]

@@ -28,5 +28,7 @@ def test_a_shift_is_placed_and_named(sample, tmp_path, form, missing, peptide, p
 
 def test_shifts_stay_within_their_range(sample):
     spectra = sample.spectra([f"[+300.2]-{peptide}" for peptide in sample.peptides(20)])
-    assert len(sample.search(spectra, depth="shift").psms) == 20
+    assert sample.search(spectra, depth="shift").psms.mass_shift.tolist() == pytest.approx(
+        [300.2] * 20, abs=0.02
+    )
     assert (sample.search(spectra, depth="shift", max_shift=200).spectra.mass_shift <= 200).all()
