@@ -1,4 +1,4 @@
-"""The pooled spectra that are timed, as the peers' README names them."""
+"""Spectra pooled into one plain MGF file, which every engine reads. docs/data.md describes the sets."""
 
 import sys
 from pathlib import Path
@@ -10,14 +10,15 @@ LABELLED = [DATA / f"labelled/{name}_hcd.mgf.gz" for name in ("human_qeplus", "h
 
 
 def human_hcd() -> Path:
-    return _pooled("human-hcd.mgf", *HUMAN_RUNS)
+    return pooled_mgf("human-hcd.mgf", *HUMAN_RUNS)
 
 
 def speed_set(repeats: int = 11) -> Path:
-    return _pooled(f"speed-{repeats}.mgf", "--repeat", repeats, *HUMAN_RUNS, *LABELLED)
+    return pooled_mgf(f"speed-{repeats}.mgf", "--repeat", repeats, *HUMAN_RUNS, *LABELLED)
 
 
-def _pooled(name: str, *arguments: object) -> Path:
+def pooled_mgf(name: str, *arguments: object) -> Path:
+    """Return the file that to_mgf.py writes from these arguments. Its titles count the spectra from 1."""
     if not (path := work_path(name)).exists():
         timed(sys.executable, SHARED / "peers/to_mgf.py", path, *arguments)
     return path

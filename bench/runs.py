@@ -4,18 +4,23 @@ import csv
 import subprocess
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import gpusearch as gs
 from bench.common import DATA, SHARED, work_path
-from bench.models import bare, held_out, peptides_of
+from bench.models import bare, held_out, labelled_path, peptides_of
 from bench.pooled import HUMAN_RUNS
 
 warnings.simplefilter("ignore", gs.InputWarning)
 
-# The labelled sets on which the homology tier is measured, and the one that repeats a run's spectra.
+# The homology tier is measured on the first two labelled sets. The third holds spectra of the run mix24-qtof.
 TEST_SETS = ("human_qeplus_hcd", "bcereus_hcd", "proteinmix_tripletof")
+# The runs on which PSMs are counted beside Sage and Comet.
+COMPARED_RUNS = ("human-hcd", "ecoli-iontrap", "mix24-qtof", "ups2-qtof")
 
 
 def proteome(name: str) -> Path:
@@ -24,7 +29,7 @@ def proteome(name: str) -> Path:
 
 @cache
 def runs() -> dict[str, dict]:
-    """The keywords of gs.search for each row of settings.tsv, and for the pooled human-hcd."""
+    """Return the keywords of gs.search for each run in settings.tsv, and for the pooled human-hcd."""
     with (DATA / "runs/settings.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     options = ("precursor_tol", "fragment_tol", "fragmentation", "fixed_mods", "variable_mods")
@@ -39,9 +44,33 @@ def runs() -> dict[str, dict]:
     return found | {"human-hcd": found["human-hela"] | {"spectra": HUMAN_RUNS}}
 
 
+def labelled_run(name: str, database: Path, **options) -> dict:
+    """Return the keywords of gs.search for a labelled set of Orbitrap HCD spectra."""
+    settings = {"precursor_tol": "20ppm", "fragment_tol": "0.02Da", "fragmentation": "hcd"}
+    return {"spectra": labelled_path(name), "db": [database], **settings, **options}
+
+
+def simulated_relative_run(divergence: float, seed: int = 1) -> dict:
+    """Return a search of human spectra against a human proteome with this share of its residues changed."""
+    return labelled_run("human_qeplus_hcd", relative("human", divergence, seed))
+
+
+def real_relative_run() -> dict:
+    """Return a search of B. cereus spectra, whose Cys is not alkylated, against B. subtilis."""
+    return labelled_run("bcereus_hcd", proteome("bsubtilis"), fixed_mods="none")
+
+
+def equals_label(peptides: Iterable[str], labels: Iterable[str]) -> list[bool]:
+    """Tell which peptides are right: equal to their label, without modifications and with I read as L."""
+    return [bare(peptide) == bare(label) for peptide, label in zip(peptides, labels, strict=True)]
+
+
 @cache
 def tested_peptides() -> set[str]:
-    """Whatever the shipped models match in any run, accepted or not, and the labels of the test sets."""
+    """Return the peptides to keep out of training: the test sets' labels, and every run's target PSMs.
+
+    A PSM counts whether it is accepted or not.
+    """
     path = work_path("tested-peptides.txt")
     if not path.exists():
         found = peptides_of(*TEST_SETS)
@@ -64,13 +93,25 @@ def model_kind(run: dict) -> str:
 
 
 def held_out_search(run: dict, **options):
-    """ETD's model is set from chemistry, and has seen no peptide."""
+    """Search with a model trained without the tested peptides. The ETD model is not trained at all."""
     model = None if run["fragmentation"] == "etd" else held_out(model_kind(run), tested_peptides())
     return gs.search(**{"model": model, **run, **options})
 
 
+@contextmanager
+def without_features(*names: str) -> Iterator[None]:
+    """Leave these rescoring features out of the searches that run in this process."""
+    from gpusearch.confidence import features
+
+    if unknown := set(names) - {feature.name for feature in features.FEATURES}:
+        raise ValueError(f"no such rescoring feature: {', '.join(sorted(unknown))}")
+    kept = tuple(feature for feature in features.FEATURES if feature.name not in names)
+    with mock.patch.object(features, "FEATURES", kept):
+        yield
+
+
 def relative(name: str, rate: float, seed: int = 1) -> Path:
-    """A simulated relative of a proteome."""
+    """Return a simulated relative of a proteome, in which each residue changes with probability `rate`."""
     path = work_path(f"{name}-{rate}-{seed}.fasta")
     if not path.exists():
         command = [
