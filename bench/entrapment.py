@@ -1,156 +1,228 @@
-"""Do the error rates hold? Add sequence that cannot be in the sample, and count what falls there.
+"""Do the error rates hold? Add sequence that cannot be in the sample, and count what is accepted in it.
 
-python -m bench.entrapment [exact|shift|inside|foreign|homology|null] [--seeds N]
+python -m bench.entrapment [exact|shift|inside|foreign|homology|null] [--seeds N] [--run NAME]...
+
+Each search is counted at 1% and at 5% FDR, for PSMs, peptides and protein groups. If the entrapment sequence
+is r times the size of the real one, and E of N accepted fall only in it, the estimated false discovery
+proportion (FDP) is E · (1 + 1 / r) / N.
 """
 
 import argparse
 import re
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bench.common import work_path
-from bench.homology import labelled_run
-from bench.runs import held_out_search, proteome, relative, runs
+from bench.runs import (
+    held_out_search,
+    labelled_run,
+    proteome,
+    real_relative_run,
+    runs,
+    simulated_relative_run,
+)
 from gpusearch.database.fasta import read_fasta
+from gpusearch.results.search import SearchResults
 
-TRAP = "TRAP_"
-# S. pombe cannot serve for the BSA runs, which hold its proteins.
-# Far from the sample, with about as much sequence; the share is corrected by the exact ratio.
+FDRS = (0.01, 0.05)
+TOLERATED_EXCESS = 1.5  # the FDP may be this many times the FDR
+PREFIX = "TRAP_"
+# Species far from each sample's, with about as much sequence in all. S. pombe cannot serve for E. coli,
+# since the BSA runs, which are searched against E. coli, hold its proteins.
 FOREIGN = {
     "human": ["pombe", "yeast", "bsubtilis", "salmonella"],
     "yeast": ["salmonella", "bsubtilis"],
     "ecoli": ["bsubtilis"],
 }
+LEVELS = ("PSMs", "peptides", "protein groups")
 
 
 def shuffled_copy(fasta: Path, seed: int) -> Path:
-    """Each protein shuffled between its tryptic sites, by another generator than our decoys'.
+    """Return a FASTA of each protein shuffled between its tryptic sites, by other code than our decoys'.
 
     A repeated peptide gets one shuffle, so the copy holds as many distinct peptides as the original.
     """
     path = work_path(f"shuffled-{fasta.name.split('.fasta')[0]}-{seed}.fasta")
     if not path.exists():
-        random, known = np.random.default_rng(seed), {}
+        random, shuffled = np.random.default_rng(seed), {}
 
-        def shuffle(piece: str) -> str:
-            if piece not in known:
-                inner = bytearray(piece[:-1], "ascii")
+        def shuffle(peptide: str) -> str:
+            if peptide not in shuffled:
+                inner = bytearray(peptide[:-1], "ascii")
                 random.shuffle(np.frombuffer(inner, np.uint8))
-                known[piece] = inner.decode() + piece[-1]
-            return known[piece]
+                shuffled[peptide] = inner.decode() + peptide[-1]
+            return shuffled[peptide]
 
         entries = (
             (entry.name, re.findall(r"[^KR]*[KR]|[^KR]+$", entry.sequence.decode()))
             for entry in read_fasta(fasta)
         )
         path.write_text(
-            "".join(f">{TRAP}{name}\n{''.join(map(shuffle, pieces))}\n" for name, pieces in entries)
+            "".join(f">{PREFIX}{name}\n{''.join(map(shuffle, peptides))}\n" for name, peptides in entries)
         )
     return path
 
 
-def foreign_copy(name: str) -> tuple[Path, float]:
-    """The entrapment file, and its size over the proteome's."""
+def foreign_proteomes(name: str) -> tuple[Path, float]:
+    """Return an entrapment FASTA of other species for this proteome, and its size over the proteome's."""
     entries = [entry for other in FOREIGN[name] for entry in read_fasta(proteome(other))]
     path = work_path(f"foreign-{name}.fasta")
-    path.write_text("".join(f">{TRAP}{entry.name}\n{entry.sequence.decode()}\n" for entry in entries))
-    return path, sum(len(e.sequence) for e in entries) / sum(
-        len(e.sequence) for e in read_fasta(proteome(name))
-    )
+    path.write_text("".join(f">{PREFIX}{entry.name}\n{entry.sequence.decode()}\n" for entry in entries))
+    real_residues = sum(len(entry.sequence) for entry in read_fasta(proteome(name)))
+    return path, sum(len(entry.sequence) for entry in entries) / real_residues
+
+
+def accepted_tables(run: dict, **options) -> Iterator[tuple[float, str, pd.DataFrame]]:
+    """Search once, and yield each FDR and level with the rows that a search at that FDR accepts.
+
+    Peptides and protein groups are inferred from the accepted PSMs, so they are inferred again at each FDR.
+    """
+    widest = held_out_search(run, fdr=max(FDRS), **options)
+    spectra = widest.spectra
+    for fdr in FDRS:
+        is_lost = (spectra.status == "accepted") & (spectra.q_value > fdr)
+        stricter = spectra.assign(status=spectra.status.mask(is_lost, "above the FDR"))
+        results = SearchResults(stricter, widest.settings | {"fdr": fdr})
+        tables = results.psms, results.peptides.query("accepted"), results.proteins.query("accepted")
+        for level, table in zip(LEVELS, tables, strict=True):
+            yield fdr, level, table
+
+
+def only_in_entrapment_entries(table: pd.DataFrame) -> list[bool]:
+    return [all(name.startswith(PREFIX) for name in names.split(";")) for names in table.proteins]
+
+
+def only_past_protein_ends(table: pd.DataFrame, lengths: dict[str, int]) -> list[bool]:
+    return [
+        all(int(start) > lengths[name] for name, start in zip(names, starts, strict=True))
+        for names, starts in zip(table.proteins.str.split(";"), table.start.str.split(";"), strict=True)
+    ]
+
+
+@dataclass
+class Counts:
+    accepted: int = 0
+    entrapped: int = 0
+    estimated_false: float = 0.0
 
 
 class Tally:
-    def __init__(self) -> None:
-        self.accepted, self.trapped, self.false = Counter(), Counter(), Counter()
+    """Counts pooled over searches, for each level, tier and FDR. Protein groups have no tier."""
 
-    def add(self, psms, ratio: float = 1.0) -> None:
-        for tier, proteins in zip(psms.tier, psms.proteins, strict=True):
-            is_trapped = all(name.startswith(TRAP) for name in proteins.split(";"))
-            self.accepted[tier] += 1
-            self.trapped[tier] += is_trapped
-            self.false[tier] += is_trapped * (1 + 1 / ratio)
+    def __init__(self, levels: tuple[str, ...] = LEVELS) -> None:
+        self.counts: dict[str, dict[tuple[str, float], Counts]] = {
+            level: defaultdict(Counts) for level in levels
+        }
+
+    def search(
+        self,
+        run: dict,
+        size_ratio: float = 1.0,
+        are_entrapped: Callable[[pd.DataFrame], list[bool]] = only_in_entrapment_entries,
+        **options,
+    ) -> None:
+        """Add one search. `size_ratio` is the size of its entrapment sequence over that of the real one."""
+        for fdr, level, table in accepted_tables(run, **options):
+            if level in self.counts:
+                tiers = table.get("tier", ["all tiers"] * len(table))
+                for tier, is_entrapped in zip(tiers, are_entrapped(table), strict=True):
+                    counts = self.counts[level][tier, fdr]
+                    counts.accepted += 1
+                    counts.entrapped += is_entrapped
+                    counts.estimated_false += is_entrapped * (1 + 1 / size_ratio)
 
     def report(self, title: str) -> None:
-        for tier, count in self.accepted.items():
-            share = self.false[tier] / count
-            print(
-                f"{title:9} {tier:9} {self.trapped[tier]:4} of {count:6} trapped: {share:.2%}, target 1.5%",
-                flush=True,
-            )
+        print(title)
+        for level, by_tier_and_fdr in self.counts.items():
+            if not by_tier_and_fdr:
+                print(f"  {level:14} none accepted")
+            for (tier, fdr), counts in sorted(by_tier_and_fdr.items()):
+                print(
+                    f"  {level:14} {tier:9} at {fdr:.0%}: {counts.entrapped:4} of {counts.accepted:6} "
+                    f"entrapped, FDP {counts.estimated_false / counts.accepted:.2%}, "
+                    f"target {TOLERATED_EXCESS * fdr:.1%}",
+                    flush=True,
+                )
 
 
-def pooled_runs() -> list[dict]:
-    return [run for name, run in runs().items() if name == "human-hcd" or not name.startswith("human-")]
-
-
-def exact(seeds: int, depth: str = "exact") -> None:
+def exact(chosen_runs: list[dict], seeds: int, depth: str = "exact") -> None:
     tally = Tally()
     for seed in range(seeds):
-        for run in pooled_runs():
-            traps = [shuffled_copy(fasta, seed) for fasta in run["db"]]
-            tally.add(held_out_search(run, db=run["db"] + traps, depth=depth).psms)
-        tally.report(f"to {depth}, {seed + 1} seeds")
+        for run in chosen_runs:
+            copies = [shuffled_copy(fasta, seed) for fasta in run["db"]]
+            tally.search(run, db=run["db"] + copies, depth=depth)
+    tally.report(f"A shuffled copy, --depth {depth}, {seeds} seeds")
 
 
-def shift(seeds: int) -> None:
-    exact(seeds, "shift")
+def shift(chosen_runs: list[dict], seeds: int) -> None:
+    exact(chosen_runs, seeds, "shift")
 
 
-def inside(seeds: int) -> None:
-    """Rescoring favours proteins that other matches show. Here a protein's copy shares its entry."""
-    tally = Tally()
+def inside(chosen_runs: list[dict], seeds: int) -> None:
+    """Test the feature that favours identified proteins, with each protein's copy inside its own entry.
+
+    No entry is entrapment alone, so protein groups are not counted.
+    """
+    tally, path = Tally(LEVELS[:2]), work_path("inside.fasta")
     for seed in range(seeds):
-        for run in pooled_runs():
+        for run in chosen_runs:
             lengths, lines = {}, []
             for fasta in run["db"]:
-                for entry, trap in zip(
-                    read_fasta(fasta), read_fasta(shuffled_copy(fasta, seed)), strict=True
-                ):
+                copies = read_fasta(shuffled_copy(fasta, seed))
+                for entry, copy in zip(read_fasta(fasta), copies, strict=True):
                     lengths[entry.name] = len(entry.sequence)
-                    lines.append(f">{entry.name}\n{entry.sequence.decode()}*{trap.sequence.decode()}\n")
-            work_path("inside.fasta").write_text("".join(lines))
-            psms = held_out_search(run, db=work_path("inside.fasta"), depth="exact").psms
-            places = zip(psms.proteins.str.split(";"), psms.start.str.split(";"), strict=True)
-            is_trapped = [
-                all(int(at) > lengths[name] for name, at in zip(*place, strict=True)) for place in places
-            ]
-            tally.add(psms.assign(proteins=np.where(is_trapped, TRAP, "")))
-    tally.report("inside")
+                    lines.append(f">{entry.name}\n{entry.sequence.decode()}*{copy.sequence.decode()}\n")
+            path.write_text("".join(lines))
+            are_entrapped = partial(only_past_protein_ends, lengths=lengths)
+            tally.search(run, are_entrapped=are_entrapped, db=path, depth="exact")
+    tally.report(f"A shuffled copy inside each entry, --depth exact, {seeds} seeds")
 
 
-def foreign(_: int) -> None:
+def foreign(chosen_runs: list[dict], _seeds: int) -> None:
     tally = Tally()
-    for run in pooled_runs():
-        trap, ratio = foreign_copy(run["db"][0].name.split(".")[0])
-        tally.add(held_out_search(run, db=[*run["db"], trap], depth="exact").psms, ratio)
-    tally.report("foreign")
+    for run in chosen_runs:
+        fasta, size_ratio = foreign_proteomes(run["db"][0].name.split(".")[0])
+        tally.search(run, size_ratio, db=[*run["db"], fasta], depth="exact")
+    tally.report("Foreign proteomes, --depth exact")
 
 
-def homology(seeds: int) -> None:
+def homology(_runs: list[dict], seeds: int) -> None:
     tally = Tally()
     for seed in range(1, seeds + 1):
         for run in (
-            labelled_run("human_qeplus_hcd", relative("human", 0.1 if seed % 2 else 0.2, seed)),
-            labelled_run("bcereus_hcd", proteome("bsubtilis"), fixed_mods="none"),
+            simulated_relative_run(0.1 if seed % 2 else 0.2, seed),
+            real_relative_run(),
             runs()["ecoli-iontrap"] | {"db": [proteome("salmonella")]},
         ):
-            tally.add(held_out_search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)]).psms)
-        tally.report(f"all tiers, {seed} seeds")
+            tally.search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)])
+    tally.report(f"A shuffled copy of three relatives, all tiers, {seeds} seeds")
 
 
-def null(seeds: int) -> None:
+def null(_runs: list[dict], seeds: int) -> None:
     for seed in range(seeds):
-        results = held_out_search(labelled_run("human_qeplus_hcd", shuffled_copy(proteome("human"), seed)))
-        print(f"shuffled database: {len(results.psms)} of {len(results.spectra)} accepted, target 0.5%")
+        run = labelled_run("human_qeplus_hcd", shuffled_copy(proteome("human"), seed))
+        print(f"A wholly shuffled database, seed {seed}, in which whatever is accepted is false")
+        for fdr, level, table in accepted_tables(run):
+            print(f"  {level:14} at {fdr:.0%}: {len(table)} accepted", flush=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (exact, shift, inside, foreign, homology, null)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--run", action="append", choices=runs(), help="not for homology and null")
+    arguments = parser.parse_args()
+    names = arguments.run or [name for name in runs() if name == "human-hcd" or not name.startswith("human-")]
+    for part in arguments.parts:
+        parts[part]([runs()[name] for name in names], arguments.seeds)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (exact, shift, inside, foreign, homology, null)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seeds", type=int, default=3)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        parts[part](arguments.seeds)
+    main()
