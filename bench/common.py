@@ -11,7 +11,7 @@ from typing import NamedTuple
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"
 WORK = Path(os.environ.get("GPUSEARCH_BENCH_DIR", Path(tempfile.gettempdir()) / "gpusearch-bench"))
-PEER_PYTHON = os.environ.get("GPUSEARCH_PEER_PYTHON", sys.executable)  # one that has sagepy
+PEER_PYTHON = os.environ.get("GPUSEARCH_PEER_PYTHON", sys.executable)  # a Python that has sagepy
 GPUSEARCH = [sys.executable, "-m", "gpusearch"]
 
 
@@ -27,9 +27,9 @@ def work_path(name: str) -> Path:
 
 
 def timed(*command: object, env: dict[str, str] | None = None) -> Cost:
-    """Run a command to its end: wall time, peak memory and what it printed.
+    """Run a command to its end, and return its wall time, its peak memory and what it printed.
 
-    Linux starts a child's peak at its parent's, so time things before this process has grown.
+    Linux starts a child's peak memory at its parent's, so measure before this process has grown.
     """
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()

@@ -1,4 +1,7 @@
-"""Does a genome give what its proteome gives? E. coli runs, at --depth exact."""
+"""Does a search of a genome find what a search of its proteome finds? E. coli runs, at --depth exact.
+
+python -m bench.genome [--threads N]
+"""
 
 import argparse
 import gzip
@@ -35,8 +38,8 @@ def search(run: str, **options) -> pd.DataFrame:
     return gs.search(DATA / "runs" / row["file"], depth="exact", **given, **options).psms
 
 
-def keys(psms: pd.DataFrame) -> set[tuple[int, str]]:
-    """Without the peptides that the shipped model was trained on."""
+def held_out_psms(psms: pd.DataFrame) -> set[tuple[int, str]]:
+    """Return each PSM's spectrum and peptide, except for peptides that the shipped model was trained on."""
     found = zip(psms["spectrum_index"], psms["db_peptide"].str.replace("I", "L"), strict=True)
     return {key for key in found if key[1] not in trained_on()}
 
@@ -47,7 +50,7 @@ def trained_on() -> set[str]:
 
 
 def check_loci(psms: pd.DataFrame, known: list[tuple[str, str]]) -> str:
-    """By a translation and a reading of the GFF3 that share no code with the product."""
+    """Check the reported loci with a translation and a GFF3 parser that share no code with the product."""
     bases = read(GENOME)[0][1]
     table = pd.read_csv(GFF, sep="\t", comment="#", header=None, usecols=[2, 3, 4, 6])
     _, starts, ends, strands = table[table[2] == "CDS"].to_numpy().T
@@ -72,10 +75,11 @@ def genome_alone(run: str, options: dict) -> None:
         search(run, db=PROTEOME, **options),
         search(run, genome=GENOME, genetic_code=11, **options),
     )
-    same = len(keys(proteome) & keys(genome))
+    in_proteome, in_genome = held_out_psms(proteome), held_out_psms(genome)
+    same = len(in_proteome & in_genome)
     print(
-        f"{run}: proteome {len(keys(proteome))}, genome {len(keys(genome))}; the same match for {same}, "
-        f"{same / len(keys(proteome)):.0%} (target 75%); {check_loci(genome, read(PROTEOME))}"
+        f"{run}: proteome {len(in_proteome)}, genome {len(in_genome)}; the same PSM for {same}, "
+        f"{same / len(in_proteome):.0%} (target 75%); {check_loci(genome, read(PROTEOME))}"
     )
 
 
@@ -87,15 +91,15 @@ def half_of_proteome(half: int) -> tuple[list[tuple[str, str]], Path]:
 
 
 def half_removed(run: str, options: dict) -> None:
-    """Each half in turn."""
+    """Leave out each half of the proteome in turn, and count its PSMs that come back as novel."""
     whole = search(run, db=PROTEOME, fdr=0.05, **options)
     for half in (0, 1):
         kept, path = half_of_proteome(half)
         held = "*".join(sequence for _, sequence in kept).replace("I", "L")
-        removed = {key for key in keys(whole) if key[1] not in held}
+        removed = {key for key in held_out_psms(whole) if key[1] not in held}
         psms = search(run, db=path, genome=GENOME, genetic_code=11, annotation=GFF, fdr=0.05, **options)
         novel = psms[psms["novel"]]
-        back = len(removed & keys(novel))
+        back = len(removed & held_out_psms(novel))
         print(
             f"{run}, half {half}: {back} of {len(removed)} come back as novel, {back / len(removed):.0%} "
             f"(target 75%); novel: {novel['novel_class'].value_counts().to_dict()}; {check_loci(psms, kept)}"
@@ -103,7 +107,7 @@ def half_removed(run: str, options: dict) -> None:
 
 
 def novel_entrapment(options: dict, seeds: int = 6) -> None:
-    """The trap is the genome with its triplets shuffled in windows, so that genes keep their open frames."""
+    """The entrapment sequence is the genome with its triplets shuffled in windows, so that ORFs stay open."""
     bases, found = np.frombuffer(read(GENOME)[0][1].encode(), np.uint8), []
     windows = bases[: len(bases) // 90 * 90].reshape(-1, 30, 3)
     for seed in range(seeds):
@@ -115,15 +119,15 @@ def novel_entrapment(options: dict, seeds: int = 6) -> None:
             psms = search(run, db=db, genome=[GENOME, trap], genetic_code=11, fdr=0.05, **options)
             found.append(psms[psms["novel"]])
     novel = pd.concat(found)
-    is_trapped = novel["proteins"].str.fullmatch("(trap:[^;]*;?)+")
+    is_entrapped = novel["proteins"].str.fullmatch("(trap:[^;]*;?)+")
     for fdr in (0.01, 0.05):
         accepted = novel["q_value"] <= fdr
-        trapped, count = is_trapped[accepted].sum(), accepted.sum()
-        print(f"novel entrapment at {fdr:.0%}: {trapped} of {count}; false share {2 * trapped / count:.2%}")
+        entrapped, count = is_entrapped[accepted].sum(), accepted.sum()
+        print(f"novel entrapment at {fdr:.0%}: {entrapped} of {count}; FDP {2 * entrapped / count:.2%}")
 
 
 def same_score(run: str, options: dict) -> None:
-    """Among random sequence with the proteome's residues, and beside the genome."""
+    """Check that scores stay the same when shuffled sequence, or the genome, is added to the proteome."""
     residues = np.frombuffer("".join(sequence for _, sequence in read(PROTEOME)).encode(), np.uint8)
     path, random = work_path("random-100x.fasta"), np.random.default_rng(1)
     with path.open("wb") as file:
@@ -137,7 +141,7 @@ def same_score(run: str, options: dict) -> None:
     ):
         both = alone.merge(search(run, **more, **options), on=["spectrum_index", "proforma", "charge"])
         difference = (both["score_x"] - both["score_y"]).abs().max()
-        print(f"{run}, with {name}: {len(both)} matches; scores differ by at most {difference:g} (target 0)")
+        print(f"{run}, with {name}: {len(both)} PSMs; scores differ by at most {difference:g} (target 0)")
     path.unlink()
 
 

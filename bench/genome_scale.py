@@ -2,7 +2,7 @@
 
 python -m bench.genome_scale comet|memory|spectra|resume|dask|projection [--megabases 70]
 
-The work folder must hold chrX.fna.gz; the README of the shared genomes says how to get it.
+The work folder must hold chrX.fna.gz; docs/data.md says how to get it.
 """
 
 import argparse
@@ -27,9 +27,9 @@ _LINE_BASES = 70
 
 
 def chromosome(megabases: float, times: int = 1) -> Path:
-    """The first bases of chromosome X, `times` over, as one entry."""
+    """Return a FASTA whose one entry is the start of chromosome X, repeated `times` times."""
     if not (source := work_path("chrX.fna.gz")).exists():
-        raise SystemExit(f"{source} is missing; {DATA / 'genomes/README.md'} says how to get it")
+        raise SystemExit(f"{source} is missing; docs/data.md says how to get it")
     if not (path := work_path(f"chrX-{megabases:g}x{times}.fna")).exists():
         with path.with_suffix(".part").open("wb") as out:
             out.write(b">X\n")
@@ -53,11 +53,12 @@ def search(spectra: Path, *flags: object, output: str = "scale") -> Cost:
     return timed(*command(spectra, *flags, output=output))
 
 
-def is_as_plain(output: str) -> bool:
-    """spectra.parquet too, since few matches pass on one chromosome."""
+def equals_uninterrupted(output: str) -> bool:
+    """Compare spectra.parquet as well as psms.tsv, since few PSMs are accepted against one chromosome."""
     names = ("psms.tsv", "spectra.parquet")
     return all(
-        (work_path(output) / name).read_bytes() == (work_path("plain") / name).read_bytes() for name in names
+        (work_path(output) / name).read_bytes() == (work_path("uninterrupted") / name).read_bytes()
+        for name in names
     )
 
 
@@ -87,7 +88,7 @@ def memory(megabases: float) -> None:
 
 
 def spectra(megabases: float) -> None:
-    """Below the full size, the speed set has as few repeats as the chromosome has of its bases."""
+    """Measure growth with the number of spectra. Fewer `megabases` than 70 shrink the speed set in step."""
     repeats, flags = (
         max(round(11 * megabases / 70), 1),
         ("--db", DATA / "proteomes/human.fasta.gz", "--threads", 2),
@@ -108,20 +109,20 @@ def _growth(what: str, small: Cost, large: Cost, limit: str) -> None:
 
 
 def resume(megabases: float) -> None:
-    """The whole search is killed, and then one Dask worker, each half-way."""
+    """Kill a search part-way and resume it; then kill one Dask worker during another search."""
     import psutil
 
     flags = "--genome", chromosome(megabases), "--threads", 2, "--fdr", 0.5
-    plain = search(human_hcd(), *flags, output="plain")
+    uninterrupted = search(human_hcd(), *flags, output="uninterrupted")
     words = command(human_hcd(), *flags, output="resumed")
     with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
-        time.sleep(0.7 * plain.seconds)
+        time.sleep(0.7 * uninterrupted.seconds)
         process.kill()
     again = timed(*words)
     print(
-        f"killed at 70% of {plain.seconds:.1f} s; went on: {'Resumed' in again.output}, "
+        f"killed at 70% of {uninterrupted.seconds:.1f} s; resumed: {'Resumed' in again.output}, "
         f"for {again.seconds:.1f} s; "
-        f"the same files: {is_as_plain('resumed')}"
+        f"the same files: {equals_uninterrupted('resumed')}"
     )
     words = command(human_hcd(), *flags, "--scheduler", "local", output="dask")
     with (
@@ -138,12 +139,12 @@ def resume(megabases: float) -> None:
             os.kill(worker.pid, signal.SIGKILL)
     print(
         f"a Dask worker killed: {bool(workers)}; "
-        f"the same files: {process.returncode == 0 and is_as_plain('dask')}"
+        f"the same files: {process.returncode == 0 and equals_uninterrupted('dask')}"
     )
 
 
 def dask(megabases: float) -> None:
-    """Wide tolerances and six decoys make the minute. The clusters are warm before the clock starts."""
+    """Wide tolerances and six decoys make the search last a minute. A small search warms each cluster up."""
     from gpusearch.execution.cluster import local_cluster
 
     run, seconds = DATA / "runs/ecoli-iontrap.mgf.gz", []
@@ -166,13 +167,13 @@ def _cpu_seconds(spectra: Path, genome: Path) -> float:
 
 
 def projection(megabases: float) -> None:
-    """Fits CPU seconds = residues · (digest + score · spectra) + each · spectra, on one thread."""
+    """Fit CPU seconds = residues · (digest + score · spectra) + per_spectrum · spectra, on one thread."""
     sizes, counts = (megabases / 7, megabases / 2), (1477, 4 * 4608)
     runs = [[_cpu_seconds(path, chromosome(size)) for size in sizes] for path in (human_hcd(), speed_set(4))]
-    slopes = [(long - short) / (2e6 * (sizes[1] - sizes[0])) for short, long in runs]
-    score = (slopes[1] - slopes[0]) / (counts[1] - counts[0])
-    digest = slopes[0] - score * counts[0]
-    each = max((runs[1][0] - runs[0][0]) / (counts[1] - counts[0]) - score * 2e6 * sizes[0], 0)
+    per_residue = [(long - short) / (2e6 * (sizes[1] - sizes[0])) for short, long in runs]
+    score = (per_residue[1] - per_residue[0]) / (counts[1] - counts[0])
+    digest = per_residue[0] - score * counts[0]
+    per_spectrum = max((runs[1][0] - runs[0][0]) / (counts[1] - counts[0]) - score * 2e6 * sizes[0], 0)
     build = "import sys, time; from gpusearch.database.genome import *; t = time.process_time(); "
     build += (
         "size = Genome(sys.argv[1:], Enzyme.parse('trypsin'), {'': 1}).size; "
@@ -181,15 +182,18 @@ def projection(megabases: float) -> None:
     translate = float(timed(sys.executable, "-c", build, chromosome(sizes[1])).output)
     print(
         f"measured: {digest * 1e9:.0f} ns a residue, {translate * 1e9:.0f} of them to translate; "
-        f"{score * 1e12:.1f} ps a residue and spectrum; {each * 1e3:.2f} ms a spectrum"
+        f"{score * 1e12:.1f} ps a residue and spectrum; {per_spectrum * 1e3:.2f} ms a spectrum"
     )
     residues, count = 7.5e9, 150_000
-    serial, shared = residues * translate + count * each, residues * (digest - translate + score * count)
+    serial, parallel = (
+        residues * translate + count * per_spectrum,
+        residues * (digest - translate + score * count),
+    )
     for name, cores in (
         ("a workstation of 8 cores", 8),
         ("a cluster of 256 cores", 256),
     ):
-        minutes = (serial + shared / (0.85 * cores)) / 60
+        minutes = (serial + parallel / (0.85 * cores)) / 60
         print(
             f"projection for 150,000 spectra and 7.5 GB, --memory 4GB, "
             f"{name}, at 85% efficiency: {minutes:.0f} min"

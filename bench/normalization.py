@@ -37,12 +37,12 @@ _REMOVAL_ROUNDS = 2
 
 
 def write_spectra(path: Path, count: int) -> pd.Series:
-    """Returns their peptides: tryptic, unmodified, and each once."""
-    seen, chosen = peptides_of(*RECIPES["low-cid"][1]), {}
+    """Write spectra of distinct, unmodified tryptic peptides, and return those peptides."""
+    trained_on, chosen = peptides_of(*RECIPES["low-cid"][1]), {}
     with gzip.open(labelled_path("human_qeplus_hcd"), "rt") as file:
         for spectrum in mgf.MGF(file):
             label = spectrum["params"].pop("seq")
-            if re.fullmatch("[A-Z]{6,30}[KR]", label) and bare(label) not in seen:
+            if re.fullmatch("[A-Z]{6,30}[KR]", label) and bare(label) not in trained_on:
                 chosen.setdefault(bare(label), spectrum)
     chosen = dict(list(chosen.items())[:: max(len(chosen) // count, 1)][:count])
     for number, spectrum in enumerate(chosen.values(), 1):
@@ -62,7 +62,7 @@ def read_sequences(path: Path) -> Sequences:
 
 
 def without(sequences: Sequences, peptides: set[str]) -> Sequences:
-    """Each of the peptides becomes a run of Ala, as in the thesis."""
+    """Replace each of the peptides by a run of Ala, as the thesis does."""
     text = "\n".join(sequences).replace("I", "L")
     for peptide in sorted(peptides):
         text = text.replace(peptide, "A" * len(peptide))
@@ -70,7 +70,7 @@ def without(sequences: Sequences, peptides: set[str]) -> Sequences:
 
 
 def databases(folder: Path, megabases: float, labels: set[str]) -> tuple[list[Sequences], list[Sequences]]:
-    """The sources split, the largest first, and the same split and merged."""
+    """Return the four sources, the largest first, with long entries split; and the same split and merged."""
     bases = (
         b"".join(piece for *_, piece in stream_sequences(chromosome(3 + 2 * megabases)))
         .replace(b"N", b"")
@@ -118,7 +118,7 @@ def engines(spectra: Path) -> dict[str, Engine]:
 
 
 def accuracy(search: Engine, labels: pd.Series, split: list[Sequences], merged: list[Sequences]) -> str:
-    """Each file holds an equal share of the true peptides."""
+    """Report each strategy's share of right peptides. Each file gets an equal share of the true ones."""
 
     def pooled(files: list[Sequences]) -> pd.DataFrame:
         tables = [search(file + labels[number :: len(files)].tolist()) for number, file in enumerate(files)]
@@ -140,7 +140,10 @@ def accuracy(search: Engine, labels: pd.Series, split: list[Sequences], merged: 
 
 
 def score_difference(search: Engine, labels: pd.Series, pair: tuple[Sequences, Sequences]) -> str:
-    """Each file holds all the true peptides, and loses those that beat them."""
+    """Report how a right PSM's score differs between two files.
+
+    Both files get all the true peptides, and lose the wrong peptides that outscore them.
+    """
     scores = []
     for file in pair:
         for _ in range(_REMOVAL_ROUNDS + 1):
