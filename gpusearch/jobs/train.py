@@ -18,12 +18,12 @@ from gpusearch.results.training import TrainingResults
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS, model_for
 from gpusearch.scoring.model import Model
-from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.training import train_model
 from gpusearch.sequencing.labelled import LabelledSpectra, usual_modifications
 from gpusearch.sequencing.learning import accuracy, train_networks
 from gpusearch.sequencing.networks import Networks
 from gpusearch.sequencing.tree_rules import main_rules
+from gpusearch.spectra.stored import sample_rows
 
 MIN_PEPTIDES = 50
 _BYTES_PER_SPECTRUM = 128 << 10  # for its candidates' features and the trees' training rows
@@ -118,7 +118,7 @@ def train(
     notes = [
         f"{len(examples):,} spectra of {len(set(examples.keys)):,} peptides: fragmentation {fragmentation}, "
         f"precursor tolerance {settings['precursor_tol']}, fragment tolerance {settings['fragment_tol']}",
-        *(f"Left out {count:,}: {reason}" for reason, count in labels.left_out.items() if count),
+        *(f"Left out {count:,}: {reason}" for reason, count in sorted(labels.left_out.items()) if count),
         f"Back end: {device.name} ({device.reason})",
     ]
     return TrainingResults(model, networks, held_out, shipped_accuracy, rules, settings, notes)
@@ -137,10 +137,9 @@ def _read_training_set(
         )
     search_settings = labels.search_settings
     given = Acquisition(
-        given.fragmentation
-        or check_choice("fragmentation", search_settings.get("fragmentation"), FRAGMENTATIONS),
+        given.fragmentation or check_choice("fragmentation", search_settings.fragmentation, FRAGMENTATIONS),
         given.precursor_tol,
-        given.fragment_tol or check_tolerance("fragment_tol", search_settings.get("fragment_tol"), 2.0),
+        given.fragment_tol or check_tolerance("fragment_tol", search_settings.fragment_tol, 2.0),
     )
     nothing = given, True, np.zeros(0, np.int64)
     known, is_high, rows = max(
@@ -152,7 +151,7 @@ def _read_training_set(
             f"{name}: a model is for one fragmentation and resolution; {others:,} other spectra are left out"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
-    kept = evenly(rows, max(memory_bytes // _BYTES_PER_SPECTRUM, 20 * MIN_PEPTIDES))
+    kept = sample_rows(spectra, rows, max(memory_bytes // _BYTES_PER_SPECTRUM, 20 * MIN_PEPTIDES))
     labels.left_out["more spectra than --memory allows"] = len(rows) - len(kept)
     peptides = [labels.peptides[row] for row in kept]
     if (count := len({peptide.sequence.replace("I", "L") for peptide in peptides})) < MIN_PEPTIDES:
@@ -162,7 +161,7 @@ def _read_training_set(
             f"and training needs {MIN_PEPTIDES} peptides{reasons}"
         )
     fragmentation = known.fragmentation or ("hcd" if is_high else "cid")
-    protease = Enzyme.parse(enzyme or str(search_settings.get("enzyme", "trypsin")))
+    protease = Enzyme.parse(enzyme or str(search_settings.enzyme))
     return LabelledSpectra.measured(
         spectra, kept, peptides, known._replace(fragmentation=fragmentation), is_high, protease
     ), fragmentation

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,19 +28,29 @@ _MIN_SEQUENCE_CONFIDENCE = 0.9
 _PSM_COLUMNS = ("file", "spectrum_index", "precursor_mz", "charge", "proforma")
 
 
+class RecordedSettings(NamedTuple):
+    """What training takes from the settings.toml of a search."""
+
+    fragmentation: str | None = None
+    fragment_tol: str | None = None
+    enzyme: str = "trypsin"
+
+
 @dataclass
 class LabelReader:
     """Reads labelled spectra, keeps those that are fit for training, and counts the rest."""
 
     peptides: list[Peptidoform] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)  # the number of spectra, by reason
-    search_settings: dict[str, Any] = field(default_factory=dict)  # as in a search's settings.toml
-    _spectra_per_ion: Counter[tuple[Peptidoform, int]] = field(default_factory=Counter)
+    search_settings: RecordedSettings = field(default_factory=RecordedSettings)
 
     def read(self, sources: Any) -> StoredSpectra:
-        """Return the usable spectra. Row i has the peptide `self.peptides[i]` and exactly one charge."""
+        """Return the usable spectra. Row i has the peptide `self.peptides[i]` and exactly one charge.
+
+        Which spectra are kept, and their order, depend on their content and not on the order of the input.
+        """
         listed = list(sources) if isinstance(sources, list | tuple) else [sources]
-        folders = [Path(source) for source in listed if _is_search_folder(source)]
+        folders = sorted(Path(source) for source in listed if _is_search_folder(source))
         others = [source for source in listed if not _is_search_folder(source)]
 
         def batches() -> Iterator[SpectrumBatch]:
@@ -48,7 +58,34 @@ class LabelReader:
                 yield from self._identified_spectra(folder)
             yield from stream_spectra(others) if others or not folders else ()
 
-        return StoredSpectra.of(map(self._keep_usable, batches()))
+        parts: list[StoredSpectra] = []
+        for batch in batches():
+            parts.append(StoredSpectra.of([self._keep_usable(batch)]))
+            # Thinning whenever the number has doubled bounds the memory that repeated ions take.
+            if len(self.peptides) > 2 * len(parts[0]):
+                parts = [self._thinned(StoredSpectra.concatenate(parts))]
+        return self._thinned(StoredSpectra.concatenate(parts))
+
+    def _thinned(self, spectra: StoredSpectra) -> StoredSpectra:
+        """Keep a few spectra of each peptide ion, sorted by content, and update `self.peptides` to match."""
+        keys = spectra.content_key.tolist()
+
+        def by_content(row: int) -> tuple[int, str, str, str]:
+            return keys[row], self.peptides[row].proforma, spectra.fragmentation[row], spectra.file[row]
+
+        order = np.array(sorted(range(len(spectra)), key=by_content), np.int64)
+        spectra_of_ion: Counter[tuple[Peptidoform, int]] = Counter()
+        is_kept = np.zeros(len(spectra), np.bool_)
+        # The key's low half is a hash. Choosing by its high half would favour negative precursor errors.
+        for row in order[np.argsort(spectra.content_key[order].astype(np.uint32), kind="stable")].tolist():
+            ion = self.peptides[row], spectra.charges[row][0]
+            spectra_of_ion[ion] += 1
+            is_kept[row] = spectra_of_ion[ion] <= _MAX_SPECTRA_PER_ION
+        kept = order[is_kept[order]]
+        if surplus := len(spectra) - len(kept):
+            self.left_out["enough spectra of that peptide already"] += surplus
+        self.peptides = [self.peptides[row] for row in kept]
+        return spectra.take(kept)
 
     def _keep_usable(self, batch: SpectrumBatch) -> SpectrumBatch:
         rows, charges = [], np.empty(len(batch), object)
@@ -79,14 +116,7 @@ class LabelReader:
         ):
             return "the peptide is too short or too long"
         ion = _fitting_ion(peptide, batch.precursor_mz[row], batch.charges[row])
-        if ion is None:
-            return "the label does not fit the precursor"
-        self._spectra_per_ion[ion] += 1
-        return (
-            ion
-            if self._spectra_per_ion[ion] <= _MAX_SPECTRA_PER_ION
-            else "enough spectra of that peptide already"
-        )
+        return ion or "the label does not fit the precursor"
 
     def _identified_spectra(self, folder: Path) -> Iterator[SpectrumBatch]:
         """Yield the spectra that a search identified, labelled with the peptidoforms of their PSMs."""
@@ -98,7 +128,10 @@ class LabelReader:
         if missing := [name for name in _PSM_COLUMNS if name not in psms]:
             raise InputError(f"{path}: has no column {missing[0]}")
         if (folder / "settings.toml").exists():
-            self.search_settings |= read_settings(folder / "settings.toml", "search")
+            recorded = read_settings(folder / "settings.toml", "search")
+            self.search_settings = self.search_settings._replace(
+                **{name: recorded[name] for name in RecordedSettings._fields if name in recorded}
+            )
         if {"tier", "sequence_confidence"} <= set(psms):
             is_confident = (psms["tier"] == "exact") | (
                 psms["sequence_confidence"] >= _MIN_SEQUENCE_CONFIDENCE

@@ -5,6 +5,7 @@ The isotope error has a Poisson distribution. Its mean grows with the square of 
 fitted to each run.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -50,5 +51,6 @@ def with_isotope_rate(scored: ScoredSpectra, rate: float) -> ScoredSpectra:
 def likeliest_rate(scored: ScoredSpectra) -> float:
     """Return the rate that best explains the spectra, shrunk towards the default where they are few."""
     usable = np.isfinite(scored.log_z)
-    log_likelihood = [with_isotope_rate(scored, rate).log_z[usable].sum() for rate in _RATES]
+    # fsum is exact, so the order of the spectra cannot tip the choice.
+    log_likelihood = [math.fsum(with_isotope_rate(scored, rate).log_z[usable]) for rate in _RATES]
     return float(_RATES[np.argmax(log_likelihood - np.log(_RATES / DEFAULT_ISOTOPE_RATE) ** 2)])

@@ -13,7 +13,6 @@ from gpusearch.backends.interface.score import TERMS
 from gpusearch.compiled import Array
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.precursors import window_points, window_queries
-from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.sequencing.alphabet import DenovoAlphabet
 from gpusearch.sequencing.candidates import DenovoCandidates, best_first, dp_candidates, recombine
@@ -22,7 +21,7 @@ from gpusearch.sequencing.isotopes import DEFAULT_ISOTOPE_RATE, likeliest_rate, 
 from gpusearch.sequencing.matching import ObservedPeaks
 from gpusearch.sequencing.network import Network
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks
-from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.spectra.stored import StoredSpectra, sample_rows
 
 BATCH_SPECTRA = 256
 DP_CANDIDATES, RECOMBINED_CANDIDATES, RECOMBINATION_ROUNDS = 64, 16, 2
@@ -64,7 +63,7 @@ class Sequencer:
 
     def fitted_to(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "Sequencer":
         """Return a copy whose isotope rate is fitted to a sample of these spectra."""
-        scored = self.scorer.score_spectra(backend, spectra, evenly(rows, _ISOTOPE_SAMPLE))
+        scored = self.scorer.score_spectra(backend, spectra, sample_rows(spectra, rows, _ISOTOPE_SAMPLE))
         return replace(self, isotope_rate=likeliest_rate(scored))
 
     def open(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> "SequencingBatch":

@@ -19,7 +19,7 @@ def test_masses_are_those_of_pyteomics():
     }
     for formula, ours in formulas.items():
         assert ours == pytest.approx(mass.calculate_mass(formula=formula), abs=1e-8)
-    assert pytest.approx(mass.nist_mass["H+"][0][0]) == masses.PROTON
+    assert pytest.approx(mass.nist_mass["H+"][0][0], abs=1e-8) == masses.PROTON
 
 
 def test_codes_round_trip_and_other_signs_part_sequences():

@@ -23,7 +23,12 @@ def test_blosum62_is_in_half_bits():
 def test_replacements_are_probabilities(name):
     chance = SubstitutionMatrix.load(name).replacements()
     assert chance.sum(axis=1) == pytest.approx(1)
-    assert not chance.diagonal().any()
+    assert not chance.diagonal().any() and (chance >= 0).all()
+
+
+def test_replacements_follow_the_matrix():
+    chance = SubstitutionMatrix.load("BLOSUM62").replacements()
+    assert [chr(64 + chance[code_of(old)].argmax()) for old in "DRY"] == ["E", "K", "F"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

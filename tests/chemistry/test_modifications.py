@@ -24,7 +24,7 @@ from gpusearch.errors import InputError
 )
 def test_ways_to_write_a_modification(text, residues, terminus, mass_da):
     mod = parse_modification(text)
-    assert (mod.residues, mod.terminus, mod.mass_da) == (residues, terminus, pytest.approx(mass_da))
+    assert (mod.residues, mod.terminus, mod.mass_da) == (residues, terminus, pytest.approx(mass_da, abs=1e-6))
     assert parse_modification(str(mod)) == mod
 
 

@@ -9,6 +9,7 @@ import gpusearch as gs
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.results.tables import read_tsv
 from gpusearch.scoring.model import Model
+from gpusearch.sequencing import ranking, setup
 from tests.sequencing.simulated import spectrum, tryptic_peptides, write_mgf
 
 PEPTIDE = "LVSDFTEYAPK"
@@ -100,7 +101,7 @@ def test_doubtful_ends_become_masses():
     table = gs.denovo(gapped, min_confidence=0.7, **SHARP).peptides
     found = Peptidoform.parse(table["proforma"][0])
     assert found.sequence == table["peptide"][0] == "XVFEYLPK"
-    assert found.mass_da == pytest.approx(Peptidoform.parse("STDAVFEYLPK").mass_da, abs=0.02)
+    assert found.mass_da == pytest.approx(Peptidoform.parse("STDAVFEYLPK").mass_da, abs=0.001)
     assert len(confidences(table.iloc[0])) == 8 and table["proforma"].is_unique
     assert best(gapped, min_confidence=1.0)["status"] == "no residue is sure enough"
 
@@ -146,6 +147,24 @@ def test_results_do_not_depend_on_back_end_threads_or_memory(backend):
     )
 
 
+@pytest.mark.parametrize("sampled", ["isotope errors", "fragmentation"])
+def test_the_order_of_files_and_spectra_does_not_matter(sampled, tmp_path, monkeypatch):
+    """Alternate spectra differ, so a sample taken by position would see one kind or the other."""
+    monkeypatch.setattr(ranking, "_ISOTOPE_SAMPLE", 8)
+    monkeypatch.setattr(setup, "_SAMPLE_SPECTRA", 8)
+    odd = {"isotope": 1} if sampled == "isotope errors" else {"kind": "etd"}
+    spectra = [spectrum(p, seed=n, **(odd if n % 2 else {})) for n, p in enumerate(tryptic_peptides(16))]
+    in_order = write_mgf(tmp_path / "all.mgf", spectra)
+    swapped = [write_mgf(tmp_path / "b.mgf", spectra[:7:-1]), write_mgf(tmp_path / "a.mgf", spectra[7::-1])]
+    first, second = (
+        gs.denovo(files, fragment_tol="0.02Da", precursor_tol="20ppm", backend="cpu", threads=1)
+        .peptides.drop(columns=["file", "spectrum_index"])
+        .sort_values(["spectrum_id", "rank"], ignore_index=True)
+        for files in (in_order, swapped)
+    )
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
 def test_a_model_with_only_trees_gets_the_shipped_networks(tmp_path):
     Model.shipped("high").save(tmp_path / "trees.npz")
     assert best(spectrum(PEPTIDE), model=tmp_path / "trees.npz").equals(best(spectrum(PEPTIDE)))
@@ -183,7 +202,7 @@ def test_real_profile_spectra_are_sequenced_two_ways(shared):
     table = gs.denovo(
         shared / "data/formats/profile_ms2.mzML", algorithm="two-way", top=1, backend="cpu"
     ).peptides
-    assert (table["status"] == "sequenced").all()
+    assert set(table["status"]) == {"sequenced"} and table["peptide"].str.len().min() >= 3
 
 
 def test_other_spectra_bear_on_an_answer_only_with_refit():

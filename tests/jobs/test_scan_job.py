@@ -64,7 +64,7 @@ def test_needs_no_exact_precursor_unless_constrained():
 def test_a_fixed_label_on_the_terminus(method):
     profiles = gs.profiles(simulated(nterm_da=229.162932), method, fixed_mods="nterm+229.162932")
     hits = best(gs.scan(profiles, PROTEINS))
-    assert tuple(hits.db_peptide) == PEPTIDES
+    assert tuple(hits.db_peptide) == PEPTIDES and hits.mass_error_da.abs().max() < 1e-3
     assert hits.mspep_score.min() > 0.8
 
 

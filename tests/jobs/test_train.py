@@ -25,10 +25,37 @@ def trained(tmp_path_factory):
 def test_reports_held_out_accuracy_and_rules(trained):
     results, path = trained
     assert results.held_out.spectra == results.shipped.spectra == 16
-    assert results.held_out.residue_recall > 0.7
+    assert results.held_out.residue_recall > 0.85
     assert results.settings["fragment_tol"].value == 0.02
     report = (path.parent / "training.txt").read_text()
     assert "Held-out" in report and "% y" in report and " <= " in report
+
+
+def test_the_order_of_files_and_spectra_does_not_matter(tmp_path):
+    repeats = [spectrum("LVSDFTEYAPK", seed=seed) for seed in range(8)]
+    spectra = [*repeats[:4], *simulated(55), *repeats[4:]]
+    shuffled = [spectra[row] for row in np.random.default_rng(0).permutation(len(spectra))]
+    files = [write_mgf(tmp_path / "b.mgf", shuffled[:20]), write_mgf(tmp_path / "a.mgf", shuffled[20:])]
+    first, second = (
+        gs.train(labelled, backend="cpu", threads=1)
+        for labelled in (write_mgf(tmp_path / "all.mgf", spectra), files)
+    )
+    assert first.summary() == second.summary() and "Left out 5: enough spectra" in first.summary()
+    for name, forest in first.model.forests.items():
+        assert all(map(np.array_equal, forest, second.model.forests[name]))
+    assert all(map(np.array_equal, first.networks.ranking, second.networks.ranking))
+    assert all(map(np.array_equal, first.networks.confidence, second.networks.confidence))
+
+
+def test_the_spectra_kept_of_an_ion_do_not_depend_on_order_or_batches(tmp_path):
+    spectra = [spectrum("LVSDFTEYAPK", seed=seed) for seed in range(12)]
+    files = [write_mgf(tmp_path / f"{nth}.mgf", spectra[nth::4]) for nth in range(4)]
+    kept = []
+    for sources in (write_mgf(tmp_path / "all.mgf", spectra), files, files[::-1]):
+        labels = LabelReader()
+        kept.append(labels.read(sources).content_key.tolist())
+        assert labels.left_out == {"enough spectra of that peptide already": 9}
+    assert kept[0] == kept[1] == kept[2] and len(set(kept[0])) == 3
 
 
 def test_the_file_holds_the_whole_model_and_sequences_new_peptides(trained):
@@ -78,8 +105,8 @@ def test_labels_are_held_to_their_precursors():
     implied["params"]["seq"], wrong["params"]["seq"] = "LVCDFTEK", "LVSDFTEKK"
     del uncharged["params"]["charge"]
     labels = LabelReader()
-    assert labels.read([implied, wrong, uncharged]).charges.tolist() == [(2,), (3,)]
-    assert [peptide.proforma for peptide in labels.peptides] == ["LVC[+57.0215]DFTEK", "LVSDFTEK"]
+    assert labels.read([implied, wrong, uncharged]).charges.tolist() == [(3,), (2,)]
+    assert [peptide.proforma for peptide in labels.peptides] == ["LVSDFTEK", "LVC[+57.0215]DFTEK"]
     assert labels.left_out == {"the label does not fit the precursor": 1}
 
 
@@ -90,11 +117,13 @@ def test_a_search_folder_gives_its_matches_as_labels(tmp_path, monkeypatch):
     )
     path = write_mgf(tmp_path / "run.mgf", simulated(40), labelled=False)
     monkeypatch.chdir(tmp_path)
-    gs.search("run.mgf", "db.fasta", depth="exact", refit=False, fdr=0.05, backend="cpu").write("out")
+    gs.search(
+        "run.mgf", "db.fasta", enzyme="trypsin/p", depth="exact", refit=False, fdr=0.05, backend="cpu"
+    ).write("out")
     monkeypatch.chdir(tmp_path.parent)
     labels = LabelReader()
     spectra = labels.read(tmp_path / "out")
-    assert len(spectra) >= 30 and labels.search_settings["enzyme"] == "trypsin"
+    assert len(spectra) >= 30 and labels.search_settings.enzyme == "trypsin/p"
     assert [peptide.sequence for peptide in labels.peptides] == [peptides[i] for i in spectra.spectrum_index]
     write_mgf(path, simulated(40, seed=1))
     with pytest.raises(gs.InputError, match="has changed since"):

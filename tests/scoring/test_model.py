@@ -24,7 +24,8 @@ def saved(tmp_path):
 def test_a_model_round_trips(saved):
     before, after = Model.shipped("high"), Model.load(saved)
     assert (after.ions, after.fragmentation, after.high_resolution) == (before.ions, "hcd", True)
-    assert all(map(np.array_equal, before.forests["breaks"], after.forests["breaks"]))
+    for name in ("peaks", "breaks"):
+        assert all(map(np.array_equal, before.forests[name], after.forests[name]))
 
 
 def test_the_folder_of_a_training_serves_as_its_model(saved):

@@ -26,7 +26,9 @@ def test_the_rate_follows_the_run():
 
 def test_the_priors_of_a_precursors_isotopes_sum_to_one():
     prior = with_isotope_rate(observed(0), 0.5).windows.prior.reshape(-1, 3)
-    assert np.exp(prior / 16).sum(axis=1) == pytest.approx(1, abs=0.04)
+    # Rounding to sixteenths of a nat moves each probability by up to 1/32 of itself.
+    assert np.exp(prior / 16).sum(axis=1) == pytest.approx(1, abs=0.032)
+    assert (np.diff(np.sort(prior, axis=1)) > 0).all()
 
 
 def test_wide_windows_have_no_isotopes():
