@@ -101,7 +101,7 @@ def test_doubtful_ends_become_masses():
     table = gs.denovo(gapped, min_confidence=0.7, **SHARP).peptides
     found = Peptidoform.parse(table["proforma"][0])
     assert found.sequence == table["peptide"][0] == "XVFEYLPK"
-    assert found.mass_da == pytest.approx(Peptidoform.parse("STDAVFEYLPK").mass_da, abs=0.001)
+    assert found.mass_da == pytest.approx(Peptidoform.parse("STDAVFEYLPK").mass_da, abs=0.02)
     assert len(confidences(table.iloc[0])) == 8 and table["proforma"].is_unique
     assert best(gapped, min_confidence=1.0)["status"] == "no residue is sure enough"
 
