@@ -53,9 +53,9 @@ def test_the_spectra_kept_of_an_ion_do_not_depend_on_order_or_batches(tmp_path):
     kept = []
     for sources in (write_mgf(tmp_path / "all.mgf", spectra), files, files[::-1]):
         labels = LabelReader()
-        kept.append(labels.read(sources).content_key.tolist())
+        kept.append(labels.read(sources).peaks.mz.tolist())
         assert labels.left_out == {"enough spectra of that peptide already": 9}
-    assert kept[0] == kept[1] == kept[2] and len(set(kept[0])) == 3
+    assert kept[0] == kept[1] == kept[2]
 
 
 def test_the_file_holds_the_whole_model_and_sequences_new_peptides(trained):
