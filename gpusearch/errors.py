@@ -1,4 +1,4 @@
-"""What can go wrong for a user. The command prints these as one line, with no traceback."""
+"""The errors and warnings that a user can meet. The command prints each as one line."""
 
 
 class GpusearchError(Exception):
@@ -14,4 +14,4 @@ class BackendError(GpusearchError, RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """The job goes on, but the user should know."""
+    """Something is doubtful about the input or the settings, but the job goes on."""

@@ -1,4 +1,4 @@
-"""Which format a file is in, by its content."""
+"""Detects a file's format from its content."""
 
 import re
 
@@ -8,8 +8,8 @@ _FIRST_LINES = rb"(?:[^\n]*+\n){0,200}?"
 _CHARGE = rb"[ \t]+[-+]?\d{1,2}(?:\.0*)?[-+]?[ \t]*$"
 _XML = rb"\s*+(?=<)(?s:.*?)<(?:\w+:)?"
 
-# The first that matches wins.
-_SIGNS = {
+# The first signature that matches decides the format.
+_SIGNATURES = {
     "mzML": _XML + rb"(?:indexedmzML|mzML)[\s>]",
     "mzXML": _XML + rb"(?:mzXML|msRun)[\s>]",
     "XML": rb"\s*+<",
@@ -25,6 +25,10 @@ SPECTRUM_FORMATS = ("mzML", "mzXML", "MGF", "MS2", "DTA", "PKL")
 
 
 def format_of(head: bytes) -> str:
-    """The format of the text that begins so, or "" if it is none that we know."""
-    matches = (name for name, sign in _SIGNS.items() if re.match(sign, head, re.IGNORECASE | re.MULTILINE))
+    """Return the format of a file that begins with `head`, or "" if the format is unknown."""
+    matches = (
+        name
+        for name, signature in _SIGNATURES.items()
+        if re.match(signature, head, re.IGNORECASE | re.MULTILINE)
+    )
     return next(matches, "")

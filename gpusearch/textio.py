@@ -1,4 +1,4 @@
-"""The one place that opens input: gzip, encodings, line ends and limits on size."""
+"""Opens every input file, and deals with gzip, encodings, line ends and the limits on size."""
 
 import codecs
 import io
@@ -17,7 +17,7 @@ from gpusearch.errors import InputError, InputWarning
 PathLike = str | os.PathLike[str]
 
 BLOCK_BYTES = 1 << 20
-_GZIP_MARK = b"\x1f\x8b"
+_GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"BZh91AY": "a bzip2 archive",
@@ -27,7 +27,7 @@ _OTHER_ARCHIVES = {
 }
 _NON_ASCII_WORD = re.compile(rb"(?<=[\x00-\x7f])[\x80-\xff]{4,}+(?=[\x00-\x7f])")
 _IS_NON_ASCII = bytes(byte >> 7 for byte in range(256))
-_MARKED_ENCODINGS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -36,40 +36,40 @@ _MARKED_ENCODINGS = {
 
 
 def open_binary(path: PathLike) -> BinaryIO:
-    """The file's bytes, unpacked if it is gzip, whatever its name. Any failure is an InputError."""
-    return io.BufferedReader(_Input(os.fspath(path)))
+    """Open the file, and unpack it if it is gzip, whatever its name. Any failure is an InputError."""
+    return io.BufferedReader(_InputStream(os.fspath(path)))
 
 
 def text_chunks(path: PathLike) -> Iterator[bytes]:
-    """The file as UTF-8 with \\n line ends and no byte-order mark, cut anywhere between characters."""
-    returns = b""  # at the end of a chunk, they wait for a line feed
+    """Yield the file as UTF-8 with \\n line ends and no byte-order mark, cut anywhere between characters."""
+    carriage_returns = b""  # Those that end a chunk are held back, as a line feed may follow.
     for chunk in _utf8_chunks(path):
         if b"\0" in chunk:
             raise InputError(f"{path}: holds binary data where text was expected")
-        if returns or b"\r" in chunk:
-            chunk = returns + chunk
-            returns = chunk[-2:][len(chunk[-2:].rstrip(b"\r")) :]
+        if carriage_returns or b"\r" in chunk:
+            chunk = carriage_returns + chunk
+            carriage_returns = chunk[-2:][len(chunk[-2:].rstrip(b"\r")) :]
             # CR CR LF is CRLF that was converted twice.
-            chunk = chunk.removesuffix(returns).replace(b"\r\r\n", b"\n")
+            chunk = chunk.removesuffix(carriage_returns).replace(b"\r\r\n", b"\n")
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if chunk:
             yield chunk
-    if returns:
-        yield b"\n" * len(returns)
+    if carriage_returns:
+        yield b"\n" * len(carriage_returns)
 
 
 def text_blocks(path: PathLike) -> Iterator[bytes]:
-    """The file as UTF-8 in blocks of whole lines. Every line ends in \\n, the last one too."""
+    """Yield the file as UTF-8 in blocks of whole lines. Every line ends in \\n, the last one too."""
     return whole_lines(text_chunks(path), path)
 
 
 def read_text(path: PathLike) -> str:
-    """The whole of a text file, with \\n line ends."""
+    """Return the whole of a text file, with \\n line ends."""
     return b"".join(text_blocks(path)).decode()
 
 
 def whole_lines(chunks: Iterable[bytes], path: PathLike) -> Iterator[bytes]:
-    """Cut the chunks anew at line ends."""
+    """Yield the same bytes in blocks that end at line ends."""
     rest, offset = b"", 0
     for chunk in chunks:
         end = chunk.rfind(b"\n") + 1
@@ -89,7 +89,7 @@ def whole_lines(chunks: Iterable[bytes], path: PathLike) -> Iterator[bytes]:
 
 
 def excerpt(text: object, length: int = 40) -> str:
-    """A user's text, quoted and short enough for a one-line message."""
+    """Return a user's text, quoted and short enough for a one-line message."""
     text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
     return repr(text if len(text) <= length else text[:length] + "...")
 
@@ -103,13 +103,13 @@ def _utf8_chunks(path: PathLike) -> Iterator[bytes]:
         encoding = _encoding(chunk)
         is_wide = encoding != "utf-8"
         decoder = codecs.getincrementaldecoder(encoding)("strict" if is_wide else "gpusearch.western")
-        is_settled = is_wide
+        is_encoding_checked = is_wide
         try:
             while chunk:
-                if not is_settled and not chunk.isascii():
-                    is_settled = _warn_of_code_page(chunk, path)
+                if not is_encoding_checked and not chunk.isascii():
+                    is_encoding_checked = _warn_of_code_page(chunk, path)
                 if is_wide or not chunk.isascii() or decoder.getstate()[0]:
-                    # Files that were joined have marks in the middle too.
+                    # Files that were joined have byte-order marks in the middle too.
                     chunk = decoder.decode(chunk).replace("\ufeff", "").encode()
                 if chunk:
                     yield chunk
@@ -120,7 +120,7 @@ def _utf8_chunks(path: PathLike) -> Iterator[bytes]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKED_ENCODINGS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[0:512:2], head[1:512:2]
@@ -131,7 +131,10 @@ def _encoding(head: bytes) -> str:
 
 
 def _warn_of_code_page(chunk: bytes, path: PathLike) -> bool:
-    """Western text has single accents. A whole word that is not UTF-8 is in some other code page."""
+    """Warn if the chunk seems to be in a code page other than Windows-1252, and return whether it does.
+
+    Western text has isolated accented letters, so a whole word that is not UTF-8 points to another script.
+    """
     if b"\1\1\1\1" not in chunk.translate(_IS_NON_ASCII):  # far quicker than the pattern
         return False
     try:
@@ -144,7 +147,7 @@ def _warn_of_code_page(chunk: bytes, path: PathLike) -> bool:
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are Windows-1252, which holds every letter of Latin-1."""
+    """Decode bytes that are not UTF-8 as Windows-1252, which holds every letter of Latin-1."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -152,7 +155,7 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("gpusearch.western", _as_western)
 
 
-class _Input(io.RawIOBase):
+class _InputStream(io.RawIOBase):
     """A file or a pipe, unpacked, that reports its failures in the user's terms."""
 
     def __init__(self, path: str) -> None:
@@ -163,7 +166,7 @@ class _Input(io.RawIOBase):
         try:
             self._file = file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
             self._stream: io.BufferedIOBase = file
-            if file.peek(2).startswith(_GZIP_MARK):
+            if file.peek(2).startswith(_GZIP_MAGIC):
                 self._stream = self._open_files.enter_context(igzip.GzipFile(fileobj=file))
                 self._packed_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
         except FileNotFoundError:

@@ -1,7 +1,7 @@
-"""A folder that keeps what each pass has finished.
+"""A checkpoint is a folder that keeps the finished work of each pass over the database.
 
-A pass is named by a hash of its task, its database and the program's version, so a file can serve only
-the very question that it answers. `job.json` is there to tell the user what changed.
+A pass's file is named by a hash of its task and its database, so it is never used for other spectra or
+settings. `job.json` serves only to tell the user what has changed since the checkpoint was written.
 """
 
 import json
@@ -21,15 +21,16 @@ from gpusearch import __version__
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.contents import deserialize, serialize
-from gpusearch.execution.workers import Stretch
+from gpusearch.execution.workers import ResidueRange
 
 FORMAT_VERSION = 1
-SECONDS_TO_LOSE = 2.0  # no job is saved before it has run this long, and no pass more often
+SECONDS_TO_LOSE = 2.0  # A job is first saved after this long, and a pass at most this often.
 
 _JOB = "job.json"
 _PASSES, _UNFINISHED = "pass-*.npz", "unfinished-*.tmp"
-_SHORTEST_PASS = 0.1  # of SECONDS_TO_LOSE
-_WORK_FOR_EACH_SAVING = 20
+_SHORTEST_PASS_SHARE = 0.1  # A pass shorter than this share of SECONDS_TO_LOSE is not worth saving.
+_WORK_TO_SAVING_RATIO = 20  # Where saving is slow, the interval grows to keep this ratio.
+_VERSION_KEY = "gpusearch's version"
 
 
 def has_checkpoint(folder: str | os.PathLike[str]) -> bool:
@@ -37,7 +38,7 @@ def has_checkpoint(folder: str | os.PathLike[str]) -> bool:
 
 
 def remove_checkpoint(folder: str | os.PathLike[str]) -> None:
-    """Its own files, and the folder if that empties it."""
+    """Remove the checkpoint's files, and the folder too if it holds nothing else."""
     with suppress(OSError):
         for pattern in (_PASSES, _UNFINISHED, _JOB):
             for path in Path(folder).glob(pattern):
@@ -57,19 +58,19 @@ class Checkpoint:
         self._describe = describe
         self._started = time.monotonic()
         self._saving_seconds = 0.0
-        self._is_described = self._has_failed = False
+        self._is_job_saved = self._has_failed = False
         if self.is_resuming:
-            self._notice_changes()
+            self._warn_of_changes()
 
     def is_due(self, unsaved_seconds: float, is_last: bool) -> bool:
-        """`is_last`: the pass has ended, or is being abandoned."""
+        """Return whether to save now. `is_last` means that the pass has ended or was interrupted."""
         if is_last:
             is_old = time.monotonic() - self._started >= SECONDS_TO_LOSE
-            return is_old and unsaved_seconds >= _SHORTEST_PASS * SECONDS_TO_LOSE
-        return unsaved_seconds >= SECONDS_TO_LOSE * max(1.0, self._saving_seconds * _WORK_FOR_EACH_SAVING / 2)
+            return is_old and unsaved_seconds >= _SHORTEST_PASS_SHARE * SECONDS_TO_LOSE
+        return unsaved_seconds >= SECONDS_TO_LOSE * max(1.0, self._saving_seconds * _WORK_TO_SAVING_RATIO / 2)
 
-    def load(self, key: str) -> tuple[list[Stretch], Any]:
-        """The finished stretches of a pass, and their merged part."""
+    def load(self, key: str) -> tuple[list[ResidueRange], Any]:
+        """Return the ranges of the database that a pass has finished, and their merged result."""
         path = self._path(key)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -77,31 +78,31 @@ class Checkpoint:
                 if (header["format_version"], header["key"]) != (FORMAT_VERSION, key):
                     raise ValueError("it belongs to another pass")
                 done = [(int(start), int(end)) for start, end in header["done"]]
-                part = deserialize(header["part"], arrays)
+                result = deserialize(header["part"], arrays)
         except FileNotFoundError:
             return [], None
         except (OSError, EOFError, BadZipFile, ValueError, LookupError, TypeError, AttributeError):
             warnings.warn(f"{path}: is damaged; that pass starts again", InputWarning, stacklevel=2)
             return [], None
         self.chunks_reused += len(done)
-        return done, part
+        return done, result
 
-    def save(self, key: str, done: list[Stretch], part: Any) -> None:
-        """A failure leaves the earlier files as they were, and the job goes on."""
+    def save(self, key: str, done: list[ResidueRange], result: Any) -> None:
+        """Save a pass. If that fails, the earlier files stay as they were, and the job goes on."""
         started = time.monotonic()
         arrays: dict[str, Any] = {}
         header = {
             "format_version": FORMAT_VERSION,
             "key": key,
             "done": done,
-            "part": serialize(part, arrays),
+            "part": serialize(result, arrays),
         }
         arrays["header"] = _as_bytes(header)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            if not self._is_described:
+            if not self._is_job_saved:
                 self._replace(self.folder / _JOB, lambda file: file.write(_as_bytes(self._job).data))
-                self._is_described = True
+                self._is_job_saved = True
             self._replace(self._path(key), lambda file: np.savez(file, allow_pickle=False, **arrays))
         except OSError as error:
             if not self._has_failed:
@@ -115,14 +116,15 @@ class Checkpoint:
 
     @cached_property
     def _job(self) -> dict[str, Any]:
-        job = {"format_version": FORMAT_VERSION, "gpusearch's version": __version__, **self._describe()}
+        job = {"format_version": FORMAT_VERSION, _VERSION_KEY: __version__, **self._describe()}
         return dict(json.loads(json.dumps(job, default=str)))
 
-    def _notice_changes(self) -> None:
+    def _warn_of_changes(self) -> None:
         try:
             earlier = dict(json.loads((self.folder / _JOB).read_bytes()))
         except (OSError, ValueError, TypeError):
             return
+        earlier[_VERSION_KEY] = self._job[_VERSION_KEY]  # an upgrade alone does not change the job
         changed = [name for name in earlier | self._job if earlier.get(name) != self._job.get(name)]
         if changed:
             message = (

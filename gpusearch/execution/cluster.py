@@ -16,7 +16,7 @@ from gpusearch.backends import Backend, open_backend
 from gpusearch.compiled import thread_count
 from gpusearch.database.sequences import Chunk
 from gpusearch.errors import BackendError, InputError, InputWarning
-from gpusearch.execution.workers import Capacity, Part, Stretch, Task
+from gpusearch.execution.workers import Capacity, ResidueRange, Result, Task
 
 _CONNECT_SECONDS = 10
 _FEWEST_ROUNDS = 4
@@ -25,11 +25,13 @@ _opening = threading.Lock()
 
 @contextmanager
 def connected(scheduler: Any, local_workers: int) -> Iterator[Any]:
-    """A client for an address, a scheduler file or `local`. One that the caller made stays open."""
+    """Yield a client for an address, a scheduler file or `local`. A caller's own client stays open."""
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("scheduler: needs Dask; install it with: pip install 'gpusearch[cluster]'") from None
+        raise InputError(
+            'scheduler: needs Dask; in a clone of gpusearch, run: pip install ".[cluster]"'
+        ) from None
     if isinstance(scheduler, Client):
         if scheduler.status != "running":
             raise InputError(f"scheduler: the client is {scheduler.status}")
@@ -52,7 +54,7 @@ def connected(scheduler: Any, local_workers: int) -> Iterator[Any]:
 
 
 def local_cluster(workers: int) -> Any:
-    """Worker processes of one thread each, which only this machine can reach."""
+    """Start worker processes of one thread each, which only this machine can reach."""
     from distributed import LocalCluster
 
     return LocalCluster(
@@ -67,65 +69,65 @@ def local_cluster(workers: int) -> Any:
 
 
 class ClusterWorkers:
-    """Each worker opens its own back end. Dask runs again whatever a lost worker had."""
+    """Each worker opens its own back end. Dask reruns the tasks of a worker that is lost."""
 
     def __init__(self, client: Any, backend: str, memory_bytes: int) -> None:
         self._client = client
         self._opening = backend, memory_bytes, __version__
-        self._backends: dict[str, str] = {}  # by worker
+        self._backends: dict[str, str] = {}  # the name of each worker's back end
 
     def description(self) -> str:
         names, count = sorted(set(self._backends.values())), len(self._backends)
         return f"{' and '.join(names) or 'none'} ({count} Dask worker{'s' * (count != 1)})"
 
     def capacity(self) -> Capacity:
-        with _explained():
+        with _as_backend_errors():
             if not self._client.nthreads():
                 warnings.warn("scheduler: has no worker yet; waiting for one", InputWarning, stacklevel=2)
                 self._client.wait_for_workers(1)
             threads = list(self._client.nthreads().values()) or [1]
         return Capacity(sum(threads), max(threads), _FEWEST_ROUNDS)
 
-    def parts(
-        self, task: Task[Part], stretches: Iterable[Stretch], read: Callable[[int, int], Chunk]
-    ) -> Generator[tuple[Stretch, Part], None, None]:
+    def run_chunks(
+        self, task: Task[Result], ranges: Iterable[ResidueRange], read: Callable[[int, int], Chunk]
+    ) -> Generator[tuple[ResidueRange, Result], None, None]:
         from distributed import as_completed
 
-        waiting = iter(stretches)
-        under_way: dict[Any, tuple[Stretch, str | None]] = {}
-        with _explained():
+        waiting = iter(ranges)
+        in_flight: dict[Any, tuple[ResidueRange, str | None]] = {}
+        with _as_backend_errors():
             # Unlike scattered data, a result that the scheduler can remake outlives any worker.
-            spectra = self._submit(_unseal, _Sealed(task))
+            spectra = self._submit(_unwrap, _Opaque(task))
             finished = as_completed(loop=self._client.loop)
             try:
                 while True:
                     # Left alone, Dask would queue every task on the worker that has the spectra.
-                    places = self._free_places([worker for _, worker in under_way.values()])
-                    for worker, stretch in zip(places, waiting, strict=False):
-                        chunk = _Sealed(read(*stretch))
+                    slots = self._free_slots([worker for _, worker in in_flight.values()])
+                    for worker, residue_range in zip(slots, waiting, strict=False):
+                        chunk = _Opaque(read(*residue_range))
                         future = self._submit(_work, spectra, chunk, *self._opening, worker=worker)
-                        under_way[future] = stretch, worker
+                        in_flight[future] = residue_range, worker
                         finished.add(future)
-                    if not under_way:
+                    if not in_flight:
                         return
                     future = next(finished)
-                    worker, self._backends[worker], part = future.result().content
-                    yield under_way.pop(future)[0], part
+                    worker, self._backends[worker], result = future.result().content
+                    yield in_flight.pop(future)[0], result
                     future.release()
             finally:
                 with suppress(Exception):  # the scheduler itself may be what failed
-                    for future in [*under_way, spectra]:
+                    for future in [*in_flight, spectra]:
                         future.release()
 
-    def _free_places(self, taken: list[str | None]) -> list[str | None]:
-        """Workers, the least busy first. Each thread has a task at work, and one on its way."""
+    def _free_slots(self, taken: list[str | None]) -> list[str | None]:
+        """List a worker for each free slot, least busy first. A thread has one task running, one queued."""
         busy = Counter(taken)
-        places = [
+        slots = [
             (turn / threads, worker)
             for worker, threads in self._client.nthreads().items()
             for turn in range(busy[worker], 2 * threads)
         ]
-        return [worker for _, worker in sorted(places)] or [None] * (not taken)
+        return [worker for _, worker in sorted(slots)] or [None] * (not taken)
 
     def _submit(self, function: Callable[..., Any], *arguments: Any, worker: str | None = None) -> Any:
         with warnings.catch_warnings():
@@ -135,18 +137,18 @@ class ClusterWorkers:
             )
 
 
-class _Sealed:
-    """Dask looks into tuples and dataclasses, and leaves other objects alone."""
+class _Opaque:
+    """Hides a value from Dask, which would otherwise traverse its tuples and dataclasses."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
 
 
-def _unseal(sealed: _Sealed) -> Any:
-    return sealed.content
+def _unwrap(wrapped: _Opaque) -> Any:
+    return wrapped.content
 
 
-def _work(task: Task[Any], chunk: _Sealed, choice: str, memory_bytes: int, version: str) -> _Sealed:
+def _work(task: Task[Any], chunk: _Opaque, choice: str, memory_bytes: int, version: str) -> _Opaque:
     from distributed import get_worker
 
     worker = get_worker().address
@@ -155,7 +157,7 @@ def _work(task: Task[Any], chunk: _Sealed, choice: str, memory_bytes: int, versi
     with _opening:
         backend = _backend(choice, memory_bytes)
     with thread_count(1):
-        return _Sealed((worker, backend.name, task(backend, chunk.content)))
+        return _Opaque((worker, backend.name, task(backend, chunk.content)))
 
 
 @cache
@@ -164,7 +166,7 @@ def _backend(choice: str, memory_bytes: int) -> Backend:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _as_backend_errors() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
 

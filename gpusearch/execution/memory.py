@@ -1,4 +1,4 @@
-"""The memory budget."""
+"""Parses the memory budget."""
 
 import re
 
@@ -8,7 +8,7 @@ _UNITS = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 
 
 def parse_memory(text: str) -> int:
-    """Bytes in a size such as `512MB` or `1.5G`."""
+    """Return the number of bytes in a size such as `512MB` or `1.5G`."""
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(?:i?b)?", str(text).strip().lower())
     if not found or float(found[1]) == 0:
         raise InputError(f"memory: {text!r} is not a size with a unit, such as 512MB or 4GB")

@@ -1,20 +1,23 @@
-"""A pass runs one task on every chunk of the database, and merges what comes back."""
+"""A pass runs one task on every chunk of the database, and merges the results."""
 
 import time
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache, partial
 
-from gpusearch import __version__
 from gpusearch.backends import Backend
 from gpusearch.database.sequences import MARGIN, Database
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.contents import checksum
 from gpusearch.execution.progress import stage
-from gpusearch.execution.workers import Capacity, LocalWorkers, Part, Stretch, Task, Workers
+from gpusearch.execution.workers import Capacity, LocalWorkers, ResidueRange, Result, Task, Workers
 
-_SMALLEST_CHUNK = 50_000
-_MOST_CHUNK_BYTES = 256 << 20  # which keeps a digest within the residues that a form can point at
+# Part of every pass's hash. Change it only when a task that hashes as before gives a different result,
+# since users' checkpoints are then searched again.
+_RESULTS_VERSION = "0.1.0"
+
+_SMALLEST_CHUNK_RESIDUES = 50_000
+_MOST_CHUNK_BYTES = 256 << 20  # This keeps a chunk's positions within a packed peptidoform's range.
 
 
 @dataclass
@@ -27,13 +30,14 @@ class Runner:
     workers: Workers | None = None
     checkpoint: Checkpoint | None = None
 
-    def run(self, name: str, task: Task[Part], decoys_per_target: int) -> Part:
+    def run(self, name: str, task: Task[Result], decoys_per_target: int) -> Result:
+        """Run the task on the whole database and return the merged result. `name` labels the progress bar."""
         checkpoint, workers = self.checkpoint, self.workers or LocalWorkers([self.backend])
-        key = cache(lambda: checksum(__version__, self.database.checksum, decoys_per_target, task))
+        key = cache(lambda: checksum(_RESULTS_VERSION, self.database.checksum, decoys_per_target, task))
         done, merged = checkpoint.load(key()) if checkpoint and checkpoint.is_resuming else ([], None)
-        stretches = self._remaining(done, self._chunk_size(task, decoys_per_target, workers.capacity()))
-        parts = workers.parts(
-            task, stretches, partial(self.database.chunk, decoys_per_target=decoys_per_target)
+        ranges = self._remaining(done, self._chunk_size(task, decoys_per_target, workers.capacity()))
+        results = workers.run_chunks(
+            task, ranges, partial(self.database.chunk, decoys_per_target=decoys_per_target)
         )
         saved_at, saved = time.monotonic(), done
 
@@ -45,33 +49,35 @@ class Runner:
 
         with (
             stage(name + " (genome)" * self.database.is_genome, self.database.size) as advance,
-            closing(parts),
+            closing(results),
         ):
             advance(sum(end - start for start, end in done))
             try:
-                for stretch, part in parts:
-                    # In one step, so that Ctrl-C cannot come between the two.
-                    done, merged = [*done, stretch], part if merged is None else task.merge(merged, part)
-                    advance(stretch[1] - stretch[0])
+                for (start, end), result in results:
+                    result = result if merged is None else task.merge(merged, result)
+                    # Both are assigned in one statement, so that Ctrl-C cannot leave them out of step.
+                    done, merged = [*done, (start, end)], result
+                    advance(end - start)
                     save(is_last=False)
             finally:
                 save(is_last=True)
         assert merged is not None
         return merged
 
-    def _chunk_size(self, task: Task[Part], decoys_per_target: int, capacity: Capacity) -> int:
-        """Chunks under way take a quarter of the budget, and there are enough for all to be busy."""
+    def _chunk_size(self, task: Task[Result], decoys_per_target: int, capacity: Capacity) -> int:
+        """Return a size at which the chunks in flight fit a quarter of the budget, and no worker idles."""
         copies = 1 if self.database.own_decoys else decoys_per_target + 1
-        budget = min(self.memory_bytes // (4 * capacity.sharing_memory), _MOST_CHUNK_BYTES)
+        budget = min(self.memory_bytes // (4 * capacity.chunks_per_budget), _MOST_CHUNK_BYTES)
         largest = max(budget // task.bytes_per_residue // copies - 2 * MARGIN, 1000)
-        rounds = max(-(-self.database.size // (largest * capacity.at_once)), capacity.fewest_rounds)
-        return min(largest, max(-(-self.database.size // (rounds * capacity.at_once)), _SMALLEST_CHUNK))
+        rounds = max(-(-self.database.size // (largest * capacity.concurrent_chunks)), capacity.fewest_rounds)
+        even = -(-self.database.size // (rounds * capacity.concurrent_chunks))
+        return min(largest, max(even, _SMALLEST_CHUNK_RESIDUES))
 
-    def _remaining(self, done: list[Stretch], size: int) -> list[Stretch]:
-        """What is not done, in chunks. The finished ones may have had any size."""
-        stretches, reached = [], 0
+    def _remaining(self, done: list[ResidueRange], size: int) -> list[ResidueRange]:
+        """Cut the unfinished ranges into chunks. The finished chunks may have had any size."""
+        ranges, reached = [], 0
         for start, end in [*sorted(done), (self.database.size, self.database.size)]:
             if reached < start:
-                stretches += self.database.bounds(size, reached, start)
+                ranges += self.database.bounds(size, reached, start)
             reached = end
-        return stretches
+        return ranges

@@ -27,7 +27,7 @@ def showing_progress() -> Iterator[None]:
 
 @contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """A bar for one stage of a job. Call what it yields with each amount of work done."""
+    """Show a bar for one stage of a job, and yield a function that advances it by an amount of work."""
     display = _display.get()
     if display is None:
         yield lambda done: None

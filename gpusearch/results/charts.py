@@ -11,7 +11,7 @@ from gpusearch.compiled import Array
 
 _HEIGHT = 210
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 14, 16, 36
-_LETTER_WIDTH = 6.2
+_CHARACTER_WIDTH = 6.2
 
 
 class Bars(NamedTuple):
@@ -21,9 +21,13 @@ class Bars(NamedTuple):
 
 
 def histogram(
-    edges: Array, series: Sequence[Bars], axis: str, labels: Sequence[tuple[int, str]] = (), width: int = 380
+    edges: Array,
+    series: Sequence[Bars],
+    axis_label: str,
+    labels: Sequence[tuple[int, str]] = (),
+    width: int = 380,
 ) -> str:
-    """Overlaid histograms. `labels` names bins, the most important first; those that find no room go."""
+    """Draw overlaid histograms. `labels` names bins by priority; a label with no room is left out."""
     tallest = max(1.0, *(float(bars.counts.max()) for bars in series)) * (1.1 if labels else 1.0)
     base = _HEIGHT - _BOTTOM
 
@@ -33,7 +37,9 @@ def histogram(
     def y_of(count: float) -> float:
         return round(base - float(count) / tallest * (base - _TOP), 1)
 
-    parts = [f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="Histogram of {escape(axis)}">']
+    parts = [
+        f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="Histogram of {escape(axis_label)}">'
+    ]
     for tick in _ticks(0, tallest, 5, smallest_step=1):
         parts.append(f'<path d="M{_LEFT} {y_of(tick)}H{width - _RIGHT}" stroke="var(--line)"/>')
         parts.append(_text(_LEFT - 6, y_of(tick) + 4, f"{tick:,.0f}", "end"))
@@ -51,7 +57,7 @@ def histogram(
         )
     tops = np.column_stack([[x_of(x) for x in (edges[1:] + edges[:-1]) / 2], [*map(y_of, series[0].counts)]])
     parts += _labels(labels, tops, width)
-    parts.append(_text((width + _LEFT) / 2, _HEIGHT - 3, axis) + "</svg>")
+    parts.append(_text((width + _LEFT) / 2, _HEIGHT - 3, axis_label) + "</svg>")
     if len(series) > 1:
         parts.append(
             f'<p class="muted">{" &nbsp; ".join(key(bars.colour, bars.name) for bars in series)}</p>'
@@ -64,10 +70,10 @@ def key(colour: str, name: str) -> str:
 
 
 def bin_edges(values: Array, bins: int = 40) -> Array:
-    """Bins over all but the farthest outliers, which `bin_counts` puts in the end bins."""
+    """Return bins that span all but the farthest outliers, which `bin_counts` puts in the end bins."""
     values = np.sort(values[np.isfinite(values)])
-    spare = len(values) // 500
-    low, high = (values[spare], values[-1 - spare]) if len(values) else (0.0, 0.0)
+    outliers = len(values) // 500
+    low, high = (values[outliers], values[-1 - outliers]) if len(values) else (0.0, 0.0)
     return np.linspace(low, high, bins + 1) if high - low > 1e-6 else np.linspace(low - 1, low + 1, bins + 1)
 
 
@@ -76,11 +82,11 @@ def bin_counts(values: Array, edges: Array) -> Array:
 
 
 def _labels(labels: Sequence[tuple[int, str]], tops: Array, width: int) -> list[str]:
-    """Each label goes over its bar, or else starts or ends there, where it covers no bar and no label."""
+    """Centre each label over its bar, or shift it sideways so that it covers no other bar or label."""
     taken: list[tuple[float, float, float]] = []
     texts = []
     for i, label in labels:
-        half, y = len(label) * _LETTER_WIDTH / 2, tops[i, 1] - 5
+        half, y = len(label) * _CHARACTER_WIDTH / 2, tops[i, 1] - 5
         for x in (tops[i, 0], tops[i, 0] + half - 3, tops[i, 0] - half + 3):
             on_a_bar = np.any((np.abs(tops[:, 0] - x) < half) & (tops[:, 1] < y))
             on_a_label = any(abs(x - at) < half + reach and abs(y - level) < 12 for at, level, reach in taken)

@@ -13,7 +13,7 @@ from gpusearch.errors import InputError
 MANIFEST = ".gpusearch-files"
 _MANIFEST_HEADER = "# gpusearch results, format 1"
 _STAGING = ".gpusearch-partial-"
-# Results that were copied without their manifest are still known by name.
+# Results that were copied without their manifest are still recognised by their names.
 _RESULT_NAMES = (
     *("psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv", "settings.toml", "report.html"),
     *("psms.mzid", "psms.mzTab", "psms.pep.xml", "psms.pin"),
@@ -37,7 +37,7 @@ def check_output(folder: str | os.PathLike[str], overwrite: bool = False) -> Non
 
 @contextmanager
 def writing(folder: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
-    """Yield an empty staging folder, whose files move into `folder` when the block ends well."""
+    """Yield an empty staging folder, whose files move into `folder` if the block raises no error."""
     folder = Path(folder)
     check_output(folder, overwrite)
     created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
@@ -91,13 +91,13 @@ def _listed(folder: Path) -> list[str]:
 
 
 def _present(folder: Path, names: list[str]) -> list[str]:
-    # Going by the folder's own entries, a name in an edited manifest cannot reach outside it.
+    # Only the folder's own entries count, so a name in an edited manifest cannot reach outside it.
     return sorted(set(names) & set(os.listdir(folder))) if folder.is_dir() else []
 
 
 def _refuse(folder: Path, names: list[str]) -> None:
     if names:
-        shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+        listed = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
         raise InputError(
-            f"{folder}: holds other results ({shown}); choose another folder, or use --overwrite"
+            f"{folder}: holds other results ({listed}); choose another folder, or use --overwrite"
         )

@@ -1,4 +1,4 @@
-"""The standard formats, by name. Each has a module here with a function `write(results, path)`."""
+"""The standard formats, by name. Each has a module here with a function `write(run, path)`."""
 
 import re
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ _ALWAYS_WRITTEN = ("", "tsv", "parquet", "html")
 
 
 def check_formats(names: str | Iterable[str] | None) -> tuple[str, ...]:
-    """The short name of each format, once.
+    """Return the short name of each format that is asked for, without repeats.
 
     >>> check_formats(["mzIdentML", "pep.xml,.pin", "MZID"])
     ('mzid', 'pepxml', 'pin')

@@ -1,4 +1,4 @@
-"""The accepted matches as mzIdentML 1.2, written as a stream of text."""
+"""Writes the accepted PSMs as mzIdentML 1.2. The text is streamed, so no XML tree is held in memory."""
 
 from collections.abc import Iterator
 from itertools import chain, zip_longest
@@ -50,16 +50,16 @@ _HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
 
 def write(run: Run, path: Path) -> None:
     names = ["peptide", "proforma", "proteins", "start", "db_peptide", "previous_residue", "next_residue"]
-    matches = run.spectra.filter([*names, "locus"]).iloc[run.accepted]
-    matches = matches.assign(proteins=standard.named_proteins(matches))
-    peptide_of = pd.factorize(matches["proforma"])[0]
-    # A placement is a peptide with the proteins that hold it; each of those is one piece of evidence.
-    placement_of = matches.groupby(["proforma", "proteins", "start"], sort=False).ngroup().to_numpy()
+    psms = run.spectra.filter([*names, "locus"]).iloc[run.accepted]
+    psms = psms.assign(proteins=standard.named_proteins(psms))
+    peptide_of = pd.factorize(psms["proforma"])[0]
+    # A placement is a peptidoform with its proteins and starts; each protein gets one PeptideEvidence.
+    placement_of = psms.groupby(["proforma", "proteins", "start"], sort=False).ngroup().to_numpy()
     id_formats = standard.id_formats(run.spectra, run.files)
     with open(path, "w", encoding="utf-8", newline="\n") as file:
         file.write(_HEAD)
-        if len(matches):
-            file.writelines(_sequences(run, matches, peptide_of, placement_of))
+        if len(psms):
+            file.writelines(_sequences(run, psms, peptide_of, placement_of))
         file.writelines([_analysis(run), "<DataCollection>", *_inputs(run, id_formats)])
         file.write('<AnalysisData><SpectrumIdentificationList id="matches">\n')
         file.writelines(_results(run, id_formats, peptide_of, placement_of))
@@ -82,16 +82,18 @@ def _modification_term(entry: UnimodEntry | None) -> str:
     return f'<cvParam cvRef="UNIMOD" accession="UNIMOD:{entry.accession}" name="{name}"/>'
 
 
-def _sequences(run: Run, matches: pd.DataFrame, peptide_of: Array, placement_of: Array) -> Iterator[str]:
+def _sequences(run: Run, psms: pd.DataFrame, peptide_of: Array, placement_of: Array) -> Iterator[str]:
     firsts = np.unique(placement_of, return_index=True)[1]
-    placements = matches.iloc[firsts]
-    holders = [names.split(";") for names in placements["proteins"].tolist()]
-    numbers = {name: i for i, name in enumerate(dict.fromkeys(chain.from_iterable(holders)))}
+    placements = psms.iloc[firsts]
+    accessions = [names.split(";") for names in placements["proteins"].tolist()]
+    numbers = {name: i for i, name in enumerate(dict.fromkeys(chain.from_iterable(accessions)))}
     yield "<SequenceCollection>\n"
     yield from _proteins(run, list(numbers))
-    yield from _peptides(matches.iloc[np.unique(peptide_of, return_index=True)[1]])
+    yield from _peptides(psms.iloc[np.unique(peptide_of, return_index=True)[1]])
     rows = xml_rows(placements, ["start", "db_peptide", "previous_residue", "next_residue"])
-    for i, (names, peptide, row) in enumerate(zip(holders, peptide_of[firsts].tolist(), rows, strict=True)):
+    for i, (names, peptide, row) in enumerate(
+        zip(accessions, peptide_of[firsts].tolist(), rows, strict=True)
+    ):
         starts, db_peptide, before, after = row
         flanks = f' pre="{_flank(before)}" post="{_flank(after)}"'  # known for the first protein only
         for j, (name, start) in enumerate(zip_longest(names, starts.split(";")[: len(names)])):
@@ -209,13 +211,13 @@ def _results(
 ) -> Iterator[str]:
     numbers = enumerate(zip(peptide_of.tolist(), placement_of.tolist(), strict=True))
     names = ["native_id", "spectrum_id", "file", "charge", "precursor_mz", "expected_mz", "retention_time"]
-    names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "holders"]
+    names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "protein_count"]
     for chunk in chunks(run.spectra, run.accepted):
         chunk = chunk.assign(
             native_id=standard.native_ids(chunk, id_formats),
             file=pd.Index(run.files).get_indexer(chunk["file"]),
             expected_mz=(chunk["peptide_mass"] / chunk["charge"] + PROTON).round(6),
-            holders=standard.named_proteins(chunk).str.count(";") + 1,
+            protein_count=standard.named_proteins(chunk).str.count(";") + 1,
         )
         for row, (i, (peptide, placement)) in zip(xml_rows(chunk, names), numbers, strict=False):
             yield _result(i, peptide, placement, row)
@@ -223,8 +225,10 @@ def _results(
 
 def _result(i: int, peptide: int, placement: int, row: tuple[str, ...]) -> str:
     native_id, title, file, charge, mz, expected_mz, seconds = row[:7]
-    rescore, q_value, error_probability, score, tier, changes, holders = row[7:]
-    evidence = [f'<PeptideEvidenceRef peptideEvidence_ref="e{placement}_{j}"/>' for j in range(int(holders))]
+    rescore, q_value, error_probability, score, tier, changes, protein_count = row[7:]
+    evidence = [
+        f'<PeptideEvidenceRef peptideEvidence_ref="e{placement}_{j}"/>' for j in range(int(protein_count))
+    ]
     return (
         f'<SpectrumIdentificationResult id="r{i}" spectrumID="{native_id}" spectraData_ref="f{file}">'
         f'<SpectrumIdentificationItem id="m{i}" rank="1" passThreshold="true" chargeState="{charge}" '

@@ -1,4 +1,4 @@
-"""Matches as mzTab 1.0, in its mode for a summary of identifications."""
+"""Writes PSMs as mzTab 1.0, in mode Summary and of type Identification."""
 
 import os
 import re
@@ -52,7 +52,7 @@ def write(run: Run, path: Path) -> None:
 
 
 def write_mztab(
-    matches: pd.DataFrame,
+    psms: pd.DataFrame,
     path: str | os.PathLike[str],
     settings: dict[str, Any],
     *,
@@ -60,22 +60,22 @@ def write_mztab(
     proteins: pd.DataFrame | None = None,
     database: str = "",
 ) -> None:
-    """Write the matches at the positions `rows`, or all that have a peptide.
+    """Write the PSMs at the positions `rows`, or else all that have a peptide.
 
-    `matches` needs file, spectrum_index, spectrum_id, charge, precursor_mz, retention_time, peptide, proforma
-    and score; so de novo peptides, which have no proteins, will do. `settings` gives the modifications.
+    `psms` needs file, spectrum_index, spectrum_id, charge, precursor_mz, retention_time, peptide, proforma
+    and score. Proteins are optional, so de novo peptides can be written. `settings` gives the modifications.
     """
-    rows = np.flatnonzero(matches["peptide"].fillna("") != "") if rows is None else rows
-    id_formats = standard.id_formats(matches, matches["file"].unique().tolist())
+    rows = np.flatnonzero(psms["peptide"].fillna("") != "") if rows is None else rows
+    id_formats = standard.id_formats(psms, psms["file"].unique().tolist())
     has_proteins = proteins is not None and len(proteins) > 0
-    metadata = _metadata(id_formats, settings, [name for name in _SCORES if name in matches], has_proteins)
+    metadata = _metadata(id_formats, settings, [name for name in _SCORES if name in psms], has_proteins)
     with open(path, "wb") as file:
         file.writelines(f"MTD\t{name}\t{value}\n".encode() for name, value in metadata)
         if proteins is not None and has_proteins:
             _write_section(file, "PRT", _protein_section(proteins, database), with_header=True)
         written = 0
-        for chunk in chunks(matches, rows):
-            section = _match_section(chunk, written + 1, id_formats, database)
+        for chunk in chunks(psms, rows):
+            section = _psm_section(chunk, written + 1, id_formats, database)
             _write_section(file, "PSM", section, with_header=not written)
             written += len(chunk)
 
@@ -103,10 +103,10 @@ def _metadata(
 def _searched(kind: str, modifications: tuple[Modification, ...]) -> Iterator[tuple[str, str]]:
     if not modifications:
         yield f"{kind}_mod[1]", _NONE_SEARCHED[kind]
-    places = [
+    occurrences = [
         (mod, site) for mod in modifications for site in mod.residues or [_POSITIONS[mod.terminus][-6:]]
     ]
-    for i, (modification, site) in enumerate(places, 1):
+    for i, (modification, site) in enumerate(occurrences, 1):
         if entry := entry_of(modification):
             name = f'"{entry.name}"' if "," in entry.name else entry.name
             yield f"{kind}_mod[{i}]", f"[UNIMOD, UNIMOD:{entry.accession}, {name}, ]"
@@ -132,10 +132,10 @@ def _protein_section(proteins: pd.DataFrame, database: str) -> pd.DataFrame:
     )
 
 
-def _match_section(
+def _psm_section(
     chunk: pd.DataFrame, first_id: int, id_formats: dict[str, standard.Term], database: str
 ) -> pd.DataFrame:
-    """One row for each protein of each match."""
+    """Return the PSM section, which has one row for each protein of each PSM."""
     proformas = chunk["proforma"].tolist()
     mass = (
         chunk["peptide_mass"]
@@ -167,7 +167,7 @@ def _match_section(
 
 
 def _by_protein(section: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
-    places = [
+    occurrences = [
         (row, name, int(start) if start else np.nan)
         for row, (names, starts) in enumerate(
             zip(chunk["proteins"].tolist(), chunk["start"].tolist(), strict=True)
@@ -175,7 +175,7 @@ def _by_protein(section: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
         for name, start in zip_longest(names.split(";"), starts.split(";"))
         if name is not None
     ]
-    row_of, accessions, starts = (list(values) for values in zip(*places, strict=True))
+    row_of, accessions, starts = (list(values) for values in zip(*occurrences, strict=True))
     is_first = np.diff(row_of, prepend=-1) > 0  # the flanks are known for the first protein only
     section = section.iloc[row_of].reset_index(drop=True)
     return section.assign(

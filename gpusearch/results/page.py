@@ -1,4 +1,4 @@
-"""One HTML file that works offline, in the look that all our pages share.
+"""Renders a report as one HTML file that works offline, in the style that all our reports share.
 
 The stylesheet gives `header`, `section` (a card), `.columns` (cards side by side), `.figures` of `.figure`
 (`<b>` and `<span>`), `table` inside `.scroll`, `.number`, `.sequence`, `.muted`, `.warning`, `.changed`,
@@ -21,7 +21,7 @@ def asset(name: str) -> str:
 
 
 def render_page(title: str, body_html: str, script: str = "", data: Any = None) -> str:
-    """A whole page, headed by `title`, which is plain text.
+    """Return a whole page, headed by `title`, which is plain text.
 
     The caller escapes users' text in `body_html`. `script` is our own code, and sees `data` as the constant
     `DATA`, with null for NaN. No other script runs, not even an `onclick`, and nothing is fetched.
@@ -61,7 +61,7 @@ def render_page(title: str, body_html: str, script: str = "", data: Any = None) 
 
 
 def data_element(name: str, data: Any) -> str:
-    """An element with the id `name`, whose text is `data` as JSON."""
+    """Return an element with the id `name`, whose text is `data` as JSON."""
     try:
         text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The accepted matches as pepXML, by the schema v114, written as a stream of text."""
+"""Writes the accepted PSMs as pepXML (schema v114). The text is streamed, as for mzIdentML."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -17,7 +17,7 @@ from gpusearch.results.run import Run, chunks
 from gpusearch.results.sites import deltas_by_position
 from gpusearch.results.standard import xml_rows, xml_text
 
-# The schema's list of engines is closed. The parameter `search_engine` gives the real one.
+# The schema allows only the engines that it lists. A parameter named `search_engine` names the real one.
 _LISTED_ENGINE = "X! Tandem"
 _TERMINAL_GROUP_DA = {"n": HYDROGEN, "c": WATER - HYDROGEN}
 _FIDELITY = {"full": ("specific", 2), "semi": ("semispecific", 1), "none": ("nonspecific", 0)}
@@ -59,9 +59,9 @@ def _enzyme(run: Run) -> str:
     fidelity, _ = _FIDELITY[run.settings.get("specificity", "full") if enzyme.rule else "none"]
     sense = "C" if bonds.any(axis=1).sum() <= bonds.any(axis=0).sum() else "N"
     bonds = bonds if sense == "C" else bonds.T
-    letters = np.array(list(STANDARD_RESIDUES))
-    cut = "".join(letters[bonds.any(axis=1)]) or STANDARD_RESIDUES
-    no_cut = "".join(letters[~bonds.any(axis=0)])
+    residues = np.array(list(STANDARD_RESIDUES))
+    cut = "".join(residues[bonds.any(axis=1)]) or STANDARD_RESIDUES
+    no_cut = "".join(residues[~bonds.any(axis=0)])
     return (
         f'<sample_enzyme name="{xml_text(enzyme.name)}" fidelity="{fidelity}">'
         f'<specificity sense="{sense}" cut="{cut}"{_attribute("no_cut", no_cut)}/></sample_enzyme>'
@@ -132,9 +132,9 @@ def _queries(run: Run, name: str, positions: Array) -> Iterator[str]:
         parts = (
             xml_rows(chunk, names) for names in (query, [*hit, "missed_cleavages"], _SCORES, _PARAMETERS)
         )
-        for spectrum, match, scores, parameters in zip(*parts, strict=True):
+        for spectrum, psm, scores, parameters in zip(*parts, strict=True):
             yield (
-                f"{_query_head(name, spectrum)}<search_result>{_hit_head(match)}"
+                f"{_query_head(name, spectrum)}<search_result>{_hit_head(psm)}"
                 f"{_named('search_score', _SCORES, scores)}{_named('parameter', _PARAMETERS, parameters)}"
                 "</search_hit></search_result></spectrum_query>\n"
             )
@@ -151,7 +151,7 @@ def _query_head(name: str, row: tuple[str, ...]) -> str:
 
 def _hit_head(row: tuple[str, ...]) -> str:
     peptide, proforma, proteins, before, after, mass, difference, missed = row
-    first, *others = proteins.split("\ue000")  # a private character, as XML's escapes hold semicolons
+    first, *others = proteins.split("\ue000")  # ";" cannot separate them, as XML escapes hold it
     alternatives = "".join([f'<alternative_protein protein="{other}"/>' for other in others])
     return (
         f'<search_hit hit_rank="1" peptide="{peptide}" protein="{first}" '

@@ -15,14 +15,14 @@ FORMAT_VERSION = 1
 
 
 def write_settings(path: str | os.PathLike[str], job: str, settings: dict[str, Any]) -> None:
-    """Options that are None are left out; paths, tolerances and the like are written as their `str`."""
+    """Write the options that are not None. Paths, tolerances and the like are written as their `str`."""
     header = {"format_version": FORMAT_VERSION, "gpusearch_version": __version__, "job": job}
     text = f"{tomli_w.dumps(header)}\n{tomli_w.dumps(plain_settings(settings))}"
     Path(path).write_bytes(text.encode(errors="replace"))
 
 
 def read_settings(path: str | os.PathLike[str], job: str) -> dict[str, Any]:
-    """The options by keyword name. A file written by hand needs no header, and may spell keys as flags."""
+    """Return the options by keyword. A hand-written file needs no header, and may spell keys as flags."""
     text = read_text(path)
     try:
         written = tomllib.loads(text)
@@ -48,11 +48,11 @@ def read_settings(path: str | os.PathLike[str], job: str) -> dict[str, Any]:
 
 
 def plain_settings(value: Any) -> Any:
-    """The same settings in the types that TOML has."""
+    """Convert settings to the types that TOML has."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
         return {str(key): plain_settings(item) for key, item in value.items() if item is not None}
-    if type(value) in (list, tuple):  # a named tuple has a spelling of its own
+    if type(value) in (list, tuple):  # a named tuple, such as a tolerance, is written as its `str`
         return [plain_settings(item) for item in value]
     return value if type(value) in (bool, int, float, str) else str(value)

@@ -1,4 +1,4 @@
-"""A ProForma string as a list of modified sites, for the formats that know no ranges."""
+"""Lists the modified sites of a ProForma string, for the formats that cannot express ProForma's ranges."""
 
 import re
 from functools import lru_cache
@@ -16,14 +16,14 @@ _ONLY_RESIDUES_MODIFIED = re.compile(r"(?:[A-Z]++\[[+-][\d.]+\])+[A-Z]*")
 class Site(NamedTuple):
     """Positions count from 1; 0 is the N-terminus, and the length + 1 the C-terminus."""
 
-    positions: tuple[int, ...]  # several where the spectrum leaves the site open
+    positions: tuple[int, ...]  # several if the modification is not localised
     mass_da: float
     entry: UnimodEntry | None
 
 
 @lru_cache(maxsize=1 << 16)
 def modified_sites(proforma: str) -> tuple[Site, ...]:
-    """The sites in order. A range narrows to the residues that Unimod allows, where it knows the mass."""
+    """Return the sites in order. If Unimod knows the mass, a range narrows to the residues it allows."""
     if "[" not in proforma:
         return ()
     if _ONLY_RESIDUES_MODIFIED.fullmatch(proforma):
@@ -45,7 +45,7 @@ def modified_sites(proforma: str) -> tuple[Site, ...]:
 
 
 def deltas_by_position(proforma: str) -> dict[int, float]:
-    """The mass added at each position. An open site's goes to its first candidate."""
+    """Return the mass added at each position. An unlocalised mass goes to its first candidate site."""
     deltas: dict[int, float] = {}
     for site in modified_sites(proforma):
         deltas[site.positions[0]] = deltas.get(site.positions[0], 0.0) + site.mass_da
@@ -53,7 +53,8 @@ def deltas_by_position(proforma: str) -> dict[int, float]:
 
 
 def without_ranges(peptide: str, proforma: str) -> str:
-    """
+    """Return the ProForma string with each unlocalised mass on its first candidate site.
+
     >>> without_ranges("GASTK", "(?GA)(STK)[+79.9663]")
     'GAS[+79.9663]TK'
     """
@@ -67,12 +68,14 @@ def without_ranges(peptide: str, proforma: str) -> str:
 def entry_of(modification: Modification) -> UnimodEntry | None:
     if modification.name:
         return unimod.by_name(modification.name)
-    places = _terminal(modification.terminus[-5:], modification.residues[:1]) if modification.terminus else ()
-    return _entry(modification.mass_da, (*places, *modification.residues))
+    specificities = (
+        _terminal(modification.terminus[-5:], modification.residues[:1]) if modification.terminus else ()
+    )
+    return _entry(modification.mass_da, (*specificities, *modification.residues))
 
 
 def _residue_sites(proforma: str) -> tuple[Site, ...]:
-    """The usual case, several times quicker than the full parser."""
+    """Parse a string in which only single residues are modified, several times faster than the parser."""
     sites, position = [], 0
     for part in proforma.split("]")[:-1]:
         residues, _, delta = part.partition("[")
@@ -86,12 +89,12 @@ def _terminal(end: str, residue: str) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=1 << 12)
-def _site(positions: tuple[int, ...], mass_da: float, places: tuple[str, ...]) -> Site:
-    entry = _entry(mass_da, places)
+def _site(positions: tuple[int, ...], mass_da: float, specificities: tuple[str, ...]) -> Site:
+    entry = _entry(mass_da, specificities)
     return Site(positions, entry.mass_da if entry else mass_da, entry)
 
 
 @lru_cache(maxsize=1 << 12)
-def _entry(mass_da: float, places: tuple[str, ...]) -> UnimodEntry | None:
+def _entry(mass_da: float, specificities: tuple[str, ...]) -> UnimodEntry | None:
     near = unimod.near(mass_da, _ROUNDING_DA)
-    return next((e for e in near if e.kind != "substitution" and not e.sites.isdisjoint(places)), None)
+    return next((e for e in near if e.kind != "substitution" and not e.sites.isdisjoint(specificities)), None)

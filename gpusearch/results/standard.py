@@ -37,7 +37,7 @@ def file_uri(file: str) -> str:
 
 
 def run_names(files: list[str]) -> dict[str, str]:
-    """A short name for each file; files of one name in different folders are numbered."""
+    """Return a short name for each file. If two files would share a name, all names are numbered."""
     stems = [re.sub(r"[^\w.-]|^-", "_", unpacked_path(file).stem) for file in files]
     repeated = len(set(stems)) < len(stems)
     return {
@@ -46,29 +46,29 @@ def run_names(files: list[str]) -> dict[str, str]:
     }
 
 
-def id_formats(matches: pd.DataFrame, files: list[str]) -> dict[str, Term]:
-    """How each file's spectra are referred to: by the file's own ids, or, in a peak list, by index."""
-    first = matches[["file", "spectrum_id"]].drop_duplicates("file")
+def id_formats(psms: pd.DataFrame, files: list[str]) -> dict[str, Term]:
+    """Return each file's native ID format. The spectra of a peak list are referred to by index."""
+    first = psms[["file", "spectrum_id"]].drop_duplicates("file")
     examples = dict(zip(first["file"], first["spectrum_id"], strict=True))
     return {file: _id_format(file, examples.get(file, "")) for file in files}
 
 
-def native_ids(matches: pd.DataFrame, formats: dict[str, Term]) -> pd.Series:
-    by_index = matches["file"].isin([file for file, term in formats.items() if term == BY_INDEX])
-    return matches["spectrum_id"].mask(by_index, "index=" + matches["spectrum_index"].astype(str))
+def native_ids(psms: pd.DataFrame, formats: dict[str, Term]) -> pd.Series:
+    by_index = psms["file"].isin([file for file, term in formats.items() if term == BY_INDEX])
+    return psms["spectrum_id"].mask(by_index, "index=" + psms["spectrum_index"].astype(str))
 
 
-def scan_numbers(matches: pd.DataFrame) -> list[int]:
-    """The scan that a spectrum's id names; failing that, its place in the file, from 1."""
-    found = map(_SCAN.search, matches["spectrum_id"].tolist())
+def scan_numbers(psms: pd.DataFrame) -> list[int]:
+    """Return the scan number in each spectrum's id, or else its position in the file, counted from 1."""
+    found = map(_SCAN.search, psms["spectrum_id"].tolist())
     return [
         int(scan[scan.lastindex or 0]) if scan else index + 1
-        for scan, index in zip(found, matches["spectrum_index"].tolist(), strict=True)
+        for scan, index in zip(found, psms["spectrum_index"].tolist(), strict=True)
     ]
 
 
 def xml_texts(column: pd.Series | list[str]) -> list[str]:
-    """Values for attributes, less the characters that XML cannot hold; empty where missing."""
+    """Escape values for XML attributes. Forbidden characters become spaces, and missing values ""."""
     column = pd.Series(column)
     text = as_text(column).fill_null("")
     if not pd.api.types.is_numeric_dtype(column):
@@ -83,15 +83,15 @@ def xml_text(text: str) -> str:
     return text.translate(str.maketrans(_XML_ESCAPES))
 
 
-def xml_rows(matches: pd.DataFrame, names: list[str]) -> "zip[tuple[str, ...]]":
-    return zip(*(xml_texts(matches[name]) for name in names), strict=True)
+def xml_rows(psms: pd.DataFrame, names: list[str]) -> "zip[tuple[str, ...]]":
+    return zip(*(xml_texts(psms[name]) for name in names), strict=True)
 
 
-def named_proteins(matches: pd.DataFrame) -> pd.Series:
-    """The XML formats need a protein for every match; one found only in a genome has its locus."""
-    proteins = matches["proteins"]
-    if "locus" in matches:
-        proteins = proteins.mask(proteins == "", matches["locus"].fillna(""))
+def named_proteins(psms: pd.DataFrame) -> pd.Series:
+    """Return each PSM's proteins, or its locus if it has none: the XML formats require a protein."""
+    proteins = psms["proteins"]
+    if "locus" in psms:
+        proteins = proteins.mask(proteins == "", psms["locus"].fillna(""))
     return proteins.mask(proteins == "", "unknown")
 
 

@@ -90,6 +90,14 @@ def test_a_search_goes_on_from_its_finished_chunks(job, chunks, tmp_path, option
     assert not chunks
 
 
+def test_an_upgrade_alone_changes_nothing(job, chunks, tmp_path, monkeypatch, recwarn):
+    job.search(checkpoint=tmp_path)
+    chunks.clear()
+    monkeypatch.setattr(checkpoints, "__version__", "99.0")
+    assert job.search(checkpoint=tmp_path).spectra.equals(job.plain.spectra)
+    assert not chunks and not [one for one in recwarn if "checkpoint" in str(one.message)]
+
+
 def test_a_short_search_writes_nothing(job, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS_TO_LOSE", 1000)
     job.search(checkpoint=tmp_path / "checkpoint")

@@ -79,7 +79,7 @@ def test_workers_give_the_same_result_and_get_the_spectra_once(job, client, monk
     sent, submit = [], cluster.ClusterWorkers._submit
 
     def noted(workers, function, *arguments, **options):
-        sent.extend(type(one.content).__name__ for one in arguments if isinstance(one, cluster._Sealed))
+        sent.extend(type(one.content).__name__ for one in arguments if isinstance(one, cluster._Opaque))
         return submit(workers, function, *arguments, **options)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "_submit", noted)

@@ -1,5 +1,5 @@
 
-// The table of matches, and the chosen match. Rows stay lines of text until one is needed.
+// Shows the table of PSMs and the selected PSM. A row stays a line of text until it is needed.
 
 const PAGE_ROWS = 12;
 const DOUBTFUL_BELOW = 0.8;
@@ -111,16 +111,16 @@ function alignmentNodes(match) {
   const confidence = match.residue_confidence.split(";");
   const same = (place) => peptide[place] === database[place];
   let residue = 0;
-  const letters = [...peptide].map((letter, place) => {
-    const chance = letter === "-" ? "" : (confidence[residue++] ?? "");
-    const look = `${same(place) ? "" : "changed"} ${chance !== "" && +chance < DOUBTFUL_BELOW ? "doubtful" : ""}`;
-    return html("span", { class: look, title: chance && `confidence ${chance}` }, letter);
+  const residueNodes = [...peptide].map((letter, place) => {
+    const probability = letter === "-" ? "" : (confidence[residue++] ?? "");
+    const look = `${same(place) ? "" : "changed"} ${probability !== "" && +probability < DOUBTFUL_BELOW ? "doubtful" : ""}`;
+    return html("span", { class: look, title: probability && `confidence ${probability}` }, letter);
   });
   const start = match.start.split(";", 1)[0];
   const end = start && +start + database.replaceAll("-", "").length - 1;
   const margin = " ".repeat(start.length + 3);
   return [
-    `Spectrum  ${margin}`, ...letters,
+    `Spectrum  ${margin}`, ...residueNodes,
     `\n          ${margin}${[...peptide].map((_, place) => (same(place) ? "|" : " ")).join("")}`,
     `\nDatabase  ${start} ${match.previous_residue || " "}.`,
     ...[...database].map((letter, place) => html("span", { class: same(place) ? "" : "changed" }, letter)),

@@ -1,4 +1,4 @@
-// A peptide's fragment ions, and its annotated spectrum as SVG. Text enters the page only as text nodes.
+// Computes fragment ions and draws the annotated spectrum as SVG. Text enters the page only as text nodes.
 
 const PHOSPHO_DA = 79.9663;
 const ION_COLOURS = { b: "var(--accent)", c: "var(--third)", y: "var(--danger)", z: "var(--second)" };
@@ -12,7 +12,7 @@ const html = (tag, attributes, ...children) => fill(document.createElement(tag),
 const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// Residues with their mass deltas, and the ranges that the spectrum leaves open.
+// Returns the residues with their mass deltas, and the ranges of an unlocalised shift or an unknown order.
 function parseProforma(text) {
   const residues = [], spans = [];
   let nterm = 0, holder = null;
@@ -29,7 +29,8 @@ function parseProforma(text) {
   return { residues, spans };
 }
 
-// A bond inside a range has two masses, with the shift on either side; inside an unknown order it has none.
+// A fragmentation site within an unlocalised shift has two masses, one for the shift on each side of it.
+// A site within residues of unknown order has none.
 function fragmentIons({ residues, spans }, series, precursorCharge) {
   const masses = residues.map((residue) => (DATA.residues[residue.letter] ?? 0) + residue.delta);
   for (const span of spans) masses[span.end - 1] += span.delta;
@@ -62,7 +63,7 @@ function fragmentIons({ residues, spans }, series, precursorCharge) {
   return ions.sort((a, b) => a.rank - b.rank);
 }
 
-// Each ion takes the strongest peak within the tolerance; the simplest ion that wants a peak names it.
+// Each ion takes the strongest peak within the tolerance; a shared peak is labelled with its simplest ion.
 function annotate(peaks, ions) {
   for (const ion of ions) {
     const reach = DATA.tolerance.da + (ion.mz * DATA.tolerance.ppm) / 1e6;
@@ -74,16 +75,16 @@ function annotate(peaks, ions) {
 function ladder({ residues, spans }, peaks, width) {
   const step = Math.min(28, (width - 60) / residues.length);
   const left = (width - step * residues.length) / 2;
-  const letters = residues.map((residue, i) => {
+  const residueNodes = residues.map((residue, i) => {
     const marked = residue.delta || spans.some((span) => span.start <= i && i < span.end);
     const look = { fill: marked ? "var(--second)" : "var(--text)", style: `font-size:${Math.min(17, step)}px` };
     return svg("text", { x: left + step * (i + 0.5), y: 28, "text-anchor": "middle", ...look }, residue.letter);
   });
-  const breaks = peaks.filter((peak) => peak.ion).map(({ ion }) => {
+  const siteMarks = peaks.filter((peak) => peak.ion).map(({ ion }) => {
     const d = `M${left + step * ion.bond} 22${ion.isPrefix ? "v13l-6 4" : "v-13l6 -4"}`;
     return svg("path", { d, fill: "none", stroke: ION_COLOURS[ion.kind], "stroke-width": 1.5 });
   });
-  return [...letters, ...breaks];
+  return [...residueNodes, ...siteMarks];
 }
 
 function axes(x, y, [low, high], { left, right, base }) {
@@ -117,7 +118,7 @@ function drawSpectrum(holder, peptide, peaks, range) {
     const stick = svg("path", { d: `M${x(mz)} ${frame.base}V${top}`, ...look }, svg("title", {}, tip));
     view.insertBefore(stick, ion ? null : view.firstChild);
     if (!ion) continue;
-    // A label with no room waits for a zoom; the peak keeps its colour and its tip.
+    // A label with no room appears only on zooming in; the peak keeps its colour and its tooltip.
     const isFree = (at) => labelled.every(([px, py]) => Math.abs(px - x(mz)) > 30 || Math.abs(py - at) >= 12);
     const at = [top - 4, top - 16].find(isFree);
     if (at === undefined) continue;
