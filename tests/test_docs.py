@@ -22,14 +22,14 @@ from gpusearch.scoring import simulation
 from tests.genomes import coding
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusearch.InputWarning")
 
 # These need a GPU, a cluster or an install, or are a sketch and no program.
 NOT_RUN = re.compile(r"--devices|tcp://|dask |pip install|--benchmark|def largest|pytest|bench\.")
 BLOCKS = [
-    pytest.param(page, id=page.name)
+    pytest.param(page, id=page.relative_to(ROOT).as_posix().removeprefix("docs/"))
     for page in PAGES
     if re.search(r"(?m)^ *```(sh|python)", page.read_text())
 ]
@@ -105,9 +105,10 @@ def test_every_flag_is_documented():
     spellings = [
         parameter.opts + parameter.secondary_opts for command in commands for parameter in command.params
     ]
-    assert [
-        flags for flags in spellings if flags[0].startswith("-") and not any(flag in manual for flag in flags)
-    ] == []
+    documented = set(
+        re.findall(r"(?<![\w-])--?[a-z][a-z0-9-]*", manual)
+    )  # whole flags: --model is not --mode
+    assert [flags for flags in spellings if flags[0].startswith("-") and documented.isdisjoint(flags)] == []
 
 
 def test_links_lead_somewhere():
@@ -115,6 +116,19 @@ def test_links_lead_somewhere():
         (page, link) for page in PAGES for link in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", page.read_text())
     ]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_links_to_sections_name_a_heading():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ +(.*)", page.read_text())
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    assert [
+        f"{page.name}: {target}#{anchor}"
+        for page in PAGES
+        for target, anchor in re.findall(r"\]\(([^):#]*)#([^)]*)\)", page.read_text())
+        if anchor not in anchors(page.parent / target if target else page)
+    ] == []
 
 
 @pytest.mark.parametrize(
