@@ -29,8 +29,10 @@ def jit(function: Function) -> Function:
 
 
 def hot(function: Function) -> Function:
-    """As `jit`, for code that allocates nothing. It then counts no references to arrays, which in a loop over
-    tuples of arrays can cost more than the work itself."""
+    """Compile as `jit` does, but without reference counting, for code that allocates nothing.
+
+    In a loop over tuples of arrays, counting references can cost more than the work itself.
+    """
     return _compile(function, _nrt=False)
 
 
@@ -43,7 +45,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """For small helpers of hot loops: a real call would count references to each array."""
+    """Inline a small helper into its compiled callers, since a real call counts references to each array."""
     return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
 
 
@@ -62,9 +64,9 @@ def thread_count(threads: int) -> Iterator[None]:
 
 
 def in_threads(work: Callable[..., Result], count: int, *arguments: Any, grain: int = 1) -> list[Result]:
-    """Call `work(first, last, *arguments)` on ranges that cover `count` items; results come in order.
+    """Call `work(first, last, *arguments)` on ranges that cover `count` items.
 
-    Ranges start at multiples of `grain`.
+    The results are returned in order. Each range starts at a multiple of `grain`.
     """
     threads = _threads.get()
     if threads == 1 or count <= grain:

@@ -3,7 +3,7 @@
 // In both, the threads' states lie side by side.
 #include "lattice.cuh"
 
-// A link is the parent << 8 | the letter << 2 | the move. A(q, j) is priority - best[q] + gain[q].
+// A link is the parent << 8 | the alphabet entry << 2 | the move. A(q, j) is priority - best[q] + gain[q].
 struct alignas(8) State {
     int16_t priority;
     uint16_t link;
@@ -56,7 +56,7 @@ struct Side {
     const uint8_t* first_residue;
     const int side;
 
-    // Offers each letter and move after this state.
+    // Offers each alphabet entry and move after this state.
     __device__ void
     advance(const State from, int parent, int step, Following& following, Ending* endings, int keep) const {
         const int direction = side ? 1 : -1, p = from.point;

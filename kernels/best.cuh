@@ -1,4 +1,4 @@
-// Keeps the best k of a query; see backends/cpu/best.py.
+// Keeps the best k of a query; see backends/interface/best.py.
 #pragma once
 #include "tables.cuh"
 
@@ -73,7 +73,7 @@ class WarpBest {
     }
 };
 
-// The same for a block. Candidates gather in a pool in shared memory, which is cut back to the best when
+// A block's sorted list. Candidates gather in a pool in shared memory, which is cut back to the best when
 // fewer places are left than the block has threads. All threads call each method together.
 class BlockBest {
     Candidate *list, *pool;

@@ -9,14 +9,14 @@ constexpr uint8_t START = 0, AS_READ = 255;
 // H(i, j) for the last rows, and the step into each cell. A row holds its band, by j - i - diagonal + band.
 struct Cells {
     static constexpr int ROWS = 16;
-    int32_t h[ROWS][BAND_CELLS];
+    int32_t H[ROWS][BAND_CELLS];
     uint8_t step[LONGEST_READ + 1][BAND_CELLS];
     int width;
 
-    __device__ int32_t at(int i, int k) const { return k < 0 || k >= width ? UNREACHED : h[i % ROWS][k]; }
+    __device__ int32_t at(int i, int k) const { return k < 0 || k >= width ? UNREACHED : H[i % ROWS][k]; }
 };
 
-struct Best {
+struct BestStep {
     int32_t score;
     uint8_t step;
 
@@ -45,10 +45,10 @@ block_align(const int32_t* offsets, const int16_t* single, const int32_t* mass, 
         const int64_t at = base + i - 1;
         for (int k = 0; k < cells.width; ++k) {
             const int j = origin + i + k;
-            cells.h[i % Cells::ROWS][k] = UNREACHED;
+            cells.H[i % Cells::ROWS][k] = UNREACHED;
             if (j < low || j > high) continue;
             const int room = j - low;
-            Best best{i == 0 ? 0 : room == 0 ? overhang : clip, START};
+            BestStep best{i == 0 ? 0 : room == 0 ? overhang : clip, START};
             if (i > 0 && room > 0)
                 best.offer(cells.at(i - 1, k) + single[at * PROFILE_WIDTH + text[j - 1]], AS_READ);
 
@@ -76,7 +76,7 @@ block_align(const int32_t* offsets, const int16_t* single, const int32_t* mass, 
             for (int n = 1; n <= 3 && n <= i; ++n)
                 best.offer(cells.at(i - n, k + n) + gap_open + (n - 1) * gap_extend, 16 * n);
 
-            cells.h[i % Cells::ROWS][k] = best.score;
+            cells.H[i % Cells::ROWS][k] = best.score;
             cells.step[i][k] = best.step;
             const int total = best.score + (i == length ? 0 : j == high ? overhang : clip);
             if (total > top && best.step != START) top = total, top_i = i, top_k = k;

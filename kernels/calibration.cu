@@ -3,14 +3,15 @@
 
 constexpr int MOST_NODES = 2 * NODES_PER_SIDE + 2;
 
+// F and m are by node, and `points` has each node's height on each side. `mass` and `height` are [side][ion].
 struct Work {
-    double forward[MOST_NODES];
-    int at[MOST_NODES];
+    double F[MOST_NODES];
+    int m[MOST_NODES];
     int mass[2][NODES_PER_SIDE];
     uint8_t points[MOST_NODES][2], height[2][NODES_PER_SIDE];
 };
 
-// Copies a side's heaviest ions, and returns their count.
+// Copies a side's ions of the highest weight, and returns their count.
 __device__ int take_heaviest(const Ions& ions, int side, const Shapes& shapes, Work& work) {
     int count = 0;
     for (int base = 0; base < ions.count[side]; base += WARP) {
@@ -28,6 +29,7 @@ __device__ int take_heaviest(const Ions& ions, int side, const Shapes& shapes, W
     return count;
 }
 
+// Returns R, the likeliest peptide mass in the window.
 __device__ int refine(const Work& work, int prefixes, int suffixes, const Window window, int near) {
     const int64_t trust = min(int64_t(window.sharpness) * near >> 14, int64_t(256)), own = trust * trust + 1;
     int64_t weights = 0, pull = 0;
@@ -44,32 +46,32 @@ __device__ int refine(const Work& work, int prefixes, int suffixes, const Window
     return window.low + int((warp_sum(pull) + own * (centre - window.low)) / (warp_sum(weights) + own));
 }
 
-// Each node depends on the last, so one lane does this.
-__device__ int merge_nodes(Work& work, int prefixes, int suffixes, int whole, int origin, int near) {
+// Merges both sides' ions into nodes, and returns their count. Each depends on the last, so one lane does it.
+__device__ int merge_nodes(Work& work, int prefixes, int suffixes, int R, int origin, int near) {
     int nodes = 1, prefix = 0, suffix = suffixes - 1;
-    work.at[0] = min(origin, whole);
+    work.m[0] = min(origin, R);
     while (prefix < prefixes || suffix >= 0) {
         const int side =
-            !(suffix < 0 || (prefix < prefixes && work.mass[0][prefix] <= whole - work.mass[1][suffix]));
+            !(suffix < 0 || (prefix < prefixes && work.mass[0][prefix] <= R - work.mass[1][suffix]));
         const int ion = side ? suffix-- : prefix++;
-        const int position = side ? whole - work.mass[1][ion] : work.mass[0][ion],
+        const int position = side ? R - work.mass[1][ion] : work.mass[0][ion],
                   value = work.height[side][ion];
-        if (position <= work.at[0] + near || position >= whole) continue;
-        if (position - work.at[nodes - 1] > near) {
-            work.at[nodes] = position, work.points[nodes][0] = work.points[nodes][1] = 0;
+        if (position <= work.m[0] + near || position >= R) continue;
+        if (position - work.m[nodes - 1] > near) {
+            work.m[nodes] = position, work.points[nodes][0] = work.points[nodes][1] = 0;
             ++nodes;
         } else if (value > max(int(work.points[nodes - 1][0]), int(work.points[nodes - 1][1]))) {
-            work.at[nodes - 1] = position;
+            work.m[nodes - 1] = position;
         }
         work.points[nodes - 1][side] = max(int(work.points[nodes - 1][side]), value);
     }
-    work.at[nodes] = whole;
+    work.m[nodes] = R;
     return nodes;
 }
 
 extern "C" __global__ void __launch_bounds__(THREADS)
 calibration(const Ions* __restrict__ ions, const Shapes* __restrict__ shapes, const Window* windows,
-            const int32_t* queries, int count, const float* __restrict__ odds, int longest, int shift,
+            const int32_t* queries, int count, const float* __restrict__ G, int longest, int shift,
             int near, int origin, const double* __restrict__ exps, int32_t* masses, double* z) {
     __shared__ Work of_warp[WARPS];
     const int64_t window = warp_in_grid();
@@ -78,19 +80,19 @@ calibration(const Ions* __restrict__ ions, const Shapes* __restrict__ shapes, co
     const int lane = lane_of_thread();
     const int prefixes = take_heaviest(ions[queries[window]], 0, *shapes, work);
     const int suffixes = take_heaviest(ions[queries[window]], 1, *shapes, work);
-    const int whole = refine(work, prefixes, suffixes, windows[window], near);
+    const int R = refine(work, prefixes, suffixes, windows[window], near);
     const int nodes =
-        __shfl_sync(ALL_LANES, lane ? 0 : merge_nodes(work, prefixes, suffixes, whole, origin, near), 0);
-    for (int j = lane; j <= nodes; j += WARP) work.forward[j] = 0.0;
+        __shfl_sync(ALL_LANES, lane ? 0 : merge_nodes(work, prefixes, suffixes, R, origin, near), 0);
+    for (int j = lane; j <= nodes; j += WARP) work.F[j] = 0.0;
     __syncwarp();
     for (int i = 0; i < nodes; ++i) {
-        const double reached =
-            i ? work.forward[i] * (exps[work.points[i][0] + work.points[i][1]] - 1.0) : 1.0;
-        const int from = work.at[i];
+        const double F_i =
+            i ? work.F[i] * (exps[work.points[i][0] + work.points[i][1]] - 1.0) : 1.0;
+        const int m_i = work.m[i];
 #pragma unroll 1
         for (int j = i + 1 + lane; j <= nodes; j += WARP)  // 1 cell
-            work.forward[j] += reached * odds[min((work.at[j] - from) >> shift, longest)];
+            work.F[j] += F_i * G[min((work.m[j] - m_i) >> shift, longest)];
         __syncwarp();
     }
-    if (lane == 0) masses[window] = whole, z[window] = work.forward[nodes];
+    if (lane == 0) masses[window] = R, z[window] = work.F[nodes];
 }

@@ -82,7 +82,7 @@ constexpr int STRONG_RANK = 20;
 // backends.interface.shift_scan
 constexpr int COARSE_IONS = 48;
 constexpr int POINT_SHIFT = 2;
-constexpr int BREAK_COST = 1;
+constexpr int SITE_COST = 1;
 constexpr int LEAST_SCORE = 12;
 
 // backends.interface.shift
@@ -96,7 +96,7 @@ constexpr int STEP_SHIFT = 8;
 
 // backends.interface.seeds
 constexpr int LETTER_BITS = 6;
-constexpr int WORD_SHIFT = 16;
+constexpr int TAG_SHIFT = 16;
 constexpr int GREATEST_REGRET = 208;
 
 // backends.interface.extend

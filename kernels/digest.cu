@@ -1,5 +1,5 @@
-// Digests a chunk into peptide peptidoforms, indexed by mass; see backends/cpu/digest.py. A counting sort, in two
-// launches. A thread takes the peptides that start in its tile.
+// Digests a chunk into peptidoforms, indexed by mass; see backends/cpu/digest.py. This is a counting sort, in
+// two launches. A thread takes the peptides that start in its tile.
 #include "constants.cuh"
 
 // The rows of DigestionRules::fitting.
@@ -109,8 +109,8 @@ struct Digestion {
 
     // Calls use(bin, peptidoform) for the wanted peptidoforms that start here. False if a peptide has too many.
     template <class Use> __device__ bool from(int start, Use use) const {
-        const bool is_first = may_start_protein(start), loose_start = residues[start] < CUT && !is_first;
-        const bool odd_start = loose_start || (is_genome && !is_first && code(start - 1) == 0);
+        const bool is_first = may_start_protein(start), nonenzymatic_start = residues[start] < CUT && !is_first;
+        const bool is_penalised = nonenzymatic_start || (is_genome && !is_first && code(start - 1) == 0);
         const int64_t heaviest = (int64_t(bins) << INDEX_SHIFT) + MOST_LOST;
         int mass = 0, missed = 0, modifiable = has_terminal;
 #pragma unroll 1
@@ -119,14 +119,14 @@ struct Digestion {
             mass += rules.residue_mass[last_code], modifiable |= rules.fitting[SIDE_CHAIN][last_code];
             if (rules.residue_mass[last_code] == 0 || mass > heaviest) break;
             const bool at_site = residues[start + length] >= CUT;
-            if (length >= rules.min_length && (at_site || loose_start < rules.nonenzymatic_ends)) {
+            if (length >= rules.min_length && (at_site || nonenzymatic_start < rules.nonenzymatic_ends)) {
                 const auto add = [&](int total, int64_t slots, int cost) {
                     const int bin = min(total >> INDEX_SHIFT, bins - 1);
                     const int64_t marks = slots | int64_t(uint64_t(min(cost, HIGHEST_COST)) << COST_SHIFT);
                     if (wanted[bin]) use(bin, PackedPeptidoform{total, start << LENGTH_BITS | length, marks});
                 };
                 const int cost = missed * (rules.nonenzymatic_end_cost ? MISSED_CLEAVAGE_COST : 0) +
-                                 (odd_start + !at_site) * rules.nonenzymatic_end_cost;
+                                 (is_penalised + !at_site) * rules.nonenzymatic_end_cost;
                 const Peptide peptide = {residues + start, rules, length, is_first};
                 if (!modifiable) add(mass, 0, cost);
                 else if (!each_choice(peptide, mass, cost, add)) return false;
@@ -136,7 +136,7 @@ struct Digestion {
         return true;
     }
 
-    // The same for this thread's tile. Each lane first seeks its next start, so that all then work together.
+    // Calls `from` for each start in this thread's tile. Each lane first seeks one, so that all work together.
     template <class Use> __device__ bool tile(int begin, int end, Use use) const {
         int start = begin + int(thread_in_grid()) * TILE;
 #pragma unroll 1
@@ -151,12 +151,13 @@ struct Digestion {
 // A tile with a peptide of too many peptidoforms counts -1.
 extern "C" __global__ void __launch_bounds__(THREADS, 4)
 count(const uint8_t* residues, int stride, int first, int last, bool is_genome, int begin, int end,
-      const DigestionRules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* of_bin,
-      int32_t* of_tile) {
+      const DigestionRules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins,
+      int32_t* of_bin, int32_t* of_tile) {
     if (begin + thread_in_grid() * TILE >= end) return;
     const Digestion job = {residues, stride, first, last, is_genome, *rules, has_terminal, wanted, bins};
     int peptidoforms = 0;
-    const bool fits = job.tile(begin, end, [&](int bin, PackedPeptidoform) { atomicAdd(of_bin + bin, 1), ++peptidoforms; });
+    const bool fits =
+        job.tile(begin, end, [&](int bin, PackedPeptidoform) { atomicAdd(of_bin + bin, 1), ++peptidoforms; });
     of_tile[thread_in_grid()] = fits ? peptidoforms : -1;
 }
 
@@ -166,5 +167,7 @@ digest(const uint8_t* residues, int stride, int first, int last, bool is_genome,
        const DigestionRules* __restrict__ rules, bool has_terminal, const bool* wanted, int bins, int32_t* next,
        PackedPeptidoform* peptidoforms) {
     const Digestion job = {residues, stride, first, last, is_genome, *rules, has_terminal, wanted, bins};
-    job.tile(begin, end, [&](int bin, PackedPeptidoform peptidoform) { peptidoforms[atomicAdd(next + bin, 1)] = peptidoform; });
+    job.tile(begin, end, [&](int bin, PackedPeptidoform peptidoform) {
+        peptidoforms[atomicAdd(next + bin, 1)] = peptidoform;
+    });
 }

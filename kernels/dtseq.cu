@@ -1,5 +1,5 @@
 // DTSeq's programme; backends/cpu/dtseq.py states the recurrence. A block takes one target: its threads
-// share the cells of the outlook, then the (state, letter) offers of a slab, then its arcs.
+// share the cells of the outlook, then the (state, alphabet entry) offers of a slab, then its arcs.
 #include "common.cuh"
 
 namespace dtseq_parts {
@@ -8,7 +8,7 @@ constexpr int THREADS = 128, WIDEST_BEAM = 256, LONGEST = 60, MARGIN = 255, INNE
 constexpr int UNREACHED = -16000, CEILING = 16000, NO_SCORE = -(1 << 28);
 constexpr int IONS_PER_SIDE = 96, ERROR_STEPS = 64, LETTER_BITS = 8;
 
-// The pairs are for the prefix, then the suffix.
+// The fields are the columns of the CPU's arcs. The pairs are for the prefix, then the suffix.
 struct Arc {
     int mass[2], ahead[2], own[2], other[2];
     int score, parent, letter, length, state, rest, next;
@@ -50,15 +50,15 @@ struct Steps {
 
 // U of one side. `other` is scratch, for the ions of the other side.
 __device__ void fill_outlook(
-    const Evidence& ions, const Steps& steps, int whole, int side, int32_t* table, int32_t* other
+    const Evidence& ions, const Steps& steps, int R, int side, int32_t* table, int32_t* other
 ) {
-    const int cells = steps.cell(whole) + 3;
+    const int cells = steps.cell(R) + 3;
     for (int at = threadIdx.x; at < cells; at += THREADS) table[at] = other[at] = 0;
     __syncthreads();
     for (int ion = threadIdx.x; ion < 2 * IONS_PER_SIDE; ion += THREADS) {
         const int source = ion / IONS_PER_SIDE;
         if (ion % IONS_PER_SIDE >= ions.count[source]) continue;
-        const int centre = steps.cell(source == side ? ions.mass[ion] : whole - ions.mass[ion]);
+        const int centre = steps.cell(source == side ? ions.mass[ion] : R - ions.mass[ion]);
         const int height = min(int(ions.bump[ions.weight[ion] * ERROR_STEPS]), 127);
         for (int at = max(centre - 1, 0); at < min(centre + 2, cells); ++at)
             atomicMax((source == side ? table : other) + at, height);
@@ -80,9 +80,9 @@ __device__ void fill_outlook(
     }
 }
 
-// The key of the arc that adds a place's nth letter, or 0 if its total mass is not in low..high.
+// The key of the arc that adds a place's nth alphabet entry, or 0 if its total mass is not in low..high.
 __device__ uint64_t offer(
-    const Arc* arcs, int parent, int nth, const Steps& steps, const int32_t* outlook, int stride, int whole,
+    const Arc* arcs, int parent, int nth, const Steps& steps, const int32_t* outlook, int stride, int R,
     int low, int high, bool is_end
 ) {
     const Arc& from = arcs[parent];
@@ -95,17 +95,18 @@ __device__ uint64_t offer(
     if (total < low || total > high) return 0;
     int priority = from.score + steps.cost[letter];
     if (!is_end) {
-        const int left = whole - from.mass[side] - steps.mass[letter];
+        const int left = R - from.mass[side] - steps.mass[letter];
         priority += from.ahead[1 - side] + steps.ahead(outlook + (1 - side) * stride, left);
     }
     return rank_key(priority, parent << LETTER_BITS | letter);
 }
 
-__device__ void grow(Arc& arc, const Evidence& ions, const Steps& steps, const int32_t* outlook, int stride, int whole) {
+// Extends an arc, which is a copy of its parent, and scores its new fragmentation site.
+__device__ void grow(Arc& arc, const Evidence& ions, const Steps& steps, const int32_t* outlook, int stride, int R) {
     const int side = steps.side(arc), mass = arc.mass[side] + steps.mass[arc.letter];
-    int own = ions.at(side, mass), other = ions.at(1 - side, whole - mass);
+    int own = ions.at(side, mass), other = ions.at(1 - side, R - mass);
     arc.mass[side] = mass, arc.own[side] = own, arc.other[side] = other;
-    arc.ahead[side] = steps.ahead(outlook + (1 - side) * stride, whole - mass) - own - other;
+    arc.ahead[side] = steps.ahead(outlook + (1 - side) * stride, R - mass) - own - other;
     if (abs(arc.mass[0] - arc.mass[1] - steps.mirror) <= steps.near)
         own = max(own - arc.own[1 - side], 0), other = max(other - arc.other[1 - side], 0);
     arc.score += own + other;
@@ -130,6 +131,7 @@ __device__ int within_margin(const uint64_t* keys, int most) {
     return count;
 }
 
+// Writes the alphabet entries of a departure's path, and returns its length, or 0 if it is too long.
 __device__ int spell(const Arc* arcs, int departure, int ends, const Steps& steps, uint8_t* letters) {
     int length = arcs[departure].length, arc = departure, front = 0, back = 0;
     for (; arc < ends; arc = arcs[arcs[arc].state].next) ++length;
@@ -166,16 +168,16 @@ extern "C" __global__ void __launch_bounds__(128) dtseq(
     const Steps steps{letter_mass, cost, bounds, scale, mirror, near};
     int32_t* outlook = tables + target * 3 * stride;
     Arc* arcs = reinterpret_cast<Arc*>(all_arcs) + target * most_arcs;
-    const int whole = wholes[target];
+    const int R = wholes[target];
     for (int side = 0; side < 2; ++side)
-        fill_outlook(ions, steps, whole, side, outlook + side * stride, outlook + 2 * stride);
+        fill_outlook(ions, steps, R, side, outlook + side * stride, outlook + 2 * stride);
     if (threadIdx.x == 0) {
         arcs[0] = Arc{};
         arcs[0].rest = NO_SCORE;
-        for (int side = 0; side < 2; ++side) arcs[0].ahead[1 - side] = steps.ahead(outlook + side * stride, whole);
+        for (int side = 0; side < 2; ++side) arcs[0].ahead[1 - side] = steps.ahead(outlook + side * stride, R);
     }
 
-    const int limit = min(highs[target] - lightest, whole), slabs = max(limit / lightest, 0);
+    const int limit = min(highs[target] - lightest, R), slabs = max(limit / lightest, 0);
     int oldest = 0, filled = 1, ends = 1;
     for (int slab = 1; slab <= slabs + 1; ++slab) {
         const bool is_end = slab > slabs;
@@ -185,7 +187,7 @@ extern "C" __global__ void __launch_bounds__(128) dtseq(
         while (oldest < filled && arcs[oldest].mass[0] + arcs[oldest].mass[1] + heaviest < low) ++oldest;
         for (int base = oldest * most_letters; base < filled * most_letters; base += THREADS) {
             const int parent = (base + threadIdx.x) / most_letters, nth = (base + threadIdx.x) % most_letters;
-            kept.offer(parent < filled ? offer(arcs, parent, nth, steps, outlook, stride, whole, low, high, is_end) : 0);
+            kept.offer(parent < filled ? offer(arcs, parent, nth, steps, outlook, stride, R, low, high, is_end) : 0);
         }
         kept.finish();
         ends = filled, filled += within_margin(kept.keys, beam);
@@ -195,7 +197,7 @@ extern "C" __global__ void __launch_bounds__(128) dtseq(
             to = arcs[index >> LETTER_BITS];
             to.parent = index >> LETTER_BITS, to.letter = index % (1 << LETTER_BITS);
             to.score += cost[to.letter], ++to.length;
-            if (!is_end) grow(to, ions, steps, outlook, stride, whole);
+            if (!is_end) grow(to, ions, steps, outlook, stride, R);
         }
         __syncthreads();
         for (int arc = ends + threadIdx.x; arc < filled && !is_end; arc += THREADS)

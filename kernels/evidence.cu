@@ -41,6 +41,7 @@ __device__ int partner_ratio(const Peaks& peaks, int peak, int partner, int with
     return ratio;
 }
 
+// Writes the PEAK_FEATURES of one peak, for a peptide of this charge and mass.
 __device__ void describe(const Peaks& peaks, int peak, int charge, int mass, int weakest,
                          const Shapes& shapes, Features<PEAK_THREADS> out) {
     const int mz = peaks.mz[peak], height = peaks.height[peak], rank = peaks.rank[peak];

@@ -1,4 +1,5 @@
-// Looks seeds up in the database, and extends each hit; see backends/cpu/extend.py. A block takes a hypothesis.
+// Looks sequence tags up in the database, and extends each hit; see backends/cpu/extend.py.
+// A block takes a precursor hypothesis.
 // Its threads sift the hits by their flanks, and those that pass queue until each thread has a walk.
 #include "best.cuh"
 #include "lattice.cuh"
@@ -10,7 +11,7 @@ struct Effort {
 struct Seed {
     int point[2], base;
     int first_hit, hits_before;
-    int16_t leading[2];  // the letter that gives best at each end, or -1 at a terminal
+    int16_t leading[2];  // the alphabet entry that gives best at each end, or -1 at a terminal
 };
 static_assert(sizeof(Seed) == SEED_BYTES);
 
@@ -35,7 +36,7 @@ struct Walker {
         return leading;
     }
 
-    // The gain of the better letter. `letter` comes as the leading one, and leaves as the better.
+    // step(p, z, a) of the better entry. `letter` comes as the leading one, and leaves as the better.
     __device__ int step(int side, int p, int z, int& letter) const {
         const int kept = changes.kept[z], onward = p - grid.steps[letter],
                   other = kept < 0 ? -1 : p - grid.steps[kept];
@@ -77,13 +78,13 @@ struct Walker {
     // `hits_before` is, for now, the seed's own count.
     __device__ Seed prepare(int score, int start, int64_t letters, const int32_t* first) const {
         if (score == NO_SCORE) return {};
-        int word = 0, end = start;
+        int tag = 0, end = start;
         for (int place = TAG_LENGTH - 1; place >= 0; --place) {
             const int a = letters >> place * LETTER_BITS & LETTER_MASK;
-            word = word * BASE + DIGIT[grid.code[a]], end += grid.steps[a];
+            tag = tag * BASE + DIGIT[grid.code[a]], end += grid.steps[a];
             score += changes.replace[grid.code[a]][a] - grid.prior[a];
         }
-        Seed seed = {{start, lattice.mirrored(end)}, score, first[word], first[word + 1] - first[word]};
+        Seed seed = {{start, lattice.mirrored(end)}, score, first[tag], first[tag + 1] - first[tag]};
 #pragma unroll
         for (int side = 0; side < 2; ++side) {
             const bool is_end = terminal_at(grid, side, seed.point[side], lattice.slack) >= 0;

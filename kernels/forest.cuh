@@ -1,4 +1,4 @@
-// Walks decision trees; see backends/cpu/forest.py.
+// Walks decision trees; see backends/interface/forest.py.
 #pragma once
 #include "constants.cuh"
 

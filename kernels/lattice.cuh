@@ -1,6 +1,7 @@
 // The dense tables of each hypothesis; see backends/cpu/lattice.py.
-// A word holds best[p] of both sides, which take the same steps, so one load serves two cells.
-// Before point 0 lie as many words of FLOOR as the longest letter has steps. Only side 0's gains are stored.
+// A 32-bit word holds best[p] of both sides, which take the same steps, so one load serves two cells.
+// Before point 0 lie as many words of FLOOR as the heaviest alphabet entry has steps.
+// Only side 0's gains are stored.
 #pragma once
 #include "tables.cuh"
 
@@ -25,7 +26,9 @@ __device__ inline int end_points(const Changes& changes, const uint8_t* beyond, 
     const bool is_kept = SAME_MASS_CODE[*inside & CODE_MASK] == code;
     const bool ends_protein = outside == 0 || (!side && outside == METHIONINE && !(beyond[-1] & CODE_MASK));
     const bool is_cut = side ? changes.bonds[code][outside] : changes.bonds[outside][code];
-    return ends_protein || is_cut || (is_kept && *(side ? beyond : inside) >= CUT) ? 0 : changes.nonenzymatic_end;
+    return ends_protein || is_cut || (is_kept && *(side ? beyond : inside) >= CUT)
+               ? 0
+               : changes.nonenzymatic_end;
 }
 
 // A hypothesis's tables, once `fill` has run.

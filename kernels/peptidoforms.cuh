@@ -11,12 +11,14 @@ __device__ inline const Masses& block_masses(const Masses* masses) {
     return shared;
 }
 
-__device__ inline int breaks_of(const PackedPeptidoform& peptidoform) { return (peptidoform.span & LENGTH_MASK) - 1; }
-__device__ inline int cost_of(const PackedPeptidoform& peptidoform) { return int(peptidoform.marks >> COST_SHIFT); }
+// The number of fragmentation sites.
+__device__ inline int sites_of(const PackedPeptidoform& packed) { return (packed.span & LENGTH_MASK) - 1; }
+__device__ inline int cost_of(const PackedPeptidoform& packed) { return int(packed.marks >> COST_SHIFT); }
 
-__device__ inline Candidate candidate_of(const PackedPeptidoform& peptidoform, const uint8_t* residues, int score) {
-    const int64_t key =
-        sequence_key(residues + (peptidoform.span >> LENGTH_BITS), peptidoform.span & LENGTH_MASK, peptidoform.marks & SLOTS_MASK);
+__device__ inline Candidate
+candidate_of(const PackedPeptidoform& peptidoform, const uint8_t* residues, int score) {
+    const int64_t key = sequence_key(residues + (peptidoform.span >> LENGTH_BITS),
+                                     peptidoform.span & LENGTH_MASK, peptidoform.marks & SLOTS_MASK);
     return {key, peptidoform.span, peptidoform.marks, score};
 }
 
@@ -31,8 +33,8 @@ class Prefixes {
 
   public:
     __device__ Prefixes(const PackedPeptidoform& peptidoform, const uint8_t* residues, const Masses& masses)
-        : residues(residues + (peptidoform.span >> LENGTH_BITS)), masses(masses), slots(peptidoform.marks & SLOTS_MASK),
-          whole(peptidoform.mass) {
+        : residues(residues + (peptidoform.span >> LENGTH_BITS)), masses(masses),
+          slots(peptidoform.marks & SLOTS_MASK), whole(peptidoform.mass) {
         find_modified();
     }
 

@@ -4,7 +4,7 @@
 
 constexpr int CHANNELS = 4, PRECURSOR_FIELDS = 6, ISOTOPE_UNITS = 1026, NO_SCORE = -(1 << 30);
 
-struct Windows {
+struct ChannelWindows {
     const int32_t *offsets, *low, *high, *weight;
 
     // The weights of a channel's windows at the masses step * (P[k] - origin), for `count` k from `k` on.
@@ -47,7 +47,7 @@ protein_align(const int32_t* window_offsets, const int32_t* low, const int32_t* 
     int32_t* B = ends + int64_t(blockIdx.x) * 2 * longest;
     for (int64_t pair = blockIdx.x; pair < int64_t(spectra) * proteins; pair += gridDim.x) {
         const int spectrum = int(pair / proteins), protein = int(pair % proteins);
-        const Windows windows = {window_offsets + CHANNELS * spectrum, low, high, weight};
+        const ChannelWindows windows = {window_offsets + CHANNELS * spectrum, low, high, weight};
         const int32_t* precursor = precursors + PRECURSOR_FIELDS * spectrum;
         const int64_t* P = prefixes + offsets[protein];
         const int n = int(offsets[protein + 1] - offsets[protein]) - 1, cut = cut_cost[protein];

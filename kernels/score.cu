@@ -2,7 +2,7 @@
 #include "forest.cuh"
 #include "tables.cuh"
 
-constexpr int SEEN_WORDS = (SCORED_PEAKS + 31) / 32;
+constexpr int MATCHED_WORDS = (SCORED_PEAKS + 31) / 32;
 
 struct Terms {
     int32_t evidence, residues, prefix_ions, suffix_ions, ladder, strong_peaks, reused, steps, ppm;
@@ -24,9 +24,10 @@ __device__ int look_up(const Ions& ions, int side, const Shapes& shapes, int mas
     return best;
 }
 
-// Adds the ion at this mass to the terms and to the break's support, and returns its level.
-__device__ int match(const Ions& ions, int side, const Shapes& shapes, int64_t mass, Features<THREADS> seen,
-                     Terms& terms, int& support) {
+// Adds the ion at this mass to the terms and to the site's support, and returns its intensity level.
+// `is_matched` has a bit for each peak rank.
+__device__ int match(const Ions& ions, int side, const Shapes& shapes, int64_t mass,
+                     Features<THREADS> is_matched, Terms& terms, int& support) {
     if (mass <= 0 || mass >> 30) return 0;  // no ion is this heavy
     int ion;
     const int value = look_up(ions, side, shapes, int(mass), ion);
@@ -35,11 +36,11 @@ __device__ int match(const Ions& ions, int side, const Shapes& shapes, int64_t m
               bit = 1u << rank % 32;
     support += value;
     terms.prefix_ions += !side, terms.suffix_ions += side;
-    if (seen[rank / 32] & bit)
+    if (is_matched[rank / 32] & bit)
         terms.reused += value;
     else
         terms.strong_peaks += max(STRONG_RANK - rank, 0);
-    seen[rank / 32] |= bit;
+    is_matched[rank / 32] |= bit;
     terms.steps += error_steps(error, shapes.sharpness[ions.spread[side][ion]]);
     terms.ppm += int(error * int64_t(10000000) / mass);
     return (rank < LEVEL_RANKS[0]) + (rank < LEVEL_RANKS[1]) + (rank < LEVEL_RANKS[2]);
@@ -68,39 +69,39 @@ score(const Ions* __restrict__ all_ions, const int32_t* charges, const int32_t* 
       const Split* __restrict__ splits, int trees, int nodes, const int16_t* __restrict__ leaves,
       Terms* all_terms, uint8_t* all_support) {
     __shared__ int32_t columns[SITE_FEATURES * THREADS];
-    __shared__ int32_t seen_columns[SEEN_WORDS * THREADS];
+    __shared__ int32_t matched_columns[MATCHED_WORDS * THREADS];
     const int64_t pair = thread_in_grid();
     if (pair >= count) return;
-    const Features<THREADS> features{columns + threadIdx.x}, seen{seen_columns + threadIdx.x};
+    const Features<THREADS> features{columns + threadIdx.x}, is_matched{matched_columns + threadIdx.x};
     const Ions& ions = all_ions[queries[pair]];
     const uint8_t* codes = all_codes + pair * width;
     const int32_t* masses = all_masses + pair * width;
     const int length = lengths[pair], charge = charges[queries[pair]];
 
-    int64_t whole = 0, prefix = 0;
+    int64_t R = 0, p = 0;
     int held = 0, held_before = 0, run = 0;
     for (int residue = 0; residue < length; ++residue)
-        whole += masses[residue], held += PROTON_HOLD[codes[residue]];
-    for (int word = 0; word < SEEN_WORDS; ++word) seen[word] = 0;
-    features[1] = int(whole >> 16);
+        R += masses[residue], held += PROTON_HOLD[codes[residue]];
+    for (int word = 0; word < MATCHED_WORDS; ++word) is_matched[word] = 0;
+    features[1] = int(R >> 16);
     features[2] = charge;
     features[7] = 4 * charge - held;
     features[20] = features[21] = -1;
 
     Terms terms = {};
     for (int site = 0; site < length - 1; ++site) {
-        prefix += masses[site];
+        p += masses[site];
         held_before += PROTON_HOLD[codes[site]];
         int support = 0;
-        const int prefix_level = match(ions, 0, *shapes, prefix, seen, terms, support);
-        const int suffix_level = match(ions, 1, *shapes, whole - prefix, seen, terms, support);
+        const int prefix_level = match(ions, 0, *shapes, p, is_matched, terms, support);
+        const int suffix_level = match(ions, 1, *shapes, R - p, is_matched, terms, support);
         const int levels = LEVELS * prefix_level + suffix_level;
         all_support[pair * width + site] = support;
         terms.evidence += support + shapes->miss;
         run = levels ? run + 1 : 0;
         terms.ladder = max(terms.ladder, run);
 
-        features[0] = int(max(prefix, int64_t(0)) >> 8) / max(int(whole >> 16), 1);
+        features[0] = int(max(p, int64_t(0)) >> 8) / max(int(R >> 16), 1);
         features[5] = held_before;
         features[6] = held - held_before;
         describe_neighbours(codes, masses, length, site, features);

@@ -1,13 +1,14 @@
-// Reads the likeliest short words off each spectrum; see backends/cpu/seeds.py. A block takes a hypothesis.
-// It searches depth first, several unfinished words at a time: a thread tries one letter after one of them.
+// Infers the likeliest sequence tags from each spectrum; see backends/cpu/seeds.py.
+// A block takes a precursor hypothesis, and searches depth first, several unfinished tags at a time: a thread
+// tries one alphabet entry after one of them.
 #include "best.cuh"
 #include "lattice.cuh"
 
-constexpr int LONGEST_WORD = (63 - WORD_SHIFT) / LETTER_BITS;
+constexpr int LONGEST_TAG = (63 - TAG_SHIFT) / LETTER_BITS;
 constexpr int SMALL_REGRET = 32;  // starts within it go first, and raise the bar for the rest
 
 struct alignas(16) Unfinished {
-    int64_t word;
+    int64_t tag;
     int point, so_far;
 };
 
@@ -15,7 +16,7 @@ __device__ int through(const Lattice& lattice, int p) {
     return int16_t(lattice.best(0, p) + lattice.best(1, lattice.mirrored(p)) - lattice.gain(0, p));
 }
 
-__device__ bool is_summit(const Lattice& lattice, int p, int height) {
+__device__ bool is_local_maximum(const Lattice& lattice, int p, int height) {
     for (int apart = 1; apart <= lattice.slack; ++apart)
         if ((p >= apart && through(lattice, p - apart) >= height) ||
             (p + apart < lattice.size && through(lattice, p + apart) > height))
@@ -23,7 +24,7 @@ __device__ bool is_summit(const Lattice& lattice, int p, int height) {
     return true;
 }
 
-// The points where words may start: the likeliest from the front of `points`, the others from its back.
+// The points where tags may start: the likeliest from the front of `points`, the others from its back.
 struct Starts {
     int32_t* points;
     int room, likeliest, count;
@@ -35,7 +36,8 @@ struct Starts {
         __syncthreads();
         for (int p = threadIdx.x; p < lattice.size; p += HYPOTHESIS_THREADS) {
             const int height = through(lattice, p), is_lesser = height < highest - SMALL_REGRET;
-            if (highest == REACHED || height < highest - GREATEST_REGRET || !is_summit(lattice, p, height))
+            if (highest == REACHED || height < highest - GREATEST_REGRET ||
+                !is_local_maximum(lattice, p, height))
                 continue;
             const int nth = atomicAdd(&counts[is_lesser], 1);
             points[is_lesser ? room - 1 - nth : nth] = p;
@@ -51,23 +53,23 @@ struct Starts {
 
 __device__ Candidate seed_of(const Unfinished& last, int length, int score, const Grid& grid) {
     int start = last.point;
-    for (int nth = 0; nth < length; ++nth) start -= grid.steps[last.word >> nth * LETTER_BITS & LETTER_MASK];
-    return {last.word << WORD_SHIFT | start / max(grid.shortest / 2, 1), start, last.word, score};
+    for (int nth = 0; nth < length; ++nth) start -= grid.steps[last.tag >> nth * LETTER_BITS & LETTER_MASK];
+    return {last.tag << TAG_SHIFT | start / max(grid.shortest / 2, 1), start, last.tag, score};
 }
 
-// Shared memory holds the pool, then HYPOTHESIS_THREADS unfinished words of each length. Only the longest
+// Shared memory holds the pool, then HYPOTHESIS_THREADS unfinished tags of each length. Only the longest
 // are ever continued, so no more than that can wait.
 extern "C" __global__ void __launch_bounds__(HYPOTHESIS_THREADS, 4)
 seeds(const Hypothesis* hypotheses, const Grid* __restrict__ shared_grid, const int16_t* gains,
       const uint32_t* bests, const int64_t* start_offsets, int32_t* start_points, int miss, int length,
       int unseen, int top, Candidate* lists) {
     extern __shared__ Candidate pool[];
-    __shared__ int pooled, waiting[LONGEST_WORD];
+    __shared__ int pooled, waiting[LONGEST_TAG];
     const int room = top + SPARE_CANDIDATES, thread = threadIdx.x;
     Unfinished* const stacks = (Unfinished*)(pool + room);
     const Grid& grid = *shared_grid;
     const Lattice lattice(hypotheses[blockIdx.x], gains, bests);
-    if (thread < LONGEST_WORD) waiting[thread] = 0;
+    if (thread < LONGEST_TAG) waiting[thread] = 0;
     BlockBest best(lists + int64_t(blockIdx.x) * top, top, pool, room, pooled);
 
     int highest = REACHED;
@@ -102,7 +104,7 @@ seeds(const Hypothesis* hypotheses, const Grid* __restrict__ shared_grid, const 
                 if (p < lattice.size) {
                     const int gain = lattice.gain(0, p),
                               so_far = from.so_far + grid.prior[a] - unseen * (gain == miss);
-                    next = {from.word << LETTER_BITS | a, p, so_far + gain};
+                    next = {from.tag << LETTER_BITS | a, p, so_far + gain};
                     score = so_far + lattice.best(1, lattice.mirrored(p));
                 }
             }

@@ -6,10 +6,11 @@ struct Placed {
     int score, site;
 };
 
-__device__ Placed place(const int32_t* masses, int breaks, int R, int d, int nowhere, const Tables& E) {
+// The best residue for the shift d, or NOWHERE. `masses` holds the peptide's residue masses, which sum to R.
+__device__ Placed place(const int32_t* masses, int sites, int R, int d, int nowhere, const Tables& E) {
     int p = 0, plain = 0, after = 0, gain = 0, best_gain = 0, best_site = 0;
 #pragma unroll 1
-    for (int site = 0; site < breaks; ++site) {  // 1 cell
+    for (int site = 0; site < sites; ++site) {  // 1 cell
         p += masses[site];
         const int kept_prefix = E(0, p), kept_suffix = E(1, R - p), moved = E(0, p + d) + kept_suffix;
         plain += kept_prefix + kept_suffix;
@@ -35,15 +36,15 @@ shift(const Ions* __restrict__ ions, const int32_t* window_offsets, const Window
     for (int64_t pair = pair_offsets[query] + lane_of_thread(); pair < pair_offsets[query + 1];
          pair += WARP) {
         const int32_t* masses = all_masses + pair * width;
-        const int breaks = lengths[pair] - 1;
+        const int sites = lengths[pair] - 1;
         int64_t R = 0;
-        for (int residue = 0; residue <= breaks; ++residue) R += masses[residue];
+        for (int residue = 0; residue <= sites; ++residue) R += masses[residue];
         int3 kept = {NO_SCORE, 0, 0};
         for (int w = window_offsets[query]; w < window_offsets[query + 1]; ++w) {
             const int64_t d = window_mass[w] - R, at = (d - lowest) >> PRIOR_SHIFT;
             if ((windows[w].low <= R && R <= windows[w].high) || at < 0 || at >= prior_size) continue;
-            const Placed placed = place(masses, breaks, int(R), int(d), nowhere, E);
-            const int score = placed.score + breaks * shapes->miss + prior[at] +
+            const Placed placed = place(masses, sites, int(R), int(d), nowhere, E);
+            const int score = placed.score + sites * shapes->miss + prior[at] +
                               precursor_points(windows[w], falloff, window_mass[w]);
             if (score > kept.x) kept = {score, first_window + w, placed.site};
         }

@@ -1,9 +1,10 @@
 // Finds the peptides that may explain a spectrum but for one mass; see backends/cpu/shift_scan.py.
-// Queries of like mass peptidoform a group. A row of its table C holds a byte for each, and is one cache line.
-// `paint` writes C; then, for one slab of peptidoforms after another, `shift_scan` scores and `pick` keeps the best.
+// Queries of similar mass form a group. A row of its table C holds a byte for each, and is one cache line.
+// `paint` writes C. Then, for each slab of peptidoforms, `shift_scan` scores and `pick` keeps the best.
 #include "peptidoforms.cuh"
 
-constexpr int THREAD_QUERIES = sizeof(uint4), ROW_THREADS = GROUP_QUERIES / THREAD_QUERIES, THREAD_PEPTIDOFORMS = 4;
+constexpr int THREAD_QUERIES = sizeof(uint4), ROW_THREADS = GROUP_QUERIES / THREAD_QUERIES;
+constexpr int THREAD_PEPTIDOFORMS = 4;
 static_assert(BLOCK_PEPTIDOFORMS == THREADS / ROW_THREADS * THREAD_PEPTIDOFORMS);
 static_assert(POINT_SHIFT > 0 && LEAST_SCORE > 0, "two heights fit a byte, and 0 stands for any lower score");
 
@@ -44,12 +45,12 @@ struct Sums {
     }
 };
 
-__device__ Sums sum_peptidoform(const PackedPeptidoform& peptidoform, const uint8_t* residues, const Masses& masses,
-                         const uint4* __restrict__ C, uint32_t bins, int shift) {
+__device__ Sums sum_peptidoform(const PackedPeptidoform& peptidoform, const uint8_t* residues,
+                                const Masses& masses, const uint4* __restrict__ C, uint32_t bins, int shift) {
     Prefixes prefixes(peptidoform, residues, masses);
     Sums sums;
 #pragma unroll 1
-    for (int site = 0; site < breaks_of(peptidoform); ++site) {  // 16 cells
+    for (int site = 0; site < sites_of(peptidoform); ++site) {  // 16 cells
         const int p = prefixes.next(site);
         const uint4 before = C[min(uint32_t(p >> shift), bins - 1) * ROW_THREADS];
         const uint4 after = C[(bins + min(uint32_t((peptidoform.mass - p) >> shift), bins - 1)) * ROW_THREADS];
@@ -61,23 +62,25 @@ __device__ Sums sum_peptidoform(const PackedPeptidoform& peptidoform, const uint
     return sums;
 }
 
-// blockIdx.y is the group, whose slab starts `skipped` peptidoforms in. `scores` is [query, peptidoform of the slab].
+// blockIdx.y is the group, whose slab starts `skipped` peptidoforms in.
+// `scores` is [query, peptidoform of the slab].
 extern "C" __global__ void __launch_bounds__(THREADS)
 shift_scan(const Group* groups, int64_t skipped, int slab, const uint4* __restrict__ table, int shift,
            const PackedPeptidoform* __restrict__ peptidoforms, const uint8_t* __restrict__ residues,
            const Masses* index_masses, uint8_t* scores) {
     const Masses& masses = block_masses(index_masses);
     const Group group = groups[blockIdx.y];
-    const int part = threadIdx.x % ROW_THREADS, in_slab = int(thread_in_grid() / ROW_THREADS) * THREAD_PEPTIDOFORMS;
+    const int part = threadIdx.x % ROW_THREADS;
+    const int in_slab = int(thread_in_grid() / ROW_THREADS) * THREAD_PEPTIDOFORMS;
     const int64_t first = group.first_peptidoform + skipped + in_slab;
     if (first >= group.last_peptidoform) return;
     uint32_t words[THREAD_QUERIES] = {};
 #pragma unroll 1
     for (int nth = 0; nth < THREAD_PEPTIDOFORMS && first + nth < group.last_peptidoform; ++nth) {
         const PackedPeptidoform peptidoform = peptidoforms[first + nth];
-        const Sums sums =
-            sum_peptidoform(peptidoform, residues, masses, table + group.row * ROW_THREADS + part, group.bins, shift);
-        const int penalty = BREAK_COST * breaks_of(peptidoform) + (cost_of(peptidoform) >> POINT_SHIFT);
+        const Sums sums = sum_peptidoform(peptidoform, residues, masses,
+                                          table + group.row * ROW_THREADS + part, group.bins, shift);
+        const int penalty = SITE_COST * sites_of(peptidoform) + (cost_of(peptidoform) >> POINT_SHIFT);
 #pragma unroll
         for (int query = 0; query < THREAD_QUERIES; ++query)
             words[query] |= uint32_t(max(min(sums[query], 255) - penalty, 0)) << 8 * nth;

@@ -1,4 +1,5 @@
-// Hypothesis the evidence; see backends/cpu/tables.py. A dense E_s would take megabytes, so we keep the ions.
+// Looks up fragment evidence; see backends/cpu/tables.py.
+// A dense E_s would take megabytes, so we keep the ions.
 #pragma once
 #include "constants.cuh"
 

@@ -39,7 +39,10 @@ class CpuBackend:
 def open_backend(
     choice: str | Backend = "auto", threads: int | None = None, memory_bytes: int = 1 << 30, device: int = 0
 ) -> Backend:
-    """`auto` takes the GPU when one works, `cuda` fails loudly, and an open back end passes through."""
+    """Open the back end that `choice` names. A back end that is already open is returned as it is.
+
+    `auto` takes the GPU if one works, and otherwise the CPU. `cuda` raises BackendError if none works.
+    """
     if not isinstance(choice, str):
         return choice
     if choice not in ("auto", "cpu", "cuda"):

@@ -1,4 +1,4 @@
-"""Shortens a first run. Numba compiles on one core, so a second process compiles what is needed later."""
+"""Shortens a first run: Numba compiles on one core, so a second process compiles the later kernels."""
 
 import subprocess
 import sys

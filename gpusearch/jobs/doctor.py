@@ -119,15 +119,15 @@ def _processor() -> str:
 def _advice(driver: int | None, cupy: list[str]) -> list[str]:
     if driver is None:
         return [
-            "Everything runs on the CPU, with the same results. To use a GPU of compute capability 7.5",
-            "or later, install NVIDIA's driver, and run this command again.",
+            "Everything runs on the CPU. To use a GPU of compute capability 7.5 or later,",
+            "install NVIDIA's driver, and run this command again.",
         ]
     if driver < 12000:
         return ["Update the NVIDIA driver: CUDA 12 or later is needed."]
     if len(cupy) > 1 or (cupy and "cuda13" in cupy[0] and driver < 13000):
         names = " ".join(package.split()[0] for package in cupy)
         return [f"CuPy does not suit this driver: pip uninstall {names} && {install_hint(driver)}"]
-    return [f"This brings CuPy and the CUDA libraries that it needs: {install_hint(driver)}"]
+    return [f"In your clone of gpusearch, this installs CuPy and its CUDA libraries: {install_hint(driver)}"]
 
 
 def _time_kernel(name: str, size: int, backend: Backend) -> KernelTiming:

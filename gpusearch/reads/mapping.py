@@ -16,12 +16,12 @@ from gpusearch.backends.interface.seed_reads import (
     SECONDED,
     SEPARATOR,
     TWO_HITS,
+    KmerIndex,
     Seeds,
-    Words,
     diagonals,
-    index_words,
+    index_kmers,
     neighbours,
-    read_words,
+    read_kmers,
     seed_reads,
 )
 from gpusearch.chemistry.tolerance import Tolerance
@@ -133,13 +133,13 @@ def likelier_tolerance(
     return TOLERANCES_DA[int(totals[1] > _CLEAR_GAIN * totals[0])]
 
 
-def _indexed_chunks(text: Text, threads: int) -> Iterator[Words]:
+def _indexed_chunks(text: Text, threads: int) -> Iterator[KmerIndex]:
     end = len(text.letters) - MARGIN
     starts = range(MARGIN, end, _CHUNK_LETTERS)
     with ThreadPoolExecutor(threads) as pool:
         for first in range(0, len(starts), threads):
             some = starts[first : first + threads]
-            yield from pool.map(lambda at: index_words(text.letters, at, min(at + _CHUNK_LETTERS, end)), some)
+            yield from pool.map(lambda at: index_kmers(text.letters, at, min(at + _CHUNK_LETTERS, end)), some)
 
 
 def _seeds(reads: ReadSet, scoring: Scoring, text_letters: int) -> Seeds:
@@ -156,4 +156,4 @@ def _seeds(reads: ReadSet, scoring: Scoring, text_letters: int) -> Seeds:
     rule = np.where(reads.lengths > _ONE_HIT_LENGTH, TWO_HITS, SECONDED)
     if text_letters < _SMALL_TEXT:
         rule[:] = ONE_HIT
-    return Seeds(reads.offsets, *read_words(reads.codes, reads.offsets), profile, rule.astype(np.uint8))
+    return Seeds(reads.offsets, *read_kmers(reads.codes, reads.offsets), profile, rule.astype(np.uint8))

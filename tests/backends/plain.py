@@ -127,8 +127,23 @@ def rows_of(best):
     return [list(zip(*row, strict=True)) for row in zip(*(array.tolist() for array in best), strict=True)]
 
 
+def assert_reports_clamped_prefixes(index, best):
+    """Among the best are prefixes that a modification would take below 0, and above the peptide's mass."""
+    keys = set(best.key[best.score != NO_SCORE].tolist())
+    reported = [one for one in peptidoforms_within(index, 0, 1 << 30) if one.key in keys]
+    assert any(0 in one.prefixes for one in reported)
+    assert any(one.mass in one.prefixes for one in reported)
+
+
 def assert_same_in_batches(backend, kernel, *args, budget=40_000):
     """A small budget makes several batches, and changes nothing."""
-    tight = emulated_backend(budget)
+    tight, batches = emulated_backend(budget), []
+    in_batches = tight.device.in_batches
+
+    # Launches would not tell, since some kernels take several for one batch.
+    def counting(count, item_bytes, work, **options):
+        return in_batches(count, item_bytes, lambda *rows: batches.append(rows) or work(*rows), **options)
+
+    tight.device.in_batches = counting
     assert identical(backend.run(kernel, *args), tight.run(kernel, *args))
-    assert tight.device.launches > 1
+    assert len(batches) > 1

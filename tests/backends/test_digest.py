@@ -100,7 +100,8 @@ def test_peptides_and_masses_are_pyteomics(backend):
         protein, "[KR](?!P)", 1, 3, 12, regex=True
     )
     assert [peptidoform[2] for peptidoform in found] == pytest.approx(
-        [mass.fast_mass(peptidoform[1]) for peptidoform in found], abs=1e-3
+        [mass.fast_mass(peptidoform[1]) for peptidoform in found],
+        abs=12 * 0.5 / UNITS_PER_DA,  # each of up to 12 residues is rounded to a mass unit
     )
 
 

@@ -133,7 +133,7 @@ def test_each_feature_is_right_to_the_unit(backend, feature):
     leaves = (np.arange(1024) % 101 << LEAF_SHIFT).reshape(1, -1, 1).astype(np.int16)
     forest = Forest(np.full((1, 1023), feature, np.uint8), threshold[None], leaves)
     args = peaks, case.queries, forest, IonTypes(*np.array([[0], [1], [0]], np.int32)), case.shapes
-    assert identical(backend.run(evidence, *args), CpuBackend().run(evidence, *args))
+    assert identical(backend.run(evidence, *args), reference(*args))
 
 
 def test_peaks_exactly_at_the_edge_of_a_neighbourhood(backend):

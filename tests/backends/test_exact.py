@@ -54,7 +54,7 @@ def test_ties_and_repeated_peptides(backend, seed, top):
 
 def test_windows_hold_both_their_ends(backend):
     case = MadeUp(1, peptidoforms=50)
-    mass = case.index.peptidoforms["mass"][case.shown]
+    mass = case.index.peptidoforms["mass"][case.true_entry]
     for low, high, count in ((0, 0, 1), (1, 2, 0), (-2, -1, 0)):
         windows = case.windows._replace(offsets=np.array([0, 1], np.int32), low=mass + low, high=mass + high)
         best = backend.run(exact, case.ions, case.shapes, windows, case.index, 3)
@@ -62,7 +62,8 @@ def test_windows_hold_both_their_ends(backend):
 
 
 def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
-    check(backend, MadeUp(6, peptidoforms=300, lengths=(4, 8), window_da=30.0, mods_da=(-200.0,)), 20)
+    case = MadeUp(6, peptidoforms=300, lengths=(4, 8), window_da=30.0, mods_da=(-200.0,))
+    plain.assert_reports_clamped_prefixes(case.index, check(backend, case, 20))
 
 
 def test_keys_wrap_the_same_way_in_every_caller():

@@ -58,11 +58,11 @@ def walk(lattice, changes, effort, residues, side, p, at):
 def extensions(lattice, changes, seeds, residues, effort):
     """Finds the hits with no index."""
     codes = residues & CODE_MASK
-    words = sliding_window_view(SAME_MASS_CODE[codes], TAG_LENGTH)[: len(codes) - MARGIN]
-    for column, (score, _, point, word) in enumerate(seeds):
-        letters = [(word >> LETTER_BITS * place) % (1 << LETTER_BITS) for place in range(TAG_LENGTH)][::-1]
+    tags = sliding_window_view(SAME_MASS_CODE[codes], TAG_LENGTH)[: len(codes) - MARGIN]
+    for column, (score, _, point, tag) in enumerate(seeds):
+        letters = [(tag >> LETTER_BITS * place) % (1 << LETTER_BITS) for place in range(TAG_LENGTH)][::-1]
         end = lattice.mirrored(point + sum(lattice.steps[a] for a in letters))
-        hits = (words == lattice.grid.code[letters]).all(axis=1) & (score != NO_SCORE)
+        hits = (tags == lattice.grid.code[letters]).all(axis=1) & (score != NO_SCORE)
         for start in (hits[MARGIN:].nonzero()[0] + MARGIN).tolist():
             total = score + sum(
                 changes.replace[codes[start + n], a] - lattice.prior[a] for n, a in enumerate(letters)
@@ -98,7 +98,7 @@ def test_equals_the_reference(backend, seed, effort, top):
     check(backend, case, case.seeds(40), effort, top)
 
 
-def test_a_residues_own_letter_wins_a_tie(backend):
+def test_a_residues_own_alphabet_entry_wins_a_tie(backend):
     case = small(6, residues=2000)
     case.ions.count[:], case.grid.prior[:], case.changes.replace[:] = 0, -40, -3
     check(backend, case, case.seeds(40), ALL_HITS, 120)

@@ -15,8 +15,8 @@ def reference(queries, ladders, costs, top):
         channels = [windows[edges[c] : edges[c + 1]].tolist() for c in range(4)]
         hits = []
         for protein in range(len(ladders.met)):
-            forms = list(proteoforms(channels, precursor, ladders, protein, costs))
-            if forms and (best := max(forms, key=lambda form: form[0]))[0] >= precursor[5]:
+            scored = list(proteoforms(channels, precursor, ladders, protein, costs))
+            if scored and (best := max(scored, key=lambda one: one[0]))[0] >= precursor[5]:
                 hits.append(best)
         hits.sort(key=lambda hit: -hit[0])
         result.append((hits + [(NO_SCORE, -1, 0, 0)] * top)[:top])

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pytest
@@ -107,12 +108,13 @@ def test_a_profile_that_could_overflow_is_refused(backend):
 
 
 OTHER_PROCESSORS = """
+import zlib
 import llvmlite.binding as llvm, numba
 from gpusearch.backends.cpu import scan as kernel
 from gpusearch.backends.cuda.scan import example
 
 args, kwargs = example(70)
-print(sum(int(part.sum()) for part in kernel.scan(*args, **kwargs)))
+print(zlib.crc32(b"".join(part.tobytes() for part in kernel.scan(*args, **kwargs))))
 (signature,) = kernel._scan_lanes.signatures
 x86 = kernel._scan_lanes.inspect_asm(signature)
 print("vpaddsb" in x86 and "ymm" in x86 and "zmm" not in x86)
@@ -135,5 +137,5 @@ def test_is_right_on_avx2_alone_and_compiles_for_arm(tmp_path):
     command = [sys.executable, "-c", OTHER_PROCESSORS]
     done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
     args, kwargs = example(70)
-    total = sum(int(part.sum()) for part in CpuBackend().run(scan, *args, **kwargs))
-    assert done.stdout.split() == [str(total), "True", "True"], done.stderr
+    checksum = zlib.crc32(b"".join(part.tobytes() for part in CpuBackend().run(scan, *args, **kwargs)))
+    assert done.stdout.split() == [str(checksum), "True", "True"], done.stderr

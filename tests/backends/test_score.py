@@ -24,8 +24,8 @@ from tests.backends import plain
 
 
 def matched(tables, masses, shapes):
-    """The terms that need no trees, and each break's support and two levels."""
-    terms, support, levels, seen = dict.fromkeys(TERMS, 0), [], [], set()
+    """The terms that need no trees, and each site's support and two levels."""
+    terms, support, levels, matched_ranks = dict.fromkeys(TERMS, 0), [], [], set()
     for prefix in accumulate(masses[:-1]):
         support.append(0)
         levels.append([0, 0])
@@ -38,11 +38,11 @@ def matched(tables, masses, shapes):
             support[-1] += value
             levels[-1][side] = sum(rank < limit for limit in LEVEL_RANKS)
             terms[("prefix_ions", "suffix_ions")[side]] += 1
-            terms["reused"] += value * (rank in seen)
-            terms["strong_peaks"] += max(STRONG_RANK - rank, 0) * (rank not in seen)
+            terms["reused"] += value * (rank in matched_ranks)
+            terms["strong_peaks"] += max(STRONG_RANK - rank, 0) * (rank not in matched_ranks)
             terms["steps"] += plain.steps_of(error, shapes.sharpness[table.spread[ion]])
             terms["ppm"] += toward_zero(error * 10_000_000, mass)
-            seen.add(rank)
+            matched_ranks.add(rank)
     terms["evidence"] = sum(support) + len(support) * shapes.miss
     terms["ladder"] = max((len(list(run)) for has_ion, run in groupby(levels, any) if has_ion), default=0)
     return terms, support, levels
@@ -82,7 +82,7 @@ def described(codes, masses, charge, levels):
 
 
 def each_pair(ions, shapes, queries, pairs):
-    """Terms, support, and each break's features and output of the trees."""
+    """Terms, support, and each site's features and output of the trees."""
     for query, length, codes, masses in zip(*(column.tolist() for column in pairs), strict=True):
         terms, support, levels = matched(plain.tables(ions, shapes, query), masses[:length], shapes)
         features = described(codes[:length], masses[:length], int(queries.charge[query]), levels)
@@ -92,9 +92,9 @@ def each_pair(ions, shapes, queries, pairs):
 def reference(ions, shapes, queries, pairs, forest):
     all_terms = np.zeros((len(pairs.query), len(TERMS)), np.int32)
     all_support, trees = np.zeros(pairs.codes.shape, np.uint8), range(len(forest.leaves))
-    for pair, (terms, support, breaks) in enumerate(each_pair(ions, shapes, queries, pairs)):
+    for pair, (terms, support, sites) in enumerate(each_pair(ions, shapes, queries, pairs)):
         total = sum(
-            plain.leaf(forest, tree, features)[output] for features, output in breaks for tree in trees
+            plain.leaf(forest, tree, features)[output] for features, output in sites for tree in trees
         )
         terms["residues"] = total >> LEAF_SHIFT
         all_terms[pair], all_support[pair, : len(support)] = list(terms.values()), support
@@ -112,12 +112,12 @@ def test_equals_the_reference(backend, seed, bin_shift, lengths, trees):
 def test_training_sees_the_features_as_named():
     args = example(3)[0][:-1]
     features, outputs = CpuBackend().run(site_features, *args)
-    expected = [one for *_, breaks in each_pair(*args) for one in breaks]
+    expected = [one for *_, sites in each_pair(*args) for one in sites]
     assert list(zip(features.tolist(), outputs.tolist(), strict=True)) == expected
 
 
 def test_each_feature_is_right_to_the_unit(backend):
-    """Each tree has one question, which lies next to a value that some break has."""
+    """Each tree has one split, whose threshold lies next to a value that some fragmentation site has."""
     (*args, forest), _ = example(6)
     features, _ = CpuBackend().run(site_features, *args)
     questions = [(f, v - less) for f, column in enumerate(features.T) for v in set(column) for less in (0, 1)]

@@ -8,8 +8,8 @@ from gpusearch.backends.interface.seed_reads import (
     SEPARATOR,
     Seeds,
     diagonals,
-    index_words,
-    read_words,
+    index_kmers,
+    read_kmers,
     seed_reads,
 )
 
@@ -39,11 +39,11 @@ def test_keeps_the_best_hits_in_whatever_chunks(backend, top, chunk):
     offsets = np.cumsum([0, 2, 3, 9, 14, 14, 25]).astype(np.int32)
     codes = random.choice(letters[:-1], offsets[-1])
     profile = random.integers(-20, 20, (offsets[-1], PROFILE_WIDTH), np.int16)
-    seeds = Seeds(offsets, *read_words(codes, offsets), profile, np.array([0, 0, 1, 0, 2, 2], np.uint8))
+    seeds = Seeds(offsets, *read_kmers(codes, offsets), profile, np.array([0, 0, 1, 0, 2, 2], np.uint8))
     kept = np.zeros((6, top), np.int64)
     for first in range(MARGIN, len(text) - MARGIN, chunk):
-        words = index_words(text, first, min(first + chunk, len(text) - MARGIN))
-        kept = backend.run(seed_reads, seeds, words, text, kept)
+        kmers = index_kmers(text, first, min(first + chunk, len(text) - MARGIN))
+        kept = backend.run(seed_reads, seeds, kmers, text, kept)
 
     for read, keys in enumerate(kept):
         part = slice(offsets[read], offsets[read + 1])

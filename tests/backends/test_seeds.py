@@ -13,7 +13,7 @@ from gpusearch.backends.cuda.seeds import example
 from gpusearch.backends.cuda.twins import identical
 from gpusearch.backends.interface.best import empty_best
 from gpusearch.backends.interface.lattice import REACHED
-from gpusearch.backends.interface.seeds import GREATEST_REGRET, LETTER_BITS, WORD_SHIFT, seeds
+from gpusearch.backends.interface.seeds import GREATEST_REGRET, LETTER_BITS, TAG_SHIFT, seeds
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from tests.backends import plain
 from tests.backends.plain_lattice import lattices
@@ -24,31 +24,31 @@ def small(seed, size=1, **options):
     return MadeUpRelatives(size, seed, **usual | options)
 
 
-def every_word(lattice, miss, length, unseen):
-    """With no pruning: each word from each summit."""
+def every_tag(lattice, miss, length, unseen):
+    """With no pruning: each sequence tag from each local maximum."""
     gain, before, after = np.array([lattice.gain[0], lattice.best[0], lattice.best[1][::-1]])
     through, slack = (before + after - gain).tolist(), lattice.slack
-    words = np.array(list(product(range(len(lattice.steps)), repeat=length)))
-    numbers = (words << LETTER_BITS * np.arange(length)[::-1]).sum(axis=1)
-    breaks = np.pad(np.take(lattice.steps, words).cumsum(axis=1), ((0, 0), (1, 0)))
-    priors = np.take(lattice.prior, words).sum(axis=1) - max(through)
+    tags = np.array(list(product(range(len(lattice.steps)), repeat=length)))
+    numbers = (tags << LETTER_BITS * np.arange(length)[::-1]).sum(axis=1)
+    site_steps = np.pad(np.take(lattice.steps, tags).cumsum(axis=1), ((0, 0), (1, 0)))
+    priors = np.take(lattice.prior, tags).sum(axis=1) - max(through)
     for start, height in enumerate(through):
         earlier, later = through[max(start - slack, 0) : start], through[start : start + slack + 1]
         if height <= max([REACHED, *earlier]) or height < max(later):
             continue
-        fits = start + breaks[:, -1] < lattice.size
-        points = start + breaks[fits]
+        fits = start + site_steps[:, -1] < lattice.size
+        points = start + site_steps[fits]
         scores = before[start] + priors[fits] + gain[points[:, 1:-1]].sum(axis=1) + after[points[:, -1]]
         scores -= unseen * (gain[points] == miss).sum(axis=1)
         good = scores >= -GREATEST_REGRET
-        for score, word in zip(scores[good].tolist(), numbers[fits][good].tolist(), strict=True):
-            yield score, word << WORD_SHIFT | start // (min(lattice.steps) // 2), start, word
+        for score, tag in zip(scores[good].tolist(), numbers[fits][good].tolist(), strict=True):
+            yield score, tag << TAG_SHIFT | start // (min(lattice.steps) // 2), start, tag
 
 
 def check(backend, ions, shapes, hypotheses, grid, length, unseen, top):
     best = backend.run(seeds, ions, shapes, hypotheses, grid, length, unseen, top)
-    found = (every_word(one, shapes.miss, length, unseen) for one in lattices(ions, shapes, hypotheses, grid))
-    assert plain.rows_of(best) == [plain.best_rows(words, top) for words in found]
+    found = (every_tag(one, shapes.miss, length, unseen) for one in lattices(ions, shapes, hypotheses, grid))
+    assert plain.rows_of(best) == [plain.best_rows(tags, top) for tags in found]
     return best
 
 
@@ -67,10 +67,11 @@ def test_an_empty_spectrum_is_all_ties(backend):
     best = check(
         backend, ions, case.shapes, case.hypotheses._replace(slack=0 * case.hypotheses.slack), grid, 3, 16, 50
     )
+    assert (best.score != NO_SCORE).all()
     assert len(set(best.score[0])) < 10
 
 
-def test_a_mass_that_no_letters_make_has_no_words(backend):
+def test_a_mass_that_no_residues_make_has_no_tags(backend):
     case = small(2, size=3, terminals_da=(0.0,))
     hypotheses = case.hypotheses._replace(mass=np.array([90, 0, 114], np.int32) * UNITS_PER_DA)
     best = check(backend, case.ions, case.shapes, hypotheses, case.grid, 2, 16, 5)
@@ -101,7 +102,7 @@ def test_best_is_the_score_of_the_best_sequence(seed):
         assert reached == {p: score for p, score in enumerate(best[side].tolist()) if score > REACHED}
 
 
-def test_a_fine_grid_and_long_words(backend):
+def test_a_fine_grid_and_long_tags(backend):
     lattice = MadeUpRelatives(3, steps_per_da=200.0, bin_shift=7, lengths=(7, 9)).lattice
     assert identical(backend.run(seeds, *lattice, 6, 16, 200), CpuBackend().run(seeds, *lattice, 6, 16, 200))
 

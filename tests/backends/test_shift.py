@@ -53,7 +53,7 @@ def test_finds_the_residue_that_lost_its_mass(backend):
     case = MadeUp(12, peptidoforms=50, lengths=(8, 10))
     pairs = case.pairs(1)
     pairs.masses[:, 4] -= 42 * UNITS_PER_DA
-    mass = np.repeat(case.index.peptidoforms["mass"][case.shown], np.diff(case.windows.offsets))
+    mass = np.repeat(case.index.peptidoforms["mass"][case.true_entry], np.diff(case.windows.offsets))
     result = check(backend, case.ions, case.shapes, case.windows, mass, pairs, made_up_prior(case))
     assert (result.site == 4).mean() > 0.6
 

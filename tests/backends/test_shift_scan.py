@@ -10,10 +10,10 @@ from gpusearch.backends.cuda.shift_scan import GROUP_QUERIES
 from gpusearch.backends.cuda.twins import identical
 from gpusearch.backends.interface.best import empty_best
 from gpusearch.backends.interface.shift_scan import (
-    BREAK_COST,
     COARSE_IONS,
     LEAST_SCORE,
     POINT_SHIFT,
+    SITE_COST,
     coarse_shift,
     shift_scan,
 )
@@ -39,7 +39,7 @@ def reference(ions, shapes, low, high, index, top):
                 prefixes[p >> shift] + suffixes[peptidoform.mass - p >> shift] for p in peptidoform.prefixes
             )
             score = (
-                min(total, 255) - BREAK_COST * len(peptidoform.prefixes) - (peptidoform.cost >> POINT_SHIFT)
+                min(total, 255) - SITE_COST * len(peptidoform.prefixes) - (peptidoform.cost >> POINT_SHIFT)
             )
             if score >= LEAST_SCORE:
                 found.append(peptidoform.scored(score))
@@ -74,7 +74,7 @@ def test_sums_saturate_and_long_peptides_pay_in_full(backend):
     case = MadeUp(8, peptidoforms=60, lengths=(70, 100), letters="GA", bin_shift=13)
     best = check(backend, arguments(case, 60))
     peptidoforms = plain.peptidoforms_within(case.index, 0, 1 << 30)
-    assert best.score.max() in {255 - BREAK_COST * len(peptidoform.prefixes) for peptidoform in peptidoforms}
+    assert best.score.max() in {255 - SITE_COST * len(peptidoform.prefixes) for peptidoform in peptidoforms}
 
 
 def test_every_lane_of_several_groups(backend):
@@ -84,14 +84,15 @@ def test_every_lane_of_several_groups(backend):
 
 def test_ranges_hold_both_their_ends(backend):
     case = MadeUp(12, peptidoforms=200, lengths=(6, 9))
-    mass = case.index.peptidoforms["mass"][case.shown]
+    mass = case.index.peptidoforms["mass"][case.true_entry]
     assert (check(backend, (case.ions, case.shapes, mass, mass, case.index, 2)).score != NO_SCORE).any()
     check(backend, (case.ions, case.shapes, mass + 1, mass + 9, case.index, 2))
     check(backend, (case.ions, case.shapes, mass - 9, mass - 1, case.index, 2))
 
 
 def test_a_prefix_is_held_between_no_mass_and_the_peptides(backend):
-    check(backend, arguments(MadeUp(6, peptidoforms=300, lengths=(4, 8), mods_da=(-200.0,)), 50))
+    case = MadeUp(6, peptidoforms=300, lengths=(4, 8), mods_da=(-200.0,))
+    plain.assert_reports_clamped_prefixes(case.index, check(backend, arguments(case, 50)))
 
 
 def test_nothing_to_search(backend):

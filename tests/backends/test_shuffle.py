@@ -10,8 +10,8 @@ from gpusearch.database.decoys import SEGMENT
 from tests.backends.plain import database_of, proteins
 
 
-def plain_shuffle(targets, decoys):
-    copies = [targets.tolist() for _ in range(decoys + 1)]
+def plain_shuffle(targets, decoys_per_target):
+    copies = [targets.tolist() for _ in range(decoys_per_target + 1)]
     for start, end in pairwise(np.flatnonzero(targets & SEGMENT).tolist()):
         state = 0
         for code in SAME_MASS_CODE[targets[start:end] & CODE_MASK].tolist():
@@ -25,7 +25,9 @@ def plain_shuffle(targets, decoys):
 
 
 @given(proteins, st.integers(0, 3), st.integers(0, 400))
-def test_equals_the_plain_shuffle(backend, sequences, decoys, start):
+def test_equals_the_plain_shuffle(backend, sequences, decoys_per_target, start):
     database = database_of([*sequences, "GASDEFHVYW" * 70])
-    chunk = database.chunk(start, start + 20, decoys)
-    assert np.array_equal(backend.run(shuffle, chunk).residues, plain_shuffle(chunk.targets, decoys))
+    chunk = database.chunk(start, start + 20, decoys_per_target)
+    assert np.array_equal(
+        backend.run(shuffle, chunk).residues, plain_shuffle(chunk.targets, decoys_per_target)
+    )

@@ -12,9 +12,9 @@ from tests.backends.plain import database_of, proteins
 
 
 @given(proteins, st.integers(0, 2), st.integers(1, 4))
-def test_each_owned_place_is_listed_under_its_word(backend, sequences, decoys, parts):
+def test_each_owned_place_is_listed_under_its_tag(backend, sequences, decoys_per_target, parts):
     database = database_of(sequences)
-    chunk = database.chunk(database.size - max(database.size // parts, 1), database.size, decoys)
+    chunk = database.chunk(database.size - max(database.size // parts, 1), database.size, decoys_per_target)
     copies = CpuBackend().run(shuffle, chunk)
     codes = (copies.residues & CODE_MASK).tolist()
     expected = [

@@ -33,9 +33,9 @@ def test_a_wrong_kernel_fails_the_command(monkeypatch):
     [
         (None, [], "install NVIDIA's driver"),
         (11080, [], "Update the NVIDIA driver"),
-        (12040, [], "pip install 'gpusearch[cuda12]'"),
-        (13000, [], "pip install 'gpusearch[cuda13]'"),
-        (12040, ["cupy-cuda13x 14"], "pip uninstall cupy-cuda13x && pip install 'gpusearch[cuda12]'"),
+        (12040, [], 'pip install ".[cuda12]"'),
+        (13000, [], 'pip install ".[cuda13]"'),
+        (12040, ["cupy-cuda13x 14"], 'pip uninstall cupy-cuda13x && pip install ".[cuda12]"'),
     ],
 )
 def test_says_what_to_install(monkeypatch, driver, cupy, advice):

@@ -22,39 +22,30 @@ def align(
     anchors: Anchors,
     beam: Beam,
 ) -> Halves:
-    """From an anchor the two sides are independent. A step adds the letter a, at q = p - steps[a]:
+    """Search the two sides of each anchor, which are independent.
+
+    A(p, j) is the score of a path at the grid point p that has used j database residues, z(0) to z(j - 1).
+    A step adds the alphabet entry a, and goes to q = p - steps[a]:
 
         A(q, j + 1 + d) = A(p, j) + gain[q] + delete[d] + replace[z(j + d), a]      d = 0, 1, 2
         A(q, j)         = A(p, j) + gain[q] + insert + prior[a]
 
-    where j counts the database residues used, and none may be a separator. A path that comes to a terminal
-    ends there, with its points and `end_points`; points that cannot reach one are left out. Of each step's
-    other states, the `width` best by A + best[q] - gain[q] go on, unless they are more than `drop` below the
-    first. Ties keep the order of parent, letter and move (insertion first).
+    No residue used may be a separator. `cpu/lattice.py` defines gain and best. A path that reaches a terminal
+    ends there, and gains the terminal's points and `end_points`. Grid points that cannot reach a terminal are
+    left out. Of each step's other states, the `width` best by the priority A + best[q] - gain[q] go on,
+    unless they are more than `drop` below the first. Ties keep the order of parent, alphabet entry and move,
+    with the insertion first.
     """
     halves = empty_halves(len(anchors.point), beam)
     offsets = np.searchsorted(anchors.hypothesis, np.arange(len(hypotheses.query) + 1))
 
     def search(first: int, last: int) -> None:
-        lattice, states = (
-            empty_lattice(hypotheses, grid),
-            np.zeros((beam.max_length + 1, beam.width, 7), np.int32),
-        )
+        lattice = empty_lattice(hypotheses, grid)
+        states = np.zeros((beam.max_length + 1, beam.width, 7), np.int32)
         _align(
-            first,
-            last,
-            offsets,
-            ions,
-            shapes,
-            hypotheses,
-            grid,
-            changes,
-            anchors,
-            beam,
-            lattice,
-            states,
+            first, last, offsets, ions, shapes, hypotheses, grid, changes, anchors, beam, lattice, states,
             halves,
-        )
+        )  # fmt: skip
 
     in_threads(search, len(hypotheses.query))
     return halves
@@ -70,7 +61,10 @@ def empty_halves(anchors: int, beam: Beam) -> Halves:
 def _make_room(
     states: Array, count: int, priority: int, point: int, used: int, is_merging: bool
 ) -> tuple[int, int]:
-    """Where a new state goes in a step's ordered states (-1 for nowhere), and how many there then are."""
+    """Free a row for a new state among the `count` rows of `states[state, column]`, which fall in priority.
+
+    Return that row, or -1 if a better state has the same point and residue, and the new count.
+    """
     at, grown = min(count, len(states) - 1), min(count + 1, len(states))
     if is_merging:
         for other in range(count):
@@ -88,9 +82,10 @@ def _make_room(
 
 @hot
 def _finish(
-    states: Array, length: int, parent: int, letter: int, move: int, score: int, terminal: int,
+    states: Array, length: int, parent: int, a: int, move: int, score: int, terminal: int,
     halves: Halves, anchor: int, side: int,
 ) -> None:  # fmt: skip
+    """Insert a finished path into `halves`, tracing its steps back through `states[step, state, column]`."""
     scores, letters, moves = (
         halves.score[anchor, side],
         halves.letters[anchor, side],
@@ -105,9 +100,9 @@ def _finish(
         at -= 1
     scores[at], lengths[at], terminals[at] = score, length, terminal
     for step in range(letters.shape[1] - 1, -1, -1):
-        letters[at, step], moves[at, step] = (letter, move) if step < length else (0, 0)
+        letters[at, step], moves[at, step] = (a, move) if step < length else (0, 0)
         if step < length:
-            letter, move = int64(states[step, parent, _LETTER]), int64(states[step, parent, _MOVE])
+            a, move = int64(states[step, parent, _LETTER]), int64(states[step, parent, _MOVE])
             parent = int64(states[step, parent, _PARENT])
 
 
@@ -116,7 +111,11 @@ def _search_side(
     gain: Array, best: Array, grid: Grid, changes: Changes, segment: Array, first_residue: int, side: int,
     slack: int, beam: Beam, states: Array, halves: Halves, anchor: int,
 ) -> None:  # fmt: skip
-    """`states[0, 0]` holds the anchor."""
+    """Run the beam search for one side of an anchor.
+
+    `gain` and `best` are the side's tables, by grid point, and `segment` holds flagged database residues.
+    `states` is [step, state, column], and `states[0, 0]` holds the anchor.
+    """
     direction, count = 1 if side else -1, 1
     farthest_terminal = 0
     for terminal in range(grid.terminal.shape[1]):
@@ -128,39 +127,37 @@ def _search_side(
             if now[parent, _PRIORITY] < now[0, _PRIORITY] - beam.drop:
                 break
             used, at = now[parent, _USED], first_residue + direction * now[parent, _USED]
-            for letter in range(len(grid.steps)):
-                point = now[parent, _POINT] - grid.steps[letter]
-                if point < 0 or best[uint64(point)] <= REACHED:
+            for a in range(len(grid.steps)):
+                q = now[parent, _POINT] - grid.steps[a]
+                if q < 0 or best[uint64(q)] <= REACHED:
                     continue
-                hope = now[parent, _SCORE] + best[uint64(point)]
-                terminal = terminal_at(grid, side, point, slack) if point <= farthest_terminal else -1
-                if hope <= bar and terminal < 0:
+                upper_bound = now[parent, _SCORE] + best[uint64(q)]
+                terminal = terminal_at(grid, side, q, slack) if q <= farthest_terminal else -1
+                if upper_bound <= bar and terminal < 0:
                     continue
                 for move in range(4):
                     code = segment[at + direction * (move - 1)] & CODE_MASK if move else 1
                     if code == 0:
                         break
                     cost = (
-                        changes.delete[move - 1] + changes.replace[code, letter]
+                        changes.delete[move - 1] + changes.replace[code, a]
                         if move
-                        else changes.insert + grid.prior[letter]
+                        else changes.insert + grid.prior[a]
                     )
-                    score = now[parent, _SCORE] + gain[uint64(point)] + cost
+                    score = now[parent, _SCORE] + gain[uint64(q)] + cost
                     if terminal >= 0:
                         score += grid.terminal_points[side, terminal]
-                        score += end_points(changes, segment, side, at + direction * move, grid.code[letter])
+                        score += end_points(changes, segment, side, at + direction * move, grid.code[a])
                         if score > halves.score[anchor, side, -1]:
-                            _finish(
-                                states, step + 1, parent, letter, move, score, terminal, halves, anchor, side
-                            )
-                    elif hope + cost > bar:
+                            _finish(states, step + 1, parent, a, move, score, terminal, halves, anchor, side)
+                    elif upper_bound + cost > bar:
                         place, filled = _make_room(
-                            following, filled, hope + cost, point, used + move, beam.keep == 1
+                            following, filled, upper_bound + cost, q, used + move, beam.keep == 1
                         )
                         if place >= 0:
-                            following[place, _PRIORITY], following[place, _SCORE] = hope + cost, score
-                            following[place, _POINT], following[place, _USED] = point, used + move
-                            following[place, _PARENT], following[place, _LETTER] = parent, letter
+                            following[place, _PRIORITY], following[place, _SCORE] = upper_bound + cost, score
+                            following[place, _POINT], following[place, _USED] = q, used + move
+                            following[place, _PARENT], following[place, _LETTER] = parent, a
                             following[place, _MOVE] = move
                             bar = max(bar, following[0, _PRIORITY] - beam.drop - 1)
                             if filled == beam.width:
@@ -176,13 +173,12 @@ def _align(
     grid: Grid, changes: Changes, anchors: Anchors, beam: Beam, lattice: Lattice, states: Array,
     halves: Halves,
 ) -> None:  # fmt: skip
+    """Align the hypotheses `first:last`. Hypothesis h has the anchors `offsets[h]:offsets[h + 1]`."""
     for hypothesis in range(first, last):
         if offsets[hypothesis] == offsets[hypothesis + 1]:
             continue
-        size, slack = (
-            fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice),
-            int64(hypotheses.slack[hypothesis]),
-        )
+        size = fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice)
+        slack = int64(hypotheses.slack[hypothesis])
         for anchor in range(offsets[hypothesis], offsets[hypothesis + 1]):
             segment = anchors.segments[anchor]
             for side in range(2):

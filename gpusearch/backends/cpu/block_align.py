@@ -19,14 +19,9 @@ from gpusearch.backends.interface.block_align import (
 from gpusearch.compiled import Array, in_threads, inline, jit
 
 _UNREACHED = -(1 << 20)
-_RANK_START, _RANK_AS_READ, _RANK_BLOCK, _RANK_LONG, _RANK_DELETION, _RANK_INSERTION = (
-    255,
-    254,
-    253,
-    200,
-    20,
-    10,
-)
+# Of steps with equal scores, the one of the higher rank wins.
+_RANK_START, _RANK_AS_READ, _RANK_BLOCK = 255, 254, 253
+_RANK_LONG, _RANK_DELETION, _RANK_INSERTION = 200, 20, 10
 _COLUMNS = LONGEST_READ + 2 * WIDEST_BAND + LONGEST_BLOCK + 6
 _BUCKETS = 1024
 
@@ -37,7 +32,7 @@ def block_align(
     """Align read x to text z, with H(i, j) the best score of x[:i] that ends before z[j].
 
         H(i, j) = max of  edge(i > 0, j = low)                                        a start
-                          H(i-1, j-1) + single(i, z[j-1])                             read rightly
+                          H(i-1, j-1) + single(i, z[j-1])                             read correctly
                           H(i-a, j-b) + error(i, a) + table(row(i, a), z[j-b:j])      a, b in 1..3
                           H(i-a, j-b) + error(i, a) + Σ unchanged(z[j-b:j])           a long block
                           H(i, j-b) + gap(b),  H(i-a, j) + gap(a)                     a, b in 1..3
@@ -47,7 +42,7 @@ def block_align(
     gap(n) = gap_open + (n - 1)·gap_extend. In a long block, 3 < max(a, b) ≤ `longest`, and b is the least
     for which z[j-b:j] weighs as much as x[i-a:i], within `tolerance`. Only cells with low ≤ j ≤ high and
     |j - i - diagonal| ≤ `band` exist. Ties go to the first line, then the least a and b; at the end, to the
-    least i and j. A pair with no alignment above IMPOSSIBLE scores that, and has no steps.
+    least i and j.
     """
     offsets = step_offsets(reads, pairs, trace)
     score, steps = np.zeros(len(pairs.read), np.int32), offsets[-1]
@@ -65,11 +60,16 @@ def _align_pairs(
     text: Array, read: Array, diagonal: Array, low: Array, high: Array, band: int, trace: bool,
     score: Array, steps_from: Array, step: Array, end: Array,
 ) -> None:  # fmt: skip
+    """Align the pairs `first:last`.
+
+    The arguments are the fields of `ReadProfiles`, `BlockScores`, `ReadPlacements` and `BlockAlignments`, in
+    order. `steps_from` is `BlockAlignments.offsets`.
+    """
     # Column c stands for j = diagonal - band - LONGEST_BLOCK + c, so that no step leaves the arrays.
     # Row i has cells from column i + LONGEST_BLOCK to i + width. Unsigned indices spare Numba a test.
     u = np.uint64
     width = LONGEST_BLOCK + 2 * band
-    h = np.empty((LONGEST_READ + 1, _COLUMNS), np.int32)
+    H = np.empty((LONGEST_READ + 1, _COLUMNS), np.int32)
     offers = np.empty((LONGEST_READ + 1, _COLUMNS), np.int32)  # 256·score + rank: one max settles ties too
     block = np.zeros((3, _COLUMNS), np.uint16)
     mass_to, unchanged_to = np.zeros(_COLUMNS, np.int64), np.zeros(_COLUMNS, np.int32)
@@ -86,12 +86,12 @@ def _align_pairs(
         c_low, c_high = low[pair] - origin, high[pair] - origin
         one = two = 0
         for c in range(1, length + width + 1):
-            letter = text[u(origin + c - 1)] if c_low < c <= c_high else LETTERS - 1
-            block[2, u(c)] = LETTERS + LETTERS**2 + two * LETTERS + letter
-            two, one = one * LETTERS + letter, letter
+            z = text[u(origin + c - 1)] if c_low < c <= c_high else LETTERS - 1
+            block[2, u(c)] = LETTERS + LETTERS**2 + two * LETTERS + z
+            two, one = one * LETTERS + z, z
             block[0, u(c)], block[1, u(c)] = one, LETTERS + two
-            mass_to[u(c)] = mass_to[u(c - 1)] + letter_mass[letter]
-            unchanged_to[u(c)] = unchanged_to[u(c - 1)] + unchanged[letter]
+            mass_to[u(c)] = mass_to[u(c - 1)] + letter_mass[z]
+            unchanged_to[u(c)] = unchanged_to[u(c - 1)] + unchanged[z]
         if longest > 3:
             for bucket in range(_BUCKETS):
                 ends_in[bucket] = 0
@@ -104,10 +104,10 @@ def _align_pairs(
             at, here = u(base + i - 1), u(i)
             c_first, c_end = max(i + LONGEST_BLOCK, c_low), min(i + width, c_high) + 1
             for c in range(i, i + width + 4):
-                h[here, u(c)] = _UNREACHED
+                H[here, u(c)] = _UNREACHED
                 offers[here, u(c)] = (0 if i == 0 else overhang if c == c_low else clip) * 256 + _RANK_START
             for c in range(c_first, c_end if i else 0):
-                value = h[u(i - 1), u(c - 1)] + single[at, block[0, u(c)]]
+                value = H[u(i - 1), u(c - 1)] + single[at, block[0, u(c)]]
                 offers[here, u(c)] = max(offers[here, u(c)], value * 256 + _RANK_AS_READ)
 
             for a in range(1, min(i, 3) + 1):
@@ -115,10 +115,10 @@ def _align_pairs(
                 price = error[at, u(a - 1)] * 256 + _RANK_BLOCK - 4 * a
                 gap = (gap_open + (a - 1) * gap_extend) * 256 + _RANK_INSERTION - a
                 for c in range(c_first, c_end):
-                    best = (h[above, u(c - 1)] + table[r, block[0, u(c)]]) * 256 - 1
-                    best = max(best, (h[above, u(c - 2)] + table[r, block[1, u(c)]]) * 256 - 2)
-                    best = max(best, (h[above, u(c - 3)] + table[r, block[2, u(c)]]) * 256 - 3)
-                    offers[here, u(c)] = max(offers[here, u(c)], best + price, h[above, u(c)] * 256 + gap)
+                    best = (H[above, u(c - 1)] + table[r, block[0, u(c)]]) * 256 - 1
+                    best = max(best, (H[above, u(c - 2)] + table[r, block[1, u(c)]]) * 256 - 2)
+                    best = max(best, (H[above, u(c - 3)] + table[r, block[2, u(c)]]) * 256 - 3)
+                    offers[here, u(c)] = max(offers[here, u(c)], best + price, H[above, u(c)] * 256 + gap)
 
             lightest = -tolerance
             for a in range(1, min(i, longest) + 1 if longest > 3 and c_first < c_end else 0):
@@ -138,16 +138,16 @@ def _align_pairs(
                         b += mass_to[u(c)] - mass_to[u(c - shorter)] < lightest
                     fits = lightest <= mass_to[u(c)] - mass_to[u(c - b)] <= heaviest
                     if fits and max(a, b) > 3 and c - b <= i - a + width:
-                        value = h[u(i - a), u(c - b)] + error[at, u(a - 1)]
+                        value = H[u(i - a), u(c - b)] + error[at, u(a - 1)]
                         value += unchanged_to[u(c)] - unchanged_to[u(c - b)]
                         offers[here, u(c)] = max(offers[here, u(c)], value * 256 + _RANK_LONG - 16 * a - b)
 
             for c in range(c_first, c_end):
                 best = offers[here, u(c)]
                 for b in range(1, 4):
-                    value = h[here, u(c - b)] + gap_open + (b - 1) * gap_extend
+                    value = H[here, u(c - b)] + gap_open + (b - 1) * gap_extend
                     best = max(best, value * 256 + _RANK_DELETION - b)
-                h[here, u(c)], offers[here, u(c)] = best >> 8, best
+                H[here, u(c)], offers[here, u(c)] = best >> 8, best
                 total = (best >> 8) + (0 if i == length else overhang if c == c_high else clip)
                 if total > top and best & 255 != _RANK_START:
                     top, top_i, top_c = total, i, c
@@ -164,6 +164,7 @@ def _align_pairs(
 
 @inline
 def _step_of(rank: int) -> tuple[int, int]:
+    """Return (a, b), the residues of the read and of the text that the step of this tie rank takes."""
     if rank == _RANK_AS_READ:
         return 1, 1
     if rank > _RANK_LONG:

@@ -1,4 +1,4 @@
-"""Digests a chunk into peptide peptidoforms, indexed by mass."""
+"""Digests a chunk into peptidoforms, indexed by mass."""
 
 from typing import NamedTuple
 
@@ -27,23 +27,22 @@ from gpusearch.database.digestion import (
 )
 from gpusearch.database.sequences import Copies
 
-_BLOCK = 2048  # places at once, so that their running sums stay in the first cache
+_BLOCK = 2048  # positions at once, so that their running sums stay in the L1 cache
 _NO_MASS = 1 << 32  # of a residue that no peptide may hold: too heavy for any
 
 
-class _Room(NamedTuple):
-    """Scratch for one block. Places count from its first, and run on for the longest peptide."""
+class _BlockScratch(NamedTuple):
+    """Scratch for one block. Positions count from the block's first, and run on for the longest peptide."""
 
-    mass: Array  # by place: the sum of the residues before it
-    sites_before: Array  # by place: how many of `sites` lie before it
-    modifiable_before: Array
-    sites: Array  # the places before which the enzyme cuts
-    modifiable: Array  # the places whose side chain can take a modification
-    starts: Array  # the places at which a peptide might start
-    peptides: Array  # [nth, (place, length, cost, whether it starts a protein)]
-    peptidoforms: (
-        Array  # of one peptide: [nth, (mass, slots, slots filled, variable ones, the last one's site)]
-    )
+    mass: Array  # by position: the sum of the residues before it
+    sites_before: Array  # by position: how many of `sites` lie before it
+    modifiable_before: Array  # by position: how many of `modifiable` lie before it
+    sites: Array  # the cleavage sites: the positions before which the enzyme cuts
+    modifiable: Array  # the positions whose side chain can take a modification
+    starts: Array  # the positions at which a peptide might start
+    peptides: Array  # [nth, (position, length, cost, whether it starts a protein)]
+    # Of one peptide: [nth, (mass, slots, slots filled, variable modifications, the last one's site)].
+    peptidoforms: Array
 
 
 def digest(
@@ -56,13 +55,13 @@ def digest(
     assert len(copies.residues) <= LARGEST_CHUNK
     found = np.empty(most_peptidoforms + MOST_PEPTIDOFORMS * (rules.max_length + 1), PEPTIDOFORM)
     by_place = np.empty((5, _BLOCK + rules.max_length + 2), np.int32)
-    room = _Room(
+    scratch = _BlockScratch(
         np.empty(by_place.shape[1], np.int64),
         *by_place,
         np.empty((_BLOCK * rules.max_length + 1, 4), np.int32),
         np.empty((MOST_PEPTIDOFORMS, 5), np.int64),
     )  # type: ignore[call-arg]
-    end, count = _digest(copies, rules, rules.has_terminal, wanted, begin, most_peptidoforms, found, room)
+    end, count = _digest(copies, rules, rules.has_terminal, wanted, begin, most_peptidoforms, found, scratch)
     if count < 0:
         raise too_many_peptidoforms()
     first, peptidoforms = np.zeros(len(wanted) + 1, np.int32), np.empty(count, PEPTIDOFORM)
@@ -71,59 +70,78 @@ def digest(
 
 
 @hot
-def _survey(residues: Array, first: int, size: int, rules: DigestionRules, room: _Room) -> int:
-    """Fill the room's running sums and lists, with no branch. Returns the number of starts."""
+def _survey(residues: Array, first: int, size: int, rules: DigestionRules, scratch: _BlockScratch) -> int:
+    """Fill the running sums and lists for `residues[first:first + size]`, and return the number of starts.
+
+    The loop has no branch.
+    """
     mass = sites = modifiable = starts = 0
     before = residues[first - 1] & CODE_MASK
     for place in range(uint64(size + rules.max_length + 1)):
         residue = residues[uint64(first) + place]
         code = residue & CODE_MASK
-        room.mass[place], room.sites_before[place], room.modifiable_before[place] = mass, sites, modifiable
-        room.sites[uint64(sites)] = room.modifiable[uint64(modifiable)] = place
+        scratch.mass[place], scratch.sites_before[place], scratch.modifiable_before[place] = (
+            mass,
+            sites,
+            modifiable,
+        )
+        scratch.sites[uint64(sites)] = scratch.modifiable[uint64(modifiable)] = place
         mass += rules.residue_mass[uint64(code)] + _NO_MASS * (rules.residue_mass[uint64(code)] == 0)
         sites += residue >= CUT
         modifiable += rules.fitting[0, uint64(code)] != 0
         might_start = (
             (residue >= CUT) | (code == METHIONINE) | (before == METHIONINE) | (rules.nonenzymatic_ends > 0)
         )
-        room.starts[uint64(starts)] = place
+        scratch.starts[uint64(starts)] = place
         starts += might_start & (code != 0) & (place < uint64(size))
         before = code
-    room.sites[sites] = size + rules.max_length  # too far from every start
+    scratch.sites[sites] = size + rules.max_length  # too far from every start
     return starts
 
 
 @hot
 def _list_peptides(
     residues: Array, first: int, size: int, starts: int, is_genome: bool, has_terminal: bool,
-    rules: DigestionRules, wanted: Array, room: _Room,
+    rules: DigestionRules, wanted: Array, scratch: _BlockScratch,
 ) -> int:  # fmt: skip
-    """Those of a wanted mass, and those that a modification could bring to one. Returns their count."""
+    """List the peptides that have a wanted mass, or that a modification could bring to one, and count them.
+
+    `wanted` has a flag for each mass bin. The list goes to `scratch.peptides`.
+    """
     heaviest = (len(wanted) << INDEX_SHIFT) + MOST_LOST
     missed_cost = MISSED_CLEAVAGE_COST if rules.nonenzymatic_end_cost else 0
-    last_site = room.sites_before[size + rules.max_length]
+    last_site = scratch.sites_before[size + rules.max_length]
     count = 0
     for nth in range(uint64(starts)):
-        start = room.starts[nth]
+        start = scratch.starts[nth]
         is_first = may_start_protein(residues, first + start, is_genome)
-        loose_start = (residues[uint64(first + start)] < CUT) & (not is_first)
-        if loose_start > rules.nonenzymatic_ends:
+        nonenzymatic_start = (residues[uint64(first + start)] < CUT) & (not is_first)
+        if nonenzymatic_start > rules.nonenzymatic_ends:
             continue
         # Nothing starts right after a stop codon, unless the sequence is wrong or a contig begins there.
         after_stop = is_genome & (not is_first) & (residues[uint64(first + start - 1)] & CODE_MASK == 0)
-        any_end, next_site = loose_start < rules.nonenzymatic_ends, room.sites_before[uint64(start + 1)]
+        any_end, next_site = (
+            nonenzymatic_start < rules.nonenzymatic_ends,
+            scratch.sites_before[uint64(start + 1)],
+        )
         for step in range(rules.max_length if any_end else min(rules.missed_cleavages, rules.max_length) + 1):
-            end = start + step + 1 if any_end else room.sites[uint64(min(next_site + step, last_site))]
-            mass = room.mass[uint64(end)] - room.mass[uint64(start)]
-            missed = room.sites_before[uint64(end)] - next_site
+            end = start + step + 1 if any_end else scratch.sites[uint64(min(next_site + step, last_site))]
+            mass = scratch.mass[uint64(end)] - scratch.mass[uint64(start)]
+            missed = scratch.sites_before[uint64(end)] - next_site
             fits = (end - start <= rules.max_length) & (mass <= heaviest) & (missed <= rules.missed_cleavages)
             if any_end and not fits:
                 break
-            nonenzymatic_ends = (loose_start | after_stop) + (residues[uint64(first + end)] < CUT)
+            nonenzymatic_ends = (nonenzymatic_start | after_stop) + (residues[uint64(first + end)] < CUT)
             row = uint64(count)
-            room.peptides[row, 0], room.peptides[row, 1], room.peptides[row, 3] = start, end - start, is_first
-            room.peptides[row, 2] = missed * missed_cost + nonenzymatic_ends * rules.nonenzymatic_end_cost
-            has_peptidoforms = room.modifiable_before[uint64(end)] > room.modifiable_before[uint64(start)]
+            scratch.peptides[row, 0], scratch.peptides[row, 1], scratch.peptides[row, 3] = (
+                start,
+                end - start,
+                is_first,
+            )
+            scratch.peptides[row, 2] = missed * missed_cost + nonenzymatic_ends * rules.nonenzymatic_end_cost
+            has_peptidoforms = (
+                scratch.modifiable_before[uint64(end)] > scratch.modifiable_before[uint64(start)]
+            )
             is_wanted = wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))]
             count += fits & (end - start >= rules.min_length) & (is_wanted | has_peptidoforms | has_terminal)
     return count
@@ -133,9 +151,9 @@ def _list_peptides(
 def _modify(
     peptidoforms: Array, count: int, bits: int, residue: int, site: int, rules: DigestionRules
 ) -> int:
-    """Add each modification in `bits` to the site: in place if it is fixed, and to a copy if variable.
+    """Add each modification in `bits` to the site: in place if it is fixed, and otherwise to a copy.
 
-    Returns the new count, or -1 for too many.
+    `peptidoforms` is that of `_BlockScratch`, with `count` rows set. Return the new count, or -1 if too many.
     """
     number = 0
     while bits >> number:
@@ -151,10 +169,8 @@ def _modify(
                 peptidoforms[new, 1] = (
                     peptidoforms[old, 1] | (residue << MOD_BITS | number) << SLOT_BITS * peptidoforms[old, 2]
                 )
-                peptidoforms[new, 2], peptidoforms[new, 3] = (
-                    peptidoforms[old, 2] + 1,
-                    peptidoforms[old, 3] + is_variable,
-                )
+                peptidoforms[new, 2] = peptidoforms[old, 2] + 1
+                peptidoforms[new, 3] = peptidoforms[old, 3] + is_variable
                 peptidoforms[new, 4] = site if is_variable else peptidoforms[old, 4]
                 count += is_variable
         number += 1
@@ -163,19 +179,22 @@ def _modify(
 
 @inline
 def _list_peptidoforms(
-    residues: Array, first: int, nth: int, has_terminal: bool, rules: DigestionRules, room: _Room
+    residues: Array, first: int, nth: int, has_terminal: bool, rules: DigestionRules, scratch: _BlockScratch
 ) -> int:
-    """Of one peptide, from its N terminus on. A terminus is a site of its own. Returns as `_modify` does."""
-    start, length = int64(room.peptides[nth, 0]), int64(room.peptides[nth, 1])
-    peptidoforms, fitting, count = room.peptidoforms, rules.fitting, int64(1)
-    peptidoforms[0, 0], peptidoforms[0, 4] = room.mass[start + length] - room.mass[start], -1
+    """List the peptidoforms of `scratch.peptides[nth]`, and return their count, or -1 for too many.
+
+    Sites are modified from the N terminus on. Each terminus is a site of its own.
+    """
+    start, length = int64(scratch.peptides[nth, 0]), int64(scratch.peptides[nth, 1])
+    peptidoforms, fitting, count = scratch.peptidoforms, rules.fitting, int64(1)
+    peptidoforms[0, 0], peptidoforms[0, 4] = scratch.mass[start + length] - scratch.mass[start], -1
     peptidoforms[0, 1] = peptidoforms[0, 2] = peptidoforms[0, 3] = 0
-    inner, last = room.modifiable_before[start], room.modifiable_before[start + length]
+    inner, last = scratch.modifiable_before[start], scratch.modifiable_before[start + length]
     for site in range(inner - has_terminal, last + has_terminal):
-        residue = 0 if site < inner else length - 1 if site == last else room.modifiable[site] - start
+        residue = 0 if site < inner else length - 1 if site == last else scratch.modifiable[site] - start
         code = residues[first + start + residue] & CODE_MASK
         if site < inner:
-            bits = fitting[1, code] | fitting[2, code] * room.peptides[nth, 3]
+            bits = fitting[1, code] | fitting[2, code] * scratch.peptides[nth, 3]
         elif site < last:
             bits = fitting[0, code]
         else:
@@ -187,40 +206,40 @@ def _list_peptidoforms(
 @hot
 def _digest(
     copies: Copies, rules: DigestionRules, has_terminal: bool, wanted: Array, begin: int,
-    most_peptidoforms: int, found: Array, room: _Room,
+    most_peptidoforms: int, found: Array, scratch: _BlockScratch,
 ) -> tuple[int, int]:  # fmt: skip
+    """Write PEPTIDOFORM records to `found`. Return where digestion stopped, and their count or -1."""
     residues, is_genome, count = copies.residues, copies.is_genome, 0
     for copy in range(0, len(residues), copies.stride):
         for first in range(max(copy + copies.first, begin), copy + copies.last, _BLOCK):
             size, previous = min(_BLOCK, copy + copies.last - first), -1
-            starts = _survey(residues, first, size, rules, room)
+            starts = _survey(residues, first, size, rules, scratch)
             listed = _list_peptides(
-                residues, first, size, starts, is_genome, has_terminal, rules, wanted, room
+                residues, first, size, starts, is_genome, has_terminal, rules, wanted, scratch
             )
             for nth in range(listed):
-                start = first + room.peptides[nth, 0]
+                start = first + scratch.peptides[nth, 0]
                 if count >= most_peptidoforms and start != previous:
                     return start, count
-                previous, peptidoforms = (
-                    start,
-                    _list_peptidoforms(residues, first, nth, has_terminal, rules, room),
-                )
+                previous = start
+                peptidoforms = _list_peptidoforms(residues, first, nth, has_terminal, rules, scratch)
                 if peptidoforms < 0:
                     return start, -1
                 for row in range(uint64(peptidoforms)):
-                    mass, peptidoform = max(room.peptidoforms[row, 0], 0), found[uint64(count)]
+                    mass, peptidoform = max(scratch.peptidoforms[row, 0], 0), found[uint64(count)]
                     cost = min(
-                        room.peptides[nth, 2] + room.peptidoforms[row, 3] * MODIFICATION_COST, HIGHEST_COST
+                        scratch.peptides[nth, 2] + scratch.peptidoforms[row, 3] * MODIFICATION_COST,
+                        HIGHEST_COST,
                     )
-                    peptidoform.mass, peptidoform.span = mass, start << LENGTH_BITS | room.peptides[nth, 1]
-                    peptidoform.marks = room.peptidoforms[row, 1] | cost << COST_SHIFT
+                    peptidoform.mass, peptidoform.span = mass, start << LENGTH_BITS | scratch.peptides[nth, 1]
+                    peptidoform.marks = scratch.peptidoforms[row, 1] | cost << COST_SHIFT
                     count += wanted[uint64(min(mass >> INDEX_SHIFT, len(wanted) - 1))] & (mass > 0)
     return len(residues), count
 
 
 @hot
 def _sort(found: Array, first: Array, peptidoforms: Array) -> None:
-    """A counting sort."""
+    """Counting-sort `found` into `peptidoforms` by mass bin. The zeroed `first` gets each bin's start."""
     for entry in range(len(peptidoforms)):
         first[uint64(found[entry].mass >> INDEX_SHIFT)] += 1
     for at in range(1, len(first)):

@@ -32,32 +32,32 @@ _FIRST_PARTNER = PEAK_FEATURES.index("peak at -CO")
 
 
 def evidence(peaks: Peaks, queries: Queries, forest: Forest, types: IonTypes, shapes: Shapes) -> Ions:
-    """Read each peak as each type of ion, and keep the heaviest weights on either side.
+    """Weigh each peak as each ion type t, and keep the highest weights on either side.
 
         weight(peak, t) = (sum over trees of leaf(features(peak))[t] >> LEAF_SHIFT) + bonus[spread]
 
-    is the log odds, in points, of a break at the mass that the peak shows as a t ion, capped at
-    HEAVIEST_WEIGHT; negative ones are dropped. Equal weights take their `place` in the order of type,
-    then peak, and equal masses are listed in that order too.
+    This is the log odds, in points, of a fragmentation site at the mass that the peak implies as a t ion. It
+    is capped at HEAVIEST_WEIGHT, and ions of negative weight are dropped. Equal weights take their `place` in
+    the order of type and then peak, and equal masses are listed in that order too.
     """
     ions = empty_ions(len(queries.charge))
 
     def weigh(first: int, last: int) -> None:
-        room = (
+        scratch = (
             np.empty((SCORED_PEAKS, _FEATURE_COUNT), np.int32),
             np.empty(SCORED_PEAKS, np.uint32),
             np.empty((len(types.side), SCORED_PEAKS), np.int32),
             np.empty((SCORED_PEAKS * len(types.side), 6), np.int32),
             np.empty(HEAVIEST_WEIGHT + 2, np.int32),
         )
-        _evidence(first, last, peaks, queries, forest, types, shapes, room, ions)
+        _evidence(first, last, peaks, queries, forest, types, shapes, scratch, ions)
 
     in_threads(weigh, len(queries.charge))
     return ions
 
 
 def peak_features(peaks: Peaks, queries: Queries, shapes: Shapes) -> Array:
-    """What the trees see, for training: [query, peak, feature]."""
+    """Describe each peak with the code that `evidence` uses, so that training sees the same features."""
     features = np.zeros((len(queries.charge), SCORED_PEAKS, _FEATURE_COUNT), np.int32)
     for query, (row, charge, mass) in enumerate(zip(*(column.tolist() for column in queries), strict=True)):
         _describe(peaks, row, charge, mass, shapes.reach, features[query])
@@ -66,8 +66,9 @@ def peak_features(peaks: Peaks, queries: Queries, shapes: Shapes) -> Array:
 
 @hot
 def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out: Array) -> None:
+    """Write the PEAK_FEATURES of the spectrum in `row` to `out[peak, feature]`, for a peptide of `mass`."""
     count, mz, height, rank = peaks.count[row], peaks.mz[row], peaks.height[row], peaks.rank[row]
-    whole = mass + WATER_UNITS + charge * PROTON_UNITS
+    precursor_mass = mass + WATER_UNITS + charge * PROTON_UNITS
     mass_da = max(mass >> 16, 1)
     weakest, weak_from = 0, 2 * count // 3
     for peak in range(count):
@@ -85,7 +86,7 @@ def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out:
             tallest = max(tallest, height[other])
         lost = 255
         for z in range(1, min(charge, 6) + 1):
-            below = (whole - mz[peak] * z) >> 16
+            below = (precursor_mass - mz[peak] * z) >> 16
             if -4 <= below < lost:
                 lost = below
         out[peak, 0] = rank[peak]
@@ -98,7 +99,7 @@ def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out:
         out[peak, 7] = mz[peak] >> 16
         out[peak, 8] = (mz[peak] >> 8) // mass_da
         out[peak, 9] = (mass - mz[peak]) >> 16
-        out[peak, 10] = (mz[peak] - whole // charge) >> 16
+        out[peak, 10] = (mz[peak] - precursor_mass // charge) >> 16
         out[peak, 11] = lost
         out[peak, 12] = peaks.charge[row, peak]
         out[peak, 13] = peaks.isotope[row, peak]
@@ -124,7 +125,11 @@ def _describe(peaks: Peaks, row: int, charge: int, mass: int, reach: Array, out:
 
 @inline
 def _keep_heaviest(found: Array, count: int, places: Array, ions: Ions, query: int, side: int) -> None:
-    """`found` has the columns mass, weight, spread and peak rank, then two to work in: order and place."""
+    """Copy the IONS_PER_SIDE rows of `found` with the highest weight to `ions`, by rising mass.
+
+    `found` has the columns mass, weight, spread and peak rank, and two of scratch: order and place. `places`
+    is scratch for a counting sort by weight.
+    """
     places[:] = 0
     for ion in range(count):
         places[HEAVIEST_WEIGHT + 1 - found[ion, 1]] += 1
@@ -157,34 +162,38 @@ def _evidence(
     forest: Forest,
     types: IonTypes,
     shapes: Shapes,
-    room: tuple[Array, ...],
+    scratch: tuple[Array, ...],
     ions: Ions,
 ) -> None:
+    """Fill `ions` for the queries `first:last`.
+
+    The scratch is features[peak, feature], leaf[peak], logits[type, peak] and the two of `_keep_heaviest`.
+    """
     type_count = len(types.side)
-    features, leaf, logits, found, places = room
+    features, leaf, logits, found, places = scratch
     for query in range(first, last):
         row, charge = int64(queries.spectrum[query]), int64(queries.charge[query])
-        whole, count = int64(queries.mass[query]), peaks.count[row]
-        _describe(peaks, row, charge, whole, shapes.reach, features)
+        peptide_mass, count = int64(queries.mass[query]), peaks.count[row]
+        _describe(peaks, row, charge, peptide_mass, shapes.reach, features)
         logits[:] = 0
         for tree in range(len(forest.leaves)):
             find_leaves(forest, tree, features, count, leaf)
-            for kind in range(uint64(type_count)):
+            for t in range(uint64(type_count)):
                 for peak in range(uint64(count)):
-                    logits[kind, peak] += forest.leaves[tree, leaf[peak], kind]
+                    logits[t, peak] += forest.leaves[tree, leaf[peak], t]
         for side in range(2):
             total = 0
-            for kind in range(type_count):
-                z = types.charge[kind]
-                if types.side[kind] != side or z > charge:
+            for t in range(type_count):
+                z = types.charge[t]
+                if types.side[t] != side or z > charge:
                     continue
                 for peak in range(count):
                     mz, known = peaks.mz[row, peak], peaks.charge[row, peak]
-                    mass = (mz - PROTON_UNITS) * z - types.offset[kind]
-                    if (known and z > 1) or not SMALLEST_PIECE < mass < whole - SMALLEST_PIECE:
+                    mass = (mz - PROTON_UNITS) * z - types.offset[t]
+                    if (known and z > 1) or not SMALLEST_PIECE < mass < peptide_mass - SMALLEST_PIECE:
                         continue
                     spread = spread_of(mz // known, known) if known else spread_of(mz, z)
-                    weight = (logits[kind, peak] >> LEAF_SHIFT) + shapes.bonus[spread]
+                    weight = (logits[t, peak] >> LEAF_SHIFT) + shapes.bonus[spread]
                     if weight >= 0:
                         found[total, 0], found[total, 1] = mass, min(weight, HEAVIEST_WEIGHT)
                         found[total, 2], found[total, 3] = spread, peaks.rank[row, peak]

@@ -26,11 +26,11 @@ _LOOK_AHEAD = 12
 
 
 def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top: int) -> Best:
-    """For each peptide y whose mass R lies in one of the query's windows, with prefix masses p:
+    """Score each peptidoform y whose mass R lies in one of the query's windows.
 
-        score(y) = sum over breaks of (E_0[p] + E_1[R - p] + miss) + precursor(R) - cost(y)
+    With p for the prefix mass at a fragmentation site:
 
-    In the result, `place` is the peptide's span and `detail` its marks.
+        score(y) = sum over sites of (E_0[p] + E_1[R - p] + miss) + precursor(R) - cost(y)
     """
     best = empty_best(len(ions.count), top)
     if len(windows.high):
@@ -47,7 +47,7 @@ def exact(ions: Ions, shapes: Shapes, windows: Windows, index: PeptideIndex, top
 
 @inline
 def next_peptidoform(index: PeptideIndex, entry: int, end: int) -> Any:
-    """Forms lie by mass, so their residues are scattered: those of a later one are fetched meanwhile."""
+    """Return an entry of the index, and prefetch the residues of a later one, which lie far from its own."""
     later = index.peptidoforms[min(entry + uint64(_LOOK_AHEAD), end - uint64(1))]
     prefetch(index.residues, later.span >> LENGTH_BITS)
     return index.peptidoforms[entry]
@@ -59,27 +59,31 @@ def _sum_evidence(
     start: int,
     length: int,
     slots: int,
-    mass: int,
-    prefixes: Array,
-    suffixes: Array,
+    R: int,
+    E_0: Array,
+    E_1: Array,
     shift: int,
 ) -> int:
+    """Return the sum over sites of E_0[p] + E_1[R - p].
+
+    Both tables are indexed by mass >> `shift`, and `slots` holds the peptidoform's packed modifications.
+    """
     residues, residue_mass = index.residues, index.residue_mass
-    prefix = total = 0
-    if not slots:  # most peptidoforms; the same sum with nothing to test
+    p = total = 0
+    if not slots:  # most peptidoforms have no modification, and need no test in the loop
         for at in range(uint64(start), uint64(start + length - 1)):
-            prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
-            total += int64(prefixes[uint64(prefix) >> uint64(shift)])
-            total += int64(suffixes[uint64(mass - prefix) >> uint64(shift)])
+            p += residue_mass[uint64(residues[at] & CODE_MASK)]
+            total += int64(E_0[uint64(p) >> uint64(shift)])
+            total += int64(E_1[uint64(R - p) >> uint64(shift)])
         return total
     for at in range(uint64(start), uint64(start + length - 1)):
-        prefix += residue_mass[uint64(residues[at] & CODE_MASK)]
+        p += residue_mass[uint64(residues[at] & CODE_MASK)]
         while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(at) - start:
-            prefix += index.mod_mass[slots & MOD_MASK]
+            p += index.mod_mass[slots & MOD_MASK]
             slots >>= SLOT_BITS
-        before = min(max(prefix, 0), mass)  # a modification may outweigh what lies beside it
-        total += int64(prefixes[uint64(before >> shift)])
-        total += int64(suffixes[uint64((mass - before) >> shift)])
+        clamped = min(max(p, 0), R)  # a modification may outweigh what lies beside it
+        total += int64(E_0[uint64(clamped >> shift)])
+        total += int64(E_1[uint64((R - clamped) >> shift)])
     return total
 
 
@@ -93,7 +97,8 @@ def _exact(
     index: PeptideIndex,
     best: Best,
 ) -> None:
-    prefixes, suffixes = tables[0], tables[1]
+    """Fill the rows `queries` of `best`. `tables` is zeroed scratch for E, as uint8 [side, bin]."""
+    E_0, E_1 = tables[0], tables[1]
     last_bin = len(index.first) - 1
     for query in queries:
         painted = False
@@ -102,20 +107,17 @@ def _exact(
             begin = index.first[min(low >> INDEX_SHIFT, last_bin)]
             end = index.first[min((high >> INDEX_SHIFT) + 1, last_bin)]
             if begin < end and not painted:
-                paint(ions, query, 0, shapes, prefixes, False)
-                paint(ions, query, 1, shapes, suffixes, False)
+                paint(ions, query, 0, shapes, E_0, False)
+                paint(ions, query, 1, shapes, E_1, False)
                 painted = True
             for entry in range(uint64(begin), uint64(end)):
                 peptidoform = next_peptidoform(index, entry, uint64(end))
                 if not low <= peptidoform.mass <= high:
                     continue
-                start, length, slots = (
-                    peptidoform.span >> LENGTH_BITS,
-                    peptidoform.span & LENGTH_MASK,
-                    peptidoform.marks & SLOTS_MASK,
-                )
+                start, length = peptidoform.span >> LENGTH_BITS, peptidoform.span & LENGTH_MASK
+                slots = peptidoform.marks & SLOTS_MASK
                 score = _sum_evidence(
-                    index, start, length, slots, peptidoform.mass, prefixes, suffixes, shapes.bin_shift
+                    index, start, length, slots, peptidoform.mass, E_0, E_1, shapes.bin_shift
                 )
                 score += (length - 1) * shapes.miss - (peptidoform.marks >> COST_SHIFT)
                 if score >= best.score[query, -1]:
@@ -123,5 +125,5 @@ def _exact(
                     key = sequence_key(index.residues, start, length, slots)
                     offer(best, query, score, key, int64(peptidoform.span), peptidoform.marks)
         if painted:
-            paint(ions, query, 0, shapes, prefixes, True)
-            paint(ions, query, 1, shapes, suffixes, True)
+            paint(ions, query, 0, shapes, E_0, True)
+            paint(ions, query, 1, shapes, E_1, True)

@@ -1,4 +1,4 @@
-"""Looks seeds up in the database, and extends each hit along it."""
+"""Looks sequence tags up in the database, and extends each hit along it."""
 
 from typing import Any
 
@@ -25,35 +25,35 @@ def extend(
     ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, grid: Grid, changes: Changes, seeds: Best,
     index: TagIndex, effort: Effort, top: int,
 ) -> Best:  # fmt: skip
-    """Walk greedily from each end of each hit. With the database residue z next, the letter a gains
+    """Walk greedily from each end of each hit.
+
+    At the grid point p, with the database residue z next, the alphabet entry a gains
 
         step(p, z, a) = best[p - steps[a]] + replace[z, a] - (best[p] - gain[p])
-                        - unseen, if the gain at p - steps[a] is just a miss
+                        - unseen, if no ion lies at p - steps[a]
 
-    over what the spectrum gives with no database. Of two letters, the better before `unseen` is taken: z's
-    own, which wins a tie, or the first that gives best[p].
+    over what the spectrum gives with no database. `cpu/lattice.py` defines gain and best. Two entries are
+    tried: z's own, and the first that gives best[p]. The better before `unseen` is taken, and z's own wins a
+    tie.
 
-    A step to a terminal also gains end_bonus + end_points, and ends the walk; so do
-    a separator, MOST_STEPS, and a fall of `drop`. A side counts up to its first highest sum, from 0:
+    A step to a terminal also gains end_bonus + end_points, and ends the walk. A separator, MOST_STEPS steps
+    or a fall of `drop` end it too. A first step from a terminal gains 0. Each side counts up to its first
+    highest sum, from 0:
 
-        score = the seed's score + sum over the word of (replace[z, a] - prior[a]) + left + right
-
-    A first step from a terminal gains 0. In the result, `key` hashes the residues covered and KEY_FLANK more
-    on each side, `place` is the word's start << SEED_BITS | the seed's column, and `detail` the point where
-    the word starts.
+        score = the tag's score + sum over the tag of (replace[z, a] - prior[a]) + left + right
     """
     best = empty_best(len(hypotheses.query), top)
 
     def walk(first: int, last: int) -> None:
         lattice = empty_lattice(hypotheses, grid)
-        room = (
+        scratch = (
             empty_walks(lattice),
             np.zeros(2, np.int64),
             np.zeros((2, CODES), np.int32),
             np.zeros(_SIFTED + _LOOK_AHEAD, np.int32),
         )
         _extend(
-            first, last, ions, shapes, hypotheses, grid, changes, seeds, index, effort, lattice, room, best
+            first, last, ions, shapes, hypotheses, grid, changes, seeds, index, effort, lattice, scratch, best
         )
 
     in_threads(walk, len(hypotheses.query))
@@ -65,7 +65,7 @@ def _walk(
     walks: Walks, lattice: Lattice, grid: Grid, changes: Changes, effort: Effort, residues: Array,
     slack: int, miss: int, side: int, node: int, at: int,
 ) -> tuple[int, int]:  # fmt: skip
-    """The side's score, and how many residues it covers. `at` is the first database residue to take."""
+    """Return a side's score and the number of residues that it covers. `at` is the first of `residues`."""
     direction = 1 if side else -1
     total = highest = covered = 0
     if node < CODES:
@@ -98,7 +98,10 @@ def _first_steps(
     walks: Walks, lattice: Lattice, grid: Grid, changes: Changes, effort: Effort, slack: int, miss: int,
     side: int, point: int, first_gain: Array,
 ) -> int:  # fmt: skip
-    """The node where a side's walks start, or 0 at a terminal. Fills in each code's gain there."""
+    """Return the node at which a side's walks start, or 0 at a terminal.
+
+    `first_gain[side, code]` gets the gain of a first step to each database residue.
+    """
     node = 0 if terminal_at(grid, side, point, slack) >= 0 else node_of(walks, side, point)
     for code in range(1, 27):
         move = int64(walks.moves[node, code]) if node else 1
@@ -112,7 +115,7 @@ def _first_steps(
 
 @hot
 def _sift(index: TagIndex, first: int, last: int, first_gain: Array, least: int, starts: Array) -> int:
-    """Lists the hits whose flanks gain enough, with no branch."""
+    """Write to `starts` the positions of the hits `first:last` whose flanks gain `least`, and count them."""
     count = 0
     for hit in range(uint64(first), uint64(last)):
         flanks = uint64(index.flanks[hit])
@@ -127,9 +130,13 @@ def _sift(index: TagIndex, first: int, last: int, first_gain: Array, least: int,
 def _extend(
     first: int, last: int, ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses,
     grid: Grid, changes: Changes, seeds: Best, index: TagIndex, effort: Effort, lattice: Lattice,
-    room: tuple[Any, ...], best: Best,
+    scratch: tuple[Any, ...], best: Best,
 ) -> None:  # fmt: skip
-    (walks, nodes, first_gain, starts), miss, residues = room, int64(shapes.miss), index.residues
+    """Fill `best` for the hypotheses `first:last`.
+
+    The scratch is the `Walks`, each side's first node, first_gain[side, code], and the starts from `_sift`.
+    """
+    (walks, nodes, first_gain, starts), miss, residues = scratch, int64(shapes.miss), index.residues
     for hypothesis in range(first, last):
         size = fill_lattice(ions, shapes, hypotheses, hypothesis, grid, lattice)
         slack = int64(hypotheses.slack[hypothesis])
@@ -137,20 +144,20 @@ def _extend(
         for seed in range(seeds.score.shape[1]):
             if seeds.score[hypothesis, seed] == NO_SCORE:
                 break
-            word, end, base = 0, seeds.place[hypothesis, seed], int64(seeds.score[hypothesis, seed])
+            tag, end, base = 0, seeds.place[hypothesis, seed], int64(seeds.score[hypothesis, seed])
             for place in range(TAG_LENGTH - 1, -1, -1):
-                letter = seeds.detail[hypothesis, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
-                word, end = word * BASE + DIGIT[grid.code[letter]], end + grid.steps[letter]
-                base += changes.replace[grid.code[letter], letter] - grid.prior[letter]
+                a = seeds.detail[hypothesis, seed] >> place * LETTER_BITS & (1 << LETTER_BITS) - 1
+                tag, end = tag * BASE + DIGIT[grid.code[a]], end + grid.steps[a]
+                base += changes.replace[grid.code[a], a] - grid.prior[a]
             points = seeds.place[hypothesis, seed], size - 1 - end
-            for hit in range(index.first[word], index.first[word + 1], _SIFTED):
+            for hit in range(index.first[tag], index.first[tag + 1], _SIFTED):
                 if walks.used[0] > NODES - _ROOM_FOR_SIFTED:
                     forget(walks)
                 for side in range(2):
                     nodes[side] = _first_steps(
                         walks, lattice, grid, changes, effort, slack, miss, side, points[side], first_gain
                     )
-                stop = min(hit + _SIFTED, index.first[word + 1])
+                stop = min(hit + _SIFTED, index.first[tag + 1])
                 for nth in range(_sift(index, hit, stop, first_gain, effort.least_flanks - base, starts)):
                     prefetch(residues, starts[uint64(nth + _LOOK_AHEAD)])
                     start = int64(starts[uint64(nth)])
@@ -158,18 +165,9 @@ def _extend(
                     for side in range(2):
                         at = start + TAG_LENGTH if side else start - 1
                         gained, covered = _walk(
-                            walks,
-                            lattice,
-                            grid,
-                            changes,
-                            effort,
-                            residues,
-                            slack,
-                            miss,
-                            side,
-                            nodes[side],
+                            walks, lattice, grid, changes, effort, residues, slack, miss, side, nodes[side],
                             at,
-                        )
+                        )  # fmt: skip
                         score, begin, length = score + gained, begin - covered * (1 - side), length + covered
                     if score >= max(best.score[hypothesis, -1], effort.least_score):
                         key = sequence_key(residues, begin - KEY_FLANK, length + 2 * KEY_FLANK, 0)

@@ -6,7 +6,7 @@ from gpusearch.compiled import Array
 
 
 def largest(keys: Array, offsets: Array, top: int) -> Array:
-    """best[i, r] = the r-th largest of the uint64 `keys[offsets[i]:offsets[i + 1]]`, or 0; `top` <= 896."""
+    """Sort each row: best[i, r] is the r-th largest of `keys[offsets[i]:offsets[i + 1]]`, or 0."""
     best = np.zeros((len(offsets) - 1, top), np.uint64)
     for i in range(len(best)):
         row = np.sort(keys[offsets[i] : offsets[i + 1]])[::-1][:top]

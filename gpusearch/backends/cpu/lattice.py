@@ -1,16 +1,16 @@
-"""The dense tables that seeds, extension and alignment walk on.
+"""The dense tables that `seeds`, `extend` and `align` walk on.
 
 A precursor hypothesis is a query with one peptide mass R. Its prefix masses lie on a grid, whose points run
-from -pad to R + pad steps.
-Side 0 counts points from the N terminus and side 1 from the C terminus, so that either walks towards 0:
-point p of one side is point size - 1 - p of the other.
+from -pad to R + pad steps. Side 0 counts points from the N terminus and side 1 from the C terminus, so that
+both walk towards 0: point p of one side is point size - 1 - p of the other. A *terminal* is a point at which
+a peptide may end, with or without a terminal modification.
 
     gain[p]  = miss + E_0[mass(p)] + E_1[R - mass(p)], or 0 within `slack` of a terminal of either side
     best[p]  = gain[p] + max(points of a terminal of this side within slack of p,
-                             max over letters a of best[p - steps[a]] + prior[a])
+                             max over alphabet entries a of best[p - steps[a]] + prior[a])
 
-so best is the score of the best sequence from the terminus up to p, with no database.
-Where the maximum is not above REACHED, best is FLOOR.
+So best[p] is the score of the best sequence from the terminus up to p, with no database. Where the maximum is
+not above REACHED, best[p] is FLOOR.
 """
 
 from typing import NamedTuple
@@ -36,11 +36,11 @@ _BLOCK = 4096  # points
 class Lattice(NamedTuple):
     gain: Array  # int16 [side, point]
     best: Array  # int16 [side, point]
-    by_steps: Array  # the letters, from the shortest
+    by_steps: Array  # the alphabet entries, from the lightest
 
 
 def empty_lattice(hypotheses: PrecursorHypotheses, grid: Grid) -> Lattice:
-    """Room for the largest of the hypotheses."""
+    """Allocate tables that are large enough for each of the hypotheses."""
     size = int(to_steps(hypotheses.mass, grid).max(initial=0)) + 2 * grid.pad + 1
     gain, best = aligned_vectors(4 * -(-size // (LANES // 2)), 0).view(np.int16).reshape(2, 2, -1)
     return Lattice(gain, best, np.argsort(grid.steps))
@@ -50,24 +50,21 @@ def empty_lattice(hypotheses: PrecursorHypotheses, grid: Grid) -> Lattice:
 def fill_lattice(
     ions: Ions, shapes: Shapes, hypotheses: PrecursorHypotheses, hypothesis: int, grid: Grid, lattice: Lattice
 ) -> int:
-    """Returns the number of points."""
-    query, whole, slack = (
-        hypotheses.query[hypothesis],
-        int64(hypotheses.mass[hypothesis]),
-        hypotheses.slack[hypothesis],
-    )
-    size = ((whole << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
+    """Compute gain and best for one hypothesis, and return the number of its grid points."""
+    query, slack = hypotheses.query[hypothesis], hypotheses.slack[hypothesis]
+    R = int64(hypotheses.mass[hypothesis])
+    size = ((R << STEP_SHIFT) + grid.step // 2) // grid.step + 2 * grid.pad + 1
     gain, best = lattice.gain, lattice.best
     for side in range(2):
         gains, bests = gain[side], best[side]
         for at in range(uint64(size)):
             gains[at], bests[at] = shapes.miss, FLOOR
-    table = best[0]  # lends its room to E_side, where there are ions
+    table = best[0]  # holds E_side for now, at the points that have ions
     for side in range(2):
         for is_adding in (False, True):
             for ion in range(ions.count[query, side]):
                 mass, spread = int64(ions.mass[query, side, ion]), ions.spread[query, side, ion]
-                mass, reach = whole - mass if side else mass, shapes.reach[spread]
+                mass, reach = R - mass if side else mass, shapes.reach[spread]
                 first = max(-(((reach - mass) << STEP_SHIFT) // grid.step), 0)
                 for at in range(first, min(((mass + reach) << STEP_SHIFT) // grid.step + 1, size - grid.pad)):
                     point = at + grid.pad
@@ -90,6 +87,7 @@ def fill_lattice(
 
 @inline
 def shortest_letter(grid: Grid) -> int:
+    """Return the number of steps of the lightest alphabet entry."""
     shortest = grid.steps[0]
     for steps in grid.steps:
         shortest = min(shortest, steps)
@@ -98,9 +96,10 @@ def shortest_letter(grid: Grid) -> int:
 
 @inline
 def _sweep(gain: Array, best: Array, grid: Grid, by_steps: Array) -> None:
-    """No letter is shorter than a block, so a block depends only on those before it, and vectorises.
+    """Compute one side's `best`, by grid point, in place. It comes with the terminals' points.
 
-    Letters of like length go together: they read the same points, which are then in the nearest cache.
+    No alphabet entry is shorter than a block, so a block depends only on earlier blocks, and vectorises.
+    Entries of similar mass go together, since they read the same points, which are then in the nearest cache.
     """
     shortest = grid.steps[by_steps[0]]
     block = min(shortest - shortest % WIDE_LANES or shortest, _BLOCK)
@@ -130,7 +129,7 @@ def _sweep(gain: Array, best: Array, grid: Grid, by_steps: Array) -> None:
 
 @inline
 def terminal_at(grid: Grid, side: int, point: int, slack: int) -> int:
-    """The first of the side's terminals within slack of the point, or -1."""
+    """Return the first of the side's terminals within `slack` of the point, or -1."""
     for terminal in range(grid.terminal.shape[1]):
         if abs(point - grid.pad - grid.terminal[side, terminal]) <= slack:
             return terminal

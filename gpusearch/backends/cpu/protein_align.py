@@ -1,4 +1,4 @@
-"""Spectra of whole proteins against a protein database, with truncation and one mass shift."""
+"""Aligns spectra of whole proteins to a protein database, with truncation and one mass shift."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _WIDEST_TILE = 1024
 
 
 def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: int) -> Array:
-    """The best `top` proteins for each spectrum: int32 [spectrum, rank, (score, protein, i, j)].
+    """Score every proteoform of every protein against a tile of spectra at a time.
 
     With prefix masses P, a proteoform holds the residues i:j, and starts at mass S = P[i] or, for a cap on
     i <= met, S = P[i] - cap. Each window of a channel adds its weight for every k that falls in it:
@@ -35,7 +35,6 @@ def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: 
                 A + B + A' + B' - cost of shift d   otherwise, if |d| <= max_shift
 
     Ties go to the first start (plain ones by i, then by cap and i), the smallest j and the first protein.
-    Ranks that no protein fills with the lowest score or more are (NO_SCORE, -1, 0, 0).
     """
     spectra, proteins = len(queries.precursors), len(ladders.met)
     best = np.tile(np.array([NO_SCORE, -1, 0, 0], np.int32), (spectra, top, 1))
@@ -53,7 +52,10 @@ def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: 
 
 
 def _index_windows(queries: ProteinQueries, first: int, last: int) -> tuple[Array, Array]:
-    """For each bin of mass, the windows that touch it: (low, width, 4 · spectrum + channel, weight)."""
+    """Index the windows of the spectra `first:last` by the mass bins that they touch.
+
+    Return each bin's first row, and the rows (low, width, 4 · spectrum + channel, weight).
+    """
     offsets = queries.offsets[CHANNELS * first : CHANNELS * last + 1]
     chosen = slice(offsets[0], offsets[-1])
     low, high = queries.low[chosen], queries.high[chosen]
@@ -76,6 +78,7 @@ def _align_range(
     rows: int,
     empty: Array,
 ) -> Array:
+    """Return a copy of `empty` with the best hits among the proteins `first:last`."""
     best = empty.copy()
     sums = np.zeros((rows, CHANNELS * len(precursors)), np.int16)
     highest = np.zeros(sums.shape[1], np.int16)
@@ -102,6 +105,11 @@ def _align(
     highest: Array,
     best: Array,
 ) -> None:
+    """Insert the hits of the proteins `first:last` into `best[spectrum, rank, 4]`.
+
+    `bins` and `windows` come from `_index_windows`, and `offsets` to `caps` are the fields of `Ladders`. The
+    scratch is `starts[start, (i, S, cost)]`, `sums[row, 4 · spectrum + channel]` and its columns' `highest`.
+    """
     for protein in range(first, last):
         prefixes = all_prefixes[offsets[protein] : offsets[protein + 1]]
         n, cut = len(prefixes) - 1, cut_cost[protein]
@@ -122,7 +130,7 @@ def _align(
 
 @jit
 def _sum_diagonals(prefixes: Array, starts: Array, bins: Array, windows: Array, sums: Array) -> None:
-    """A and A' go in the row of their start, B and B' in row j - 1. One look-up serves both ends."""
+    """Add A and A' to their start's row of `sums`, and B and B' to row j - 1. One look-up serves both."""
     n, spare = len(prefixes) - 1, len(starts)
     for start in range(len(starts)):
         for k in range(starts[start, 0] + 1, n + 1):
@@ -142,6 +150,7 @@ def _sum_diagonals(prefixes: Array, starts: Array, bins: Array, windows: Array, 
 
 @jit
 def _highest_sums(sums: Array, highest: Array) -> None:
+    """Write the maximum of each column of `sums` to `highest`."""
     for column in range(len(highest)):
         highest[column] = 0
     for row in range(len(sums)):
@@ -161,6 +170,10 @@ def _pair_ends(
     highest: Array,
     best: Array,
 ) -> None:
+    """Find each spectrum's best start and end in one protein, and insert the hit into `best`.
+
+    Starts are skipped where `highest` shows that they cannot beat the best score so far.
+    """
     n, top = len(prefixes) - 1, best.shape[1]
     for spectrum in range(len(precursors)):
         mass, bonus, a = precursors[spectrum, 0], precursors[spectrum, 4], CHANNELS * spectrum
@@ -212,6 +225,7 @@ def _pair_ends(
 
 @inline
 def _first_at_least(ascending: Array, value: int) -> int:
+    """Return the first index whose element is at least `value`."""
     low, high = 0, len(ascending)
     while low < high:
         middle = (low + high) >> 1

@@ -21,18 +21,16 @@ def scan(
     owned: range | None = None,
     floor: Array | None = None,
 ) -> Hits:
-    """The best `top` local alignments of each profile, at distinct places.
+    """Align 64 profiles at a time.
 
-    Profile p has the rows `offsets[p]:offsets[p + 1]` of the int8 `scores[column, code]`, called s. A
-    residue that it skips costs u = `gaps[p, 0]` (1 to 127), and a skipped column v = `gaps[p, 1]` (0 to
-    127). With z[i] the code of residue i (flags above the code are ignored):
+    Let s be a profile's scores, u the cost of a skipped residue, v that of a skipped column, and z[i] the
+    code of residue i, without its flags:
 
         H[i, j] = max(0, H[i-1, j-1] + s[j, z[i]], H[i-1, j] - u, H[i, j-1] - v), or 0 where z[i] = 0
         R[i]    = max over j of H[i, j]
 
     Position i is a hit if R[i] is above the APART values before it, and no lower than the APART after it.
-    Its column is the first j with H[i, j] = R[i]. Only hits within `owned` and above `floor[p]` count.
-    The hits of chunks merge exactly if each chunk sees `margin` residues beyond those that it owns.
+    Its column is the first j with H[i, j] = R[i].
     """
     owned, floor = checked(scores, offsets, gaps, residues, top, owned, floor)
     keys = np.zeros((len(gaps), top), np.int64)
@@ -57,7 +55,7 @@ def scan(
 
 
 def _interleaved(scores: Array, offsets: Array, group: Array) -> Array:
-    """s as [code, column, lane]. The columns that pad a short profile can start no alignment."""
+    """Return s as [code, column, lane]. The columns that pad a short profile can start no alignment."""
     columns = max(int(offsets[group[-1] + 1] - offsets[group[-1]]), 1)
     table = vectors.aligned_vectors(CODES * columns, -128)
     cube = table.reshape(CODES, columns, LANES)
@@ -79,7 +77,11 @@ def _scan_lanes(
     bar: Array,
     heaps: Array,
 ) -> None:
-    """`row` is H[i], `recent` a ring of the last R, and `bar` the score that each lane has to beat."""
+    """Scan `residues` with a profile in each lane, and keep the keys of its hits in `heaps[lane, rank]`.
+
+    `table` is s, `steps` holds -u and -v, `row` is H[i], `recent` is a ring of the last R, and `bar` is the
+    score that each lane has to beat. Only hits at the positions `first:last` count.
+    """
     columns = len(row) // LANES
     zero, minus_u, minus_v = vectors.lowest(), load(steps, 0), load(steps, 1)
     pending = np.zeros(LANES, np.int64)  # a hit, unless a better score follows soon
@@ -120,6 +122,7 @@ def _scan_lanes(
 
 @inline
 def _position(key: int) -> int:
+    """Return the position that a hit's key holds."""
     return LAST_POSITION - (key >> 8 & LAST_POSITION)
 
 

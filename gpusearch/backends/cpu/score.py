@@ -20,74 +20,74 @@ _FEATURE_COUNT = len(SITE_FEATURES)
 
 
 def score(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs, forest: Forest) -> tuple[Array, Array]:
-    """The TERMS of each pair, as int32, and E_0 + E_1 at each of its breaks, as uint8.
+    """Sum over the fragmentation sites of each peptide.
 
-    For a peptide of mass R with prefix masses p:
+    For a peptide of mass R, with p for the prefix mass at a site:
 
-        evidence = sum over breaks of (E_0[p] + E_1[R - p] + miss)
-        residues = (sum over breaks and trees of leaf(features(break))[4 · prefix level + suffix level])
+        evidence = sum over sites of (E_0[p] + E_1[R - p] + miss)
+        residues = (sum over sites and trees of leaf(features(site))[4 · prefix level + suffix level])
                    >> LEAF_SHIFT
 
-    The second is how much likelier the two ions' intensity levels are, given the residues around the
-    break, than given its position and the last break's levels. The others describe the match, for
-    rescoring: matched ions; the longest run of breaks with an ion; STRONG_RANK - rank, summed over the
-    strongest peaks matched; the evidence of peaks met a second time; and the summed errors, in steps and
-    in tenths of a ppm.
+    The second says how much likelier the two ions' intensity levels are, given the residues around the site,
+    than given only its position and the previous site's levels. The support of a site is E_0[p] + E_1[R - p].
     """
     terms = np.zeros((len(pairs.query), len(TERMS)), np.int32)
     support, widest = np.zeros(pairs.codes.shape, np.uint8), int(shapes.reach.max())
 
     def work(first: int, last: int) -> None:
         width = pairs.codes.shape[1]
-        breaks = (
+        by_site = (
             np.empty((width, _FEATURE_COUNT), np.int32),
             np.empty(width, np.int32),
             np.empty(width, np.uint32),
         )
-        room = *breaks, np.empty(SCORED_PEAKS, np.bool_)
-        _score(first, last, ions, shapes, widest, queries, pairs, forest, room, terms, support)
+        scratch = *by_site, np.empty(SCORED_PEAKS, np.bool_)
+        _score(first, last, ions, shapes, widest, queries, pairs, forest, scratch, terms, support)
 
     in_threads(work, len(terms))
     return terms, support
 
 
 def site_features(ions: Ions, shapes: Shapes, queries: Queries, pairs: Pairs) -> tuple[Array, Array]:
-    """What the trees see at each break, and the levels that they predict, for training."""
+    """Describe each site with the code that `score` uses, so that training sees the same features."""
     count, width = pairs.codes.shape
     features, levels = np.zeros((count, width, _FEATURE_COUNT), np.int32), np.zeros((count, width), np.int32)
-    terms, seen, widest = (
-        np.zeros(len(TERMS), np.int32),
-        np.zeros(SCORED_PEAKS, np.bool_),
-        int(shapes.reach.max()),
-    )
+    terms, is_matched = np.zeros(len(TERMS), np.int32), np.zeros(SCORED_PEAKS, np.bool_)
+    widest = int(shapes.reach.max())
     for pair in range(count):
-        _match(ions, shapes, widest, pairs, pair, seen, levels[pair], terms, np.zeros(width, np.uint8))
+        _match(ions, shapes, widest, pairs, pair, is_matched, levels[pair], terms, np.zeros(width, np.uint8))
         _describe(pairs, pair, int(queries.charge[pairs.query[pair]]), levels[pair], features[pair])
-    is_break = np.arange(width) < pairs.length[:, None] - 1
-    return features[is_break], levels[is_break]
+    is_site = np.arange(width) < pairs.length[:, None] - 1
+    return features[is_site], levels[is_site]
 
 
 @inline
 def _level(rank: int) -> int:
+    """Return the intensity level of a peak of this rank, from 1 to 3. An absent ion has level 0."""
     return (rank < LEVEL_RANKS[0]) + (rank < LEVEL_RANKS[1]) + (rank < LEVEL_RANKS[2])
 
 
 @hot
 def _match(
-    ions: Ions, shapes: Shapes, widest: int, pairs: Pairs, pair: int, seen: Array, levels: Array,
+    ions: Ions, shapes: Shapes, widest: int, pairs: Pairs, pair: int, is_matched: Array, levels: Array,
     terms: Array, support: Array,
 ) -> None:  # fmt: skip
-    query, breaks = pairs.query[pair], pairs.length[pair] - 1
-    whole = prefix = run = 0
-    for residue in range(breaks + 1):
-        whole += pairs.masses[pair, residue]
-    seen[:] = False
-    for site in range(breaks):
-        prefix += pairs.masses[pair, site]
+    """Match one pair's fragments, and add to all its `terms` but `residues`.
+
+    `levels[site]` gets 4 · prefix level + suffix level, and `support[site]` the evidence. `is_matched` is
+    scratch, by peak rank.
+    """
+    query, sites = pairs.query[pair], pairs.length[pair] - 1
+    R = p = run = 0
+    for residue in range(sites + 1):
+        R += pairs.masses[pair, residue]
+    is_matched[:] = False
+    for site in range(sites):
+        p += pairs.masses[pair, site]
         levels[site] = 0
         terms[0] += shapes.miss
         for side in range(2):
-            mass = whole - prefix if side else prefix
+            mass = R - p if side else p
             value, ion = look_up(ions, query, side, shapes, widest, mass)
             if ion < 0:
                 continue
@@ -96,11 +96,11 @@ def _match(
             terms[0] += value
             support[site] += value
             terms[2 + side] += 1
-            if seen[rank]:
+            if is_matched[rank]:
                 terms[6] += value
             else:
                 terms[5] += max(STRONG_RANK - rank, 0)
-            seen[rank] = True
+            is_matched[rank] = True
             terms[7] += error_steps(error, shapes.sharpness[ions.spread[query, side, ion]])
             terms[8] += (1 if error > 0 else -1) * (abs(error) * 10_000_000 // mass)
         run = run + 1 if levels[site] else 0
@@ -109,16 +109,17 @@ def _match(
 
 @hot
 def _describe(pairs: Pairs, pair: int, charge: int, levels: Array, out: Array) -> None:
+    """Write the SITE_FEATURES of one pair to `out[site, feature]`. `levels` comes from `_match`."""
     codes, masses, length = pairs.codes[pair], pairs.masses[pair], pairs.length[pair]
-    whole = held = prefix = held_before = 0
+    R = held = p = held_before = 0
     for residue in range(length):
-        whole += masses[residue]
+        R += masses[residue]
         held += PROTON_HOLD[codes[residue]]
     for site in range(length - 1):
-        prefix += masses[site]
+        p += masses[site]
         held_before += PROTON_HOLD[codes[site]]
-        out[site, 0] = (max(prefix, 0) >> 8) // max(whole >> 16, 1)
-        out[site, 1] = whole >> 16
+        out[site, 0] = (max(p, 0) >> 8) // max(R >> 16, 1)
+        out[site, 1] = R >> 16
         out[site, 2] = charge
         out[site, 3] = site + 1
         out[site, 4] = length - site - 1
@@ -140,16 +141,17 @@ def _describe(pairs: Pairs, pair: int, charge: int, levels: Array, out: Array) -
 @hot
 def _score(
     first: int, last: int, ions: Ions, shapes: Shapes, widest: int, queries: Queries, pairs: Pairs,
-    forest: Forest, room: tuple[Array, ...], terms: Array, support: Array,
+    forest: Forest, scratch: tuple[Array, ...], terms: Array, support: Array,
 ) -> None:  # fmt: skip
-    features, levels, leaf, seen = room
+    """Fill `terms[pair, term]` and `support[pair, site]` for the pairs `first:last`."""
+    features, levels, leaf, is_matched = scratch
     for pair in range(first, last):
-        breaks = pairs.length[pair] - 1
-        _match(ions, shapes, widest, pairs, pair, seen, levels, terms[pair], support[pair])
+        sites = pairs.length[pair] - 1
+        _match(ions, shapes, widest, pairs, pair, is_matched, levels, terms[pair], support[pair])
         _describe(pairs, pair, int64(queries.charge[pairs.query[pair]]), levels, features)
         total = 0
         for tree in range(len(forest.leaves)):
-            find_leaves(forest, tree, features, breaks, leaf)
-            for site in range(breaks):
+            find_leaves(forest, tree, features, sites, leaf)
+            for site in range(sites):
                 total += forest.leaves[tree, leaf[site], levels[site]]
         terms[pair, 1] = total >> LEAF_SHIFT

@@ -1,8 +1,8 @@
-"""Where in a database each de novo read might belong: seeds, the two-hit rule and the prefilter."""
+"""Finds where in a database each de novo read might belong, by k-mers, the two-hit rule and a prefilter."""
 
 import numpy as np
 
-from gpusearch.backends.interface.seed_reads import ONE_HIT, REACH, SCRAMBLE, TWO_HITS, Seeds, Words
+from gpusearch.backends.interface.seed_reads import ONE_HIT, REACH, SCRAMBLE, TWO_HITS, KmerIndex, Seeds
 from gpusearch.compiled import Array, in_threads, jit
 
 _LOW_BITS = sum(1 << 5 * place for place in range(2 * REACH))
@@ -10,34 +10,38 @@ _RUN_STARTS = sum(1 << 5 * place for place in (0, 1, 2, 3, 6, 7, 8, 9))
 _BEFORE, _AFTER = 1 << 5 * REACH, 1 << 5 * (REACH - 1)
 
 
-def seed_reads(seeds: Seeds, words: Words, text: Array, kept: Array) -> Array:
-    """Merge each read's best hits among `words` into its row of `kept`: up to 512 keys in rising order.
+def seed_reads(seeds: Seeds, kmers: KmerIndex, text: Array, kept: Array) -> Array:
+    """Score the k-mer hits of each read without gaps.
 
-    A hit is a word that read and text share, at residue i and place p, unless the letters before it agree
-    too. Unless the letters after it agree, TWO_HITS asks for three in a row that agree within REACH of it,
-    and SECONDED for any two. Its score is
-    the best sum of profile(i + k, text[p + k]) over a range of k that holds the word. A hit's key
-    is 2³²·score + hash(p - i); the largest keys are kept, and a score below 1 never is.
+    A hit is a 3-mer that the read and the text share, at residue i and position p, unless the residues before
+    it agree too. Unless the residues after it agree, TWO_HITS asks for three in a row that agree within REACH
+    of it, and SECONDED asks for any two.
+
+        score = max over ranges of k that hold the 3-mer of the sum of profile(i + k, text[p + k])
+        key   = 2³² · score + hash(p - i)
+
+    The largest keys are kept. A score below 1 never is.
     """
     kept = kept.copy()
-    in_threads(_seed, len(kept), *seeds, *words[:3], text, kept, grain=8)
+    in_threads(_seed, len(kept), *seeds, *kmers[:3], text, kept, grain=8)
     return kept
 
 
 @jit
 def _seed(
     first: int, last: int,
-    offsets: Array, word: Array, context: Array, profile: Array, rule: Array,
-    word_offsets: Array, places: Array, contexts: Array, text: Array, kept: Array,
+    offsets: Array, kmer: Array, context: Array, profile: Array, rule: Array,
+    kmer_offsets: Array, places: Array, contexts: Array, text: Array, kept: Array,
 ) -> None:  # fmt: skip
+    """Update the rows `first:last` of `kept`. The arrays before `text` are from `Seeds` and `KmerIndex`."""
     top = kept.shape[1]
     for read in range(first, last):
         start, stop = offsets[read], offsets[read + 1]
         needs = rule[read]
         for at in range(start, stop):
-            if word[at] < 0:
+            if kmer[at] < 0:
                 continue
-            for hit in range(word_offsets[word[at]], word_offsets[word[at] + 1]):
+            for hit in range(kmer_offsets[kmer[at]], kmer_offsets[kmer[at] + 1]):
                 differ = contexts[np.uint32(hit)] ^ context[at]
                 same = ~(differ | differ >> 1 | differ >> 2 | differ >> 3 | differ >> 4) & _LOW_BITS
                 second_hit = same & (_AFTER | (same >> 5 & same >> 10 & _RUN_STARTS))

@@ -15,10 +15,10 @@ from gpusearch.backends.cpu.vectors import (
 )
 from gpusearch.backends.interface.best import empty_best, offer, sequence_key
 from gpusearch.backends.interface.shift_scan import (
-    BREAK_COST,
     COARSE_IONS,
     LEAST_SCORE,
     POINT_SHIFT,
+    SITE_COST,
     coarse_shift,
 )
 from gpusearch.chemistry.masses import CODE_MASK
@@ -37,15 +37,14 @@ from gpusearch.database.digestion import (
 
 
 def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: PeptideIndex, top: int) -> Best:
-    """Wherever the shift lies, the prefixes before it and the suffixes after it keep their masses. So for
-    each peptide of a mass R from low[query] to high[query]:
+    """Score the unshifted fragments: the prefixes before a shift and the suffixes after it keep their masses.
 
-        score = min(255, sum over breaks of (C_0[p] + C_1[R - p]))
-                - BREAK_COST · breaks - (cost >> POINT_SHIFT)
+    For a peptidoform of mass R, with p for the prefix mass at a fragmentation site:
 
-    C is a coarse table, with bins of 2^coarse_shift(shapes). Each of a side's COARSE_IONS heaviest ions
-    writes its full height >> POINT_SHIFT, if that is more, to the bins within half of its reach.
-    Scores under LEAST_SCORE are left out. In the result, `place` is the span and `detail` the marks.
+        score = min(255, sum over sites of (C_0[p] + C_1[R - p])) - SITE_COST · sites - (cost >> POINT_SHIFT)
+
+    C is a coarse table, with bins of 2^coarse_shift(shapes). Each of the COARSE_IONS ions of the highest
+    weight on a side raises the bins within half of its reach to its full height >> POINT_SHIFT.
     """
     best = empty_best(len(low), top)
     order = np.argsort(low, kind="stable")  # the queries of a vector then want the same peptides
@@ -65,6 +64,7 @@ def _scan(
     first: int, last: int, order: Array, shift: int, penalties: Array, ions: Ions, shapes: Shapes,
     low: Array, high: Array, index: PeptideIndex, best: Best,
 ) -> None:  # fmt: skip
+    """Scan the queries `order[first:last]`, LANES at a time."""
     for start in range(first, last, LANES):
         queries = order[start : min(start + LANES, last)]
         lightest, heaviest = max(int(low[queries].min()), 0), int(high[queries].max())
@@ -75,14 +75,15 @@ def _scan(
             bins = ((heaviest + (1 << INDEX_SHIFT)) >> shift) + 1
             table = aligned_vectors(2 * bins, 0)
             _paint_lanes(queries, ions, shapes, shift, table.reshape(2, bins, LANES))
-            room = np.empty(LANES, np.int8), np.empty(2 * LENGTH_MASK, np.uint64)
+            scratch = np.empty(LANES, np.int8), np.empty(2 * LENGTH_MASK, np.uint64)
             _scan_lanes(
-                queries, table, bins, shift, penalties, int(begin), int(end), low, high, index, room, best
+                queries, table, bins, shift, penalties, int(begin), int(end), low, high, index, scratch, best
             )
 
 
 @hot
 def _paint_lanes(queries: Array, ions: Ions, shapes: Shapes, shift: int, table: Array) -> None:
+    """Write C to the zeroed `table[side, bin, lane]`, with a lane for each of `queries`."""
     for lane, query in enumerate(queries):
         for side in range(2):
             for ion in range(ions.count[query, side]):
@@ -101,22 +102,23 @@ def _paint_lanes(queries: Array, ions: Ions, shapes: Shapes, shift: int, table: 
 @hot
 def _scan_lanes(
     queries: Array, table: Array, bins: int, shift: int, penalties: Array, begin: int, end: int,
-    low: Array, high: Array, index: PeptideIndex, room: tuple[Array, ...], best: Best,
+    low: Array, high: Array, index: PeptideIndex, scratch: tuple[Array, ...], best: Best,
 ) -> None:  # fmt: skip
-    """Each lane is a query. Sums start at -128; a lane that beats its bar is summed again, on its own."""
-    bars, rows = room
+    """Score the entries `begin:end` of the index against `table`, which is C with a query in each lane.
+
+    Sums start at -128. A lane that beats its bar is summed again on its own, from the table rows that the
+    scratch remembers.
+    """
+    bars, rows = scratch
     bars[:] = 127
     bars[: len(queries)] = LEAST_SCORE - 1 - 128
     residues, residue_mass = index.residues, index.residue_mass
     for entry in range(uint64(begin), uint64(end)):
         peptidoform = next_peptidoform(index, entry, uint64(end))
-        start, breaks, slots = (
-            peptidoform.span >> LENGTH_BITS,
-            (peptidoform.span & LENGTH_MASK) - 1,
-            peptidoform.marks & SLOTS_MASK,
-        )
+        start, sites = peptidoform.span >> LENGTH_BITS, (peptidoform.span & LENGTH_MASK) - 1
+        slots = peptidoform.marks & SLOTS_MASK
         sums, prefix = lowest(), 0
-        for site in range(uint64(breaks)):
+        for site in range(uint64(sites)):
             prefix += residue_mass[uint64(residues[uint64(start) + site] & CODE_MASK)]
             while slots and (slots >> MOD_BITS) & LENGTH_MASK == int64(site):
                 prefix += index.mod_mass[slots & MOD_MASK]
@@ -125,7 +127,7 @@ def _scan_lanes(
             before, after = within >> shift, bins + ((peptidoform.mass - within) >> shift)
             rows[site], rows[site + uint64(LENGTH_MASK)] = before, after
             sums = add_saturated(add_saturated(sums, load(table, before)), load(table, after))
-        penalty = BREAK_COST * breaks + (peptidoform.marks >> COST_SHIFT + POINT_SHIFT)
+        penalty = SITE_COST * sites + (peptidoform.marks >> COST_SHIFT + POINT_SHIFT)
         lanes = greater_lanes(add_saturated(sums, load(penalties, min(penalty, 128))), load(bars, 0))
         while lanes:
             lane = first_lane(lanes)
@@ -134,13 +136,13 @@ def _scan_lanes(
             if not low[query] <= peptidoform.mass <= high[query]:
                 continue
             total = 0
-            for site in range(breaks):
+            for site in range(sites):
                 total += (
                     table[int64(rows[site]) * LANES + lane]
                     + table[int64(rows[site + LENGTH_MASK]) * LANES + lane]
                 )
             score = min(total, 255) - penalty
             if score >= LEAST_SCORE:
-                key = sequence_key(residues, start, breaks + 1, peptidoform.marks & SLOTS_MASK)
+                key = sequence_key(residues, start, sites + 1, peptidoform.marks & SLOTS_MASK)
                 offer(best, query, score, key, int64(peptidoform.span), peptidoform.marks)
                 bars[lane] = max(best.score[query, -1], LEAST_SCORE) - 1 - 128

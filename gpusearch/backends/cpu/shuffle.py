@@ -15,21 +15,22 @@ def shuffle(chunk: Chunk) -> Copies:
     return Copies.of(chunk, with_decoys(chunk.targets, chunk.decoys_per_target))
 
 
-def with_decoys(targets: Array, decoys: int) -> Array:
-    """The flagged targets, then `decoys` shuffled copies. Segments cut by the array's ends stay put.
+def with_decoys(targets: Array, decoys_per_target: int) -> Array:
+    """Shuffle the inner residues of each segment by Fisher-Yates, seeded by the segment's own sequence.
 
-    A segment's codes, I as L, each give state = (state + code) · FACTOR, from 0. Then copy by copy, for
-    n from the number of inner residues down to 2: state = state · FACTOR + INCREMENT, and inner residue
-    n - 1 swaps with (state >> 32) · n >> 32.
+    Each of a segment's codes, with I as L, gives state = (state + code) · FACTOR, from 0. Then, copy by copy,
+    for n from the number of inner residues down to 2, state = state · FACTOR + INCREMENT, and inner residue
+    n - 1 swaps with number (state >> 32) · n >> 32. Segments that the array's ends cut are not shuffled.
     """
-    copies = np.tile(targets, (decoys + 1, 1))
-    if decoys:
+    copies = np.tile(targets, (decoys_per_target + 1, 1))
+    if decoys_per_target:
         _shuffle(copies, np.flatnonzero(targets & SEGMENT != 0))
     return copies.ravel()
 
 
 @hot
 def _shuffle(copies: Array, starts: Array) -> None:
+    """Shuffle all rows of `copies[copy, residue]` but the first. `starts` holds each segment's start."""
     for segment in range(len(starts) - 1):
         first, movable = np.uint64(starts[segment] + 1), starts[segment + 1] - starts[segment] - 2
         if movable < 2:

@@ -1,4 +1,4 @@
-"""Hypothesis the evidence: the table of side s holds, in the bin of mass m,
+"""Looks up fragment evidence. The table of side s holds, in the bin of mass m,
 
 E_s[m] = max over the ions of side s within reach of the bin's centre of bump[weight, steps of error]
 """
@@ -9,18 +9,20 @@ from gpusearch.compiled import Array, inline, int64, uint64
 
 @inline
 def error_steps(error: int, sharpness: int) -> int:
+    """Return a mass error in steps of an eighth of its standard deviation, up to the last step."""
     return min(abs(error) * sharpness >> 16, ERROR_STEPS - 1)
 
 
 @inline
 def precursor_points(windows: Windows, window: int, mass: int) -> int:
+    """Return the score of a peptide mass in a precursor window: its prior, less the cost of the error."""
     steps = error_steps(mass - windows.centre[window], windows.sharpness[window])
     return windows.prior[window] - windows.falloff[steps]
 
 
 @inline
 def paint(ions: Ions, query: int, side: int, shapes: Shapes, table: Array, erase: bool) -> None:
-    """Write E_side into a zeroed table, or zero it again."""
+    """Write E_side to the zeroed `table`, which has a uint8 for each bin. With `erase`, zero it again."""
     shift, half = shapes.bin_shift, 1 << shapes.bin_shift >> 1
     for ion in range(ions.count[query, side]):
         mass, spread = ions.mass[query, side, ion] - half, ions.spread[query, side, ion]
@@ -38,7 +40,10 @@ def paint(ions: Ions, query: int, side: int, shapes: Shapes, table: Array, erase
 
 @inline
 def look_up(ions: Ions, query: int, side: int, shapes: Shapes, widest: int, mass: int) -> tuple[int, int]:
-    """E_side[mass] with no table, and the first ion that gives it, or -1. No reach exceeds `widest`."""
+    """Return E_side[mass] with no table, and the first ion that gives it, or -1.
+
+    `widest` is the largest of `shapes.reach`.
+    """
     centre = (mass >> shapes.bin_shift << shapes.bin_shift) + (1 << shapes.bin_shift >> 1)
     count = ions.count[query, side]
     ion, step = 0, 64

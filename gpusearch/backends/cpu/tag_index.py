@@ -1,4 +1,4 @@
-"""Indexes a chunk by its words of four residues."""
+"""Indexes a chunk by its sequence tags of four residues."""
 
 import numpy as np
 
@@ -9,10 +9,7 @@ from gpusearch.database.sequences import Copies
 
 
 def tag_index(copies: Copies) -> TagIndex:
-    """The words that start at an owned place. A word's first residue is the highest digit of its number.
-
-    The order of one word's places is the back end's choice.
-    """
+    """Sort the owned positions of all copies by the number of the tag that starts there."""
     count = (copies.last - copies.first) * (len(copies.residues) // copies.stride)
     first = np.zeros(BASE**TAG_LENGTH + 1, np.int32)
     index = TagIndex(copies.residues, first, np.empty(count, np.int32), np.empty(count, np.uint16))
@@ -22,23 +19,23 @@ def tag_index(copies: Copies) -> TagIndex:
 
 @hot
 def _fill(index: TagIndex, stride: int, begin: int, end: int) -> None:
-    """A counting sort: one sweep counts, and a second, from the back, fills."""
+    """Counting-sort the positions `begin:end` of each copy into `index`: one sweep counts, and one fills."""
     residues, first, top = index.residues, index.first, np.uint64(BASE ** (TAG_LENGTH - 1))
     for is_filling in (False, True):
         for copy in range(len(residues) - stride, -1, -stride):
-            word = np.uint64(0)
+            tag = np.uint64(0)
             for at in range(copy + end + TAG_LENGTH - 2, copy + begin - 1, -1):
-                word = word // np.uint64(BASE) + top * DIGIT[np.uint64(residues[np.uint64(at)] & CODE_MASK)]
+                tag = tag // np.uint64(BASE) + top * DIGIT[np.uint64(residues[np.uint64(at)] & CODE_MASK)]
                 if at >= copy + end:
                     continue
                 if is_filling:
-                    first[word] -= 1
-                    entry = np.uint64(first[word])
+                    first[tag] -= 1
+                    entry = np.uint64(first[tag])
                     index.start[entry] = at
                     before, after = residues[np.uint64(at - 1)], residues[np.uint64(at + TAG_LENGTH)]
                     index.flanks[entry] = (before & CODE_MASK) * CODES + (after & CODE_MASK)
                 else:
-                    first[word] += 1
+                    first[tag] += 1
         if not is_filling:
             for number in range(1, len(first)):
                 first[number] += first[number - 1]

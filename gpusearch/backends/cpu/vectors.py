@@ -130,8 +130,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.gep(data, [arguments[1]], source_etype=ir.IntType(8))
-        for_hypothesis, keep_close, of_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_hypothesis, keep_close, of_data)
+        for_read, keep_close, of_data = (ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_read, keep_close, of_data)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit

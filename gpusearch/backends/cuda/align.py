@@ -24,10 +24,8 @@ def align(
 ) -> Halves:  # fmt: skip
     if beam.width > WIDEST_BEAM:
         raise BackendError(f"align: a beam of {beam.width} is wider than the {WIDEST_BEAM} that a GPU takes")
-    lattices, costs = (
-        Lattices(device, "align", ions, shapes, hypotheses, grid),
-        upload_changes(device, changes),
-    )
+    lattices = Lattices(device, "align", ions, shapes, hypotheses, grid)
+    costs = upload_changes(device, changes)
     warps = min(max(_SHARED_BYTES // (records.WARP * beam.width * _STATE_BYTES), 1), records.WARPS)
     threads, states = warps * records.WARP, beam.max_length * beam.width
     segment_length = anchors.segments.shape[1]

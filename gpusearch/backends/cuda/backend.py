@@ -38,7 +38,7 @@ class CudaBackend:
                 self.device.synchronize()
 
     def _check(self, name: str) -> None:
-        """Once for each GPU, driver and version of the kernel, since the CPU twin has to be compiled."""
+        """Compare a kernel with the CPU's, once for each GPU, driver and source, since that compiles both."""
         passed = cache_path("passed", self.device.name, driver_version(), __version__, read_source(name))
         if not passed.exists():
             check_kernel(self.device, name)
@@ -47,7 +47,7 @@ class CudaBackend:
 
 
 def open_cuda(threads: int, memory_bytes: int, device: int = 0) -> CudaBackend:
-    """Raises BackendError, with what is missing, unless GPU number `device` runs a kernel rightly."""
+    """Open GPU number `device`. Raise BackendError, saying what is missing, unless it gets a kernel right."""
     gpu = open_gpu(device, memory_bytes)
     check_kernel(gpu, "largest")
     return CudaBackend(gpu, threads, reason=f"{gpu.name} passed its self-check", self_check=True)

@@ -38,7 +38,7 @@ def digest(
         device.launch(entry, blocks, records.THREADS, *chunk, begin, end, *settings, *outputs)
 
     def count(end: int) -> tuple[DeviceArray, Array]:
-        """The peptidoforms of each bin, and of each tile."""
+        """Count the peptidoforms of each mass bin, and of each tile."""
         of_bin = device.zeros(len(wanted), np.int32)
         of_tile = device.allocate(-(-(end - begin) // records.TILE), np.int32)
         launch("digest.count", end, of_bin, of_tile)

@@ -54,7 +54,7 @@ def dtseq(
 
 
 def example(size: int, seed: int = 0, residues: int = 9, beam: int = 24) -> Example:
-    """Few letters and coarse weights, so that ties, meetings and peaks read from both sides are common."""
+    """Few residues and coarse weights make ties, merged states and peaks that fit both sides common."""
     random, dalton = np.random.default_rng(seed), 1 << 16
     masses = np.array([57, 71, 75, 89, 114, 128], np.int32) * dalton
     steps = Steps(
@@ -70,9 +70,9 @@ def example(size: int, seed: int = 0, residues: int = 9, beam: int = 24) -> Exam
     whole = np.zeros(size, np.int32)
     for query in range(size):
         ends = np.cumsum([masses[1], *random.choice(masses, residues - 2), masses[-1]])
-        whole[query], breaks = ends[-1], ends[:-1]
+        whole[query], prefixes = ends[-1], ends[:-1]
         noise = random.integers(50, ends[-1] // dalton - 50, 2 * residues) * dalton
-        peaks = np.concatenate([breaks, ends[-1] - breaks + steps.mirror, noise])
+        peaks = np.concatenate([prefixes, ends[-1] - prefixes + steps.mirror, noise])
         peaks = np.unique(peaks[random.random(len(peaks)) < 0.7])[:IONS_PER_SIDE]
         ions.count[query] = len(peaks)
         ions.mass[query, :, : len(peaks)] = peaks, peaks - steps.mirror

@@ -25,13 +25,13 @@ def extend(
 
     def work(first: int, last: int) -> list[DeviceArray]:
         rows = slice(first, last)
-        words = (
+        tags = (
             device.upload(seeds.score[rows]),
             device.upload(seeds.place[rows], np.int32),
             device.upload(seeds.detail[rows]),
         )
         best = device.allocate((last - first, top), records.CANDIDATE)
-        arguments = *lattices.filled(rows), *words, seed_count, *database, *effort, shapes.miss, top, best
+        arguments = *lattices.filled(rows), *tags, seed_count, *database, *effort, shapes.miss, top, best
         device.launch("extend", last - first, HYPOTHESIS_THREADS, *arguments, shared_bytes=shared_bytes)
         return [best]
 

@@ -34,7 +34,8 @@ def driver_version() -> int | None:
 
 
 def install_hint(driver: int) -> str:
-    return f"pip install 'gpusearch[cuda{13 if driver >= 13000 else 12}]'"
+    """Return the command that installs CuPy for this driver, to be run in a clone of gpusearch."""
+    return f'pip install ".[cuda{13 if driver >= 13000 else 12}]"'
 
 
 def open_gpu(index: int, memory_bytes: int) -> "Gpu":
@@ -44,7 +45,9 @@ def open_gpu(index: int, memory_bytes: int) -> "Gpu":
     try:
         import cupy
     except ImportError as error:
-        raise BackendError(f"CuPy is missing or does not load: {install_hint(driver)}") from error
+        raise BackendError(
+            f"CuPy is missing or does not load; in your clone, run {install_hint(driver)}"
+        ) from error
     try:
         count = cupy.cuda.runtime.getDeviceCount()
         if not 0 <= index < count:

@@ -16,7 +16,7 @@ _BYTES_PER_POINT = 6
 
 
 class Lattices:
-    """`kernel` is the file whose copy of the entry point `fill` runs."""
+    """The tables of a batch of hypotheses. `kernel` names the file whose entry point `fill` computes them."""
 
     def __init__(
         self,

@@ -46,7 +46,7 @@ _MODS_PER_PEPTIDOFORM = 2
 
 @dataclass(frozen=True)
 class MadeUp:
-    """An index of random peptidoforms, and `size` queries that each show one of them, amid noise."""
+    """An index of random peptidoforms, and `size` simulated queries, each with the ions of one and noise."""
 
     size: int
     seed: int = 0
@@ -100,13 +100,13 @@ class MadeUp:
         return index._replace(peptidoforms=peptidoforms, first=first)
 
     @cached_property
-    def shown(self) -> Array:
-        """The peptidoform that each query shows."""
+    def true_entry(self) -> Array:
+        """The entry of the index that each query was simulated from."""
         return self.random.integers(0, len(self.index.peptidoforms), self.size)
 
     @cached_property
     def queries(self) -> Queries:
-        mass = self.index.peptidoforms["mass"][self.shown] + self.random.integers(
+        mass = self.index.peptidoforms["mass"][self.true_entry] + self.random.integers(
             -300, 300, self.size, np.int32
         )
         return Queries(
@@ -116,7 +116,7 @@ class MadeUp:
     @cached_property
     def ions(self) -> Ions:
         random, shape = self.random, (self.size, 2, IONS_PER_SIDE)
-        prefixes = pairs_of(self.index, np.arange(self.size), self.shown).masses.cumsum(axis=1)
+        prefixes = pairs_of(self.index, np.arange(self.size), self.true_entry).masses.cumsum(axis=1)
         true = np.stack([prefixes, prefixes[:, -1:] - prefixes], axis=1)
         true = np.take_along_axis(true, random.integers(0, true.shape[2], shape), axis=2)
         true += random.integers(-3 << self.bin_shift, 3 << self.bin_shift, shape)
@@ -134,7 +134,7 @@ class MadeUp:
 
     @cached_property
     def windows(self) -> Windows:
-        """One to three for each query, side by side."""
+        """Each query has one to three adjacent precursor windows."""
         counts, reach = self.random.integers(1, 4, self.size), int(self.window_da * UNITS_PER_DA)
         offsets = np.append(0, np.cumsum(counts))
         nth = np.arange(offsets[-1]) - np.repeat(offsets[:-1], counts)
@@ -146,11 +146,11 @@ class MadeUp:
     def pairs(self, each: int) -> Pairs:
         """For each query, its own peptidoform and others of like mass."""
         apart = self.random.integers(-40, 40, (self.size, each)) * (np.arange(each) > 0)
-        entries = (self.shown[:, None] + apart).clip(0, len(self.index.peptidoforms) - 1)
+        entries = (self.true_entry[:, None] + apart).clip(0, len(self.index.peptidoforms) - 1)
         return pairs_of(self.index, np.repeat(np.arange(self.size), each), entries.ravel())
 
     def forest(self, features: int, outputs: int, trees: int = 24, depth: int = 6) -> Forest:
-        """Its thresholds are of every magnitude."""
+        """Return random trees, with thresholds of every magnitude."""
         random, shape = self.random, (trees, (1 << depth) - 1)
         threshold = np.exp(random.uniform(-1, 7, shape)) * random.choice([-1, 1, 1], shape)
         leaves = random.integers(-300, 400, (trees, 1 << depth, outputs), np.int16)

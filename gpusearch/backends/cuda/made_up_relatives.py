@@ -24,7 +24,7 @@ _FLANK = 24
 
 @dataclass(frozen=True)
 class MadeUpRelatives(MadeUp):
-    """The database holds the peptides shown, with a tenth of their residues changed."""
+    """The database holds the queries' peptides, with a tenth of their residues changed."""
 
     lengths: tuple[int, int] = (6, 12)
     bin_shift: int = 11
@@ -35,7 +35,7 @@ class MadeUpRelatives(MadeUp):
 
     @cached_property
     def grid(self) -> Grid:
-        """The last letter is a modified peptidoform of the first."""
+        """The last alphabet entry is the first residue with a modification."""
         code = np.unique(SAME_MASS_CODE[encode(self.letters)])
         mass = np.append(self.index.residue_mass[code], self.index.residue_mass[code[0]] + 16 * UNITS_PER_DA)
         step = int((UNITS_PER_DA << STEP_SHIFT) / self.steps_per_da)
@@ -51,7 +51,7 @@ class MadeUpRelatives(MadeUp):
 
     @cached_property
     def hypotheses(self) -> PrecursorHypotheses:
-        """One for each query, but that the last two share theirs."""
+        """There are as many as queries, but the last two belong to the same query."""
         query = np.arange(self.size, dtype=np.int32).clip(0, max(self.size - 2, 0))
         return PrecursorHypotheses(
             query, self.queries.mass[query], self.random.integers(1, 5, self.size, np.int32)
@@ -87,9 +87,9 @@ class MadeUpRelatives(MadeUp):
         return CpuBackend().run(seeds, *self.lattice, TAG_LENGTH, 16, top)
 
     def anchors(self, each: int) -> Anchors:
-        """At the true breaks and ends; one in three has a residue that is off by one."""
+        """Return anchors at true fragmentation sites and termini. One in three is off by one residue."""
         hypothesis = np.repeat(np.arange(self.size, dtype=np.int32), each)
-        entries = self.shown[self.hypotheses.query[hypothesis]]
+        entries = self.true_entry[self.hypotheses.query[hypothesis]]
         pairs = pairs_of(self.index, hypothesis, entries)
         site = self.random.integers(0, pairs.length + 1)
         prefix = (pairs.masses * (np.arange(pairs.masses.shape[1]) < site[:, None])).sum(axis=1)

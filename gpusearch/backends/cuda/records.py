@@ -130,7 +130,7 @@ def upload_ions(device: Device, ions: Ions, queries: slice | Array) -> DeviceArr
 
 
 def upload_one(device: Device, struct: np.dtype[Any], values: Mapping[str, Any]) -> DeviceArray:
-    """One struct. An array may be smaller than its field."""
+    """Upload one struct. An array may be smaller than its field."""
     record = np.zeros(1, struct)
     for name in struct.names or ():
         corner = tuple(slice(size) for size in (1, *np.shape(values[name])))
@@ -143,21 +143,21 @@ def upload_shapes(device: Device, shapes: Shapes) -> DeviceArray:
 
 
 def upload_windows(device: Device, windows: Windows, first: int, last: int) -> tuple[DeviceArray, ...]:
-    """Of the queries `first:last`: their offsets, counted from 0 again, and their windows."""
+    """Upload the windows of the queries `first:last`. Return their offsets, from 0, and the windows."""
     offsets = windows.offsets[first : last + 1]
     records = packed(WINDOW, windows._asdict(), slice(offsets[0], offsets[-1]))
     return device.upload(offsets - offsets[0], np.int32), device.upload(records)
 
 
 def upload_splits(device: Device, forest: Forest) -> tuple[DeviceArray, int, int]:
-    """With the counts of trees, and of nodes in each."""
+    """Upload the trees' splits. Return them, the number of trees, and the number of nodes in each."""
     splits = np.zeros(forest.feature.shape, SPLIT)
     splits["threshold"], splits["feature"] = forest.threshold, forest.feature
     return device.upload(splits), len(splits), splits.shape[1]
 
 
 def upload_index(device: Device, index: PeptideIndex) -> tuple[DeviceArray, ...]:
-    """Its peptidoforms, residues and masses."""
+    """Upload the peptidoforms, residues and masses of an index."""
     masses = upload_one(device, MASSES, {"residue": index.residue_mass, "mod": index.mod_mass})
     return device.upload(index.peptidoforms), device.upload(index.residues), masses
 

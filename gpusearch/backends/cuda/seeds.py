@@ -25,7 +25,7 @@ def seeds(
     top: int,
 ) -> Best:
     lattices = Lattices(device, "seeds", ions, shapes, hypotheses, grid)
-    most_starts = lattices.size // (hypotheses.slack + 1) + 1  # summits are more than the slack apart
+    most_starts = lattices.size // (hypotheses.slack + 1) + 1  # starts are more than the slack apart
     shared_bytes = pool_bytes(top) + length * HYPOTHESIS_THREADS * _UNFINISHED_BYTES
 
     def work(first: int, last: int) -> list[DeviceArray]:

@@ -1,4 +1,4 @@
-"""Finds a kernel's CPU and CUDA twins and its example by name, and compares their results."""
+"""Finds a kernel's twins, its CPU and CUDA implementations, and compares their results on its example."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -40,7 +40,7 @@ def identical(one: Any, other: Any) -> bool:
 
 
 def fetched(device: Device, result: Any) -> Any:
-    """With the arrays that a kernel left on the device copied back."""
+    """Return the result, with the arrays that the kernel left on the device copied back."""
     if isinstance(result, DeviceArray):
         return device.download(result)
     if not isinstance(result, tuple):

@@ -9,7 +9,7 @@ from gpusearch.compiled import Array
 
 
 class Anchors(NamedTuple):
-    """An anchor says that the peptide breaks at a point (side 0), just before a residue of the segment."""
+    """An anchor pairs a fragmentation site, at a grid point of side 0, with the segment's next residue."""
 
     hypothesis: Array  # int32, ascending
     point: Array  # int32
@@ -25,13 +25,13 @@ class Beam(NamedTuple):
 
 
 class Halves(NamedTuple):
-    """[anchor, side, path], by falling score; letters and moves run outwards from the anchor."""
+    """The paths of each [anchor, side, path], by falling score. Their steps run outwards from the anchor."""
 
     score: Array  # int32, or NO_SCORE; side 0 includes the gain at the anchor
     length: Array  # uint8
     terminal: Array  # uint8
-    letters: Array  # uint8 [anchor, side, path, step]
-    moves: Array  # uint8
+    letters: Array  # uint8 [anchor, side, path, step]: alphabet entries
+    moves: Array  # uint8: 0 for an insertion, else 1 + the number of database residues skipped
 
 
 @Kernel

@@ -1,4 +1,4 @@
-"""Keeps the best k of each query."""
+"""Builds and updates a `Best`, the list of each query's best k candidates."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def empty_best(queries: int, top: int) -> Best:
 
 @inline
 def sequence_key(residues: Array, start: int, length: int, seed: int) -> int:
-    """A hash of residues, I as L, in wrapping 64-bit arithmetic."""
+    """Hash the flagged `residues[start:start + length]`, with I as L, in wrapping 64-bit arithmetic."""
     factor = uint64(KEY_FACTOR)  # unsigned, since a signed overflow is undefined
     key = uint64(seed) * factor
     for at in range(start, start + length):
@@ -25,6 +25,7 @@ def sequence_key(residues: Array, start: int, length: int, seed: int) -> int:
 
 @hot
 def offer(best: Best, query: int, score: int, key: int, place: int, detail: int) -> None:
+    """Insert a candidate into the query's row of `best`, if it ranks there and beats any other of its key."""
     scores, keys, places, details = best.score[query], best.key[query], best.place[query], best.detail[query]
     at = len(scores) - 1
     if score < scores[at] or (score == scores[at] and key > keys[at]):

@@ -14,34 +14,34 @@ LONGEST_READ = 100
 LONGEST_BLOCK = 8
 WIDEST_BAND = 15
 IMPOSSIBLE = -16000
-# A step is coded 16·a + b, for a residues of the read and b of the text; these two are apart.
+# A step is coded 16·a + b, for a residues of the read and b of the text; these two codes are special.
 START, AS_READ = 0, 255
 
 
 class ReadProfiles(NamedTuple):
-    """Reads, one after another. All but `offsets` have a row for each residue."""
+    """De novo reads, one after another. Every field but `offsets` has a row for each residue."""
 
     offsets: Array  # int32
-    single: Array  # int16 [PROFILE_WIDTH]: the residue, as it was read, against each letter
+    single: Array  # int16 [PROFILE_WIDTH]: the residue, as it was read, against each database residue
     mass: Array  # int32
-    error: Array  # int16 [LONGEST_BLOCK]: the price of an error in the 1, 2... residues that end here
+    error: Array  # int16 [LONGEST_BLOCK]: the score of an error in the 1, 2... residues that end here
     row: Array  # int32 [3]: the row of `BlockScores.table` for the mass of those residues
 
 
 class BlockScores(NamedTuple):
     table: Array  # int16 [rows, BLOCKS]: the best true block of a mass, against each block of the text
     letter_mass: Array  # int32 [LETTERS]
-    unchanged: Array  # int32 [LETTERS]: what a letter adds to a long block
+    unchanged: Array  # int32 [LETTERS]: what a database residue adds to a long block
     tolerance: int
     longest: int  # residues in a block
     gap_open: int
     gap_extend: int
-    clip: int  # to leave out an end of the read
-    overhang: int  # the same, where the protein ends
+    clip: int  # the score for leaving out an end of the read
+    overhang: int  # the score for an end of the read that lies beyond the protein's end
 
 
 class ReadPlacements(NamedTuple):
-    """What to align, as int32: a read, where in the text it would start, and its protein's bounds."""
+    """The pairs to align, as int32: a read, where in the text it would start, and its protein's bounds."""
 
     read: Array
     diagonal: Array
@@ -69,6 +69,7 @@ def block_align(
 
 
 def step_offsets(reads: ReadProfiles, pairs: ReadPlacements, trace: bool) -> Array:
+    """Return `BlockAlignments.offsets`: a step for each residue of each read, or none without `trace`."""
     offsets = np.zeros(len(pairs.read) + 1, np.int32)
     if trace:
         np.cumsum(np.diff(reads.offsets)[pairs.read], out=offsets[1:])

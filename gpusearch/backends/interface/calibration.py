@@ -1,4 +1,4 @@
-"""The forward pass: how well all the peptides of a precursor's mass explain a spectrum."""
+"""The forward pass, which sums how well all peptides of a precursor's mass explain a spectrum."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Gaps(NamedTuple):
 
     odds: Array  # float32: G; the last entry stands for all longer gaps
     shift: int
-    near: int  # a prefix and a suffix ion this close show one break
+    near: int  # a prefix and a suffix ion this close belong to one fragmentation site
     origin: int  # the mass of a fixed N-terminal modification
     exp: Array  # float64: exp(points / 16), for up to two ions
 

@@ -11,7 +11,7 @@ from gpusearch.database.digestion import (
 from gpusearch.database.sequences import Copies
 from gpusearch.errors import InputError
 
-MOST_LOST = 1000 * UNITS_PER_DA  # by all of a peptide's modifications
+MOST_LOST = 1000 * UNITS_PER_DA  # the most mass that a peptide's modifications may remove
 
 
 @Kernel

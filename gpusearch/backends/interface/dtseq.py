@@ -1,4 +1,4 @@
-"""DTSeq's dynamic programme (Shen 2005): grows a prefix and a suffix together, so no peak counts twice."""
+"""DTSeq's dynamic programme (Shen 2005), which grows a prefix and a suffix so that no peak counts twice."""
 
 from typing import NamedTuple
 
@@ -15,29 +15,29 @@ FIRST, LAST, INNER = range(3)
 
 
 class Steps(NamedTuple):
-    """The letters for each place in a peptide: those of `place` are bounds[place]:bounds[place + 1]."""
+    """The alphabet entries allowed at each place in a peptide: place p has bounds[p]:bounds[p + 1]."""
 
     mass: Array  # int32, ascending within a place
-    cost: Array  # int32: log P(letter) in points, with the miss of a break
+    cost: Array  # int32: log P(entry) in points, plus the miss of a fragmentation site
     bounds: Array  # int32 [4], for FIRST, LAST and INNER
     scale: int  # a mass m falls in the cell (m · scale + 2^31) >> 32 of the outlook
-    mirror: int  # a prefix this much heavier than a suffix shows the same peaks
-    near: int  # how closely
+    mirror: int  # a prefix this much heavier than a suffix explains the same peaks
+    near: int  # the tolerance of that mass difference
 
 
 class Targets(NamedTuple):
-    """What to sequence: a query at one peptide mass."""
+    """What to sequence. Each target is a query at one peptide mass."""
 
     query: Array  # int32
     mass: Array  # int32: R
-    low: Array  # int32: a peptide's mass lies in low..high, a range narrower than any letter
+    low: Array  # int32: a peptide's mass lies in low..high, a range narrower than any residue
     high: Array  # int32
 
 
 class Paths(NamedTuple):
     score: Array  # int32 [target, k], falling; NO_SCORE where unfilled
     length: Array  # uint8 [target, k]
-    letters: Array  # uint8 [target, k, LONGEST]
+    letters: Array  # uint8 [target, k, LONGEST]: alphabet entries
 
 
 @Kernel

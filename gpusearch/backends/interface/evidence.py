@@ -66,8 +66,8 @@ PARTNER_FACTOR = np.array([2] * len(_NEIGHBOURS_DA) + [1, 4], np.int32)
 PARTNER_OFFSET = to_units(np.array([*_NEIGHBOURS_DA, PROTON / 2, -PROTON]))
 PROTON_UNITS = int(to_units(PROTON))
 WATER_UNITS = int(to_units(WATER))
-LOCAL_UNITS = 50 * UNITS_PER_DA
-SMALLEST_PIECE = 40 * UNITS_PER_DA
+LOCAL_UNITS = 50 * UNITS_PER_DA  # the half-width of a peak's neighbourhood
+SMALLEST_PIECE = 40 * UNITS_PER_DA  # a fragment and its complement must both be heavier
 
 
 @Kernel
@@ -91,4 +91,5 @@ def empty_ions(queries: int) -> Ions:
 
 @inline
 def spread_of(mz: int, charge: int) -> int:
+    """Return the index into `Shapes` for a fragment of this m/z, in mass units, and charge."""
     return (min(charge, 3) - 1) * SPREADS_PER_CHARGE + min(mz >> SPREAD_SHIFT, SPREADS_PER_CHARGE - 1)

@@ -1,4 +1,4 @@
-"""Looks seeds up in the database, and extends each hit along it."""
+"""Looks sequence tags up in the database, and extends each hit along it."""
 
 from typing import NamedTuple
 
@@ -8,22 +8,22 @@ from gpusearch.backends.kernel import Kernel
 from gpusearch.database.sequence_tags import TagIndex
 from gpusearch.records import stored_as
 
-SEED_BITS = 10  # no more seeds than fit
-MOST_STEPS = 40
-# Hits of one key count once, at the first place, which is a target's. So a key must see enough residues that
-# only true repeats share it, or decoys would lose their hits to chance twins among the targets.
+SEED_BITS = 10  # a hypothesis has at most 2^SEED_BITS sequence tags
+MOST_STEPS = 40  # residues on each side of a tag
+# Hits with one key count once, at the first position, which is a target's. So a key must cover so many
+# residues that only true repeats share it, or decoys would lose hits to chance matches among the targets.
 KEY_FLANK = 8
 
 
 @stored_as("Effort")
 class Effort(NamedTuple):
-    """Where extension gives up, in points."""
+    """The thresholds at which extension gives up, and its bonuses, in points."""
 
     least_flanks: int  # a hit must score this much after one step to each side
     drop: int  # a side stops this far below its best
     least_score: int
-    unseen: int  # as in `seeds`
-    end_bonus: int  # for reaching the peptide's end, which a stretch that stops short has not shown
+    unseen: int  # the penalty for a fragmentation site with no ion
+    end_bonus: int  # for reaching the peptide's terminus, which confirms the precursor mass
 
 
 @Kernel

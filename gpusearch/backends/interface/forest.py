@@ -1,4 +1,4 @@
-"""Walks decision trees, for the kernels that hold a model."""
+"""Evaluates a `Forest`, for the kernels that hold a model and for training."""
 
 from gpusearch.backends.arrays import Forest
 from gpusearch.compiled import Array, inline, uint64
@@ -6,7 +6,10 @@ from gpusearch.compiled import Array, inline, uint64
 
 @inline
 def find_leaves(forest: Forest, tree: int, features: Array, count: int, leaf: Array) -> None:
-    """The leaf of each row of `features`. All rows go down a level together, so no branch is taken."""
+    """Write to `leaf` the leaf of one tree for each of the first `count` rows of `features[row, feature]`.
+
+    All rows go down a level together, so the loop has no branch.
+    """
     feature, threshold = forest.feature[tree], forest.threshold[tree]
     leaf[:count] = 0
     above = 0

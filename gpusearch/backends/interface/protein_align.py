@@ -1,4 +1,4 @@
-"""Spectra of whole proteins against a protein database, with truncation and one mass shift."""
+"""Aligns spectra of whole proteins to a protein database, with truncation and one mass shift."""
 
 from typing import NamedTuple
 
@@ -55,6 +55,6 @@ def protein_align(queries: ProteinQueries, ladders: Ladders, costs: Costs, top: 
 
 
 def keep_best(hits: Array, top: int) -> Array:
-    """Of hits [spectrum, hit, 4] that come in the order of their proteins, the best `top`."""
+    """Return the best `top` of `hits[spectrum, hit, 4]`, which come in the order of their proteins."""
     order = np.argsort(-hits[:, :, 0], axis=1, kind="stable")[:, :top]
     return np.take_along_axis(hits, order[:, :, None], axis=1)

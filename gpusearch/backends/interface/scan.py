@@ -1,4 +1,4 @@
-"""Smith-Waterman of many profiles along one run of residues, a profile in each vector lane."""
+"""Smith-Waterman alignment of many profiles to one run of residues."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,16 @@ from gpusearch.compiled import Array
 HIGHEST_SCORE = 255  # no profile's best columns may add up to more
 MOST_COLUMNS = 128
 MOST_HITS = 800
-APART = 8
+APART = 8  # a profile's hits are more than this many residues apart
 # A key is score << 40 | (LAST_POSITION - position) << 8 | column: larger is better, and 0 is no hit.
 LAST_POSITION = (1 << 32) - 1
 
 
 class Hits(NamedTuple):
-    """[profile, rank]: by falling score, then rising position. Unfilled ranks hold 0, -1 and -1."""
+    """The hits of each [profile, rank], by falling score and then rising position.
+
+    Unfilled ranks hold 0, -1 and -1.
+    """
 
     score: Array  # int32
     position: Array  # int64: of the alignment's last residue
@@ -44,12 +47,12 @@ def scan(
 
 
 def margin(offsets: Array, gaps: Array) -> int:
-    """How far from a hit a residue can still matter: the longest alignment, and APART."""
+    """Return how far from a hit a residue can still matter: the longest alignment, plus APART."""
     return int((np.diff(offsets) + HIGHEST_SCORE // gaps[:, 0].astype(np.int64)).max(initial=0)) + APART
 
 
 def best_possible(scores: Array, offsets: Array) -> Array:
-    """The sum of each profile's best positive scores."""
+    """Return the highest score that each profile can reach: the sum of its columns' best positive scores."""
     running = np.append(0, np.cumsum(scores[:, 1:].max(axis=1, initial=0), dtype=np.int64))
     return np.diff(running[offsets])
 
@@ -81,6 +84,7 @@ def checked(
 
 
 def hits_of(keys: Array) -> Hits:
+    """Unpack the keys of each [profile, rank]."""
     keys = keys.astype(np.int64)
     position, column = (
         np.where(keys, LAST_POSITION - (keys >> 8 & LAST_POSITION), -1),

@@ -29,8 +29,8 @@ SITE_FEATURES = (
     "last prefix level",
     "last suffix level",
 )
-RESIDUE_BLIND_FEATURES = [0, 1, 2, 20, 21]
-LEVELS = 4
+RESIDUE_BLIND_FEATURES = [0, 1, 2, 20, 21]  # those that do not depend on the sequence
+LEVELS = 4  # of an ion's intensity, from 0 for an absent ion
 LEVEL_RANKS = (SCORED_PEAKS, 24, 7)  # a peak's level counts how many of these its rank is below
 # What the kernel reports for each pair.
 TERMS = (

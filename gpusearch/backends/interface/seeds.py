@@ -5,8 +5,8 @@ from gpusearch.backends.interface.lattice import Grid, PrecursorHypotheses
 from gpusearch.backends.kernel import Kernel
 
 LETTER_BITS = 6
-WORD_SHIFT = 16
-GREATEST_REGRET = 208
+TAG_SHIFT = 16
+GREATEST_REGRET = 208  # points: how far a tag's best sequence may score below the best of all
 
 
 @Kernel

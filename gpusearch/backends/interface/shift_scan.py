@@ -9,7 +9,7 @@ from gpusearch.database.digestion import (
 
 COARSE_IONS = 48
 POINT_SHIFT = 2  # the scan counts in fours of points, so that a sum fits a byte
-BREAK_COST = 1
+SITE_COST = 1  # for each fragmentation site
 LEAST_SCORE = 12
 
 
@@ -23,4 +23,5 @@ def shift_scan(ions: Ions, shapes: Shapes, low: Array, high: Array, index: Pepti
 
 
 def coarse_shift(shapes: Shapes) -> int:
+    """Return log2 of the width of a bin of the coarse table, in mass units."""
     return max(shapes.bin_shift + 1, 11)

@@ -17,5 +17,5 @@ def shuffle(chunk: Chunk) -> Copies:
 
 
 @HostKernel
-def with_decoys(targets: Array, decoys: int) -> Array:
-    """Return what `shuffle` makes of the flagged residues `targets`, where they are no chunk."""
+def with_decoys(targets: Array, decoys_per_target: int) -> Array:
+    """Do what `shuffle` does, for flagged target residues that are not part of a `Chunk`."""

@@ -2,11 +2,12 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 from bench.machine_code import ARCHITECTURES, compile_kernel, inner_loops
 from gpusearch.backends.cuda.sources import entry_points, kernel_names, read_source
-from gpusearch.backends.cuda.twins import CHECK_SIZE, check_kernel, example, launcher
+from gpusearch.backends.cuda.twins import CHECK_SIZE, check_kernel, cpu_twin, example, launcher
 from tests.emulation import EmulatedDevice
 from tests.emulation.sanitizers import RecordingDevice
 
@@ -45,6 +46,18 @@ def test_example_equals_the_cpu_and_frees_its_memory(name, budget):
     device.synchronize()
     assert device.launches > 0
     assert device.used_bytes == 0
+
+
+@every_kernel
+def test_example_has_a_result_that_an_idle_kernel_would_not_give(name):
+    """The self-check on a GPU compares only this result, so it must not be empty or all alike."""
+    args, kwargs = example(name, CHECK_SIZE)
+    result = cpu_twin(name)(*args, **kwargs)
+    if name == "digest":
+        result = result[0].peptidoforms
+    elif isinstance(result, tuple):
+        result = result.start if name == "tag_index" else result[0]
+    assert len(np.unique(result)) >= CHECK_SIZE
 
 
 @every_kernel

@@ -11,7 +11,17 @@ def test_the_kernels_constants_are_those_of_python():
     assert HEADER.read_text() == header(), "run: python -m gpusearch.backends.cuda.header"
 
 
-@pytest.mark.parametrize("name", ["dtseq", "scan", "block_align", "protein_align", "seed_reads"])
+# The constants that have no counterpart in Python. Each back end has its own ZERO.
+CUDA_ONLY = {
+    "dtseq": {"LETTER_BITS"},
+    "scan": {"SHORT", "LONG", "COLUMN_STEP", "ZERO", "WALL"},
+    "block_align": {"BAND_CELLS"},
+    "protein_align": {"PRECURSOR_FIELDS"},
+    "seed_reads": set(),
+}
+
+
+@pytest.mark.parametrize("name", CUDA_ONLY)
 def test_a_kernels_own_constants_are_those_of_its_twins(name):
     """These files do not include the header, since their names mean other things there."""
     modules = (import_module(f"gpusearch.backends.{part}.{name}") for part in ("cuda", "cpu", "interface"))
@@ -21,6 +31,6 @@ def test_a_kernels_own_constants_are_those_of_its_twins(name):
     in_cuda = {
         constant: eval(re.sub(r"u(ll)?\b", "", value), {}, in_python)
         for constant, value in re.findall(r"(\w+) = ([^,;]+)", lines)
-        if constant in in_python and constant != "ZERO"  # each packs its scores in its own way
+        if constant not in CUDA_ONLY[name]
     }
     assert in_cuda and in_cuda == {constant: in_python[constant] for constant in in_cuda}
