@@ -56,7 +56,7 @@ def test_example_has_a_result_that_an_idle_kernel_would_not_give(name):
     if name == "digest":
         result = result[0].peptidoforms
     elif isinstance(result, tuple):
-        result = result.start if name == "tag_index" else result[0]
+        result = getattr(result, {"evidence": "mass", "tag_index": "start"}.get(name, ""), result[0])
     assert len(np.unique(result)) >= CHECK_SIZE
 
 
