@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 from gpusearch.cli import options
 
-PeptideColumn = Annotated[str | None, Option(help="In a table of no known program: the column of peptides.")]
-ConfidenceColumn = Annotated[str | None, Option(help="Its column with a confidence for each residue.")]
-ScoreColumn = Annotated[str | None, Option(help="Its column with one confidence for the whole read.")]
-Matrix = Annotated[str | None, Option(help="BLOSUM90 (the default), another name, or a file.")]
+PeptideColumn = Annotated[str | None, Option(help="The column of peptides, in a table of an unknown format.")]
+ConfidenceColumn = Annotated[str | None, Option(help="The column with a confidence for each residue.")]
+ScoreColumn = Annotated[str | None, Option(help="The column with one confidence for the whole read.")]
+Matrix = Annotated[str | None, Option(help="A substitution matrix's name or file. Default: BLOSUM90.")]
 
 
 def match(
@@ -20,7 +20,9 @@ def match(
     mode: Annotated[
         str | None, Option(help="reconstruct (the default), exact, segment, non-gapped or gapped.")
     ] = None,
-    block_score: Annotated[str | None, Option(help="conditional (the default) or joint.")] = None,
+    block_score: Annotated[
+        str | None, Option(help="SPIDER's block score: conditional (the default) or joint.")
+    ] = None,
     matrix: Matrix = None,
     divergence: Annotated[
         float | None, Option(help="The share of residues expected to differ from the database. Default: 0.1.")

@@ -17,20 +17,22 @@ def topdown(
     output: options.Output,
     db: options.Databases = None,
     deconvolved: Annotated[
-        str | None, Option(help="The peaks of mzML or MGF are masses already: neutral or mh.")
+        str | None, Option(help="Say that the peaks are already deconvolved masses: neutral or mh.")
     ] = None,
     mass: Annotated[float | None, Option(help="The neutral monoisotopic mass of every precursor.")] = None,
-    precursor_tol: Annotated[str | None, Option(help="With its unit. Default: 10ppm.")] = None,
-    fragment_tol: Annotated[str | None, Option(help="With its unit. Default: 10ppm.")] = None,
+    precursor_tol: Annotated[str | None, Option(help="The precursor tolerance. Default: 10ppm.")] = None,
+    fragment_tol: Annotated[str | None, Option(help="The fragment tolerance. Default: 10ppm.")] = None,
     fragmentation: options.Fragmentation = None,
     fixed_mods: options.FixedMods = None,
     variable_mods: options.VariableMods = None,
-    max_mods: Annotated[int | None, Option(help="Variable modifications on a protein. Default: 8.")] = None,
+    max_mods: Annotated[
+        int | None, Option(help="The most variable modifications on a protein. Default: 8.")
+    ] = None,
     max_shift: Annotated[
         float | None, Option(help="The largest unknown shift in Da, or 0 for none. Default: 500.")
     ] = None,
     max_isotope: Annotated[
-        int | None, Option(help="How many isotopes off a precursor's mass may be. Default: 3.")
+        int | None, Option(help="The largest isotope error of a precursor, in either direction. Default: 3.")
     ] = None,
     fdr: options.Fdr = None,
     decoys: options.Decoys = None,

@@ -16,15 +16,15 @@ from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
 from gpusearch.reads.assembly import DIVERGENCE, MOST_ROUNDS, assemble_drafts, scorings
-from gpusearch.reads.draft import Draft, Prior
-from gpusearch.reads.evidence import SHORTEST_READ, Evidence, merge_repeats
+from gpusearch.reads.draft import Draft, ReferencePrior
+from gpusearch.reads.evidence import SHORTEST_READ, ReadEvidence, merge_repeats
 from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, holds_spectra, read_proteins, read_table
 from gpusearch.reads.readset import TO_CODES, build_reads
 from gpusearch.reads.references import FEW_REFERENCES, pick_references
-from gpusearch.reads.support import Chain, finish
-from gpusearch.reads.table import Columns, ReadTable
-from gpusearch.reads.text import Text
+from gpusearch.reads.support import AssembledChain, finish_chain
+from gpusearch.reads.table import ReadTable, UserColumns
+from gpusearch.reads.text import ProteinText
 from gpusearch.results.assembly import AssemblyResults
 from gpusearch.textio import PathLike
 
@@ -50,10 +50,36 @@ def assemble(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> AssemblyResults:
-    """The proteins that the reads come from, one chain for each reference that they fit.
+    """Assemble the proteins that de novo reads come from: one chain for each reference that they fit.
 
-    `reads` is one source or a list of them: whatever `match` takes, or spectra, which are sequenced first.
-    `precursor_tol`, `enzyme` and `model` serve only that step. docs/reads.md describes the rest.
+    Args:
+        reads: Anything that `match` takes as reads, or spectra, which are sequenced de novo first. A list
+            may mix the two.
+        reference: One or more FASTA files of related proteins. From a large file, such as a proteome, the
+            entries that explain the most reads are picked.
+        fixed_mods: Fixed modifications, such as "C:Carboxymethyl", or "none". With None, Cys has the
+            modification that most reads give it, or carbamidomethyl if most give none.
+        variable_mods: Modifications that true peptides may have, beside those common in the reads. None
+            means oxidised Met and deamidated Asn, and the default of `denovo` for sequencing spectra.
+        fragment_tol: The tolerance within which two blocks of residues have the same mass, such as
+            "0.02Da". It is also the fragment tolerance for sequencing spectra. None finds it from the data.
+        precursor_tol: The precursor tolerance for sequencing spectra, as in `denovo`.
+        enzyme: The enzyme for sequencing spectra, as in `denovo`.
+        model: The trained model for sequencing spectra, as in `denovo`.
+        matrix: The name or the file of a substitution matrix, which says which substitutions are likely.
+        peptide_column: The column of peptides, in a table whose format is not recognised.
+        confidence_column: The column with a confidence for each residue, in such a table.
+        score_column: The column with one confidence for the whole read, in such a table.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget for a GPU's batches, such as "1GB".
+
+    Returns:
+        The results, with the sequences in `chains` and the tables `residues` and `differences`.
+        docs/reads.md describes the columns.
+
+    Raises:
+        InputError: If the reads fit the reference no better than they fit its decoys.
     """
     fixed = None if fixed_mods is None else parse_modifications(fixed_mods)
     variable = parse_modifications((_OXIDATION, _DEAMIDATION) if variable_mods is None else variable_mods)
@@ -71,7 +97,7 @@ def assemble(
         "enzyme": enzyme,
         "model": model,
     }
-    columns = Columns(peptide_column, confidence_column, score_column)
+    columns = UserColumns(peptide_column, confidence_column, score_column)
     tables = [
         _sequenced(source, sequencing, device) if holds_spectra(source) else read_table(source, columns)
         for source in as_sources(reads)
@@ -82,21 +108,23 @@ def assemble(
     distinct = merge_repeats(readset, _spectrum_shares(tables))
 
     mapping, trial = scorings(readset.alphabet, substitutions)
-    text = Text.build([protein.sequence for protein in proteins])
+    text = ProteinText.build([protein.sequence for protein in proteins])
     picked, tolerance_da = pick_references(device, distinct, mapping, tolerance_da, text)
-    prior = Prior.build(substitutions, DIVERGENCE)
+    prior = ReferencePrior.build(substitutions, DIVERGENCE)
     drafts = [
         Draft.start(proteins[n].sequence.replace(b"*", b"X").translate(TO_CODES), prior, n) for n in picked
     ]
-    evidence = Evidence(device, distinct, mapping, trial, tolerance_da)
-    if not drafts or not evidence.calibrate([draft.letters for draft in drafts]):
+    evidence = ReadEvidence(device, distinct, mapping, trial, tolerance_da)
+    if not drafts or not evidence.calibrate([draft.codes for draft in drafts]):
         raise InputError(
             f"{reference_names[0]}: the reads have nothing to do with this reference: they fit it no "
             "better than they fit shuffled sequences. Try a closer relative, or a whole proteome"
         )
     drafts, rounds = assemble_drafts(evidence, drafts)
-    placed = evidence.place([draft.letters for draft in drafts])
-    chains = [finish(evidence, draft, reads, proteins) for draft, reads in zip(drafts, placed, strict=True)]
+    placed = evidence.place([draft.codes for draft in drafts])
+    chains = [
+        finish_chain(evidence, draft, reads, proteins) for draft, reads in zip(drafts, placed, strict=True)
+    ]
     _warn(proteins, [draft for draft, chain in zip(drafts, chains, strict=True) if chain.reads], rounds)
 
     settings = sequencing | {
@@ -116,17 +144,18 @@ def assemble(
 
 
 def _sequenced(spectra: Any, options: dict[str, Any], backend: Backend) -> ReadTable:
+    """Sequence spectra de novo, and return the candidate peptides as reads."""
     from gpusearch.jobs.denovo import denovo
 
     given = {name: value for name, value in options.items() if value is not None}
-    table = read_table(denovo(spectra, top=_CANDIDATES_PER_SPECTRUM, backend=backend, **given), Columns())
+    table = read_table(denovo(spectra, top=_CANDIDATES_PER_SPECTRUM, backend=backend, **given), UserColumns())
     return replace(
         table, name="spectra" if hasattr(spectra, "mz") else str(spectra), dialect="sequenced here"
     )
 
 
 def _spectrum_shares(tables: Sequence[ReadTable]) -> Array:
-    """Candidates for one spectrum share one vote."""
+    """Return each read's share of its spectrum: n candidates for one spectrum get 1 / n each."""
     shares = []
     for table in tables:
         candidates = Counter(read.spectrum for read in table.reads)
@@ -134,7 +163,7 @@ def _spectrum_shares(tables: Sequence[ReadTable]) -> Array:
     return np.array(shares)
 
 
-def _placed_count(chains: Sequence[Chain]) -> int:
+def _placed_count(chains: Sequence[AssembledChain]) -> int:
     return sum(read.copies for chain in chains for read in chain.reads)
 
 

@@ -18,10 +18,10 @@ from gpusearch.execution.memory import parse_memory
 from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, read_proteins, read_table
 from gpusearch.reads.readset import build_reads
-from gpusearch.reads.scoring import BLOCK_SCORES, MODES, Scoring
-from gpusearch.reads.spider import Match, best_matches
-from gpusearch.reads.table import Columns, ReadTable
-from gpusearch.reads.text import Text
+from gpusearch.reads.scoring import BLOCK_SCORES, MODES, ReadScoring
+from gpusearch.reads.spider import ReadMatch, best_matches
+from gpusearch.reads.table import ReadTable, UserColumns
+from gpusearch.reads.text import ProteinText
 from gpusearch.results.matches import MatchResults
 from gpusearch.textio import PathLike
 
@@ -53,10 +53,35 @@ def match(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> MatchResults:
-    """Find each read's homologue in `db`, and reconstruct the peptide that was in the instrument.
+    """Find each de novo read's homologue in a protein database, and reconstruct the true peptide.
 
-    `reads` is a de novo program's file, a DataFrame, the result of `denovo`, or a list of peptides.
-    docs/reads.md describes the options and the columns.
+    Args:
+        reads: A de novo program's output file, a DataFrame, the result of `denovo`, a list of peptides, or
+            a list of several of these.
+        db: One or more protein FASTA files. Decoys in them are left out.
+        mode: Which differences between a read and the database are allowed: "exact", "segment",
+            "non-gapped", "gapped" or "reconstruct". Each allows more than the one before it.
+        block_score: "conditional", or "joint" for SPIDER's other block score, which also divides by the
+            prior probability of the true residues.
+        matrix: The name or the file of a substitution matrix, which says which substitutions are likely.
+        divergence: The share of residues that are expected to differ from the database, at most 0.9.
+        fragment_tol: The tolerance within which two blocks of residues have the same mass, such as
+            "0.02Da". None chooses between 0.025 and 0.5 Da from the reads.
+        fixed_mods: Fixed modifications, such as "C+57.021464", or "none". With None, Cys has the
+            modification that most reads give it, or carbamidomethyl if most give none.
+        variable_mods: Modifications that the true peptide may have, beside those common in the reads.
+        fdr: The false discovery rate at which matches are accepted.
+        decoys: The number of decoys per target. None chooses it from the sizes of the inputs.
+        peptide_column: The column of peptides, in a table whose format is not recognised.
+        confidence_column: The column with a confidence for each residue, in such a table.
+        score_column: The column with one confidence for the whole read, in such a table.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget for a GPU's batches, such as "1GB".
+
+    Returns:
+        The results, whose `matches` table has the accepted matches and whose `reads` table has every read.
+        docs/reads.md describes the columns.
     """
     for name, value, choices in (("mode", mode, MODES), ("block_score", block_score, BLOCK_SCORES)):
         if value not in choices:
@@ -72,14 +97,14 @@ def match(
     tolerance_da = block_tolerance(fragment_tol)
     device = open_backend(backend, threads, parse_memory(memory))
 
-    columns = Columns(peptide_column, confidence_column, score_column)
+    columns = UserColumns(peptide_column, confidence_column, score_column)
     tables = [read_table(source, columns) for source in as_sources(reads)]
     readset = build_reads([table.reads for table in tables], fixed, variable)
     proteins = read_proteins(db, "db")
     sequences = [protein.sequence for protein in proteins]
     decoys_per_target = decoys or choose_decoys_per_target(len(readset), sum(map(len, sequences)), READS_COST)
-    text = Text.build(sequences, decoys_per_target)
-    scoring = Scoring(readset.alphabet, substitutions, divergence, MODES[mode], block_score == "joint")
+    text = ProteinText.build(sequences, decoys_per_target)
+    scoring = ReadScoring(readset.alphabet, substitutions, divergence, MODES[mode], block_score == "joint")
 
     found, tolerance_da = best_matches(device, readset, proteins, text, scoring, tolerance_da)
     frame = _frame(tables, found, proteins, decoys_per_target, fdr)
@@ -105,12 +130,12 @@ def match(
 
 def _frame(
     tables: Sequence[ReadTable],
-    found: Sequence[Match],
+    found: Sequence[ReadMatch],
     proteins: Sequence[Entry],
     decoys_per_target: int,
     fdr: float,
 ) -> pd.DataFrame:
-    """One row for each read, whether or not it has a match."""
+    """Return a table with one row for each read, whether or not it has a match."""
     rows: list[dict[str, Any]] = [
         {"file": table.name, "read_index": read.row, "read": read.text, "status": "no match"}
         for table in tables

@@ -1,4 +1,4 @@
-"""Top-down search: which protein a spectrum is of, which modifications it has, and where."""
+"""Top-down search: identifies intact proteins, and localises their modifications."""
 
 import os
 from collections.abc import Iterable
@@ -12,11 +12,11 @@ from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.progress import stage
-from gpusearch.proteoforms.proteins import Proteins
-from gpusearch.proteoforms.query import Accuracy
+from gpusearch.proteoforms.proteins import TopdownDatabase
+from gpusearch.proteoforms.query import TopdownTolerances
 from gpusearch.proteoforms.read import DECONVOLVED, read_mass_spectra
-from gpusearch.proteoforms.rules import DEFAULT_VARIABLE, Rules
-from gpusearch.proteoforms.search import Search
+from gpusearch.proteoforms.rules import DEFAULT_VARIABLE, ProteoformRules
+from gpusearch.proteoforms.search import TopdownSearch
 from gpusearch.proteoforms.spectrum import HEAVIEST_DA
 from gpusearch.results.proteoforms import TopdownResults
 from gpusearch.spectra.record import parse_fragmentation
@@ -47,12 +47,35 @@ def topdown(
     threads: int | None = None,
     memory: str = "1GB",
 ) -> TopdownResults:
-    """Identify spectra of whole proteins in the FASTA files `db`; docs/topdown.md has the details.
+    """Identify the proteoform of each spectrum of an intact protein, and localise its modifications.
 
-    `spectra` are msalign files or anything that `read_spectra` takes. The peaks of the latter are
-    deconvolved, unless `deconvolved` says that they are `neutral` or `mh` masses. `mass` is the neutral
-    monoisotopic mass of every precursor. With up to 20 proteins, every spectrum's best proteoform is
-    reported, without a q-value.
+    Args:
+        spectra: msalign files, or anything that `read_spectra` takes.
+        db: One or more protein FASTA files. Decoys in them are left out.
+        deconvolved: "neutral" or "mh" if the peaks are already neutral or singly protonated masses. With
+            None, the peaks of every format but msalign are deconvolved.
+        mass: The neutral monoisotopic mass in Da of every precursor. It overrides the files' values.
+        precursor_tol: The precursor tolerance with its unit, at most 1000 ppm or 10 Da.
+        fragment_tol: The fragment tolerance with its unit, at most 200 ppm or 2 Da.
+        fragmentation: "hcd", "cid", "etd", "ecd" or "ethcd". None takes it from the files, or else scores
+            all ion types.
+        fixed_mods: Fixed modifications, such as "C+57.021464". There are none by default.
+        variable_mods: Variable modifications, such as "K:Acetyl". They replace the default list, and
+            "X+42.0106" allows a mass on any residue.
+        max_mods: The total mass of a proteoform's variable modifications must be a sum of at most this many.
+        max_shift: The largest unknown mass shift in Da, of which a proteoform may have one. 0 allows none.
+        max_isotope: The largest isotope error of a precursor's mass, in either direction.
+        fdr: The false discovery rate at which matches are accepted.
+        decoys: The number of decoys per target. None chooses it from the sizes of the inputs. For up to 20
+            proteins it chooses no decoys, and every spectrum's best proteoform is reported with no q-value.
+        refit: Whether a search with decoys first corrects each file's systematic mass error.
+        backend: "auto", "cpu" or "cuda".
+        threads: The number of CPU threads. None uses all cores.
+        memory: The memory budget for a GPU's batches, such as "1GB".
+
+    Returns:
+        The results, whose `proteoforms` table has the accepted matches and whose `spectra` table has every
+        spectrum. docs/topdown.md describes the columns.
     """
     _check("mass", mass, Real, 200, HEAVIEST_DA)
     _check("max_mods", max_mods, Integral, 0, 40)
@@ -65,15 +88,17 @@ def topdown(
         raise InputError(f"deconvolved: {deconvolved!r} is not one of neutral, mh")
     if fragmentation and not parse_fragmentation(fragmentation):
         raise InputError(f"fragmentation: {fragmentation!r} is not one of hcd, cid, etd, ecd, ethcd")
-    accuracy = Accuracy(
+    tolerances = TopdownTolerances(
         _tolerance(precursor_tol, "precursor_tol"), _tolerance(fragment_tol, "fragment_tol"), max_isotope
     )
-    rules = Rules(parse_modifications(fixed_mods), parse_modifications(variable_mods), max_mods, max_shift)
+    rules = ProteoformRules(
+        parse_modifications(fixed_mods), parse_modifications(variable_mods), max_mods, max_shift
+    )
     opened = open_backend(backend, threads, parse_memory(memory))
     files = [os.fspath(file) for file in ([db] if isinstance(db, str | os.PathLike) else db or ())]
     if not files:
         raise InputError("db: name a protein FASTA file with --db")
-    proteins = Proteins(files)
+    proteins = TopdownDatabase(files)
 
     overrides: dict[str, Any] = {"precursor_mass": float(mass), "monoisotopic": True} if mass else {}
     if fragmentation:
@@ -84,16 +109,16 @@ def topdown(
             read.append(replace(spectrum, **overrides))
             advance(1)
 
-    search = Search(proteins, rules, accuracy, opened, mass_given=bool(mass))
-    decoys_per_target = decoys or search.decoys_for(read)
+    search = TopdownSearch(proteins, rules, tolerances, opened, mass_given=bool(mass))
+    decoys_per_target = decoys or search.default_decoys_per_target(read)
     calibration = search.calibration(read) if refit and decoys_per_target else {}
     settings = {
         "spectra": list(dict.fromkeys(spectrum.file for spectrum in read)),
         "db": files,
         "deconvolved": deconvolved,
         "mass": mass,
-        "precursor_tol": accuracy.precursor,
-        "fragment_tol": accuracy.fragment,
+        "precursor_tol": tolerances.precursor,
+        "fragment_tol": tolerances.fragment,
         "fragmentation": fragmentation,
         "fixed_mods": [str(mod) for mod in rules.fixed],
         "variable_mods": [str(mod) for mod in rules.variable],

@@ -1,4 +1,4 @@
-"""From centroided peaks to neutral monoisotopic masses, by IsoDec (Pavek et al. 2025)."""
+"""Deconvolves centroided peaks to neutral monoisotopic masses with IsoDec (Pavek et al. 2025)."""
 
 import io
 from contextlib import redirect_stdout
@@ -18,7 +18,7 @@ _MZ_RANGE = (50.0, 20_000.0)
 
 
 def deconvolve(mz: Array, intensity: Array) -> tuple[Array, Array]:
-    """The ascending masses of the isotope envelopes that fit, and their intensities."""
+    """Return the ascending monoisotopic masses of the isotope envelopes, and their intensities."""
     inside = (mz >= _MZ_RANGE[0]) & (mz <= _MZ_RANGE[1])
     mz, intensity = merge_close(mz[inside], intensity[inside], mz[inside] * _SPLIT_PEAK_PPM / 1e6)
     if len(mz) < _FEWEST_PEAKS:

@@ -1,4 +1,4 @@
-"""What each peak would be worth as each ion, and the score of a set of explained peaks."""
+"""The log odds of each peak as each ion type, and the score of a set of explained peaks."""
 
 import math
 from typing import NamedTuple
@@ -12,54 +12,63 @@ from gpusearch.proteoforms.spectrum import AVERAGINE_STEP, merge_close
 
 UNITS_PER_NAT = 8  # weights and costs are integers, so that ties are exact
 IONS = "abcyz"
-PREFIX_IONS = 3  # the first three hold the N-terminus
+PREFIX_IONS = 3  # a, b and c are the N-terminal ions
 # A neutral fragment's mass less that of its residues; z is the radical.
 ION_OFFSETS = np.array([-CARBON_MONOXIDE, 0.0, AMMONIA, WATER, WATER - AMMONIA + HYDROGEN])
 MOST_PEAKS = 2000
 
-# Each ion type's share of the explained peaks. Those of `_LEAD_SHARE` or more lead, the others support.
+# Each ion type's share of the explained peaks. Those with `_MAIN_ION_SHARE` or more are the main ion types.
 _COLLISIONAL = (0.03, 0.45, 0.01, 0.50, 0.01)
 _ELECTRON = (0.02, 0.03, 0.45, 0.08, 0.42)
 _ANY = (0.03, 0.22, 0.25, 0.26, 0.24)
 _SHARES = {"cid": _COLLISIONAL, "hcd": _COLLISIONAL, "etd": _ELECTRON, "ecd": _ELECTRON}
-_LEAD_SHARE = 0.2
-_STEPS = np.arange(-2, 3)
-_HYDROGEN_TRANSFERS = {("c", -1): 0.15, ("z", 1): 0.35}
+_MAIN_ION_SHARE = 0.2
+_STEPS = np.arange(-2, 3)  # the isotope or hydrogen errors that a peak may have
+_HYDROGEN_TRANSFERS = {("c", -1): 0.15, ("z", 1): 0.35}  # the shares of c-1 and z+1 ions
 
 _RESIDUE_DA = 110.0
-_CROWD_DA = 300.0
-_TYPICAL_ODDS = 0.35  # that a peak of a good spectrum is explained
+_DENSITY_WINDOW_DA = 300.0  # the density of peaks is measured this far on either side
+_TYPICAL_ODDS = 0.35  # the prior odds that a peak of a good spectrum is explained
 _EXPLAINED_SHARES = np.array([0.02, 0.05, 0.1, 0.17, 0.26, 0.4, 0.55, 0.75])
 _MOST_UNITS = 12 * UNITS_PER_NAT
 
 
-class Readings(NamedTuple):
-    """Peaks read as ions. Ion t has the rows `offsets[t]:offsets[t + 1]`, by ascending mass."""
+class IonAssignments(NamedTuple):
+    """Possible assignments of peaks to ion types.
+
+    Ion type t has the rows `offsets[t]:offsets[t + 1]`, by ascending mass.
+    """
 
     offsets: Array
-    mass_da: Array  # of the fragment's residues
+    mass_da: Array  # the summed mass of the fragment's residues
     tolerance_da: Array
-    weight: Array  # int32 log odds, in units
-    peak: Array  # int32
+    weight: Array  # int32 log odds, in 1 / UNITS_PER_NAT
+    peak: Array  # int32 index of the peak
 
-    def where(self, kept: Array) -> "Readings":
+    def where(self, kept: Array) -> "IonAssignments":
         offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
-        return Readings(offsets, *(column[kept] for column in self[1:]))
+        return IonAssignments(offsets, *(column[kept] for column in self[1:]))
 
     @property
     def ion(self) -> Array:
         return np.repeat(np.arange(len(IONS)), np.diff(self.offsets))
 
 
-class Evidence(NamedTuple):
-    masses: Array  # the peaks, with charge states merged
+class PeakEvidence(NamedTuple):
+    """A spectrum's peaks, and three sets of their possible assignments."""
+
+    masses: Array  # the neutral masses, with charge states merged
     intensity: Array
-    readings: Readings  # every ion type, also up to two isotopes or hydrogens off
-    exact: Readings  # b, c, y and z at their own mass: these break a bond
-    leading: Readings  # those of the leading types: these fix a site
+    assignments: (
+        IonAssignments  # every ion type, also up to two isotopes or hydrogens off: these give the score
+    )
+    exact: IonAssignments  # b, c, y and z ions with no such error: these are the reported fragments
+    main_ions: (
+        IonAssignments  # the main ion types with no such error: these find candidates and localise sites
+    )
 
     def score(self, weights: Array) -> float:
-        """The log odds of a proteoform that explains peaks of these weights, and no other peak.
+        """Return the log odds of a proteoform that explains peaks of these weights, and no other peak.
 
         A share f of the peaks are its ions and the rest are noise; f is unknown, and averaged over.
         """
@@ -72,13 +81,17 @@ class Evidence(NamedTuple):
 
 def weigh_peaks(
     masses: Array, intensity: Array, fragmentation: str, tolerance: Tolerance, error_ppm: float = 0.0
-) -> Evidence:
-    """`masses` are neutral, ascend, and run `error_ppm` high. By default b, c, y and z all lead."""
+) -> PeakEvidence:
+    """Return the log odds of each peak as each ion type.
+
+    `masses` are neutral and ascending, and are too high by `error_ppm`. If the fragmentation is unknown, b,
+    c, y and z are all main ion types.
+    """
     masses, intensity = merge_close(masses, intensity, tolerance.da_at(masses) * 0.7)
     strongest = np.sort(np.argsort(-intensity, kind="stable")[:MOST_PEAKS])
     masses, intensity = masses[strongest], intensity[strongest]
     shares = np.array(_SHARES.get(fragmentation, _ANY))
-    steps, chances = _misreadings(masses)
+    steps, chances = _isotope_errors(masses)
     odds = shares[:, None, None] * chances * _odds_of_peaks(masses, intensity, tolerance)
     weight = np.minimum(np.rint(np.log1p(odds) * UNITS_PER_NAT), _MOST_UNITS).astype(np.int32)
     fragment = masses / (1 + error_ppm / 1e6) - steps[:, :, None]
@@ -87,19 +100,19 @@ def weigh_peaks(
     order = np.lexsort((fragment[ion, variant, peak], ion))
     ion, variant, peak = ion[order], variant[order], peak[order]
     fragment = fragment[ion, variant, peak]
-    readings = Readings(
+    assignments = IonAssignments(
         np.searchsorted(ion, np.arange(len(IONS) + 1)),
         fragment - ION_OFFSETS[ion],
         tolerance.da_at(fragment),
         weight[ion, variant, peak],
         peak.astype(np.int32),
     )
-    leading = readings.where((_STEPS[variant] == 0) & (shares[ion] >= _LEAD_SHARE))
-    return Evidence(masses, intensity, readings, _exact_readings(masses, tolerance), leading)
+    main_ions = assignments.where((_STEPS[variant] == 0) & (shares[ion] >= _MAIN_ION_SHARE))
+    return PeakEvidence(masses, intensity, assignments, _exact_assignments(masses, tolerance), main_ions)
 
 
-def _misreadings(masses: Array) -> tuple[Array, Array]:
-    """The daltons by which a peak may be off [ion, step], and the chance of it [ion, step, peak]."""
+def _isotope_errors(masses: Array) -> tuple[Array, Array]:
+    """Return the isotope and hydrogen errors in Da [ion, step], and their probability [ion, step, peak]."""
     miscounted = np.minimum(0.22, 0.005 + (masses / 10_000) ** 1.5 / 2)  # deconvolution errs on heavy ions
     plain = np.array(
         [miscounted**2, miscounted, 1 - 2 * (miscounted + miscounted**2), miscounted, miscounted**2]
@@ -113,12 +126,16 @@ def _misreadings(masses: Array) -> tuple[Array, Array]:
 
 
 def _odds_of_peaks(masses: Array, intensity: Array, tolerance: Tolerance) -> Array:
-    """For each peak that falls on an ion's mass, the odds that it is that ion rather than noise."""
+    """Return, for each peak, the odds that it is a real ion and not noise, given that it matches one."""
     count = len(masses)
     if not count:
         return np.zeros(0)
-    neighbours = np.searchsorted(masses, masses + _CROWD_DA) - np.searchsorted(masses, masses - _CROWD_DA) - 1
-    expected = count * 2 * _CROWD_DA / max(masses[-1], 2000.0)
+    neighbours = (
+        np.searchsorted(masses, masses + _DENSITY_WINDOW_DA)
+        - np.searchsorted(masses, masses - _DENSITY_WINDOW_DA)
+        - 1
+    )
+    expected = count * 2 * _DENSITY_WINDOW_DA / max(masses[-1], 2000.0)
     crowding = (neighbours + 0.5 * expected + 2) / (1.5 * expected + 2)
     # Light fragments of any protein keep close to the same fractional masses, so they coincide more often.
     clustering = np.maximum(1.0, 150 / np.sqrt(masses))
@@ -128,9 +145,9 @@ def _odds_of_peaks(masses: Array, intensity: Array, tolerance: Tolerance) -> Arr
     return _TYPICAL_ODDS * (0.4 + 1.2 * rank / count) / chance
 
 
-def _exact_readings(masses: Array, tolerance: Tolerance) -> Readings:
+def _exact_assignments(masses: Array, tolerance: Tolerance) -> IonAssignments:
     count, types = len(masses), len(IONS) - 1
-    return Readings(
+    return IonAssignments(
         np.arange(-1, types + 1).clip(0) * count,
         (masses - ION_OFFSETS[1:, None]).ravel(),
         np.tile(tolerance.da_at(masses), types),

@@ -1,4 +1,4 @@
-"""From a spectrum's candidates to its best proteoform."""
+"""Chooses a spectrum's best proteoform among its candidate proteins."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,113 +7,130 @@ import numpy as np
 
 from gpusearch.chemistry.masses import WATER, encode
 from gpusearch.chemistry.tolerance import Tolerance
-from gpusearch.proteoforms.account import Account, simplest_best
-from gpusearch.proteoforms.candidates import Candidate
-from gpusearch.proteoforms.explain import Explainer
-from gpusearch.proteoforms.proteins import Proteins
+from gpusearch.proteoforms.candidates import ProteinCandidate
+from gpusearch.proteoforms.interpretation import Interpretation, simplest_best
+from gpusearch.proteoforms.interpreter import Interpreter
+from gpusearch.proteoforms.proteins import TopdownDatabase
 from gpusearch.proteoforms.proteoform import Proteoform, describe
-from gpusearch.proteoforms.query import Query
-from gpusearch.proteoforms.rules import Rules, has_met
+from gpusearch.proteoforms.query import PreparedSpectrum
+from gpusearch.proteoforms.rules import ProteoformRules, has_met
 
-_FINALISTS = 3
-_BEHIND_BEST = 12.0
-_OTHER_ENDS = 4
+_FINALISTS = 3  # the most candidates that get the thorough placement
+_BEHIND_BEST = 12.0  # a finalist scores within this many nats of the best
+_OTHER_ENDS = 4  # the most truncations that are tried because they fit the precursor's mass
 
 
-class Match(NamedTuple):
-    candidate: Candidate
+class ProteoformMatch(NamedTuple):
+    """A proteoform-spectrum match."""
+
+    candidate: ProteinCandidate
     score: float
     proteoform: Proteoform
 
 
 def identify(
-    query: Query,
-    candidates: Sequence[Candidate],
-    proteins: Proteins,
-    rules: Rules,
+    query: PreparedSpectrum,
+    candidates: Sequence[ProteinCandidate],
+    proteins: TopdownDatabase,
+    rules: ProteoformRules,
     tolerance: Tolerance,
     try_whole: bool = False,
-) -> Match | None:
-    """Targets and decoys are treated alike. With `try_whole`, each protein is also tried at any mass."""
-    trial = _Trial(query, proteins, rules, tolerance)
+) -> ProteoformMatch | None:
+    """Return the best match, target or decoy. With `try_whole`, also try each full-length protein."""
+    tried = _CandidateScores(query, proteins, rules, tolerance)
     whole = (
-        [each for protein in range(len(proteins)) for each in trial.whole(protein, 0)] if try_whole else []
+        [each for protein in range(len(proteins)) for each in tried.whole(protein, 0)] if try_whole else []
     )
     for candidate in [*candidates, *whole]:
-        trial.look(candidate)
-    if not trial.accounts:
+        tried.evaluate(candidate)
+    if not tried.interpretations:
         return None
-    leader = trial.winner()
-    if not (trial.accounts[leader].is_plain and query.measured):
-        for candidate in trial.other_ends(leader):
-            trial.look(candidate)
-        leader = trial.winner()
-    if not trial.accounts[leader].is_plain or (query.precursor and not trial.fits_precursor(leader)):
-        least = trial.accounts[leader].score - _BEHIND_BEST
-        finalists = [each for each in trial.ranked()[:_FINALISTS] if trial.accounts[each].score >= least]
-        # Many modifications show their worth only when all are placed, so the whole protein always goes on.
-        finalists += [each for each in trial.whole(*leader[:2]) if each in trial.explainers]
-        for candidate in dict.fromkeys([leader, *finalists]):
-            trial.look(candidate, thorough=True)
-    protein, copy, first, last = best = trial.winner()
-    account = trial.accounts[best]
-    proteoform = describe(account, query.evidence, proteins.sequence(protein, copy), first, last, rules)
-    return Match(best, account.score, proteoform)
+    top = tried.winner()
+    if not (tried.interpretations[top].is_unmodified and query.measured):
+        for candidate in tried.other_ends(top):
+            tried.evaluate(candidate)
+        top = tried.winner()
+    if not tried.interpretations[top].is_unmodified or (query.precursor and not tried.fits_precursor(top)):
+        least = tried.interpretations[top].score - _BEHIND_BEST
+        finalists = [
+            each for each in tried.ranked()[:_FINALISTS] if tried.interpretations[each].score >= least
+        ]
+        # Many modifications score well only when all are placed, so the full length is always tried.
+        finalists += [each for each in tried.whole(*top[:2]) if each in tried.interpreters]
+        for candidate in dict.fromkeys([top, *finalists]):
+            tried.evaluate(candidate, thorough=True)
+    protein, copy, first, last = best = tried.winner()
+    interpretation = tried.interpretations[best]
+    proteoform = describe(
+        interpretation, query.evidence, proteins.sequence(protein, copy), first, last, rules
+    )
+    return ProteoformMatch(best, interpretation.score, proteoform)
 
 
-class _Trial:
-    def __init__(self, query: Query, proteins: Proteins, rules: Rules, tolerance: Tolerance) -> None:
+class _CandidateScores:
+    """The candidates that have been tried for one spectrum, with the best interpretation of each."""
+
+    def __init__(
+        self, query: PreparedSpectrum, proteins: TopdownDatabase, rules: ProteoformRules, tolerance: Tolerance
+    ) -> None:
         self._query, self._proteins, self._rules, self._tolerance = query, proteins, rules, tolerance
-        self.explainers: dict[Candidate, Explainer] = {}
-        self.accounts: dict[Candidate, Account] = {}
+        self.interpreters: dict[ProteinCandidate, Interpreter] = {}
+        self.interpretations: dict[ProteinCandidate, Interpretation] = {}
 
-    def look(self, candidate: Candidate, thorough: bool = False) -> None:
-        if candidate not in self.explainers:
+    def evaluate(self, candidate: ProteinCandidate, thorough: bool = False) -> None:
+        if candidate not in self.interpreters:
             sequence = self._proteins.sequence(candidate.protein, candidate.copy)
-            self.explainers[candidate] = Explainer(
+            self.interpreters[candidate] = Interpreter(
                 self._query, sequence, candidate.first, candidate.last, self._rules, self._tolerance
             )
         elif not thorough:
             return
-        if account := self.explainers[candidate].best(thorough):
-            self.accounts[candidate] = account
+        if interpretation := self.interpreters[candidate].best(thorough):
+            self.interpretations[candidate] = interpretation
 
-    def ranked(self) -> list[Candidate]:
-        """At equal scores a decoy comes first, then the first protein of the database."""
+    def ranked(self) -> list[ProteinCandidate]:
+        """Return the candidates, best first. Ties go to a decoy, and then to the database's first protein."""
         return sorted(
-            self.accounts, key=lambda each: (-round(self.accounts[each].score, 6), -each.copy, each)
+            self.interpretations,
+            key=lambda each: (-round(self.interpretations[each].score, 6), -each.copy, each),
         )
 
-    def winner(self) -> Candidate:
+    def winner(self) -> ProteinCandidate:
         ranked = self.ranked()
-        forms = [each for each in ranked if each[:2] == ranked[0][:2]]
-        best = simplest_best([self.accounts[each] for each in forms], self._query.evidence)
-        return next(each for each in forms if self.accounts[each] is best)
+        proteoforms = [each for each in ranked if each[:2] == ranked[0][:2]]
+        best = simplest_best([self.interpretations[each] for each in proteoforms], self._query.evidence)
+        return next(each for each in proteoforms if self.interpretations[each] is best)
 
-    def fits_precursor(self, candidate: Candidate) -> bool:
+    def fits_precursor(self, candidate: ProteinCandidate) -> bool:
         return self._query.precursor is not None and self._query.precursor.allows(
-            self.accounts[candidate].mass_da
+            self.interpretations[candidate].mass_da
         )
 
-    def whole(self, protein: int, copy: int) -> list[Candidate]:
+    def whole(self, protein: int, copy: int) -> list[ProteinCandidate]:
+        """Return the full-length protein, with and without an initial Met."""
         sequence = self._proteins.sequences[protein]
-        return [Candidate(protein, copy, first, len(sequence)) for first in range(has_met(sequence) + 1)]
+        return [
+            ProteinCandidate(protein, copy, first, len(sequence)) for first in range(has_met(sequence) + 1)
+        ]
 
-    def other_ends(self, leader: Candidate) -> Iterator[Candidate]:
-        """The protein's own ends, and those at which one modification or none gives the precursor's mass."""
-        sequence = self._proteins.sequence(leader.protein, leader.copy)
+    def other_ends(self, top: ProteinCandidate) -> Iterator[ProteinCandidate]:
+        """Yield other termini: the protein's own, and those that fit the precursor's mass.
+
+        A fit may include one modification.
+        """
+        sequence = self._proteins.sequence(top.protein, top.copy)
         prefixes = np.concatenate([[0.0], np.cumsum(self._rules.residue_da[encode(sequence)])])
         ends = [
             (first, last)
-            for first in dict.fromkeys([leader.first, *range(has_met(sequence) + 1)])
-            for last in dict.fromkeys([leader.last, len(sequence)])
+            for first in dict.fromkeys([top.first, *range(has_met(sequence) + 1)])
+            for last in dict.fromkeys([top.last, len(sequence)])
             if first < last
         ]
         if (precursor := self._query.precursor) and self._query.measured:
-            residues_da = precursor.mass_da - WATER - sum(self._rules.fixed_at_ends(sequence, *leader[2:]))
+            residues_da = precursor.mass_da - WATER - sum(self._rules.fixed_at_ends(sequence, *top[2:]))
             spans = np.array(
-                [(first, leader.last) for first in range(leader.last)]
-                + [(leader.first, last) for last in range(leader.first + 1, len(sequence) + 1)]
+                [(first, top.last) for first in range(top.last)]
+                + [(top.first, last) for last in range(top.first + 1, len(sequence) + 1)]
             )
             missing = residues_da - (prefixes[spans[:, 1]] - prefixes[spans[:, 0]])
             singles = self._rules.sums.mass_da[self._rules.sums.count <= 1]
@@ -122,4 +139,4 @@ class _Trial:
             ends = [(i, j) for i, j in ends if abs(residues_da - prefixes[j] + prefixes[i]) <= reach]
             fitting = np.argsort(-odds, kind="stable")[:_OTHER_ENDS]
             ends += spans[fitting[odds[fitting] > 0]].tolist()
-        return (leader._replace(first=first, last=last) for first, last in ends)
+        return (top._replace(first=first, last=last) for first, last in ends)

@@ -1,18 +1,18 @@
-"""The compiled loops of the programme.
+"""The compiled loops of the dynamic programme that places modifications.
 
-A chain has sites: its N-terminus, its residues and its C-terminus. Node k lies before site k, so a
-chain of n sites has the nodes 0 to n, of which 2 to n - 2 are bonds. At a node, a state says how much
-modification the sites before it carry.
+The sites of a backbone are its N-terminus, its residues and its C-terminus. Node k lies before site k, so n
+sites have the nodes 0 to n, of which 2 to n - 2 are peptide bonds. The state at a node is the summed mass
+of the modifications before it. An option is what a site may carry: nothing, a modification or the shift.
 """
 
 from gpusearch.compiled import Array, jit
 from gpusearch.proteoforms.evidence import PREFIX_IONS
 
-FORBIDDEN = 1 << 28  # as a cost; its negative is the score of what cannot be reached
+FORBIDDEN = 1 << 28  # the cost of an option that a site cannot take; negated, an unreachable state's score
 
 
 @jit
-def claim_peaks(
+def match_peaks(
     prefixes: Array,
     states: Array,
     total: float,
@@ -21,10 +21,10 @@ def claim_peaks(
     tolerances: Array,
     weights: Array,
     peaks: Array,
-    claimed: Array,
-    worth: Array,
+    matched_peaks: Array,
+    ion_weights: Array,
 ) -> None:
-    """Fill `claimed` and `worth` [node, state, ion] with each ion's best peak and its weight.
+    """Fill `matched_peaks` and `ion_weights` [node, state, ion] with each ion's best peak and its weight.
 
     The weight falls by two nats from no mass error to the tolerance, and steeply at first: that is what
     tells acetyl from trimethyl on heavy ions. Within a node a peak counts once.
@@ -52,27 +52,34 @@ def claim_peaks(
                 if peak < 0:
                     continue
                 for other in range(ion):
-                    if claimed[node, state, other] == peak:
-                        best = max(best, worth[node, state, other])
-                        worth[node, state, other] = 0
-                claimed[node, state, ion] = peak
-                worth[node, state, ion] = best
+                    if matched_peaks[node, state, other] == peak:
+                        best = max(best, ion_weights[node, state, other])
+                        ion_weights[node, state, other] = 0
+                matched_peaks[node, state, ion] = peak
+                ion_weights[node, state, ion] = best
 
 
 @jit
 def best_paths(
-    worth: Array, costs: Array, after: Array, first: int, last: int, gain: Array, ahead: Array, behind: Array
+    ion_weights: Array,
+    costs: Array,
+    after: Array,
+    first: int,
+    last: int,
+    gain: Array,
+    ahead: Array,
+    behind: Array,
 ) -> None:
-    """Fill [node, state] tables in which a peak counts at every node that claims it.
+    """Fill [node, state] tables in which a peak counts at every node that matches it.
 
     `gain` is the node's own weight, `behind` the best score up to and with it, `ahead` the best after it.
     """
-    nodes, count, ions = worth.shape
+    nodes, count, ions = ion_weights.shape
     for node in range(nodes):
         for state in range(count):
             own = 0
             for ion in range(ions):
-                own += worth[node, state, ion]
+                own += ion_weights[node, state, ion]
             gain[node, state] = own
             ahead[node, state] = behind[node, state] = -FORBIDDEN
     behind[0, first] = ahead[nodes - 1, last] = 0
@@ -96,7 +103,7 @@ def best_paths(
 
 @jit
 def trace(gain: Array, ahead: Array, costs: Array, after: Array, path: Array, options: Array) -> None:
-    """From `path[0]`, fill in a best path's states and options. Ties take the first option."""
+    """Trace back from `path[0]`, and fill in a best path's states and options. Ties take the first option."""
     for site in range(len(options)):
         for option in range(costs.shape[1]):
             to = after[path[site], option]
@@ -108,13 +115,13 @@ def trace(gain: Array, ahead: Array, costs: Array, after: Array, path: Array, op
 
 
 @jit
-def count_once(claimed: Array, worth: Array, path: Array, weights: Array) -> None:
+def count_once(matched_peaks: Array, ion_weights: Array, path: Array, weights: Array) -> None:
     """Raise `weights` [peak] to the most that any node of the path gives each peak."""
     for node in range(len(path)):
-        for ion in range(claimed.shape[2]):
-            peak = claimed[node, path[node], ion]
+        for ion in range(matched_peaks.shape[2]):
+            peak = matched_peaks[node, path[node], ion]
             if peak >= 0:
-                weights[peak] = max(weights[peak], worth[node, path[node], ion])
+                weights[peak] = max(weights[peak], ion_weights[node, path[node], ion])
 
 
 @jit

@@ -27,7 +27,7 @@ _DECIMAL_COMMA = re.compile(r"\d,\d")
 
 
 def read_msalign(file: str) -> Iterator[MassSpectrum]:
-    """The file's MS2 spectra. Of several precursors, the first is taken."""
+    """Yield the file's MS2 spectra. If a spectrum lists several precursors, the first is taken."""
     fields: dict[str, Any] | None = None
     peaks: list[tuple[float, float]] = []
     index = number = 0
@@ -75,7 +75,7 @@ def _set_field(fields: dict[str, Any], key: str, value: str) -> None:
 
 
 def _peak(line: str) -> tuple[float, float]:
-    """Mass, intensity and charge; the charge is of no use here."""
+    """Return the mass and the intensity of a peak's line. Its charge is ignored."""
     words = line.partition("#")[0].split()
     if len(words) == 1 and "." in line:
         words = re.split("[,;]", words[0])

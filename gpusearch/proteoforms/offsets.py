@@ -1,19 +1,24 @@
-"""How far the unexplained peaks lie from a bare sequence's ions: modifications show as common offsets."""
+"""Mass differences between unexplained peaks and the unmodified sequence's ions.
+
+A modification shows as a difference that many peaks share.
+"""
 
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.proteoforms.evidence import PREFIX_IONS, UNITS_PER_NAT, Readings
+from gpusearch.proteoforms.evidence import PREFIX_IONS, UNITS_PER_NAT, IonAssignments
 from gpusearch.proteoforms.lattice import sum_support
 
 
-class Offsets:
-    def __init__(self, prefixes: Array, readings: Readings, low_da: float, high_da: float) -> None:
-        bonds, split = prefixes[2:-2], readings.offsets[PREFIX_IONS]
+class MassOffsets:
+    """All differences from `low_da` to `high_da` between a peak and an ion, in ascending order."""
+
+    def __init__(self, prefixes: Array, assignments: IonAssignments, low_da: float, high_da: float) -> None:
+        bonds, split = prefixes[2:-2], assignments.offsets[PREFIX_IONS]
         sides = ((bonds, slice(0, split)), (prefixes[-1] - bonds[::-1], slice(split, None)))
         rows, found = [], []
         for ladder, side in sides:
-            masses = readings.mass_da[side]
+            masses = assignments.mass_da[side]
             first = np.searchsorted(ladder, masses - high_da)
             counts = np.searchsorted(ladder, masses - low_da) - first
             row = np.repeat(np.arange(len(masses)), counts)
@@ -24,11 +29,11 @@ class Offsets:
         offsets = np.concatenate(found)
         order = np.argsort(offsets, kind="stable")
         row = np.concatenate(rows)[order]
-        self.mass_da, self._tolerances = offsets[order], readings.tolerance_da[row]
-        self._weights = readings.weight[row] / UNITS_PER_NAT
+        self.mass_da, self._tolerances = offsets[order], assignments.tolerance_da[row]
+        self._weights = assignments.weight[row] / UNITS_PER_NAT
 
     def support(self, ascending_da: Array) -> tuple[Array, Array]:
-        """For each offset, the nats of the ions that agree with it, and the offset as they measure it."""
+        """Return, for each mass, the summed log odds of the ions with that offset, and their mean offset."""
         sums, means = np.zeros((2, len(ascending_da)))
         widest = float(self._tolerances.max(initial=0))
         sum_support(self.mass_da, self._tolerances, self._weights, widest, ascending_da, sums, means)

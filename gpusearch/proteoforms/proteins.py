@@ -9,12 +9,12 @@ from gpusearch.confidence.protein_decoys import shuffled_proteins
 from gpusearch.database.fasta import read_fasta
 from gpusearch.errors import InputError
 
-FEW_PROTEINS = 20  # up to here there are no decoys, and every spectrum's best proteoform is reported
+FEW_PROTEINS = 20  # up to this many, there are no decoys, and every spectrum's best proteoform is reported
 LONGEST_PROTEIN = 100_000
 
 
-class Proteins:
-    """Targets in the order of their files. Decoys that the files hold are left out: we make our own."""
+class TopdownDatabase:
+    """The targets, in the order of their files. The files' own decoys are left out, since we make ours."""
 
     def __init__(self, files: Iterable[str]) -> None:
         self.names: list[str] = []
@@ -41,8 +41,8 @@ class Proteins:
         target = self.sequences[protein]
         return [target, *shuffled_proteins([target], decoys_per_target, keep_first_met=True)]
 
-    def holding(self, residues: bytes) -> list[str]:
-        """The names of all targets that hold these residues."""
+    def containing(self, residues: bytes) -> list[str]:
+        """Return the names of all targets that contain this sequence."""
         found, at = [], self._text.find(residues)
         while at >= 0:
             protein = int(np.searchsorted(self._ends, at, "right"))

@@ -1,19 +1,19 @@
-"""A proteoform as we report it."""
+"""A proteoform as it is reported, with its ProForma string and its localised modifications."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpusearch.chemistry.masses import RESIDUE_MASS, encode
-from gpusearch.proteoforms.account import Account
-from gpusearch.proteoforms.evidence import Evidence
-from gpusearch.proteoforms.fragments import Fragment, matched_fragments
+from gpusearch.proteoforms.evidence import PeakEvidence
+from gpusearch.proteoforms.fragments import MatchedFragment, matched_fragments
+from gpusearch.proteoforms.interpretation import Interpretation
 from gpusearch.proteoforms.ranges import site_ranges
-from gpusearch.proteoforms.rules import Rules
+from gpusearch.proteoforms.rules import ProteoformRules
 
 UNKNOWN = "unknown"
 
 
-class Site(NamedTuple):
+class ModifiedRange(NamedTuple):
     """Modifications within positions `first` to `last`: 0 is the N-terminus, n + 1 the C-terminus."""
 
     first: int
@@ -26,22 +26,23 @@ class Site(NamedTuple):
 class Proteoform:
     sequence: str
     first_residue: int  # in the FASTA entry, from 1
-    fixed_da: tuple[float, ...]  # for each position
-    sites: tuple[Site, ...]
-    shift_da: float  # the unknown one, or 0
-    unplaced: bool
+    # The fixed modification of the N-terminus, of each residue and of the C-terminus.
+    fixed_da: tuple[float, ...]
+    sites: tuple[ModifiedRange, ...]
+    shift_da: float  # the unknown mass shift, or 0
+    unplaced: bool  # the precursor has the shift, and no fragment has
     mass_da: float
-    fragments: tuple[Fragment, ...]
+    fragments: tuple[MatchedFragment, ...]
 
     @property
     def matched_bonds(self) -> int:
         return len({fragment.bond for fragment in self.fragments})
 
-    def residues(self, site: Site) -> tuple[int, int]:
-        """The site's first and last residue, from 1."""
+    def residues(self, site: ModifiedRange) -> tuple[int, int]:
+        """Return the range's first and last residue, from 1."""
         return min(max(site.first, 1), len(self.sequence)), min(max(site.last, 1), len(self.sequence))
 
-    def terminus(self, site: Site) -> str:
+    def terminus(self, site: ModifiedRange) -> str:
         return "N-term" if site.last == 0 else "C-term" if site.first > len(self.sequence) else ""
 
     @property
@@ -58,28 +59,38 @@ class Proteoform:
 
     @property
     def modifications(self) -> list[str]:
-        """Such as `Acetyl@S2-K6`, counted in the FASTA entry."""
+        """Each modification as in `Acetyl@S2-K6`, with positions counted in the FASTA entry."""
         listed = [f"{name}@{self.place(site)}" for site in self.sites for name in site.names]
         return listed + [f"{UNKNOWN}{self.shift_da:+.4f}@?"] * self.unplaced
 
-    def place(self, site: Site) -> str:
+    def place(self, site: ModifiedRange) -> str:
         ends = (f"{self.sequence[at - 1]}{at + self.first_residue - 1}" for at in self.residues(site))
         return self.terminus(site) or "-".join(dict.fromkeys(ends))
 
 
 def describe(
-    account: Account, evidence: Evidence, sequence: bytes, first: int, last: int, rules: Rules
+    interpretation: Interpretation,
+    evidence: PeakEvidence,
+    sequence: bytes,
+    first: int,
+    last: int,
+    rules: ProteoformRules,
 ) -> Proteoform:
+    """Return the proteoform of an interpretation, with each modification localised to a range."""
     options = [
         (0.0, ""),
         *((mod.mass_da, mod.name or f"Mass{mod.mass_da:+.4f}") for mod in rules.variable),
-        (account.shift_da, f"{UNKNOWN}{account.shift_da:+.4f}"),
+        (interpretation.shift_da, f"{UNKNOWN}{interpretation.shift_da:+.4f}"),
     ]
     ranges = []
-    if account.placement.options.any():
-        ranges = site_ranges(account.chain, account.states, account.placement, evidence)
+    if interpretation.placement.options.any():
+        ranges = site_ranges(
+            interpretation.backbone, interpretation.states, interpretation.placement, evidence
+        )
     sites = [
-        Site(low, high, tuple(options[at][0] for at in chosen), tuple(options[at][1] for at in chosen))
+        ModifiedRange(
+            low, high, tuple(options[at][0] for at in chosen), tuple(options[at][1] for at in chosen)
+        )
         for low, high, chosen in ranges
     ]
     residues = sequence[first:last].decode()
@@ -90,10 +101,10 @@ def describe(
         first + 1,
         (nterm, *on_residues.round(6).tolist(), cterm),
         tuple(sites),
-        account.shift_da,
-        account.unplaced,
-        account.mass_da,
-        matched_fragments(account.prefixes, evidence),
+        interpretation.shift_da,
+        interpretation.unplaced,
+        interpretation.mass_da,
+        matched_fragments(interpretation.prefixes, evidence),
     )
 
 

@@ -1,4 +1,4 @@
-"""Spectra of neutral masses from any of our inputs."""
+"""Reads spectra as neutral masses, from msalign or from any format that `read_spectra` takes."""
 
 import math
 import os
@@ -19,14 +19,14 @@ from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.read import expand_sources, stream_spectra
 from gpusearch.textio import text_chunks
 
-DECONVOLVED = {"neutral": 0.0, "mh": PROTON}  # what each way of writing adds to a mass
+DECONVOLVED = {"neutral": 0.0, "mh": PROTON}  # what each convention adds to the neutral mass
 
 _MSALIGN_KEY = re.compile(rb"^[ \t]*PRECURSOR_(?:MASS|MZ|CHARGE)[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _HIGHEST_USUAL_MZ = 6000.0
 
 
 def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[MassSpectrum]:
-    """Every MS2 spectrum. Peaks are deconvolved, unless they are msalign or `deconvolved` is given."""
+    """Yield every MS2 spectrum. Peaks are deconvolved, unless they are msalign or `deconvolved` is given."""
     for source in expand_sources(_with_msalign_files(sources)):
         if isinstance(source, str) and _is_msalign(source):
             spectra = list(read_msalign(source))
@@ -41,7 +41,7 @@ def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[
 
 
 def _with_msalign_files(sources: Any) -> Any:
-    """A folder that holds msalign files stands for those: its other spectra are what they were made from."""
+    """Replace a folder by its msalign files, if it has any: its other spectra are their raw data."""
     if isinstance(sources, str | os.PathLike) and os.path.isdir(sources):
         names = sorted(name for name in os.listdir(sources) if _named_msalign(name) and name[0] != ".")
         names = [name for name in names if not name.lower().removesuffix(".gz").endswith("_ms1.msalign")]
@@ -65,7 +65,7 @@ def _is_msalign(file: str) -> bool:
 
 
 def _refuse_masses(batch: SpectrumBatch) -> None:
-    """Real m/z this high come only with a precursor that lies high too, as in native spectra."""
+    """Refuse peaks that seem to be masses. Real m/z this high need a high precursor m/z, as in native MS."""
     high = np.count_nonzero(batch.mz > _HIGHEST_USUAL_MZ)
     if high > 0.1 * len(batch.mz) and not np.any(batch.precursor_mz > _HIGHEST_USUAL_MZ / 3):
         raise InputError(

@@ -10,8 +10,8 @@ from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.compiled import Array
 from gpusearch.proteoforms.evidence import UNITS_PER_NAT
 from gpusearch.proteoforms.lattice import FORBIDDEN
-from gpusearch.proteoforms.programme import Chain
-from gpusearch.proteoforms.sums import Sums
+from gpusearch.proteoforms.programme import Backbone
+from gpusearch.proteoforms.sums import ModificationSums
 
 DEFAULT_VARIABLE = (
     "KR:Methyl",
@@ -22,22 +22,24 @@ DEFAULT_VARIABLE = (
     "M:Oxidation",
     "protein-nterm:Acetyl",
 )
-# Residues of unknown mass count as their likeliest reading, or as an average residue.
+# Residues of unknown mass count as the likeliest residue, or as an average one.
 STAND_INS = {"B": RESIDUE_MASS["D"], "Z": RESIDUE_MASS["E"], "X": 111.0543}
 
-MODIFICATION_COST = 2.5  # and the log of the number of sites that could hold it
-_TRUNCATED_SHARE = 0.25
-_SHIFTED_SHARE = 0.2
+MODIFICATION_COST = 2.5  # the log of the number of sites that could hold the modification is added
+_TRUNCATED_SHARE = 0.25  # the prior probability that a terminus is truncated
+_SHIFTED_SHARE = 0.2  # the prior probability of an unknown mass shift
 _TYPICAL_SHIFT_DA = 100.0
-_EXPOSED_BY_MET_REMOVAL = b"GASPCTV"
+_EXPOSED_BY_MET_REMOVAL = b"GASPCTV"  # an initial Met is usually removed before these residues
 
 
-class Rules:
+class ProteoformRules:
+    """The fixed and variable modifications, and the largest unknown shift."""
+
     def __init__(
         self, fixed: Sequence[Modification], variable: Sequence[Modification], max_mods: int, max_shift: float
     ) -> None:
         self.fixed, self.variable, self.max_shift_da = tuple(fixed), tuple(variable), max_shift
-        self.sums = Sums(np.array([mod.mass_da for mod in variable]), max_mods)
+        self.sums = ModificationSums(np.array([mod.mass_da for mod in variable]), max_mods)
         self.residue_da = residue_masses(fixed)
         self.residue_da[self.residue_da == 0] = STAND_INS["X"]
         for letter, mass_da in STAND_INS.items():
@@ -48,14 +50,15 @@ class Rules:
         )
 
     def fixed_at_ends(self, sequence: bytes, first: int, last: int) -> tuple[float, float]:
+        """Return the fixed modifications in Da on the N- and C-terminus of the residues `first:last`."""
         masses = [0.0, 0.0]
         for mod in self.fixed:
             if _fits_end(mod, sequence, first, last):
                 masses[mod.terminus.endswith("cterm")] += mod.mass_da
         return masses[0], masses[1]
 
-    def chain(self, sequence: bytes, first: int, last: int) -> Chain:
-        """The residues `first:last`. Its options are none, the variable modifications, and a shift."""
+    def backbone(self, sequence: bytes, first: int, last: int) -> Backbone:
+        """Return the backbone of residues `first:last`. Options are none, each modification, and a shift."""
         codes = encode(sequence[first:last])
         nterm, cterm = self.fixed_at_ends(sequence, first, last)
         prefixes = np.cumsum(np.concatenate([[0.0, nterm], self.residue_da[codes], [cterm]]))
@@ -68,7 +71,7 @@ class Rules:
         costs = np.zeros((len(fits), len(self.variable) + 2), np.int32)
         costs[:, 1:-1] = np.where(fits, each, FORBIDDEN)
         costs[[0, -1], -1] = FORBIDDEN
-        return Chain(prefixes, costs)
+        return Backbone(prefixes, costs)
 
 
 def truncation_cost(length: int | Array) -> Array:
@@ -76,6 +79,7 @@ def truncation_cost(length: int | Array) -> Array:
 
 
 def ends_cost(sequence: bytes, first: int, last: int) -> float:
+    """Return the cost of the proteoform's termini: truncations, and keeping or removing an initial Met."""
     cut = float(truncation_cost(len(sequence)))
     whole = -math.log(1 - _TRUNCATED_SHARE)
     if first > has_met(sequence):
@@ -88,12 +92,13 @@ def ends_cost(sequence: bytes, first: int, last: int) -> float:
 
 
 def shift_cost(shift_da: float, resolution_da: float, length: int) -> float:
-    """For there being a shift, for its mass, and for its place, which ions seldom fix to one residue."""
+    """Return the cost of having a shift, of its mass, and of its site, which is seldom one residue."""
     density = 1 / (2 * _TYPICAL_SHIFT_DA * (1 + abs(shift_da) / _TYPICAL_SHIFT_DA) ** 2)
     return -math.log(_SHIFTED_SHARE * min(density * resolution_da, 0.01)) + 0.6 * math.log(length)
 
 
 def has_met(sequence: bytes) -> int:
+    """Return 1 if the protein starts with a Met that can be removed, and otherwise 0."""
     return int(len(sequence) > 1 and sequence.startswith(b"M"))
 
 

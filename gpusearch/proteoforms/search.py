@@ -13,47 +13,51 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import Acceptance, accept_proteoforms
 from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
 from gpusearch.execution.progress import stage
-from gpusearch.proteoforms.candidates import Candidate, find_candidates
-from gpusearch.proteoforms.identify import Match, identify
-from gpusearch.proteoforms.proteins import FEW_PROTEINS, Proteins
+from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates
+from gpusearch.proteoforms.identify import ProteoformMatch, identify
+from gpusearch.proteoforms.proteins import FEW_PROTEINS, TopdownDatabase
 from gpusearch.proteoforms.proteoform import Proteoform
-from gpusearch.proteoforms.query import Accuracy, Query, prepare
-from gpusearch.proteoforms.rules import Rules
+from gpusearch.proteoforms.query import PreparedSpectrum, TopdownTolerances, prepare
+from gpusearch.proteoforms.rules import ProteoformRules
 from gpusearch.proteoforms.spectrum import AVERAGINE_STEP, MassSpectrum
 
 _FEWEST_MASSES = 3  # fewer cannot tell proteins apart
 _BATCH_SPECTRA = 2048
-_CALIBRATION_SPECTRA = 80
-_SURE_SCORE = 22.0
-_FEWEST_FOR_SECOND_LOOK = 12  # fragments
+_CALIBRATION_SPECTRA = 80  # for each file
+_CONFIDENT_SCORE = 22.0  # a match needs this score to be used for calibration
+_FEWEST_FOR_REWEIGHING = 12  # matched fragments
 
 
-class Drift(NamedTuple):
+class FileCalibration(NamedTuple):
+    """A file's systematic mass errors."""
+
     fragment_ppm: float
     precursor_ppm: float
 
 
-Calibration = dict[str, Drift]  # by file
+Calibration = dict[str, FileCalibration]  # by file
 
 
-class Outcome(NamedTuple):
+class SpectrumOutcome(NamedTuple):
+    """What the search found for one spectrum."""
+
     spectrum: MassSpectrum
     problem: str = ""  # why there is no match
-    match: Match | None = None
+    match: ProteoformMatch | None = None
     precursor_mass: float | None = None
-    measured: bool = False  # the precursor's mass, rather than inferred
-    peaks: tuple[Array, Array] | None = None  # those that the match's fragments count in
+    measured: bool = False  # whether the precursor's mass was measured, and not inferred
+    peaks: tuple[Array, Array] | None = None  # the masses and intensities that `MatchedFragment.peak` indexes
 
 
 @dataclass(frozen=True)
-class Search:
-    proteins: Proteins
-    rules: Rules
-    accuracy: Accuracy
+class TopdownSearch:
+    proteins: TopdownDatabase
+    rules: ProteoformRules
+    tolerances: TopdownTolerances
     backend: Backend
     mass_given: bool = False
 
-    def decoys_for(self, spectra: Sequence[MassSpectrum]) -> int:
+    def default_decoys_per_target(self, spectra: Sequence[MassSpectrum]) -> int:
         """Return the default number of decoys per target, which is 0 for a database of few proteins."""
         if len(self.proteins) <= FEW_PROTEINS:
             return 0
@@ -61,58 +65,73 @@ class Search:
         return choose_decoys_per_target(searched, sum(map(len, self.proteins.sequences)), TOPDOWN_COST)
 
     def calibration(self, spectra: Sequence[MassSpectrum]) -> Calibration:
-        """Each file's systematic errors, from the sure matches of its richest spectra, without decoys."""
+        """Return each file's systematic mass errors, from a search without decoys.
+
+        It uses the confident matches of the spectra with the most masses.
+        """
         by_file = defaultdict(list)
         for spectrum in sorted(spectra, key=lambda spectrum: (-len(spectrum.masses), spectrum.content)):
             by_file[spectrum.file].append(spectrum)
         sample = [spectrum for own in by_file.values() for spectrum in own[:_CALIBRATION_SPECTRA]]
         errors: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
         for spectrum, _, match, mass, measured, _ in self.run(sample, 0, {}, "Calibrating"):
-            if match and match.score >= _SURE_SCORE and not match.proteoform.shift_da:
+            if match and match.score >= _CONFIDENT_SCORE and not match.proteoform.shift_da:
                 fragments, precursors = errors[spectrum.file]
                 fragments.append(float(np.median([each.error_ppm for each in match.proteoform.fragments])))
                 if mass and measured:
                     precursors.append(
                         math.remainder(mass - match.proteoform.mass_da, AVERAGINE_STEP) / mass * 1e6
                     )
-        return {file: Drift(*map(_clear_median, lists)) for file, lists in errors.items()}
+        return {file: FileCalibration(*map(_significant_median, lists)) for file, lists in errors.items()}
 
     def run(
-        self, spectra: Sequence[MassSpectrum], decoys: int, calibration: Calibration, name: str = "Searching"
-    ) -> list[Outcome]:
-        """One outcome for each spectrum, in their order."""
-        few = not decoys and len(self.proteins) <= FEW_PROTEINS
-        outcomes = [Outcome(spectrum, _problem(spectrum, few)) for spectrum in spectra]
+        self,
+        spectra: Sequence[MassSpectrum],
+        decoys_per_target: int,
+        calibration: Calibration,
+        name: str = "Searching",
+    ) -> list[SpectrumOutcome]:
+        """Return one result for each spectrum, in their order. `name` labels the progress bar."""
+        few = not decoys_per_target and len(self.proteins) <= FEW_PROTEINS
+        outcomes = [SpectrumOutcome(spectrum, _problem(spectrum, few)) for spectrum in spectra]
         searched = [row for row, outcome in enumerate(outcomes) if not outcome.problem]
         with stage(name, len(searched)) as advance:
             for at in range(0, len(searched), _BATCH_SPECTRA):
                 rows = searched[at : at + _BATCH_SPECTRA]
                 batch = [_corrected(spectra[row], calibration.get(spectra[row].file)) for row in rows]
-                queries = [prepare(spectrum, self.accuracy, self.mass_given) for spectrum in batch]
-                found = find_candidates(queries, self.proteins, decoys, self.rules, self.backend, few)
+                queries = [prepare(spectrum, self.tolerances, self.mass_given) for spectrum in batch]
+                found = find_candidates(
+                    queries, self.proteins, decoys_per_target, self.rules, self.backend, few
+                )
                 for row, spectrum, query, candidates in zip(rows, batch, queries, found, strict=True):
                     outcomes[row] = self._outcome(spectrum, query, candidates, try_whole=few)
                     advance(1)
         return outcomes
 
-    def acceptance(self, outcomes: Sequence[Outcome], decoys: int, fdr: float) -> Acceptance:
-        """Return the q-value and the status of each outcome that has a match, in their order."""
+    def acceptance(
+        self, outcomes: Sequence[SpectrumOutcome], decoys_per_target: int, fdr: float
+    ) -> Acceptance:
+        """Return the q-value and the status of each result that has a match, in their order."""
         matches = [outcome.match for outcome in outcomes if outcome.match]
         scores = np.array([match.score for match in matches])
         is_decoy = np.array([match.candidate.copy > 0 for match in matches], bool)
-        return accept_proteoforms(scores, is_decoy, decoys, fdr, len(self.proteins))
+        return accept_proteoforms(scores, is_decoy, decoys_per_target, fdr, len(self.proteins))
 
     def _outcome(
-        self, spectrum: MassSpectrum, query: Query, candidates: list[Candidate], try_whole: bool
-    ) -> Outcome:
-        context = (self.proteins, self.rules, self.accuracy.fragment, try_whole)
+        self,
+        spectrum: MassSpectrum,
+        query: PreparedSpectrum,
+        candidates: list[ProteinCandidate],
+        try_whole: bool,
+    ) -> SpectrumOutcome:
+        context = (self.proteins, self.rules, self.tolerances.fragment, try_whole)
         match = identify(query, candidates, *context)
-        if match and (better := self._second_look(spectrum, match.proteoform)):
+        if match and (better := self._reweighed(spectrum, match.proteoform)):
             match = identify(better, [match.candidate], *context) or match
         precursor = query.precursor
         if precursor and not query.measured and not (match and precursor.allows(match.proteoform.mass_da)):
-            precursor = None  # the pairs added up to a large fragment
-        return Outcome(
+            precursor = None  # the complementary pairs added up to a large fragment instead
+        return SpectrumOutcome(
             spectrum,
             "" if match else "no candidate",
             match,
@@ -121,20 +140,20 @@ class Search:
             (query.evidence.masses, query.evidence.intensity),
         )
 
-    def _second_look(self, spectrum: MassSpectrum, found: Proteoform) -> Query | None:
-        """The spectrum weighed anew, if the ions of a modified match show its fragmentation or a mass error.
+    def _reweighed(self, spectrum: MassSpectrum, found: Proteoform) -> PreparedSpectrum | None:
+        """Return the spectrum weighed again, if a modified match reveals its fragmentation or mass error.
 
-        Both can move a modification: a z ion two daltons high is a y ion without a methyl.
+        Both can move a modification: a z ion that is 2 Da too high has the mass of a y ion without a methyl.
         """
-        if not found.sites or len(found.fragments) < _FEWEST_FOR_SECOND_LOOK:
+        if not found.sites or len(found.fragments) < _FEWEST_FOR_REWEIGHING:
             return None
         error_ppm = float(np.median([fragment.error_ppm for fragment in found.fragments]))
         b, c = (sum(fragment.ion == ion for fragment in found.fragments) for ion in "bc")
         if not spectrum.fragmentation and max(b, c) >= 4 * (min(b, c) + 1):
             spectrum = replace(spectrum, fragmentation="cid" if b > c else "etd")
-        elif abs(error_ppm) < 100 * self.accuracy.fragment.da_at(10_000.0) / 5:
+        elif abs(error_ppm) < 100 * self.tolerances.fragment.da_at(10_000.0) / 5:
             return None
-        return prepare(spectrum, self.accuracy, self.mass_given, error_ppm)
+        return prepare(spectrum, self.tolerances, self.mass_given, error_ppm)
 
 
 def _problem(spectrum: MassSpectrum, few_proteins: bool) -> str:
@@ -145,17 +164,17 @@ def _problem(spectrum: MassSpectrum, few_proteins: bool) -> str:
     return "too few masses" if len(spectrum.masses) < _FEWEST_MASSES and not few_proteins else ""
 
 
-def _clear_median(errors_ppm: list[float]) -> float:
-    """The median, where enough errors lie on one side of zero for it to be no chance."""
-    lead = abs(float(np.sign(errors_ppm).sum()))
-    return round(float(np.median(errors_ppm)), 1) if lead > 2.2 * math.sqrt(len(errors_ppm)) else 0.0
+def _significant_median(errors_ppm: list[float]) -> float:
+    """Return the median error, or 0 unless a sign test shows that the errors are systematic."""
+    excess = abs(float(np.sign(errors_ppm).sum()))
+    return round(float(np.median(errors_ppm)), 1) if excess > 2.2 * math.sqrt(len(errors_ppm)) else 0.0
 
 
-def _corrected(spectrum: MassSpectrum, drift: Drift | None) -> MassSpectrum:
-    if drift is None:
+def _corrected(spectrum: MassSpectrum, errors: FileCalibration | None) -> MassSpectrum:
+    if errors is None:
         return spectrum
     return replace(
         spectrum,
-        masses=spectrum.masses / (1 + drift.fragment_ppm / 1e6),
-        precursor_mass=spectrum.precursor_mass / (1 + drift.precursor_ppm / 1e6),
+        masses=spectrum.masses / (1 + errors.fragment_ppm / 1e6),
+        precursor_mass=spectrum.precursor_mass / (1 + errors.precursor_ppm / 1e6),
     )

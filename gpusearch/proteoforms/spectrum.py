@@ -9,13 +9,13 @@ import numpy as np
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 
-AVERAGINE_STEP = 1.00235  # between the isotopes of a protein
+AVERAGINE_STEP = 1.00235  # the spacing in Da of a protein's isotope peaks
 HEAVIEST_DA = 500_000.0
 
-_DA_PER_ISOTOPE = 1600.0  # the tallest isotope moves up by one for each of these
+_DA_PER_ISOTOPE = 1600.0  # the most abundant isotope moves up by one for each such mass
 _NULL_SPAN_DA = 10_000.0  # the range of masses that an unrelated precursor could have had
 NEAR_MISS_DA = 0.25  # deconvolution of a weak precursor often errs by more than the instrument
-_NEAR_MISS_SHARE = 0.1
+_NEAR_MISS_SHARE = 0.1  # the share of precursors that miss the tolerance by up to NEAR_MISS_DA
 
 
 @dataclass(frozen=True)
@@ -35,23 +35,25 @@ class MassSpectrum:
 
     @property
     def content(self) -> bytes:
-        """All that the search sees of the spectrum. It breaks ties without regard to the input's order."""
+        """All that the search uses of the spectrum, as a key that breaks ties whatever the input's order."""
         precursor = [self.precursor_mass, self.charge, self.monoisotopic]
         numbers = np.concatenate([self.masses, self.intensity, precursor])
         return numbers.tobytes() + f"{self.fragmentation} {self.problem}".encode()
 
 
-class Precursor(NamedTuple):
+class PrecursorMass(NamedTuple):
     """A measured mass that lies `lowest` to `highest` isotopes above the proteoform's."""
 
     mass_da: float
     tolerance_da: float
     lowest: int
     highest: int
-    log_shares: Array  # of each of those isotope errors
+    log_shares: Array  # the log prior probability of each of those isotope errors
 
     @classmethod
-    def of(cls, mass_da: float, monoisotopic: bool, tolerance: Tolerance, max_isotope: int) -> "Precursor":
+    def of(
+        cls, mass_da: float, monoisotopic: bool, tolerance: Tolerance, max_isotope: int
+    ) -> "PrecursorMass":
         tallest = 0 if monoisotopic else round(mass_da / _DA_PER_ISOTOPE)
         errors = np.arange(-max_isotope, tallest + max_isotope + 1)
         shares = 0.35 ** np.maximum(-errors, errors - tallest).clip(0)
@@ -80,7 +82,10 @@ class Precursor(NamedTuple):
         return low <= mass_da <= high
 
     def log_odds(self, masses_da: Array, may_miss: Array | bool) -> Array:
-        """How much likelier this measurement is from a proteoform of each mass than by chance."""
+        """Return the log odds of this measurement from a proteoform of each mass, against chance.
+
+        Where `may_miss` is set, an error beyond the tolerance is allowed, up to NEAR_MISS_DA.
+        """
         isotopes = np.rint((self.mass_da - masses_da) / AVERAGINE_STEP).clip(self.lowest, self.highest)
         error = np.abs(self.mass_da - masses_da - isotopes * AVERAGINE_STEP)
         closeness = 1.25 - 0.5 * error / self.tolerance_da

@@ -1,4 +1,4 @@
-"""SPIDER II's precomputed block scores: for a mass and a block of the database, the best true block."""
+"""SPIDER II's precomputed block scores: the best true block for each mass and block of the database."""
 
 from itertools import pairwise
 
@@ -7,27 +7,31 @@ import numpy as np
 from gpusearch.backends.interface.block_align import BLOCKS, IMPOSSIBLE, LETTERS
 from gpusearch.compiled import Array
 
-# An entry holds a score above the true block that earns it, so a maximum finds both. The block is up to
-# three numbers of five bits, each 1 more than a form's place in the alphabet.
+# A table entry has the score in its high bits and the true block in its low bits, so one maximum finds both.
+# The block is up to three five-bit numbers, each an index into the alphabet plus 1.
 _BLOCK_BITS = 15
 _BLOCK_MASK = (1 << _BLOCK_BITS) - 1
 _NONE = IMPOSSIBLE << _BLOCK_BITS
-_FIRST = (0, LETTERS, LETTERS + LETTERS**2, BLOCKS)  # where the blocks of each length start
+_FIRST = (0, LETTERS, LETTERS + LETTERS**2, BLOCKS)  # the first block code of each length
 _STEPS_PER_DA = 2000
 
 
-def block_code(letters: bytes) -> int:
+def block_code(codes: bytes) -> int:
+    """Return the table's column for a block of one to three residue codes."""
     code = 0
-    for letter in letters:
-        code = code * LETTERS + letter
-    return _FIRST[len(letters) - 1] + code
+    for residue in codes:
+        code = code * LETTERS + residue
+    return _FIRST[len(codes) - 1] + code
 
 
 class TrueBlocks:
-    """max over y of prior(y) + al(y, z), for each mass of a block y and each block z of up to three."""
+    """The maximum of prior(y) + al(y, z) over true blocks y of each mass, for each database block z.
+
+    Both blocks have up to three residues, and al is their alignment score.
+    """
 
     def __init__(self, masses_da: Array, pair_scores: Array, insert_scores: Array, delete_score: int) -> None:
-        """`pair_scores` [form, letter] and `insert_scores` [form] include the form's prior."""
+        """`pair_scores` [alphabet entry, residue code] and `insert_scores` [entry] include the prior."""
         steps = np.rint(masses_da * _STEPS_PER_DA).astype(np.int64)
         # Column 0 is the empty block, so each block's column is its code + 1.
         before = np.concatenate(
@@ -41,9 +45,13 @@ class TrueBlocks:
             longer = np.unique(mass[:, None] + steps)
             grown = np.full((len(longer), BLOCKS + 1), _NONE, np.int32)
             shifted = (table & ~_BLOCK_MASK) | (table << 5 & _BLOCK_MASK)
-            for form, step in enumerate(steps):
-                entries = shifted + np.int32((insert_scores[form] << _BLOCK_BITS) + form + 1)
-                pairs = np.tile((pair_scores[form] << _BLOCK_BITS) + form + 1, BLOCKS // LETTERS)
+            for alphabet_index, step in enumerate(steps):
+                entries = shifted + np.int32(
+                    (insert_scores[alphabet_index] << _BLOCK_BITS) + alphabet_index + 1
+                )
+                pairs = np.tile(
+                    (pair_scores[alphabet_index] << _BLOCK_BITS) + alphabet_index + 1, BLOCKS // LETTERS
+                )
                 np.maximum(entries[:, 1:], shifted[:, before] + pairs.astype(np.int32), out=entries[:, 1:])
                 rows = np.searchsorted(longer, mass + step)
                 grown[rows] = np.maximum(grown[rows], entries, out=entries)
@@ -52,7 +60,7 @@ class TrueBlocks:
             self._levels.append((mass / _STEPS_PER_DA, table[:, 1:]))
 
     def rows(self, masses_da: Array, tolerance_da: float) -> tuple[Array, Array]:
-        """A table for the kernel, and each mass's row in it. Masses that admit the same blocks share one."""
+        """Return the kernel's table, and each mass's row. Masses that allow the same blocks share a row."""
         bounds = np.stack(
             [
                 np.searchsorted(mass, masses_da + side * tolerance_da)
@@ -72,7 +80,7 @@ class TrueBlocks:
         return table, row.reshape(-1).astype(np.int32)
 
     def best(self, mass_da: float, tolerance_da: float, block: bytes) -> list[int]:
-        """The forms of the true block behind an entry of `rows`."""
+        """Return the true block that gives a score in `rows`, as indices into the alphabet."""
         entry, column = _NONE, block_code(block)
         for mass, table in self._levels:
             first, last = np.searchsorted(mass, (mass_da - tolerance_da, mass_da + tolerance_da))

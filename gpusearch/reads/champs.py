@@ -8,23 +8,26 @@ from typing import NamedTuple
 from gpusearch.reads.draft import INSERTED, Draft, Edit
 from gpusearch.reads.reconstruction import Reconstruction
 
-LONGEST_INSERTION = 6
-_BLOCK_COLUMNS = 3
-_CHOICES = 4
-_LEAST_SHARE = 0.15  # of the votes for a column's favourite, for another choice to be tried
-ALPHA = 3.0
+LONGEST_INSERTION = 6  # residues
+_BLOCK_COLUMNS = 3  # the widest block, in positions of the draft
+_CHOICES = 4  # the most alternatives that are tried at one position
+_LEAST_SHARE = 0.15  # an alternative needs this share of the votes of the position's best one
+ALPHA = 3.0  # the weight of the reads against the reference: α in `best_edits`
 
 
 class TagBlock(NamedTuple):
-    """What a reconstructed read puts in the draft's columns from `start`: for each, what it inserts before
-    the column, then the column's letter unless that is deleted."""
+    """The residues that one block of a reconstructed read puts at the draft's positions from `start`.
+
+    There is a cell for each position. It holds any residues inserted before the position, and then the
+    position's own residue unless that is deleted.
+    """
 
     start: int
     cells: tuple[bytes, ...]
 
 
 def tag_blocks(tag: Reconstruction, origin: int) -> Iterator[TagBlock]:
-    """The blocks of a read, for a draft that starts at `origin` in the text. An insertion joins the next."""
+    """Yield a read's blocks on a draft that starts at `origin`. An insertion joins the block after it."""
     pending = b""
     for block in tag.blocks:
         cells = []
@@ -38,41 +41,45 @@ def tag_blocks(tag: Reconstruction, origin: int) -> Iterator[TagBlock]:
 
 
 def best_edits(
-    draft: Draft, blocks: Iterable[tuple[TagBlock, float]], letter_mass: Sequence[float], tolerance_da: float
+    draft: Draft,
+    blocks: Iterable[tuple[TagBlock, float]],
+    residue_masses_da: Sequence[float],
+    tolerance_da: float,
 ) -> list[Edit]:
-    """The edits that make the draft S maximise  sc(S, reference) + α · Σ weight(B) · f(B)  over blocks B.
+    """Return the edits that make the draft S maximise  sc(S, reference) + α · Σ weight(B) · f(B).
 
-    f(B) is the block's number of columns if S spells it, 1 if S only has its mass there, and else 0. As no
-    block is wider than three columns, a state is E, the choices for the last two:
+    The sum is over the reads' blocks B. f(B) is the block's number of columns if S has its residues there,
+    1 if S only has its mass, and otherwise 0. As no block is wider than three columns, a state is E, the
+    choices for the last two columns:
 
         DP(k, E'e') = max over e of  DP(k-1, eE') + sc(e') + α · Σ weight(B) · f(B),  for B that end at k
     """
-    votes: list[defaultdict[bytes, float]] = [defaultdict(float) for _ in draft.letters]
-    ending: list[defaultdict[tuple[int, bytes], float]] = [defaultdict(float) for _ in draft.letters]
+    votes: list[defaultdict[bytes, float]] = [defaultdict(float) for _ in draft.codes]
+    ending: list[defaultdict[tuple[int, bytes], float]] = [defaultdict(float) for _ in draft.codes]
     for (start, cells), weight in blocks:
         ending[start + len(cells) - 1][len(cells), b"".join(cells)] += weight
         for column, cell in enumerate(cells, start):
             votes[column][cell] += weight
 
-    def mass(letters: bytes) -> float:
-        return sum(letter_mass[letter] for letter in letters)
+    def mass(codes: bytes) -> float:
+        return sum(residue_masses_da[residue] for residue in codes)
 
     def block_scores(
         last_cells: tuple[bytes, ...], ends_here: list[tuple[int, bytes, float, float]]
     ) -> float:
         spelled = [b"".join(last_cells[-width:]) for width in (1, 2, 3)]
-        masses = [mass(letters) for letters in spelled]
+        masses = [mass(codes) for codes in spelled]
         return sum(
-            weight * (width if letters == spelled[width - 1] else 1)
-            for width, letters, block_mass, weight in ends_here
+            weight * (width if codes == spelled[width - 1] else 1)
+            for width, codes, block_mass, weight in ends_here
             if abs(block_mass - masses[width - 1]) <= tolerance_da
         )
 
     layers: list[dict[tuple[bytes, bytes], tuple[float, bytes]]] = [{(b"", b""): (0.0, b"")}]
-    for column, letter in enumerate(draft.letters):
-        ends_here = [(width, letters, mass(letters), w) for (width, letters), w in ending[column].items()]
+    for column, residue in enumerate(draft.codes):
+        ends_here = [(width, codes, mass(codes), w) for (width, codes), w in ending[column].items()]
         layer: dict[tuple[bytes, bytes], tuple[float, bytes]] = {}
-        for cell in _choices(votes[column], bytes([letter])):
+        for cell in _choices(votes[column], bytes([residue])):
             alignment = _alignment_score(draft, column, cell)
             for (first, second), (score, _) in layers[-1].items():
                 score += alignment + ALPHA * block_scores((first, second, cell), ends_here)
@@ -85,10 +92,11 @@ def best_edits(
     for layer in reversed(layers[1:]):
         chosen.append(state[1])
         state = layer[state][1], state[0]
-    return _as_edits(draft.letters, chosen[::-1])
+    return _as_edits(draft.codes, chosen[::-1])
 
 
 def _choices(votes: dict[bytes, float], present: bytes) -> list[bytes]:
+    """Return the cells to try at one position: the draft's own, and those with the most votes."""
     favourites = sorted(votes, key=lambda cell: (-votes[cell], cell))[:_CHOICES]
     return [present] + [
         cell for cell in favourites if cell != present and votes[cell] >= _LEAST_SHARE * votes[favourites[0]]
@@ -99,8 +107,8 @@ def _alignment_score(draft: Draft, column: int, cell: bytes) -> float:
     prior, origin = draft.prior, draft.origin[column]
     if not cell:
         return 0.0 if origin == INSERTED else prior.gap_open
-    *inserted, letter = cell
-    bits = prior.insert[letter] if origin == INSERTED else prior.pair[letter, draft.reference[origin]]
+    *inserted, residue = cell
+    bits = prior.insert[residue] if origin == INSERTED else prior.pair[residue, draft.reference[origin]]
     if inserted:
         bits += prior.gap_open + prior.gap_extend * (len(inserted) - 1) + prior.insert[inserted].sum()
     return float(bits)

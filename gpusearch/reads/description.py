@@ -1,30 +1,32 @@
-"""A reconstruction in words: its peptide, its mutations, its sequencing errors and its alignment."""
+"""A reconstructed read as it is reported: its peptidoform, mutations, sequencing errors and alignment."""
 
 from typing import NamedTuple
 
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.reads.readset import Form
+from gpusearch.reads.readset import ResidueType
 from gpusearch.reads.reconstruction import Block, Reconstruction
 
 
-class Description(NamedTuple):
+class MatchDescription(NamedTuple):
     peptidoform: Peptidoform
-    changes: str
-    errors: str
-    rows: tuple[str, ...]  # the read, the reconstruction, the database, and marks
+    changes: str  # mutations, such as "S52T;55insW"
+    errors: str  # sequencing errors, such as "ED>DE"
+    rows: tuple[str, ...]  # the alignment's lines: the read, the reconstruction, the database and the marks
 
 
 class _Column(NamedTuple):
-    new: str  # "-" for a gap
-    old: str
-    position: int  # of the last residue of the protein so far, from 1
+    new: str  # the reconstruction's residue, or "-" for a gap
+    old: str  # the database's residue, or "-"
+    position: int  # of the last database residue up to this column, from 1
     delta: float
 
 
-def describe(found: Reconstruction, protein: str, origin: int, nterm: float, cterm: float) -> Description:
-    """In the terms of a protein whose first residue is at `origin` in the text."""
-    columns = [_Column(form.letter, "-", found.start - origin, form.delta) for form in found.head]
-    cells = [(form.letter, form.letter, " ", " ") for form in found.head]
+def describe(
+    found: Reconstruction, protein: str, origin: int, nterm: float, cterm: float
+) -> MatchDescription:
+    """Describe a reconstruction against `protein`, which starts at `origin` in the concatenated database."""
+    columns = [_Column(residue.letter, "-", found.start - origin, residue.delta) for residue in found.head]
+    cells = [(residue.letter, residue.letter, " ", " ") for residue in found.head]
     errors = []
     for block in found.blocks:
         position = block.start - origin
@@ -43,12 +45,12 @@ def describe(found: Reconstruction, protein: str, origin: int, nterm: float, cte
         cells.append(_cells(block, own))
         if block.is_error:
             errors.append(f"{_spelled(block.read)}>{''.join(column.new for column in own).replace('-', '')}")
-    columns += [_Column(form.letter, "-", found.end - origin, form.delta) for form in found.tail]
-    cells += [(form.letter, form.letter, " ", " ") for form in found.tail]
+    columns += [_Column(residue.letter, "-", found.end - origin, residue.delta) for residue in found.tail]
+    cells += [(residue.letter, residue.letter, " ", " ") for residue in found.tail]
 
     residues = [column for column in columns if column.new != "-"]
     sequence = "".join([column.new for column in residues])
-    return Description(
+    return MatchDescription(
         Peptidoform(sequence, tuple([column.delta for column in residues]), nterm, cterm),
         _changes(columns),
         ";".join(errors),
@@ -91,9 +93,9 @@ def _changes(columns: list[_Column]) -> str:
 
 
 def _as_in(letter: str, old: str) -> str:
-    """Reads cannot tell I from L, so the database decides where it can."""
+    """Return `letter`, or the database's residue if both are I or L, which reads cannot tell apart."""
     return old if letter in "IJL" and old in "IJL" else letter
 
 
-def _spelled(forms: tuple[Form, ...]) -> str:
-    return "".join(form.letter for form in forms)
+def _spelled(residues: tuple[ResidueType, ...]) -> str:
+    return "".join(residue.letter for residue in residues)

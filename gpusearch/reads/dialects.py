@@ -7,7 +7,10 @@ Scale = Literal["probability", "percent", "log", "total log", "guess"]
 
 
 class Dialect(NamedTuple):
-    """Column names are in lower case, without spaces or punctuation. The first alternative found counts."""
+    """One program's columns, in lower case and without spaces or punctuation.
+
+    Where a field lists several names, the first that the table has is used.
+    """
 
     name: str
     signature: tuple[str, ...]  # columns that must all be there, beside the peptide's
@@ -17,8 +20,8 @@ class Dialect(NamedTuple):
     score: tuple[str, ...] = ()  # one number for the read, used where there are no confidences
     score_scale: Scale = "guess"
     spectrum: tuple[str, ...] = ()  # rows that agree in these are candidates for one spectrum
-    row_pattern: str = ""  # other lines are not data
-    header_starts_spectrum: bool = False
+    row_pattern: str = ""  # if given, only lines that match it are data
+    header_starts_spectrum: bool = False  # the header is repeated above each spectrum's candidates
 
 
 DIALECTS = (

@@ -1,4 +1,4 @@
-"""A chain as far as it is assembled, held in alignment with its reference."""
+"""A protein chain during assembly, kept aligned with its reference."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -10,42 +10,43 @@ from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array, jit
 from gpusearch.reads.scoring import FREQUENCY, gap_bits, mutation_odds
 
-INSERTED = -1
+INSERTED = -1  # in `Draft.origin`, a residue that the reference lacks
 _FLANK = 10  # residues on either side of an edit that are aligned anew
 _END_GAP_BITS = -3.0
 
 
 class Edit(NamedTuple):
-    """Put `letters` in the place of the draft's start:end."""
+    """The replacement of the draft's residues start:end by the residue codes `codes`."""
 
     start: int
     end: int
-    letters: bytes
+    codes: bytes
 
     def trimmed(self, old: bytes) -> "Edit":
-        """Without the letters at its ends that change nothing."""
-        start, end, letters = self
-        while letters and start < end and letters[0] == old[start]:
-            start, letters = start + 1, letters[1:]
-        while letters and start < end and letters[-1] == old[end - 1]:
-            end, letters = end - 1, letters[:-1]
-        return Edit(start, end, letters)
+        """Return the same edit without the residues at its ends that `old` already has."""
+        start, end, codes = self
+        while codes and start < end and codes[0] == old[start]:
+            start, codes = start + 1, codes[1:]
+        while codes and start < end and codes[-1] == old[end - 1]:
+            end, codes = end - 1, codes[:-1]
+        return Edit(start, end, codes)
 
     @property
     def growth(self) -> int:
-        return len(self.letters) - (self.end - self.start)
+        """The number of residues by which the edit lengthens the draft."""
+        return len(self.codes) - (self.end - self.start)
 
 
-class Prior(NamedTuple):
-    """log2 P(chain | reference), by columns."""
+class ReferencePrior(NamedTuple):
+    """The terms of log2 P(chain | reference), one for each column of their alignment."""
 
-    pair: Array  # [the chain's letter, the reference's]
+    pair: Array  # [the chain's residue code, the reference's]
     insert: Array
     gap_open: float
     gap_extend: float
 
     @classmethod
-    def build(cls, matrix: SubstitutionMatrix, divergence: float) -> "Prior":
+    def build(cls, matrix: SubstitutionMatrix, divergence: float) -> "ReferencePrior":
         frequency = np.maximum(FREQUENCY, FREQUENCY[FREQUENCY > 0].min() / 4)
         pair = np.log2(mutation_odds(matrix, divergence) * frequency[:, None])
         return cls(pair, np.log2(frequency), *gap_bits(divergence))
@@ -54,53 +55,51 @@ class Prior(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Draft:
     reference: bytes
-    letters: bytes
-    origin: Array  # for each letter: its place in the reference, or INSERTED
-    prior: Prior
-    sources: tuple[int, ...]  # the proteins that the reference is made of
+    codes: bytes
+    origin: Array  # for each residue: its position in the reference, or INSERTED
+    prior: ReferencePrior
+    sources: tuple[int, ...]  # the indices of the FASTA entries that the reference is made of
 
     @classmethod
-    def start(cls, reference: bytes, prior: Prior, source: int) -> "Draft":
+    def start(cls, reference: bytes, prior: ReferencePrior, source: int) -> "Draft":
         return cls(reference, reference, np.arange(len(reference)), prior, (source,))
 
-    def price(self, edit: Edit) -> float:
-        """How many bits less likely the edit makes the draft, given the reference."""
+    def cost_bits(self, edit: Edit) -> float:
+        """Return by how many bits the edit makes the draft less likely, given the reference."""
         first, last = self._window(edit)
-        old = self._align(self.letters[first:last], first, last)[0]
+        old = self._align(self.codes[first:last], first, last)[0]
         return old - self._align(self._edited(edit, first, last), first, last)[0]
 
     def apply(self, edits: Iterable[Edit]) -> "Draft":
-        """The edits must not overlap."""
+        """Return the draft with the edits made. They must not overlap."""
         draft = self
         for edit in sorted(edits, reverse=True):
             first, last = draft._window(edit)
-            letters = draft._edited(edit, first, last)
+            codes = draft._edited(edit, first, last)
             origin = np.concatenate(
-                [draft.origin[:first], draft._align(letters, first, last)[1], draft.origin[last:]]
+                [draft.origin[:first], draft._align(codes, first, last)[1], draft.origin[last:]]
             )
-            draft = replace(
-                draft, letters=draft.letters[:first] + letters + draft.letters[last:], origin=origin
-            )
+            draft = replace(draft, codes=draft.codes[:first] + codes + draft.codes[last:], origin=origin)
         return draft
 
     def _edited(self, edit: Edit, first: int, last: int) -> bytes:
-        return self.letters[first : edit.start] + edit.letters + self.letters[edit.end : last]
+        return self.codes[first : edit.start] + edit.codes + self.codes[edit.end : last]
 
     def _window(self, edit: Edit) -> tuple[int, int]:
-        """Its neighbours on both sides are aligned letters, or the chain's ends."""
-        first, last = max(edit.start - _FLANK, 0), min(edit.end + _FLANK, len(self.letters))
+        """Return the region to realign. It ends beside aligned residues, or at the chain's termini."""
+        first, last = max(edit.start - _FLANK, 0), min(edit.end + _FLANK, len(self.codes))
         while first > 0 and INSERTED in self.origin[first - 1 : first + 3]:
             first -= 1
-        while last < len(self.letters) and INSERTED in self.origin[max(last - 3, 0) : last + 1]:
+        while last < len(self.codes) and INSERTED in self.origin[max(last - 3, 0) : last + 1]:
             last += 1
         return first, last
 
-    def _align(self, letters: bytes, first: int, last: int) -> tuple[float, Array]:
+    def _align(self, codes: bytes, first: int, last: int) -> tuple[float, Array]:
         low = self.origin[first - 1] + 1 if first else 0
-        high = self.origin[last] if last < len(self.letters) else len(self.reference)
-        origin = np.full(len(letters), INSERTED)
-        new, old = np.frombuffer(letters, np.uint8), np.frombuffer(self.reference[low:high], np.uint8)
-        bits = _align_globally(new, old, *self.prior, first == 0, last == len(self.letters), origin)
+        high = self.origin[last] if last < len(self.codes) else len(self.reference)
+        origin = np.full(len(codes), INSERTED)
+        new, old = np.frombuffer(codes, np.uint8), np.frombuffer(self.reference[low:high], np.uint8)
+        bits = _align_globally(new, old, *self.prior, first == 0, last == len(self.codes), origin)
         return bits, np.where(origin == INSERTED, INSERTED, origin + low)
 
 
@@ -109,7 +108,10 @@ def _align_globally(
     new: Array, old: Array, pair: Array, insert: Array, gap_open: float, gap_extend: float,
     at_start: bool, at_end: bool, origin: Array,
 ) -> float:  # fmt: skip
-    """Gotoh's alignment. States are 0 for a pair, 1 for an insertion and 2 for a deletion."""
+    """Return the score in bits of Gotoh's global alignment of `new` to `old`, and fill in `origin`.
+
+    The states are 0 for a pair of residues, 1 for an insertion and 2 for a deletion.
+    """
     rows, columns = len(new), len(old)
     bits = np.empty((rows + 1, columns + 1, 3))
     came_from = np.zeros((rows + 1, columns + 1, 3), np.uint8)

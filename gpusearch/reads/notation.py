@@ -1,4 +1,4 @@
-"""Peptides as de novo programs spell them."""
+"""Parses peptides and their modifications in the notations of de novo programs."""
 
 import re
 from functools import lru_cache
@@ -51,18 +51,20 @@ _FLANKED = re.compile(r"[A-Z_*-]?\.(?=[A-Z\[(n])(.+)\.[A-Z_*-]?|_(.+)_")
 _RANGE = re.compile(r"\(\?((?:[A-Z](?:\[[^\[\]]+\])*+)++)\)|\(((?:[A-Z](?:\[[^\[\]]+\])*+){2,}+)\)(?=\[)")
 
 
-class Spelling(NamedTuple):
+class WrittenPeptide(NamedTuple):
+    """A peptide as it was written, with the mass in Da of the modifications on each residue and terminus."""
+
     letters: str  # X for an unknown residue, or for a gap of known mass
     deltas: tuple[float, ...]
     nterm: float = 0.0
     cterm: float = 0.0
 
 
-def parse_read(text: str) -> Spelling:
-    """Raises a ValueError that gives the cause.
+def parse_read(text: str) -> WrittenPeptide:
+    """Parse one peptide, or raise a ValueError that gives the cause.
 
     >>> parse_read("+42.011M(ox)N(+.98)K")
-    Spelling(letters='MNK', deltas=(15.994915, 0.984016, 0.0), nterm=42.010565, cterm=0.0)
+    WrittenPeptide(letters='MNK', deltas=(15.994915, 0.984016, 0.0), nterm=42.010565, cterm=0.0)
     """
     if len(text) > 40 * LONGEST_READ:
         raise ValueError(f"the peptide is longer than {LONGEST_READ} residues")
@@ -72,7 +74,7 @@ def parse_read(text: str) -> Spelling:
     return spelling
 
 
-def _parse(written: str) -> Spelling:
+def _parse(written: str) -> WrittenPeptide:
     text = re.sub(r"[\s,]+(?![^\[(]*[\])])", "", written).replace("−", "-")
     if flanked := _FLANKED.fullmatch(text):
         text = flanked[1] or flanked[2]
@@ -85,7 +87,7 @@ def _parse(written: str) -> Spelling:
     letters = "".join(letter if letter in RESIDUE_MASS else "X" for letter, _ in residues)
     deltas = tuple(_mass_of(tags, letter) if tags else 0.0 for letter, tags in residues)
     nterm, cterm = _mass_of(found["nterm"], "", letters[0]), _mass_of(found["cterm"] or "", "", letters[-1])
-    return Spelling(letters, deltas, float(nterm), float(cterm))
+    return WrittenPeptide(letters, deltas, float(nterm), float(cterm))
 
 
 @lru_cache(maxsize=4096)
@@ -112,6 +114,7 @@ def _tag_mass(tag: str, residue: str, beside: str) -> float:
 
 
 def _unrounded(mass: float, decimals: int) -> float:
+    """Return the exact mass of the common modification that rounds to `mass`, or else `mass` itself."""
     for name in _COMMON:
         entry = unimod.by_name(name)
         if entry and abs(entry.mass_da - mass) <= max(0.6 * 10.0**-decimals, 2e-4):

@@ -1,4 +1,4 @@
-"""Reads from whatever the user holds: files, a DataFrame, the result of `denovo`, or peptides."""
+"""Loads reads from files, a DataFrame, the result of `denovo` or a list of peptides."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from typing import Any
 
 from gpusearch.database.fasta import Entry, read_fasta
 from gpusearch.errors import InputError
-from gpusearch.reads.table import Columns, ReadTable, parse_table
+from gpusearch.reads.table import ReadTable, UserColumns, parse_table
 from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.textio import PathLike, open_binary, read_text
 
@@ -15,7 +15,7 @@ _HEAD_BYTES = 1 << 16
 
 
 def as_sources(given: Any, what: str = "reads") -> list[Any]:
-    """A list of paths and of objects in memory. A list of peptides is one such object."""
+    """Return the input as a list of paths and in-memory objects. A list of peptides is one such object."""
     if isinstance(given, str | os.PathLike) or any(
         hasattr(given, name) for name in ("to_csv", "peptides", "mz")
     ):
@@ -43,7 +43,7 @@ def holds_spectra(source: Any) -> bool:
         return format_of(stream.read(_HEAD_BYTES)) in SPECTRUM_FORMATS
 
 
-def read_table(source: Any, columns: Columns) -> ReadTable:
+def read_table(source: Any, columns: UserColumns) -> ReadTable:
     if holds_spectra(source):
         name = source if isinstance(source, str | os.PathLike) else "reads"
         kind = "is a folder" if os.path.isdir(name) else "holds spectra"
@@ -59,11 +59,11 @@ def read_table(source: Any, columns: Columns) -> ReadTable:
         )
     # With a header and a second column, an empty item keeps its row.
     cells = (" ".join(str(peptide or "").split()) for peptide in source)
-    return parse_table("\n".join(["peptide\trow", *(f"{cell}\t1" for cell in cells)]), "reads", Columns())
+    return parse_table("\n".join(["peptide\trow", *(f"{cell}\t1" for cell in cells)]), "reads", UserColumns())
 
 
 def read_proteins(paths: PathLike | Iterable[PathLike], what: str) -> list[Entry]:
-    """The targets of FASTA files. Decoys that are already there are left out, since we make our own."""
+    """Return the targets of FASTA files. Their own decoys are left out, since we generate ours."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths or ())
     if not paths:
         raise InputError(f"{what}: give a protein FASTA file")

@@ -1,4 +1,4 @@
-"""Reads as flat arrays, with their modifications settled."""
+"""Reads as flat arrays, with their fixed and variable modifications resolved."""
 
 import hashlib
 from collections import Counter
@@ -13,7 +13,7 @@ from gpusearch.backends.interface.block_align import LETTERS
 from gpusearch.chemistry.masses import RESIDUE_MASS
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.compiled import Array
-from gpusearch.reads.table import Read
+from gpusearch.reads.table import ParsedRead
 
 ALPHABET = "ACDEFGHKLMNPQRSTVWYX"
 UNKNOWN = LETTERS - 1
@@ -22,14 +22,14 @@ TO_CODES = bytes(
     for byte in range(256)
 )
 FROM_CODES = bytes.maketrans(bytes(range(LETTERS)), ALPHABET.encode())
-DEFAULT_CONFIDENCE = 0.8
-_SAME_DA = 0.006
-_MOST_FORMS = 28
-_COMMON_SHARE = 0.02  # of a residue's occurrences, for the reads' own modification to join the alphabet
+DEFAULT_CONFIDENCE = 0.8  # for a residue that the de novo program gave none
+_SAME_DA = 0.006  # modifications that differ by less are the same
+_LARGEST_ALPHABET = 28  # the 19 residues and up to nine modified ones
+_COMMON_SHARE = 0.02  # a modification on this share of a residue's occurrences joins the alphabet
 
 
-class Form(NamedTuple):
-    """A residue with its modification."""
+class ResidueType(NamedTuple):
+    """A residue and the mass of its modification, which is 0 if it has none."""
 
     letter: str
     delta: float = 0.0
@@ -45,12 +45,16 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True)
 class ReadSet:
-    forms: list[Form]  # all that occur
-    alphabet: list[Form]  # what true peptides are made of: one for each letter, then the variable ones
+    """Reads laid end to end. Read i has the residues `offsets[i]:offsets[i + 1]`."""
+
+    residue_types: list[ResidueType]  # every distinct residue and modification in the reads, sorted
+    alphabet: list[
+        ResidueType
+    ]  # what true peptides may hold: an entry for each residue, then the modified ones
     offsets: Array
-    form: Array  # for each residue
-    confidence: Array
-    nterm: Array  # for each read
+    type_index: Array  # for each residue: its index in `residue_types`
+    confidence: Array  # for each residue
+    nterm: Array  # for each read: the mass of its N-terminal modification in Da
     cterm: Array
 
     def __len__(self) -> int:
@@ -62,15 +66,23 @@ class ReadSet:
 
     @property
     def codes(self) -> Array:
-        return np.asarray(np.array([form.code for form in self.forms], np.uint8)[self.form])
+        return np.asarray(
+            np.array([residue.code for residue in self.residue_types], np.uint8)[self.type_index]
+        )
 
-    def forms_of(self, read: int) -> list[Form]:
-        return [self.forms[form] for form in self.form[self.offsets[read] : self.offsets[read + 1]].tolist()]
+    def residues_of(self, read: int) -> list[ResidueType]:
+        return [
+            self.residue_types[residue]
+            for residue in self.type_index[self.offsets[read] : self.offsets[read + 1]].tolist()
+        ]
 
     def content_hashes(self) -> Array:
-        """Return a hash of each read. Sorted by it, reads are in a random order that owes nothing to the
-        input's, so that samples, ties and rounding errors do not depend on that either."""
-        residues = np.column_stack([self.form.astype("<i4"), self.confidence.astype("<f4").view("<i4")])
+        """Return a 64-bit hash of each read's residues, modifications and confidences.
+
+        Sorting by it gives a random order that is independent of the input's. Samples, ties and rounding
+        errors are then independent of it too.
+        """
+        residues = np.column_stack([self.type_index.astype("<i4"), self.confidence.astype("<f4").view("<i4")])
         termini = np.column_stack([self.nterm, self.cterm]).astype("<f8")
         digests = (
             hashlib.blake2b(residues[start:end].tobytes() + ends.tobytes(), digest_size=8).digest()
@@ -83,7 +95,7 @@ class ReadSet:
         return replace(
             self,
             offsets=offsets,
-            form=self.form[residues],
+            type_index=self.type_index[residues],
             confidence=self.confidence[residues],
             nterm=self.nterm[reads],
             cterm=self.cterm[reads],
@@ -91,15 +103,21 @@ class ReadSet:
 
 
 def ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
-    """The offsets and the members of ranges that are laid end to end."""
+    """Concatenate integer ranges, and return the offset of each and all their members."""
     offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
     return offsets, np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
 def build_reads(
-    tables: Sequence[Sequence[Read]], fixed: Sequence[Modification] | None, variable: Sequence[Modification]
+    tables: Sequence[Sequence[ParsedRead]],
+    fixed: Sequence[Modification] | None,
+    variable: Sequence[Modification],
 ) -> ReadSet:
-    """With `fixed` None, Cys is as most reads spell it, and carbamidomethylated if they leave it bare."""
+    """Combine the reads of all tables, and apply the fixed modifications.
+
+    If `fixed` is None, Cys has the modification that most reads give it, or carbamidomethyl if most give
+    none.
+    """
     written = [
         Counter(chain.from_iterable(zip(*read.spelling[:2], strict=True) for read in table))
         for table in tables
@@ -108,10 +126,13 @@ def build_reads(
         fixed = _cysteine_treatment(sum(written, Counter()))
     usual = {letter: _fixed_delta(fixed, letter, "") for letter in [*RESIDUE_MASS, "X"]}
     meanings = [_meanings(counts, usual) for counts in written]
-    numbers = {form: n for n, form in enumerate(sorted({form for own in meanings for form in own.values()}))}
+    numbers = {
+        residue: n
+        for n, residue in enumerate(sorted({residue for own in meanings for residue in own.values()}))
+    }
     residues: list[int] = []
     for table, meaning in zip(tables, meanings, strict=True):
-        number_of = {pair: numbers[form] for pair, form in meaning.items()}
+        number_of = {pair: numbers[residue] for pair, residue in meaning.items()}
         residues += [number_of[pair] for read in table for pair in zip(*read.spelling[:2], strict=True)]
 
     reads = list(chain.from_iterable(tables))
@@ -131,7 +152,9 @@ def build_reads(
     return replace(found, alphabet=_alphabet(found, usual, variable))
 
 
-def _meanings(written: Counter[tuple[str, float]], usual: dict[str, float]) -> dict[tuple[str, float], Form]:
+def _meanings(
+    written: Counter[tuple[str, float]], usual: dict[str, float]
+) -> dict[tuple[str, float], ResidueType]:
     """Return what each (letter, mass delta) of one file stands for, given the fixed modifications."""
     # A program that writes a fixed modification out means a residue without it to be unmodified.
     explicit = {letter for letter, delta in written if delta and abs(delta - usual[letter]) < 0.5}
@@ -139,7 +162,7 @@ def _meanings(written: Counter[tuple[str, float]], usual: dict[str, float]) -> d
     for letter, delta in written:
         meant = delta or (0.0 if letter in explicit else usual[letter])
         is_fixed = abs(meant - usual[letter]) < _SAME_DA
-        meanings[letter, delta] = Form(letter, usual[letter] if is_fixed else meant)
+        meanings[letter, delta] = ResidueType(letter, usual[letter] if is_fixed else meant)
     return meanings
 
 
@@ -154,21 +177,24 @@ def _cysteine_treatment(written: Counter[tuple[str, float]]) -> list[Modificatio
     return [Modification("C", "", commonest or 57.021464)]
 
 
-def _alphabet(reads: ReadSet, usual: dict[str, float], variable: Sequence[Modification]) -> list[Form]:
-    alphabet = [Form(letter, usual[letter]) for letter in ALPHABET[:UNKNOWN]]
+def _alphabet(reads: ReadSet, usual: dict[str, float], variable: Sequence[Modification]) -> list[ResidueType]:
+    """Return the residues, those with a variable modification, and those often modified in the reads."""
+    alphabet = [ResidueType(letter, usual[letter]) for letter in ALPHABET[:UNKNOWN]]
     named = [
-        Form(form.letter, round(form.delta + mod.mass_da, 6))
+        ResidueType(residue.letter, round(residue.delta + mod.mass_da, 6))
         for mod in variable
-        for form in alphabet
-        if not mod.terminus and mod.fits(form.letter)
+        for residue in alphabet
+        if not mod.terminus and mod.fits(residue.letter)
     ]
     # A modification that is written on a read's first residue may well belong to the terminus.
-    inner = np.bincount(np.delete(reads.form, reads.offsets[:-1]), minlength=len(reads.forms))
-    letters = np.array([form.code for form in reads.forms])
+    inner = np.bincount(np.delete(reads.type_index, reads.offsets[:-1]), minlength=len(reads.residue_types))
+    letters = np.array([residue.code for residue in reads.residue_types])
     share = inner / np.maximum(np.bincount(letters, inner)[letters], 1)
-    common = [reads.forms[n] for n in np.argsort(-inner, kind="stable") if share[n] >= _COMMON_SHARE]
-    for form in [*named, *common]:
-        is_new = all(form.code != old.code or abs(form.delta - old.delta) > _SAME_DA for old in alphabet)
-        if is_new and form.code != UNKNOWN and len(alphabet) < _MOST_FORMS:
-            alphabet.append(form)
+    common = [reads.residue_types[n] for n in np.argsort(-inner, kind="stable") if share[n] >= _COMMON_SHARE]
+    for residue in [*named, *common]:
+        is_new = all(
+            residue.code != old.code or abs(residue.delta - old.delta) > _SAME_DA for old in alphabet
+        )
+        if is_new and residue.code != UNKNOWN and len(alphabet) < _LARGEST_ALPHABET:
+            alphabet.append(residue)
     return alphabet

@@ -1,29 +1,35 @@
-"""Which proteins of a FASTA file the reads come from."""
+"""Picks the proteins of a FASTA file that the reads come from."""
 
 import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.reads.evidence import DistinctReads
 from gpusearch.reads.mapping import find_candidates, likelier_tolerance, shortlist
-from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
-from gpusearch.reads.text import Text
+from gpusearch.reads.scoring import UNITS_PER_BIT, ReadScoring
+from gpusearch.reads.text import ProteinText
 
 MOST_CHAINS = 20
 _SAMPLED_READS = 3000
 _CANDIDATES = 60
 _LEAST_READS = 2
-# So few entries were chosen by the user: each is kept unless another explains its reads.
+# Up to this many entries were chosen by the user, so each is kept unless another explains its reads.
 FEW_REFERENCES = 8
+# A protein must add these shares of its reads' scores and of the best protein's score. The key says
+# whether there are few references.
 _LEAST_OWN_SHARE = {True: 0.1, False: 0.3}
 _LEAST_SHARE_OF_FIRST = {True: 0.0, False: 0.02}
 
 
 def pick_references(
-    backend: Backend, distinct: DistinctReads, scoring: Scoring, tolerance_da: float | None, text: Text
+    backend: Backend,
+    distinct: DistinctReads,
+    scoring: ReadScoring,
+    tolerance_da: float | None,
+    text: ProteinText,
 ) -> tuple[list[int], float]:
-    """Greedily, the protein that adds most to the reads' scores, until the rest add little.
+    """Return the indices of the chosen proteins, ascending, and the block tolerance, given or inferred.
 
-    They come in the order of the file, with the tolerance, given or found.
+    The protein that adds most to the reads' scores is picked each time, until the rest add little.
     """
     sample = np.sort(np.argsort(-distinct.weight, kind="stable")[:_SAMPLED_READS])
     reads, is_few = distinct.reads.take(sample), text.targets <= FEW_REFERENCES
@@ -32,7 +38,7 @@ def pick_references(
     if text.targets == 1:
         return [0], tolerance_da
     hits = shortlist(backend, *scoring.prepare(reads, tolerance_da), text, pairs)
-    bits = hits.score / UNITS_PER_BIT - np.log2(len(text.letters)) - 2
+    bits = hits.score / UNITS_PER_BIT - np.log2(len(text.codes)) - 2
     protein = text.sequence_at(hits.pairs.low)
     best_of_pair = np.unique(hits.pairs.read.astype(np.int64) << 32 | protein, return_index=True)[1]
     best_of_pair = best_of_pair[bits[best_of_pair] > 0]

@@ -1,4 +1,7 @@
-"""The score of a read x against a database's z, through the true peptide y: log P(y | x) + al(y, z)."""
+"""The score of a read x against a database segment z, through the true peptide y.
+
+It is log P(y | x) + al(y, z), where al is the alignment score of y and z (Yuen 2011, chapter 4).
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,42 +22,43 @@ from gpusearch.chemistry.masses import NOMINAL_STEP, RESIDUE_FREQUENCY, STANDARD
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
 from gpusearch.reads.blocks import TrueBlocks
-from gpusearch.reads.readset import ALPHABET, DEFAULT_CONFIDENCE, UNKNOWN, Form, ReadSet
+from gpusearch.reads.readset import ALPHABET, DEFAULT_CONFIDENCE, UNKNOWN, ReadSet, ResidueType
 
-UNITS_PER_BIT = 10
-_UNEXPECTED_SHARE = 0.025  # of a residue, with a modification that the alphabet lacks
+UNITS_PER_BIT = 10  # kernels hold scores as integers
+_UNEXPECTED_SHARE = 0.025  # the prior share of a residue that has a modification outside the alphabet
 _INDELS_PER_SUBSTITUTION = 0.03
 _GAP_EXTENSION = 0.35
 _CONFIDENCE_RANGE = (0.05, 0.98)
-_OVERHANG_BITS = -3.0
+_OVERHANG_BITS = -3.0  # for a read that extends beyond its protein's terminus
 _GRID_PER_DA = 200
 _HEAVIEST_BLOCK_DA = 1600
-# Neighbouring residues go right or wrong together, so a product of their confidences, or of their doubts,
-# is too small. The first is raised to this power, and a block's doubts to 1 / size to this power.
-_CONFIDENCE_POWER, _DOUBT_POWER = 0.7, 0.6
+# Neighbouring residues are right or wrong together, so products of their probabilities are too small. A
+# confidence is raised to the first power, and a block's product of (1 - confidence) to 1 / size^second.
+_CONFIDENCE_POWER, _ERROR_POWER = 0.7, 0.6
 _ERROR_BITS, _ERROR_BITS_PER_RESIDUE = 0.5, -0.5
 
 
-class Mode(NamedTuple):
-    """What may stand between a read and the database."""
+class MatchMode(NamedTuple):
+    """Which differences between a read and the database are allowed."""
 
-    errors: int  # residues in a block of the same mass
+    errors: int  # the most residues in a sequencing error, which is a block of the same mass
     substitutions: bool = False
-    gaps: bool = False  # and mutations inside such a block
-    confidences: bool = False
+    gaps: bool = False  # insertions and deletions, and also mutations inside a block
+    confidences: bool = False  # whether the reads' own confidences are used
 
 
 MODES = {
-    "reconstruct": Mode(LONGEST_BLOCK, substitutions=True, gaps=True, confidences=True),
-    "exact": Mode(0),
-    "segment": Mode(3),
-    "non-gapped": Mode(3, substitutions=True),
-    "gapped": Mode(3, substitutions=True, gaps=True),
+    "reconstruct": MatchMode(LONGEST_BLOCK, substitutions=True, gaps=True, confidences=True),
+    "exact": MatchMode(0),
+    "segment": MatchMode(3),
+    "non-gapped": MatchMode(3, substitutions=True),
+    "gapped": MatchMode(3, substitutions=True, gaps=True),
 }
 BLOCK_SCORES = ("conditional", "joint")
 
 
 def to_score(bits: Array | float) -> Array:
+    """Convert bits to the kernels' integer scores."""
     return np.asarray(np.rint(np.maximum(np.multiply(bits, UNITS_PER_BIT), IMPOSSIBLE)), np.int32)
 
 
@@ -63,7 +67,7 @@ def _log2(odds: Array) -> Array:
         return np.asarray(np.log2(odds))
 
 
-# Rows are our letters and columns the standard residues, so that I and L add up.
+# Rows are residue codes and columns the 20 standard residues, so that I and L add up.
 _MERGE = np.array(
     [[letter == old.replace("I", "L") for old in STANDARD_RESIDUES] for letter in ALPHABET], float
 )
@@ -72,7 +76,7 @@ FREQUENCY = _MERGE @ _STANDARD_FREQUENCY
 
 
 def mutation_odds(matrix: SubstitutionMatrix, divergence: float) -> Array:
-    """P(y | z) / P(y) by letters [y, z], where a share `divergence` of the residues have changed."""
+    """Return P(y | z) / P(y) by residue codes [y, z], if a share `divergence` of residues has mutated."""
     codes = encode(STANDARD_RESIDUES)
     changes = divergence * matrix.replacements()[np.ix_(codes, codes)] + (1 - divergence) * np.eye(len(codes))
     joint = _MERGE @ (changes.T * _STANDARD_FREQUENCY) @ _MERGE.T
@@ -82,18 +86,20 @@ def mutation_odds(matrix: SubstitutionMatrix, divergence: float) -> Array:
 
 
 def gap_bits(divergence: float) -> tuple[float, float]:
-    """To open a gap, and to extend it."""
+    """Return the scores for opening a gap and for extending it."""
     return math.log2(divergence * _INDELS_PER_SUBSTITUTION), math.log2(_GAP_EXTENSION)
 
 
 @dataclass(frozen=True, eq=False)
-class Scoring:
-    alphabet: list[Form]
+class ReadScoring:
+    """The parameters of the score, and the tables that the kernels need for them."""
+
+    alphabet: list[ResidueType]
     matrix: SubstitutionMatrix
     divergence: float
-    mode: Mode = MODES["reconstruct"]
-    joint: bool = False  # the thesis' other block score, which also divides by P(y)
-    clip_bits: float = -math.inf  # to leave out an end of a read within a protein
+    mode: MatchMode = MODES["reconstruct"]
+    joint: bool = False  # use the thesis' other block score, which also divides by P(y)
+    clip_bits: float = -math.inf  # the score for leaving an end of a read unaligned inside a protein
     modified: float = 0.1  # the odds that a residue carries a variable modification
     unexplained: float = 0.2  # the share of wrong residues that are in no block of the right mass
 
@@ -113,18 +119,18 @@ class Scoring:
         return TrueBlocks(self._masses, to_score(pairs), to_score(self._prior_bits + gap), int(to_score(gap)))
 
     def prepare(self, reads: ReadSet, tolerance_da: float) -> tuple[ReadProfiles, BlockScores]:
-        """The kernel's view of the reads."""
-        form_mass = np.array([form.mass_da for form in reads.forms])
-        mass = form_mass[reads.form]
+        """Return the reads' score profiles and the block table, as `block_align` takes them."""
+        type_mass = np.array([residue.mass_da for residue in reads.residue_types])
+        mass = type_mass[reads.type_index]
         confidence = self._confidence(reads)
         error = np.full((len(mass), LONGEST_BLOCK), IMPOSSIBLE, np.int16)
         block_masses = np.zeros((len(mass), 3))
         place = np.arange(len(mass)) - np.repeat(reads.offsets[:-1], reads.lengths)
-        block_mass, doubt = np.zeros(len(mass)), np.zeros(len(mass))
+        block_mass, error_bits = np.zeros(len(mass)), np.zeros(len(mass))
         for size in range(1, self.mode.errors + 1):
             block_mass += np.roll(mass, size - 1)
-            doubt += np.roll(np.log2(1 - confidence), size - 1)
-            bits = doubt / size**_DOUBT_POWER + _ERROR_BITS + _ERROR_BITS_PER_RESIDUE * size
+            error_bits += np.roll(np.log2(1 - confidence), size - 1)
+            bits = error_bits / size**_ERROR_POWER + _ERROR_BITS + _ERROR_BITS_PER_RESIDUE * size
             bits -= self._mass_bits(block_mass, tolerance_da)
             error[:, size - 1] = np.where(place >= size - 1, to_score(bits), IMPOSSIBLE)
             if size <= 3:
@@ -132,11 +138,11 @@ class Scoring:
         distinct, which = np.unique(block_masses.round(5), return_inverse=True)
         table, row = self.true_blocks.rows(distinct, tolerance_da)
 
-        letter_mass = np.append(self._masses[:UNKNOWN], 3000.0)
+        residue_masses_da = np.append(self._masses[:UNKNOWN], 3000.0)
         unchanged = np.append(_log2(self.odds.diagonal()[:UNKNOWN]) + self._prior_bits[:UNKNOWN], -100)
-        prices = to_score(np.array([*self._gap_bits, self.clip_bits, _OVERHANG_BITS])).tolist()
+        penalties = to_score(np.array([*self._gap_bits, self.clip_bits, _OVERHANG_BITS])).tolist()
         if not self.mode.substitutions:
-            prices[-1] = IMPOSSIBLE
+            penalties[-1] = IMPOSSIBLE
         return (
             ReadProfiles(
                 reads.offsets,
@@ -147,31 +153,31 @@ class Scoring:
             ),
             BlockScores(
                 table,
-                to_units(letter_mass),
+                to_units(residue_masses_da),
                 to_score(unchanged),
                 int(to_units(tolerance_da)),
                 self.mode.errors,
-                *prices,
+                *penalties,
             ),
         )
 
     def single_scores(self, reads: ReadSet, tolerance_da: float) -> Array:
-        """Each residue, taken as it was read, against each letter."""
+        """Return the score of each residue of the reads, taken as it was read, against each residue code."""
         confidence = self._confidence(reads)
         single = np.full((len(confidence), PROFILE_WIDTH), IMPOSSIBLE, np.int16)
-        by_form = np.array(
-            [self._as_read(form, tolerance_da).max(axis=0) for form in reads.forms], np.float32
+        by_type = np.array(
+            [self._as_read(residue, tolerance_da).max(axis=0) for residue in reads.residue_types], np.float32
         )
-        odds = by_form[reads.form] * confidence[:, None] ** _CONFIDENCE_POWER
+        odds = by_type[reads.type_index] * confidence[:, None] ** _CONFIDENCE_POWER
         if self.mode.confidences:
             odds += self.unexplained * (1 - confidence[:, None])
         single[:, :LETTERS] = to_score(_log2(odds))
         return single
 
-    def true_forms(self, form: Form, tolerance_da: float) -> list[Form]:
-        """What a residue that was read rightly is, opposite each letter: N(+0.98) opposite D is D."""
-        choices = [form, *self.alphabet]
-        return [choices[choice] for choice in self._as_read(form, tolerance_da).argmax(axis=0)]
+    def true_residues(self, residue: ResidueType, tolerance_da: float) -> list[ResidueType]:
+        """Return what a correctly read residue is opposite each residue code: N(+0.98) opposite D is D."""
+        choices = [residue, *self.alphabet]
+        return [choices[choice] for choice in self._as_read(residue, tolerance_da).argmax(axis=0)]
 
     def _confidence(self, reads: ReadSet) -> Array:
         confidence = np.clip(reads.confidence, *_CONFIDENCE_RANGE)
@@ -180,26 +186,30 @@ class Scoring:
         confidence[reads.codes == UNKNOWN] = 0
         return np.asarray(confidence)
 
-    def _as_read(self, form: Form, tolerance_da: float) -> Array:
-        """The odds [y, z], for y the residue itself and then each of the alphabet that weighs the same."""
-        if form.code == UNKNOWN:
+    def _as_read(self, residue: ResidueType, tolerance_da: float) -> Array:
+        """Return the odds [y, z], where y is the residue itself and then each isobaric alphabet entry."""
+        if residue.code == UNKNOWN:
             return np.zeros((1, LETTERS))
         reach = max(tolerance_da, 0.04) if self.mode == MODES["exact"] else tolerance_da
-        priors = np.where(abs(self._masses - form.mass_da) <= reach, self._frequencies, 0)
-        is_known = priors[self._codes == form.code].any()
-        own = priors[self._codes == form.code].max() if is_known else FREQUENCY[form.code] * _UNEXPECTED_SHARE
+        priors = np.where(abs(self._masses - residue.mass_da) <= reach, self._frequencies, 0)
+        is_known = priors[self._codes == residue.code].any()
+        own = (
+            priors[self._codes == residue.code].max()
+            if is_known
+            else FREQUENCY[residue.code] * _UNEXPECTED_SHARE
+        )
         total = priors.sum() + (0 if is_known else own)
         priors = np.append(own, priors)
         weights = (priors > 0 if self.joint else priors) / total
-        return np.asarray(weights[:, None] * self.odds[np.append(form.code, self._codes)])
+        return np.asarray(weights[:, None] * self.odds[np.append(residue.code, self._codes)])
 
     @cached_property
     def _codes(self) -> Array:
-        return np.array([form.code for form in self.alphabet])
+        return np.array([residue.code for residue in self.alphabet])
 
     @cached_property
     def _masses(self) -> Array:
-        return np.array([form.mass_da for form in self.alphabet])
+        return np.array([residue.mass_da for residue in self.alphabet])
 
     @cached_property
     def _frequencies(self) -> Array:
@@ -217,7 +227,7 @@ class Scoring:
 
     @cached_property
     def _mass_below(self) -> Array:
-        """The summed probability of all blocks up to each mass on a grid."""
+        """The cumulative probability of all blocks up to each mass on a grid."""
         steps = np.rint(self._masses * _GRID_PER_DA).astype(int)
         frequencies = self._frequencies / self._frequencies.sum()
         stride, size = int(steps.min()), _HEAVIEST_BLOCK_DA * _GRID_PER_DA
@@ -231,7 +241,7 @@ class Scoring:
         return np.cumsum(probability[:size])
 
     def _mass_bits(self, mass_da: Array, tolerance_da: float) -> Array:
-        """log P(m): how likely a random sequence is to have a prefix of this mass."""
+        """Return log2 P(m), the probability that a random sequence has a prefix of this mass."""
         low, high = (
             self._mass_below.take(np.rint((mass_da + reach) * _GRID_PER_DA).astype(int), mode="clip")
             for reach in (-tolerance_da - 0.01, tolerance_da + 0.005)

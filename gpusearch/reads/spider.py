@@ -12,10 +12,10 @@ from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
 from gpusearch.execution.progress import stage
 from gpusearch.reads.cleavage import Flanks
-from gpusearch.reads.description import Description, describe
+from gpusearch.reads.description import MatchDescription, describe
 from gpusearch.reads.mapping import (
     TOLERANCES_DA,
-    Hits,
+    ScoredPlacements,
     find_candidates,
     likelier_tolerance,
     shortlist,
@@ -23,37 +23,39 @@ from gpusearch.reads.mapping import (
 )
 from gpusearch.reads.readset import ReadSet
 from gpusearch.reads.reconstruction import Reconstructor
-from gpusearch.reads.scoring import UNITS_PER_BIT, Scoring
-from gpusearch.reads.text import Text
+from gpusearch.reads.scoring import UNITS_PER_BIT, ReadScoring
+from gpusearch.reads.text import ProteinText
 
 _BATCH_READS = 4096
-_CANDIDATES = 200
-_FINALISTS = 24
+_CANDIDATES = 200  # the most placements of a read that get the quick alignment
+_FINALISTS = 24  # the best of those get the full alignment
 _BAND = 5
 _CLOSE_SCORE = 5 * UNITS_PER_BIT
-_LETTERS_PER_CANDIDATE = 10_000
+_RESIDUES_PER_CANDIDATE = 10_000  # a smaller database needs fewer candidates
 
 
-class Match(NamedTuple):
-    read: int
+class ReadMatch(NamedTuple):
+    """A read's best match."""
+
+    read: int  # the read's index, over all input tables
     score: float  # in bits
     is_decoy: bool
-    proteins: tuple[int, ...] = ()  # those that hold `db_peptide`; none for a decoy
-    start: int = 0  # in the first of them, from 0
+    proteins: tuple[int, ...] = ()  # the indices of those that contain `db_peptide`; none for a decoy
+    start: int = 0  # the position in the first of them, from 0
     db_peptide: str = ""
-    description: Description = Description(Peptidoform("", ()), "", "", ("", "", "", ""))
+    description: MatchDescription = MatchDescription(Peptidoform("", ()), "", "", ("", "", "", ""))
 
 
 def best_matches(
     backend: Backend,
     reads: ReadSet,
     proteins: Sequence[Entry],
-    text: Text,
-    scoring: Scoring,
+    text: ProteinText,
+    scoring: ReadScoring,
     tolerance_da: float | None,
-) -> tuple[list[Match], float]:
-    """A match for each read that has one with a positive score, and the tolerance, given or found."""
-    count = min(_CANDIDATES, max(_FINALISTS, len(text.letters) // _LETTERS_PER_CANDIDATE))
+) -> tuple[list[ReadMatch], float]:
+    """Return the best match of each read that scores above 0, and the block tolerance, given or inferred."""
+    count = min(_CANDIDATES, max(_FINALISTS, len(text.codes) // _RESIDUES_PER_CANDIDATE))
     # In the order of their hashes, the first batch is a random sample, and sets the tolerance for all.
     order = np.argsort(reads.content_hashes(), kind="stable")
     batches = -(-len(reads) // _BATCH_READS)
@@ -74,33 +76,37 @@ def _matches(
     backend: Backend,
     reads: ReadSet,
     proteins: Sequence[Entry],
-    text: Text,
+    text: ProteinText,
     pairs: ReadPlacements,
-    scoring: Scoring,
+    scoring: ReadScoring,
     tolerance_da: float,
     flanks: Flanks,
-) -> Iterator[Match]:
+) -> Iterator[ReadMatch]:
     profiles, scores = scoring.prepare(reads, tolerance_da)
     candidates = shortlist(backend, profiles, scores, text, pairs)
     finalists = take_pairs(candidates.pairs, candidates.rank < _FINALISTS)
-    traced = backend.run(block_align, profiles, scores, text.letters, finalists, _BAND, True)
+    traced = backend.run(block_align, profiles, scores, text.codes, finalists, _BAND, True)
     is_positive = traced.score > 0
-    hits = Hits(finalists, traced.score + flanks.score(text.letters, traced)).take(is_positive).sorted()
+    hits = (
+        ScoredPlacements(finalists, traced.score + flanks.score(text.codes, traced))
+        .take(is_positive)
+        .sorted()
+    )
     hits = hits.take(hits.rank == 0)
-    traced = backend.run(block_align, profiles, scores, text.letters, hits.pairs, _BAND, True)
-    found = Reconstructor(scoring, tolerance_da).all(reads, text.letters, hits.pairs, traced)
-    # Whatever holds the best match's letters scored about as high in the first alignment.
+    traced = backend.run(block_align, profiles, scores, text.codes, hits.pairs, _BAND, True)
+    found = Reconstructor(scoring, tolerance_da).all(reads, text.codes, hits.pairs, traced)
+    # Any other protein with the best match's residues scored about as high in the quick alignment.
     best_scores = candidates.score[np.searchsorted(candidates.pairs.read, candidates.pairs.read)]
     close = candidates.take((candidates.rank < _FINALISTS) | (candidates.score >= best_scores - _CLOSE_SCORE))
     for read, score, best in zip(hits.pairs.read.tolist(), hits.score.tolist(), found, strict=True):
         places = _target_places(text, close, read, best.start, best.end)
         if not len(places):
-            yield Match(read, score / UNITS_PER_BIT, True)
+            yield ReadMatch(read, score / UNITS_PER_BIT, True)
             continue
         holders = text.sequence_at(places).tolist()
         start = int(places[0] - text.starts[holders[0]])
         sequence = proteins[holders[0]].sequence.decode()
-        yield Match(
+        yield ReadMatch(
             read,
             score / UNITS_PER_BIT,
             False,
@@ -111,11 +117,11 @@ def _matches(
         )
 
 
-def _target_places(text: Text, candidates: Hits, read: int, start: int, end: int) -> Array:
-    """Where targets among a read's candidates hold the matched letters, even if a decoy holds them too."""
+def _target_places(text: ProteinText, candidates: ScoredPlacements, read: int, start: int, end: int) -> Array:
+    """Return where the read's target candidates contain the matched residues, even if a decoy does too."""
     first, last = np.searchsorted(candidates.pairs.read, np.array([read, read + 1], np.int32))
     nearby = candidates.pairs.diagonal[first:last]
-    decoys_start = text.starts[text.targets] if len(text.starts) > text.targets else len(text.letters)
+    decoys_start = text.starts[text.targets] if len(text.starts) > text.targets else len(text.codes)
     wanted = text.content[start:end]
     places = {start} | {
         text.content.find(wanted, max(diagonal - _BAND, 0), diagonal + len(wanted) + 2 * _BAND)

@@ -1,4 +1,4 @@
-"""Reads from the text of a table or a plain list."""
+"""Parses reads from the text of a table or a plain list."""
 
 import csv
 import math
@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.reads.dialects import DIALECTS, Dialect, Scale
-from gpusearch.reads.notation import Spelling, parse_read
+from gpusearch.reads.notation import WrittenPeptide, parse_read
 
 _SEPARATORS = "\t,;|"
 _HEADER_WITHIN_LINES = 5000
-_LINES_IN_A_ROW = 4
+_LINES_IN_A_ROW = 4  # the most lines that a row with a quoted line break may span
 _MISSING = ("", "null", "nan", "na", "n/a", "#n/a", "-", "[]")
 _RANGES = {"probability": (0, 1), "percent": (0, 100), "log": (-math.inf, 0), "total log": (-math.inf, 0)}
 _NUMBER = re.compile(r"(?:(?<![\d.])-)?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|-inf")
 
 
-class Columns(NamedTuple):
+class UserColumns(NamedTuple):
     """Columns that the user names, for a table of no known dialect."""
 
     peptide: str | None = None
@@ -28,12 +28,12 @@ class Columns(NamedTuple):
     score: str | None = None
 
 
-class Read(NamedTuple):
-    row: int  # among the data rows, from 0
+class ParsedRead(NamedTuple):
+    row: int  # the index among the data rows, from 0
     text: str
-    spelling: Spelling
+    spelling: WrittenPeptide
     confidences: list[float] | None
-    spectrum: str
+    spectrum: str  # a key that is shared by the candidates for one spectrum
 
 
 @dataclass
@@ -42,8 +42,9 @@ class ReadTable:
     dialect: str
     rows: int = 0
     empty: int = 0  # rows that hold no peptide
-    broken: list[str] = field(default_factory=list)  # the place and the cause
-    reads: list[Read] = field(default_factory=list)
+    # The line and the cause, for each row that could not be parsed.
+    broken: list[str] = field(default_factory=list)
+    reads: list[ParsedRead] = field(default_factory=list)
 
     def summary(self) -> str:
         left_out = f"; empty rows: {self.empty:,}" * bool(self.empty)
@@ -53,7 +54,7 @@ class ReadTable:
 
 class _Layout(NamedTuple):
     dialect: Dialect
-    line: int  # of the header, from 0
+    line: int  # the header's line, from 0
     separator: str
     names: list[str]
 
@@ -61,8 +62,8 @@ class _Layout(NamedTuple):
         return next((self.names.index(name) for name in alternatives if name in self.names), None)
 
 
-def parse_table(text: str, name: str, columns: Columns) -> ReadTable:
-    """Broken rows are counted and warned of; a text without one good read is an error."""
+def parse_table(text: str, name: str, columns: UserColumns) -> ReadTable:
+    """Parse a file's text. Broken rows are counted and warned of; a text with no valid read is an error."""
     lines = re.split(r"\r\n|\r|\n", text)
     layout = _find_header(lines, name, columns)
     table = _parse_rows(lines, name, layout) if layout else _parse_list(lines, name)
@@ -92,7 +93,7 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _find_header(lines: list[str], name: str, columns: Columns) -> _Layout | None:
+def _find_header(lines: list[str], name: str, columns: UserColumns) -> _Layout | None:
     wanted = tuple(_plain(column) for column in columns if column)
     dialects = [_with_columns(dialect, columns) for dialect in DIALECTS]
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
@@ -119,7 +120,7 @@ def _find_header(lines: list[str], name: str, columns: Columns) -> _Layout | Non
 
 
 def _is_header(layout: _Layout, lines: list[str], wanted: tuple[str, ...]) -> bool:
-    """PEPTIDE and READ are peptides too, and a title may be one word."""
+    """Tell a header from a peptide such as PEPTIDE or READ, and from a title of one word."""
     if sum(map(bool, layout.names)) > 1 or wanted:
         return True
     is_first = not any(line.strip() for line in lines[: layout.line])
@@ -127,7 +128,7 @@ def _is_header(layout: _Layout, lines: list[str], wanted: tuple[str, ...]) -> bo
     return is_first and not lines[layout.line].isupper() and len(_split(below, layout.separator)) == 1
 
 
-def _with_columns(dialect: Dialect, columns: Columns) -> Dialect:
+def _with_columns(dialect: Dialect, columns: UserColumns) -> Dialect:
     if columns.peptide:
         dialect = dialect._replace(peptide=(_plain(columns.peptide),))
     if columns.score:
@@ -138,7 +139,7 @@ def _with_columns(dialect: Dialect, columns: Columns) -> Dialect:
 
 
 def _data_rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, int, list[str]]]:
-    """Each row's line number, the number of headers above it, and its cells."""
+    """Yield each row's line number, the number of repeated headers above it, and its cells."""
     number, headers = layout.line + 1, 0
     is_row = re.compile(layout.dialect.row_pattern or "(?!#[ #=]|#$)").match
     while number < len(lines):
@@ -190,7 +191,7 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
             continue
         key = "\t".join(cells[column] for column in spectrum)
         group = str(headers) if dialect.header_starts_spectrum else key if key.strip() else f"row {index}"
-        table.reads.append(Read(index, text, spelling, values, group))
+        table.reads.append(ParsedRead(index, text, spelling, values, group))
     return table
 
 
@@ -226,8 +227,11 @@ def _probabilities(cell: str, scale: Scale) -> list[float]:
     return [math.exp(value) for value in values] if high == 0 else [value / high for value in values]
 
 
-def _per_residue(values: list[float], spelling: Spelling) -> list[float] | None:
-    """Programs score a terminal modification or the stop as a residue, or leave out the last residue."""
+def _per_residue(values: list[float], spelling: WrittenPeptide) -> list[float] | None:
+    """Return one confidence for each residue.
+
+    Some programs also score a terminal modification or the stop token, and some leave out the last residue.
+    """
     length = len(spelling.letters)
     if not values:
         return None
@@ -246,7 +250,7 @@ def _parse_list(lines: list[str], name: str) -> ReadTable:
         try:
             if re.search(r"\w\w[\s,;]+\w\w", re.sub(r"[(\[].*[)\]]|mod", "", text[:1000])):
                 raise ValueError(f"{text[:60]!r} is not one peptide")
-            table.reads.append(Read(table.rows, text, parse_read(text), None, f"row {table.rows}"))
+            table.reads.append(ParsedRead(table.rows, text, parse_read(text), None, f"row {table.rows}"))
         except ValueError as cause:
             table.broken.append(f"line {number}: {cause}")
         table.rows += 1

@@ -1,4 +1,4 @@
-"""Proteins and their decoys as one text of letters."""
+"""Target and decoy proteins, concatenated into one array of residue codes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,17 +17,17 @@ _LONGEST_TEXT = (1 << 31) - (1 << 16)
 
 
 @dataclass(frozen=True)
-class Text:
-    """The targets come first, then each copy of the decoys. A stop within a protein parts it in two."""
+class ProteinText:
+    """The targets come first, then each set of decoys. A stop codon splits a protein like a separator."""
 
     content: bytearray
-    letters: Array  # the same memory
-    starts: Array  # of each sequence
-    separators: Array
-    targets: int
+    codes: Array  # a view of `content`
+    starts: Array  # the position of each sequence
+    separators: Array  # the position of each separator
+    targets: int  # the number of target sequences
 
     @classmethod
-    def build(cls, sequences: Sequence[bytes], decoys_per_target: int = 0) -> "Text":
+    def build(cls, sequences: Sequence[bytes], decoys_per_target: int = 0) -> "ProteinText":
         """Join protein sequences, written in capital letters, and their decoys."""
         size = sum(len(sequence) + 1 for sequence in sequences) * (decoys_per_target + 1)
         if size > _LONGEST_TEXT:
@@ -40,23 +40,24 @@ class Text:
         return replace(text, targets=len(sequences))
 
     @classmethod
-    def of_codes(cls, sequences: Sequence[bytes]) -> "Text":
+    def of_codes(cls, sequences: Sequence[bytes]) -> "ProteinText":
         """Join target sequences that are already residue codes."""
         lengths = np.array([len(sequence) + 1 for sequence in sequences])
         margin = bytes([SEPARATOR]) * MARGIN
         content = bytearray(margin[:1]).join([margin, *sequences, margin])
-        letters = np.frombuffer(content, np.uint8)
+        codes = np.frombuffer(content, np.uint8)
         starts = MARGIN + 1 + np.cumsum(lengths) - lengths
         return cls(
-            content, letters, starts, np.flatnonzero(letters == SEPARATOR).astype(np.int32), len(sequences)
+            content, codes, starts, np.flatnonzero(codes == SEPARATOR).astype(np.int32), len(sequences)
         )
 
     def sequence_at(self, places: Array) -> Array:
+        """Return the index of the sequence that holds each position."""
         return np.asarray(np.searchsorted(self.starts, places, side="right") - 1)
 
     def pairs(self, reads: Array, diagonals: Array, lengths: Array) -> ReadPlacements:
-        """Each read goes with the protein under its middle."""
-        middle = np.clip(diagonals + lengths // 2, MARGIN + 1, len(self.letters) - MARGIN - 2)
+        """Return placements of the reads, each confined to the protein under the read's middle."""
+        middle = np.clip(diagonals + lengths // 2, MARGIN + 1, len(self.codes) - MARGIN - 2)
         after = np.searchsorted(self.separators, middle)
         low, high = self.separators[after - 1] + 1, self.separators[after]
         return ReadPlacements(reads.astype(np.int32), diagonals.astype(np.int32), low, high)

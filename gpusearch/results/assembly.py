@@ -1,4 +1,4 @@
-"""What `assemble` found."""
+"""The results of `assemble`."""
 
 import os
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.reads.draft import INSERTED
-from gpusearch.reads.support import Chain
+from gpusearch.reads.support import AssembledChain
 from gpusearch.results.assembly_page import assembly_page
 from gpusearch.results.folder import writing
 from gpusearch.results.settings_file import write_settings
@@ -23,23 +23,25 @@ _DIFFERENCE_COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AssemblyResults:
-    _chains: list[Chain]
+    """The results of `assemble`: the chains, the support of each residue, and the differences."""
+
+    _chains: list[AssembledChain]
     settings: dict[str, Any]
     _notes: list[str]
 
     @property
     def chains(self) -> dict[str, str]:
-        """Each chain's sequence, by the name of its reference. Lower case is not sequenced."""
+        """Each chain's sequence, by the name of its reference. No read supports a lower-case residue."""
         return {chain.name: chain.sequence for chain in self._chains}
 
     @property
     def residues(self) -> pd.DataFrame:
-        """Depth and confidence for each residue, as in residues.tsv."""
+        """A DataFrame with the read depth and the confidence of each residue, as in residues.tsv."""
         return pd.concat([_residues(chain) for chain in self._chains], ignore_index=True)
 
     @property
     def differences(self) -> pd.DataFrame:
-        """Where the chains differ from their references, as in differences.tsv."""
+        """A DataFrame of the chains' differences from their references, as in differences.tsv."""
         rows = []
         for chain in self._chains:
             for start, reference_start, new, old in chain.differences():
@@ -59,6 +61,7 @@ class AssemblyResults:
         return pd.DataFrame(rows, columns=_DIFFERENCE_COLUMNS)
 
     def summary(self) -> str:
+        """Return a few lines on the inputs, and one on each chain's length, coverage and differences."""
         lines = [
             f"{chain.name}: {len(chain.sequence):,} residues, {np.count_nonzero(chain.support):,} sequenced; "
             f"median depth {np.median(chain.depth):.0f}; "
@@ -68,6 +71,12 @@ class AssemblyResults:
         return "\n".join(self._notes + lines)
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write assembly.fasta, residues.tsv, differences.tsv, report.html and settings.toml, or nothing.
+
+        Args:
+            folder: The output folder, which is created if necessary.
+            overwrite: Whether to replace earlier results in that folder.
+        """
         differences = self.differences
         with writing(folder, overwrite) as staging:
             (staging / "assembly.fasta").write_text("".join(map(_record, self._chains)), encoding="utf-8")
@@ -81,12 +90,12 @@ class AssemblyResults:
         return self.summary()
 
 
-def _record(chain: Chain) -> str:
+def _record(chain: AssembledChain) -> str:
     lines = (chain.sequence[at : at + _FASTA_WIDTH] for at in range(0, len(chain.sequence), _FASTA_WIDTH))
     return f">{chain.name} assembled; lower case is not sequenced\n" + "".join(f"{line}\n" for line in lines)
 
 
-def _residues(chain: Chain) -> pd.DataFrame:
+def _residues(chain: AssembledChain) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "chain": chain.name,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.reads.draft import INSERTED
-from gpusearch.reads.support import AGREES, DIFFERS, SAME_MASS, UNALIGNED, Chain, StackedRead
+from gpusearch.reads.support import AGREES, DIFFERS, SAME_MASS, UNALIGNED, AssembledChain, StackedRead
 from gpusearch.results.page import render_page
 
 _COLUMNS = 120
@@ -32,16 +32,16 @@ _LEGEND = """<p>In a chain: <span class="sequence changed">A</span> differs from
 <span class="sequence doubtful">a</span> is in no read.
 In a read: <span class="sequence error">AB</span> is a sequencing error of the right mass;
 <span class="sequence other">A</span> disagrees; <span class="sequence loose">A</span> is not aligned.
-Equal reads show once, the best supported first. Reads cannot tell I from L.</p>"""
+Identical reads are shown once, the best supported first. Reads cannot tell I from L.</p>"""
 
 
-def assembly_page(chains: Sequence[Chain], differences: pd.DataFrame, notes: Sequence[str]) -> str:
+def assembly_page(chains: Sequence[AssembledChain], differences: pd.DataFrame, notes: Sequence[str]) -> str:
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     sections = (_section(chain, differences[differences.chain == chain.name]) for chain in chains)
     return render_page("Assembly", f"{_STYLE}<section><ul>{items}</ul>{_LEGEND}</section>{''.join(sections)}")
 
 
-def _section(chain: Chain, differences: pd.DataFrame) -> str:
+def _section(chain: AssembledChain, differences: pd.DataFrame) -> str:
     figures = {
         "residues": f"{len(chain.sequence):,}",
         "sequenced": f"{np.mean(chain.support > 0):.1%}",
@@ -62,8 +62,8 @@ def _section(chain: Chain, differences: pd.DataFrame) -> str:
     )
 
 
-def _stacked(chain: Chain) -> list[list[StackedRead]]:
-    """Rows of reads that do not touch. A row is a bit set of its columns."""
+def _stacked(chain: AssembledChain) -> list[list[StackedRead]]:
+    """Pack the reads into rows without overlaps. A row's occupied columns are the bits of an integer."""
     rows: list[list[StackedRead]] = [[] for _ in range(_MOST_ROWS)]
     taken = [0] * _MOST_ROWS
     for read in sorted(chain.reads, key=lambda read: -read.score * (1 + np.log(read.copies))):
@@ -76,7 +76,7 @@ def _stacked(chain: Chain) -> list[list[StackedRead]]:
     return [sorted(row) for row in rows]
 
 
-def _stack(chain: Chain, rows: list[list[StackedRead]], first: int) -> str:
+def _stack(chain: AssembledChain, rows: list[list[StackedRead]], first: int) -> str:
     last = min(first + _COLUMNS, len(chain.sequence))
     places = range(first, last)
     reference = "".join(

@@ -1,4 +1,4 @@
-"""What `match` found."""
+"""The results of `match`."""
 
 import os
 from dataclasses import dataclass
@@ -17,17 +17,26 @@ _LEGEND = "~ and [brackets]: a sequencing error.  *: a mutation.\n"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatchResults:
+    """The results of `match`. `reads` has every read, with its best match and its status."""
+
     reads: pd.DataFrame  # every read, with its best match and its status
-    settings: dict[str, Any]
+    settings: dict[str, Any]  # as in settings.toml
     _notes: list[str]
 
     @property
     def matches(self) -> pd.DataFrame:
-        """The accepted matches, as in matches.tsv."""
+        """The accepted matches, as a DataFrame with the columns of matches.tsv."""
         return self._accepted().drop(columns=["status", "alignment"]).reset_index(drop=True)
 
     def alignments(self, limit: int | None = None) -> str:
-        """Each accepted read over its reconstruction and the database; with `limit`, the first few."""
+        """Draw each accepted read above its reconstruction and its homologue.
+
+        Args:
+            limit: How many alignments to draw, from the first. None draws all.
+
+        Returns:
+            The alignments as text, as in alignments.txt.
+        """
         parts = [_LEGEND]
         for row in self._accepted().iloc[:limit].itertuples():
             protein = row.proteins.partition(";")[0]
@@ -40,6 +49,7 @@ class MatchResults:
         return "\n".join(parts)
 
     def summary(self) -> str:
+        """Return a few lines on the inputs, the tolerance, the decoys and the accepted reads."""
         accepted, percent = self._accepted(), self.settings["fdr"] * 100
         return "\n".join(
             [
@@ -53,6 +63,12 @@ class MatchResults:
         )
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write matches.tsv, reads.parquet, alignments.txt and settings.toml: all of them, or none.
+
+        Args:
+            folder: The output folder, which is created if necessary.
+            overwrite: Whether to replace earlier results in that folder.
+        """
         with writing(folder, overwrite) as staging:
             write_tsv(self.matches, staging / "matches.tsv")
             write_parquet(self.reads, staging / "reads.parquet")

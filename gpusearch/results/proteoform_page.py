@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusearch.proteoforms.search import Outcome
+from gpusearch.proteoforms.search import SpectrumOutcome
 from gpusearch.results.page import asset, render_page
 
 _MOST_MAPS = 20_000
@@ -43,7 +43,8 @@ _BODY = """<style>
 <div class="map sequence" id="map"></div>
 <p class="muted">A flag above points to a fragment with the N-terminus, one below to a fragment with the
 C-terminus: <span class="b">b and y</span>, <span class="c">c and z</span>. Shaded residues are a
-modification's site, or the range that the ions leave for it. Underlined ones have a fixed one.</p>
+modification's site, or the range that the ions leave for it. Underlined residues have a fixed
+modification.</p>
 <ul id="sites"></ul><p class="sequence" id="proforma"></p>
 <svg id="spectrum" viewBox="0 0 1200 250" role="img" aria-label="Masses and their errors"></svg>
 </section>
@@ -56,8 +57,8 @@ aria-label="Search"><button id="previous">Previous</button><span id="count" clas
 </section>"""
 
 
-def proteoform_page(table: pd.DataFrame, outcomes: Sequence[Outcome], notes: Sequence[str]) -> str:
-    """Row i of the table is of outcome i."""
+def proteoform_page(table: pd.DataFrame, outcomes: Sequence[SpectrumOutcome], notes: Sequence[str]) -> str:
+    """Return the page's HTML. Row i of the table belongs to `outcomes[i]`."""
     best = np.sort(np.argsort(-table["score"].to_numpy(), kind="stable")[:_MOST_MAPS])
     if len(best) < len(table):
         notes = [*notes, f"This page shows the best {len(best):,} matches; proteoforms.tsv has all."]
@@ -67,21 +68,22 @@ def proteoform_page(table: pd.DataFrame, outcomes: Sequence[Outcome], notes: Seq
     return render_page("Proteoforms", body, asset("proteoforms.js"), data)
 
 
-def _drawing(outcome: Outcome) -> dict[str, Any]:
+def _drawing(outcome: SpectrumOutcome) -> dict[str, Any]:
     assert outcome.match and outcome.peaks
-    form, (masses, intensity) = outcome.match.proteoform, outcome.peaks
+    proteoform, (masses, intensity) = outcome.match.proteoform, outcome.peaks
     heights = np.rint(100 * np.sqrt(intensity / max(intensity.max(initial=0), 1e-9))).astype(int)
     strongest = np.argsort(-intensity, kind="stable")[:_PEAKS_DRAWN]
     return {
-        "sequence": form.sequence,
-        "fixed": [at for at, mass in enumerate(form.fixed_da[1:-1], 1) if mass],
+        "sequence": proteoform.sequence,
+        "fixed": [at for at, mass in enumerate(proteoform.fixed_da[1:-1], 1) if mass],
         "sites": [
-            [*form.residues(site), form.place(site), site.names, site.masses_da] for site in form.sites
+            [*proteoform.residues(site), proteoform.place(site), site.names, site.masses_da]
+            for site in proteoform.sites
         ],
-        "unplaced": form.shift_da * form.unplaced,
+        "unplaced": proteoform.shift_da * proteoform.unplaced,
         "fragments": [
             [ion, bond, round(mass, 3), round(error, 1), int(heights[peak])]
-            for ion, bond, mass, error, peak in form.fragments
+            for ion, bond, mass, error, peak in proteoform.fragments
         ],
         "peaks": [np.rint(masses[strongest]).astype(int).tolist(), heights[strongest].tolist()],
     }

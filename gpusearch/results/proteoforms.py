@@ -1,4 +1,4 @@
-"""What a top-down search gives."""
+"""The results of `topdown`."""
 
 import os
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.confidence.acceptance import ACCEPTED, Acceptance, fewest_matches_for_fdr
-from gpusearch.proteoforms.proteins import Proteins
-from gpusearch.proteoforms.search import Calibration, Outcome
+from gpusearch.proteoforms.proteins import TopdownDatabase
+from gpusearch.proteoforms.search import Calibration, SpectrumOutcome
 from gpusearch.results.folder import writing
 from gpusearch.results.proteoform_page import proteoform_page
 from gpusearch.results.settings_file import write_settings
@@ -25,17 +25,20 @@ _TYPES = {
     **{"mass_count": "int64", "proteins": str, "is_decoy": bool, "status": str},
 }
 _DIGITS = {"mass": 4, "score": 2, "q_value": 6, "unknown_shift": 4, "precursor_mass": 4}
-_COMMON_SHIFT_SHARE = 0.3
+_COMMON_SHIFT_SHARE = 0.3  # warn if more of the matches with Cys have a shift that looks like alkylation
 
 
 class TopdownResults:
-    """`proteoforms` holds the reported matches and `spectra` every spectrum, as pandas DataFrames."""
+    """The results of `topdown`. The DataFrame `proteoforms` has the accepted matches.
+
+    The DataFrame `spectra` has every spectrum, with its best match and its status.
+    """
 
     def __init__(
         self,
-        outcomes: Sequence[Outcome],
+        outcomes: Sequence[SpectrumOutcome],
         acceptance: Acceptance,
-        proteins: Proteins,
+        proteins: TopdownDatabase,
         settings: dict[str, Any],
         calibration: Calibration,
         backend: str,
@@ -46,27 +49,32 @@ class TopdownResults:
         self.spectra = _table(outcomes, acceptance, proteins)
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
-        holding = cache(lambda residues: ";".join(proteins.holding(residues.encode())))
+        containing = cache(lambda residues: ";".join(proteins.containing(residues.encode())))
         sequences = [
             match.proteoform.sequence for row in self._accepted.tolist() if (match := outcomes[row].match)
         ]
-        table = table.assign(proteins=pd.array([holding(each) for each in sequences], dtype=str))
+        table = table.assign(proteins=pd.array([containing(each) for each in sequences], dtype=str))
         self.proteoforms = table.astype({name: "int64" for name in table if _TYPES[name] == "Int64"})
         self.proteoforms = self.proteoforms.reset_index(drop=True)
         self.spectra = self.spectra.drop(columns="proteins")
 
     def summary(self) -> str:
-        """What was found, and what became of every other spectrum."""
+        """Return a few lines on the accepted matches, the other spectra and the mass corrections."""
         return "\n".join([self._headline(), *self._notes(), f"Back end: {self.backend}"])
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write proteoforms.tsv, spectra.parquet, report.html and settings.toml: all of them, or none."""
-        shown = [self._outcomes[row] for row in self._accepted.tolist()]
+        """Write proteoforms.tsv, spectra.parquet, report.html and settings.toml: all of them, or none.
+
+        Args:
+            folder: The output folder, which is created if necessary.
+            overwrite: Whether to replace earlier results in that folder.
+        """
+        accepted = [self._outcomes[row] for row in self._accepted.tolist()]
         with writing(folder, overwrite) as staging:
             write_tsv(self.proteoforms.round(_DIGITS), staging / "proteoforms.tsv")
             write_parquet(self.spectra, staging / "spectra.parquet")
             write_settings(staging / "settings.toml", "topdown", self.settings)
-            page = proteoform_page(self.proteoforms, shown, [self._headline(), *self._notes()])
+            page = proteoform_page(self.proteoforms, accepted, [self._headline(), *self._notes()])
             (staging / "report.html").write_bytes(page.encode(errors="replace"))
 
     def __repr__(self) -> str:
@@ -77,9 +85,10 @@ class TopdownResults:
         proteins = _counted(self.proteoforms["protein"].nunique(), "protein")
         if self._score_cutoff is not None:
             return f"{found} match {proteins} with a score above {self._score_cutoff:.0f}, and no q-value."
-        if decoys := self.settings["decoys"]:
+        if decoys_per_target := self.settings["decoys"]:
             rate = f"{self.settings['fdr'] * 100:g}% FDR"
-            return f"{found} match {proteins} at {rate} ({_counted(decoys, 'decoy')} for each target)."
+            decoys = _counted(decoys_per_target, "decoy")
+            return f"{found} match {proteins} at {rate} ({decoys} for each target)."
         return (
             f"{found} have a best proteoform, of {proteins}. The database is too small for decoys, so there "
             "are no q-values: trust scores above about 15."
@@ -95,12 +104,12 @@ class TopdownResults:
             for file, (fragments, precursors) in self._calibration.items()
             if fragments or precursors
         ]
-        decoys, fdr = self.settings["decoys"], self.settings["fdr"]
-        if decoys and fdr and (self._score_cutoff is not None or not len(self.proteoforms)):
+        decoys_per_target, fdr = self.settings["decoys"], self.settings["fdr"]
+        if decoys_per_target and fdr and (self._score_cutoff is not None or not len(self.proteoforms)):
+            needed = fewest_matches_for_fdr(fdr, decoys_per_target)
             notes.append(
-                f"A rate of {fdr * 100:g}% needs {fewest_matches_for_fdr(fdr, decoys)} matches or more "
-                "above all decoys. With few spectra, raise --decoys or --fdr; spectra.parquet has every best "
-                "match."
+                f"An FDR of {fdr * 100:g}% needs {needed} matches or more above all decoys. With few "
+                "spectra, raise --decoys or --fdr; spectra.parquet has every best match."
             )
         with_cys = self.proteoforms[self.proteoforms["proforma"].str.contains("C")]
         alkylations = with_cys["unknown_shift"].abs() / 57.021464
@@ -114,7 +123,9 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _table(outcomes: Sequence[Outcome], acceptance: Acceptance, proteins: Proteins) -> pd.DataFrame:
+def _table(
+    outcomes: Sequence[SpectrumOutcome], acceptance: Acceptance, proteins: TopdownDatabase
+) -> pd.DataFrame:
     blank = {name: "" for name, kind in _TYPES.items() if kind is str} | {"is_decoy": False}
     rows = [blank | _row(outcome, proteins) for outcome in outcomes]
     matched = [row for row, outcome in zip(rows, outcomes, strict=True) if outcome.match]
@@ -123,7 +134,7 @@ def _table(outcomes: Sequence[Outcome], acceptance: Acceptance, proteins: Protei
     return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
 
 
-def _row(outcome: Outcome, proteins: Proteins) -> dict[str, Any]:
+def _row(outcome: SpectrumOutcome, proteins: TopdownDatabase) -> dict[str, Any]:
     row = {name: getattr(outcome.spectrum, name) for name in _SPECTRUM}
     row |= {"status": outcome.problem, "mass_count": len(outcome.spectrum.masses)}
     if outcome.precursor_mass:
@@ -131,17 +142,17 @@ def _row(outcome: Outcome, proteins: Proteins) -> dict[str, Any]:
         row["precursor_source"] = "measured" if outcome.measured else "fragments"
     if (match := outcome.match) is None:
         return row
-    form, is_decoy = match.proteoform, match.candidate.copy > 0
+    proteoform, is_decoy = match.proteoform, match.candidate.copy > 0
     return row | {
         "protein": "decoy_" * is_decoy + proteins.names[match.candidate.protein],
-        "first_residue": form.first_residue,
-        "last_residue": form.first_residue + len(form.sequence) - 1,
-        "proforma": form.proforma,
-        "mass": form.mass_da,
-        "matched_bonds": form.matched_bonds,
+        "first_residue": proteoform.first_residue,
+        "last_residue": proteoform.first_residue + len(proteoform.sequence) - 1,
+        "proforma": proteoform.proforma,
+        "mass": proteoform.mass_da,
+        "matched_bonds": proteoform.matched_bonds,
         "score": match.score,
-        "modifications": ";".join(form.modifications),
-        "unknown_shift": form.shift_da,
-        "matched_masses": len({fragment.peak for fragment in form.fragments}),
+        "modifications": ";".join(proteoform.modifications),
+        "unknown_shift": proteoform.shift_da,
+        "matched_masses": len({fragment.peak for fragment in proteoform.fragments}),
         "is_decoy": is_decoy,
     }

@@ -6,10 +6,10 @@ import pytest
 from gpusearch.chemistry.masses import RESIDUE_MASS
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.reads.champs import ALPHA, TagBlock, best_edits
-from gpusearch.reads.draft import INSERTED, Draft, Edit, Prior
+from gpusearch.reads.draft import INSERTED, Draft, Edit, ReferencePrior
 from gpusearch.reads.readset import ALPHABET, TO_CODES
 
-PRIOR = Prior.build(SubstitutionMatrix.load("BLOSUM90"), 0.15)
+PRIOR = ReferencePrior.build(SubstitutionMatrix.load("BLOSUM90"), 0.15)
 MASS = [RESIDUE_MASS.get(letter, 0) for letter in ALPHABET]
 
 
@@ -20,7 +20,7 @@ def codes(text):
 def assembled(reference, *blocks):
     draft = Draft.start(codes(reference), PRIOR, 0)
     tags = [(TagBlock(start, tuple(map(codes, cells))), weight) for start, cells, weight in blocks]
-    return "".join(ALPHABET[code] for code in draft.apply(best_edits(draft, tags, MASS, 0.02)).letters)
+    return "".join(ALPHABET[code] for code in draft.apply(best_edits(draft, tags, MASS, 0.02)).codes)
 
 
 def test_the_reference_holds_against_one_read_and_yields_to_many():
@@ -59,5 +59,5 @@ def test_a_draft_keeps_its_alignment_to_the_reference():
     insertion = Edit(3, 3, codes("GG"))
     edited = draft.apply([insertion, Edit(10, 11, b"")])
     assert edited.origin.tolist() == [0, 1, 2, INSERTED, INSERTED, *range(3, 10), 11, 12, 13]
-    assert draft.price(insertion) == pytest.approx(-edited.price(Edit(3, 5, b"")))
-    assert draft.price(insertion) > 10
+    assert draft.cost_bits(insertion) == pytest.approx(-edited.cost_bits(Edit(3, 5, b"")))
+    assert draft.cost_bits(insertion) > 10

@@ -10,7 +10,7 @@ from bench.fuzz import damaged
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.reads.read import as_sources, read_table
 from gpusearch.reads.readset import build_reads
-from gpusearch.reads.table import Columns
+from gpusearch.reads.table import UserColumns
 
 PEAKS = """Scan,Peptide,ALC (%),PTM,local confidence (%)
 F1:1,PEPM(+15.99)K,80,"Oxidation (M), twice",90 80 70 60 100
@@ -55,14 +55,14 @@ def read(tmp_path):
     def from_text(text, **columns):
         path = tmp_path / "reads"
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_table(path, Columns(**columns))
+        return read_table(path, UserColumns(**columns))
 
     return from_text
 
 
 @pytest.mark.parametrize("name", DIALECTS)
 def test_real_dialects(shared, name):
-    table = read_table(shared / "data/reads/dialects" / name, Columns())
+    table = read_table(shared / "data/reads/dialects" / name, UserColumns())
     assert (table.dialect, table.rows, table.reads[0].text) == DIALECTS[name]
     assert not table.broken
     assert all((read.confidences is None) == (table.dialect == "PepNovo") for read in table.reads)
@@ -130,18 +130,18 @@ def test_files_without_reads(read, text, cause):
 
 def test_reads_in_memory():
     (peptides,) = as_sources(["PEPM(+15.99)K", "", "SAMPLER"])
-    assert [read.row for read in read_table(peptides, Columns()).reads] == [0, 2]
+    assert [read.row for read in read_table(peptides, UserColumns()).reads] == [0, 2]
     frame = pd.DataFrame({"peptide": ["PEPK"], "residue_confidence": ["0.1;0.2;0.3;0.4"]})
-    assert read_table(as_sources(frame)[0], Columns()).reads[0].confidences == [0.1, 0.2, 0.3, 0.4]
+    assert read_table(as_sources(frame)[0], UserColumns()).reads[0].confidences == [0.1, 0.2, 0.3, 0.4]
 
 
 @pytest.mark.parametrize(
     ("peptides", "delta"), [(["ACK"], 57.021464), (["AC(+58.01)K", "C(+58.01)R"], 58.005479)]
 )
 def test_cysteine_is_as_the_reads_spell_it(peptides, delta):
-    reads = build_reads([read_table(peptides, Columns()).reads], None, ())
+    reads = build_reads([read_table(peptides, UserColumns()).reads], None, ())
     assert ("C", delta) in reads.alphabet[:19]
-    assert reads.forms_of(0)[1] == ("C", delta)
+    assert reads.residues_of(0)[1] == ("C", delta)
 
 
 def survives(path, data):
@@ -150,13 +150,13 @@ def survives(path, data):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", InputWarning)
-            table = read_table(path, Columns())
+            table = read_table(path, UserColumns())
             reads = build_reads([table.reads], None, ())
     except InputError as error:
         assert str(error).startswith(f"{path}: ") and len(str(error).splitlines()) == 1
         return False
     assert table.rows == len(table.reads) + table.empty + len(table.broken)
-    assert len(reads.confidence) == len(reads.form) and reads.lengths.min() > 0
+    assert len(reads.confidence) == len(reads.type_index) and reads.lengths.min() > 0
     assert ((reads.confidence >= 0) & (reads.confidence <= 1.01)).all()
     return True
 
