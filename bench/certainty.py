@@ -2,7 +2,8 @@
 
 python -m bench.certainty
 
-The sets on which bench.homology measures the result are not among them.
+Each set is scored by an intensity model that was trained without its peptides: a model is too sure of its own
+training spectra. The sets on which bench.homology measures the result are not among them.
 """
 
 import json
@@ -13,18 +14,31 @@ from scipy.optimize import minimize
 
 import gpusearch as gs
 from bench.common import work_path
-from bench.models import SHIPPED, bare, labelled_path, peptides_of
+from bench.models import SHIPPED, bare, held_out, labelled_path, peptides_of
 from bench.runs import proteome, relative
+from gpusearch.confidence.feature_table import FeatureTable
+from gpusearch.confidence.features import Experiment
+from gpusearch.confidence.psms import assign_confidence
+from gpusearch.confidence.sequence_confidence import WEIGHTS_FILE, predictors
 from gpusearch.database.fasta import read_fasta
-from gpusearch.tiers.certainty import WEIGHTS_FILE, doubts
+from gpusearch.jobs.search_psms import find_psms
+from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.psms.schema import TIER_NAMES
 
-HUMAN_SET = "human_pepnet_hcd"
-REASSURING = {"lead", "log of the naming's chance", "score", "prior", "precursor"}
+HUMAN_SET, ALBUMIN_SET = "human_pepnet_hcd", "bsa_nist_iontrap"
+# The sets of one fold share a model. Leaving all of them out at once would leave little to train on.
+FOLDS = [
+    ("high", [HUMAN_SET, "bbifidum_hcd", "mouse_casanovo_hcd"]),
+    ("high", ["hela_blib_hcd", "acryptum_hcd", "cho_nist_hcd", "fly_specl_hcd"]),
+    ("low-cid", [ALBUMIN_SET]),
+]
+RAISING = {"delta_score", "log_explanation_probability", "score", "peptide_prior", "precursor_prior"}
 RIDGE = 2.5
+FDR = 0.03
 
 
 def human_part(rate: float):
-    """To save time: only the proteins that may hold the set's peptides, and every tenth other."""
+    """To save time, keep only the proteins that may hold the set's peptides, and every tenth other."""
     wanted = {peptide[:7] for peptide in peptides_of(HUMAN_SET)}
     names = set()
     for number, entry in enumerate(read_fasta(proteome("human"))):
@@ -46,35 +60,39 @@ def searches():
         yield name, [proteome("bsubtilis"), proteome("ecoli")], {"fixed_mods": "none", "decoys": 5}
     for name in ("cho_nist_hcd", "fly_specl_hcd", "mouse_casanovo_hcd"):
         yield name, proteome("human"), {}
-    yield "bsa_nist_iontrap", work_path("albumins.fasta"), {"precursor_tol": "1.5Da"}
+    yield ALBUMIN_SET, work_path("albumins.fasta"), {"precursor_tol": "1.5Da"}
     # Where no deeper tier takes them, changed peptides pass for exact or shifted ones.
     for depth in ("exact", "shift"):
         yield HUMAN_SET, human_part(0.15), {"depth": depth}
-        yield "bsa_nist_iontrap", work_path("albumins.fasta"), {"precursor_tol": "1.5Da", "depth": depth}
+        yield ALBUMIN_SET, work_path("albumins.fasta"), {"precursor_tol": "1.5Da", "depth": depth}
     for name in ("cho_nist_hcd", "hela_blib_hcd"):
         yield name, proteome("human"), {"depth": "exact"}
 
 
-def matches() -> pd.DataFrame:
-    albumins = [entry for entry in read_fasta(proteome("human")) if "ALBU_" in entry.name]
-    others = [*albumins, *read_fasta(proteome("ecoli"))]
-    work_path("albumins.fasta").write_text("".join(f">{e.name}\n{e.sequence.decode()}\n" for e in others))
-    tables = []
-    for name, database, options in searches():
-        spectra = gs.read_spectra(labelled_path(name))
-        results = gs.search(spectra, database, **{"decoys": 1, "fdr": 0.03, **options})
-        table = pd.concat([results.spectra, results._features], axis=1)
-        table["right"] = [
-            bare(p) == bare(label) for p, label in zip(table.peptide, spectra.label, strict=True)
-        ]
-        tables.append(table[table.status == "accepted"].assign(search=len(tables)))
-        print(name, tables[-1].groupby("tier").right.agg(["size", "sum"]).T.to_dict("list"), flush=True)
-    return pd.concat(tables)
+def accepted_psms(name: str, database, options: dict) -> pd.DataFrame:
+    """Search one set, and return the predictors of its accepted PSMs, and whether each equals its label."""
+    kind, fold = next((kind, sets) for kind, sets in FOLDS if name in sets)
+    spectra, model = gs.read_spectra(labelled_path(name)), held_out(kind, peptides_of(*fold))
+    searched = find_psms(SearchSettings(spectra, database, model=model, **{"decoys": 1, **options}))
+    features = FeatureTable(Experiment(searched.psms, searched.sources.databases))
+    q_value = assign_confidence(
+        features, searched.spectra.content_key, searched.decoys_per_target, rescoring=True, novel_apart=True
+    ).q_value
+    (block,) = searched.psms.blocks
+    psms = searched.psms.read(block).take(
+        features.best.row_in_block[(q_value <= FDR) & ~features.best.is_decoy]
+    )
+    labels = spectra.label[psms.spectrum]
+    right = [
+        bare(found) == bare(label) for found, label in zip(psms.peptide.to_pylist(), labels, strict=True)
+    ]
+    print(f"{name:20} {sum(right):5} right of {len(psms):5}", flush=True)
+    return pd.DataFrame(predictors(psms) | {"tier": np.take(TIER_NAMES, psms.tier), "right": right})
 
 
 def fit(table: pd.DataFrame) -> dict[str, float]:
-    """A logistic regression in which no doubt adds confidence: that would only mark a data set."""
-    design, right = pd.DataFrame(doubts(table)).drop(columns="constant"), table.right.to_numpy(float)
+    """Fit a logistic regression with the sign of each weight fixed: a wrong one only marks a data set."""
+    design, right = table.drop(columns=["tier", "right"]), table.right.to_numpy(float)
     spread = design.std().replace(0, 1)
     scaled = ((design - design.mean()) / spread).to_numpy()
 
@@ -82,14 +100,16 @@ def fit(table: pd.DataFrame) -> dict[str, float]:
         logit = weights[0] + scaled @ weights[1:]
         return np.sum(np.logaddexp(0, logit) - right * logit) + RIDGE * weights[1:] @ weights[1:]
 
-    bounds = [(None, None), *((0, None) if name in REASSURING else (None, 0) for name in design)]
+    bounds = [(None, None), *((0, None) if name in RAISING else (None, 0) for name in design)]
     weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
-    slopes = weights[1:] / spread
-    return {"constant": round(weights[0] - slopes @ design.mean(), 4), **(slopes.round(4) + 0.0)}
+    coefficients = weights[1:] / spread
+    return {"constant": round(weights[0] - coefficients @ design.mean(), 4), **(coefficients.round(4) + 0.0)}
 
 
 if __name__ == "__main__":
-    table = matches()
-    table.to_pickle(work_path("certainty.pkl"))
+    albumins = [entry for entry in read_fasta(proteome("human")) if "ALBU_" in entry.name]
+    entries = [*albumins, *read_fasta(proteome("ecoli"))]
+    work_path("albumins.fasta").write_text("".join(f">{e.name}\n{e.sequence.decode()}\n" for e in entries))
+    table = pd.concat(accepted_psms(*search) for search in searches())
     weights = {tier: fit(part) for tier, part in table.groupby("tier")}
     (SHIPPED / WEIGHTS_FILE).write_text(json.dumps(weights, indent=1, default=np.float64) + "\n")

@@ -14,6 +14,7 @@ import gpusearch as gs
 from bench.common import DATA, SHARED, work_path
 from bench.models import bare, held_out, labelled_path, peptides_of
 from bench.pooled import HUMAN_RUNS
+from gpusearch.confidence import features
 
 warnings.simplefilter("ignore", gs.InputWarning)
 
@@ -101,8 +102,6 @@ def held_out_search(run: dict, **options):
 @contextmanager
 def without_features(*names: str) -> Iterator[None]:
     """Leave these rescoring features out of the searches that run in this process."""
-    from gpusearch.confidence import features
-
     if unknown := set(names) - {feature.name for feature in features.FEATURES}:
         raise ValueError(f"no such rescoring feature: {', '.join(sorted(unknown))}")
     kept = tuple(feature for feature in features.FEATURES if feature.name not in names)

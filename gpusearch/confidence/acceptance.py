@@ -41,6 +41,14 @@ def accept_at_fdr(scores: Array, is_decoy: Array, decoys_per_target: int, fdr: f
     return Acceptance(q_value, status_at_fdr(q_value, is_decoy, fdr))
 
 
+def is_confident_for_calibration(scores: Array, is_decoy: Array, database_residues: int) -> Array:
+    """Return which PSMs of a search with one decoy for each target are good enough to learn from.
+
+    The score is a likelihood ratio, so beyond the log of the database's size few PSMs are chance matches.
+    """
+    return np.asarray((scores > math.log(database_residues) + 1) | (q_values(scores, is_decoy) <= 0.02))
+
+
 def fewest_matches_for_fdr(fdr: float, decoys_per_target: int) -> int:
     """Return how many targets must outscore every decoy before any match can be accepted.
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.peptides import grouped_q_values, is_novel
+from gpusearch.confidence.fdr_groups import grouped_q_values, is_novel
 
-# Ours, and the usual ones of a FASTA's own decoys. A decoy left unpaired only makes the rate more cautious.
+# Our prefixes, and the usual ones in FASTA files. A decoy left unpaired only makes the FDR more cautious.
 _DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_", re.IGNORECASE)
 _SMALLEST_ERROR_PROBABILITY = 1e-6
-# Error probabilities come in steps; within one, the better match still has to rank first.
+# Error probabilities come in steps; within one, the better PSM still has to rank first.
 _TIE_BREAK = 1e-6
 
 
@@ -33,30 +33,30 @@ class ProteinGroup:
 @dataclass(frozen=True)
 class ProteinGroups:
     groups: list[ProteinGroup]
-    group_of: Array  # for each match, the group that it counts for; -1 where it names no protein
-    best: Array  # for each database peptide, the position of its best match
+    group_of: Array  # for each PSM, the group that it counts for; -1 where it names no protein
+    best: Array  # for each database peptide, the position of its best PSM
 
 
-def group_proteins(matches: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
+def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
     """Explain the targets and the decoys that pass, of every tier, by as few proteins as will do.
 
-    A group scores the sum of −log10(error probability) over the best match of each of its database
+    A group scores the sum of −log10(error probability) over the best PSM of each of its database
     peptides. A shared peptide counts for one group alone: the first that parsimony takes.
     """
-    is_decoy = matches["is_decoy"].to_numpy(np.bool_)
-    error = matches["error_probability"].fillna(1.0).to_numpy(np.float64)
+    is_decoy = psms["is_decoy"].to_numpy(np.bool_)
+    error = psms["error_probability"].fillna(1.0).to_numpy(np.float64)
     weight = -np.log10(np.maximum(error, _SMALLEST_ERROR_PROBABILITY))
-    weight += _TIE_BREAK * matches["rescore"].to_numpy(np.float64)
-    sequence_of, holders_of = (pd.factorize(matches[name])[0] for name in ("db_peptide", "proteins"))
-    peptide_of = pd.factorize((sequence_of * len(matches) + holders_of) * 2 + is_decoy)[0]
+    weight += _TIE_BREAK * psms["rescore"].to_numpy(np.float64)
+    sequence_of, holders_of = (pd.factorize(psms[name])[0] for name in ("db_peptide", "proteins"))
+    peptide_of = pd.factorize((sequence_of * len(psms) + holders_of) * 2 + is_decoy)[0]
     order = np.argsort(-weight, kind="stable")
     best = order[np.unique(peptide_of[order], return_index=True)[1]]
 
-    candidates = _indistinguishable(matches["proteins"].iloc[best].tolist(), is_decoy[best].tolist())
+    candidates = _indistinguishable(psms["proteins"].iloc[best].tolist(), is_decoy[best].tolist())
     groups = _parsimonious(candidates, weight[best].tolist())
-    owner = _share_out(groups, len(best))
+    owner = _razor_owners(groups, len(best))
     scores = np.bincount(owner + 1, weight[best], len(groups) + 1)[1:]
-    novel = np.bincount(owner + 1, ~is_novel(matches)[best], len(groups) + 1)[1:] == 0
+    novel = np.bincount(owner + 1, ~is_novel(psms)[best], len(groups) + 1)[1:] == 0
     for group, score in zip(groups, scores.tolist(), strict=True):
         group.score = score
 
@@ -102,7 +102,7 @@ def _parsimonious(candidates: list[ProteinGroup], weight: list[float]) -> list[P
 
 
 def _without_redundant(groups: list[ProteinGroup]) -> list[ProteinGroup]:
-    """An early choice is needless when later ones hold all of its peptides."""
+    """Drop each group that was chosen early, if later ones hold all of its peptides."""
     holder_count = Counter(peptide for group in groups for peptide in group.peptides)
     needed = []
     for group in reversed(groups):
@@ -115,7 +115,8 @@ def _without_redundant(groups: list[ProteinGroup]) -> list[ProteinGroup]:
     return needed[::-1]
 
 
-def _share_out(groups: list[ProteinGroup], peptide_count: int) -> Array:
+def _razor_owners(groups: list[ProteinGroup], peptide_count: int) -> Array:
+    """Return for each peptide the first group that holds it, or -1."""
     owner = [-1] * peptide_count
     for i in reversed(range(len(groups))):
         for peptide in groups[i].peptides:

@@ -6,7 +6,10 @@ from gpusearch.compiled import Array
 
 
 def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
-    """The lowest (decoys + 1) / (K · targets) at which each match is accepted. Equal scores go together."""
+    """Return the lowest FDR, (decoys + 1) / (K · targets), that accepts each score.
+
+    K is `decoys_per_target`. Equal scores are accepted together.
+    """
     order = np.argsort(-scores, kind="stable")
     descending = -scores[order]
     decoy_count = np.cumsum(is_decoy[order])
@@ -18,10 +21,6 @@ def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Arra
     return result
 
 
-def accepted_count(scores: Array, is_decoy: Array, decoys_per_target: int, fdr: float) -> int:
-    return int(np.sum((q_values(scores, is_decoy, decoys_per_target) <= fdr) & ~is_decoy))
-
-
 def error_probabilities(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
     """The chance that a target of each score is false: the local ratio of decoys to K · targets.
 
@@ -31,10 +30,15 @@ def error_probabilities(scores: Array, is_decoy: Array, decoys_per_target: int =
     levels, level_of = np.unique(-scores, return_inverse=True)
     if not len(levels):
         return np.zeros(0)
-    decoy_counts = np.bincount(level_of, is_decoy)
+    decoy_counts = np.bincount(level_of, is_decoy).astype(np.float64)
     counts = np.bincount(level_of).astype(np.float64)
     decoy_counts[0] += 1
     counts[0] += 1
+    # Neighbouring scores with the same share of decoys always end in one pool, and most have a share of 0.
+    share = decoy_counts / counts
+    is_new_run = np.append(True, share[1:] != share[:-1])
+    run_of = np.cumsum(is_new_run) - 1
+    decoy_counts, counts = (np.bincount(run_of, values).astype(float) for values in (decoy_counts, counts))
     pools: list[tuple[float, float, int]] = []
     for decoy_count, count in zip(decoy_counts.tolist(), counts.tolist(), strict=True):
         width = 1
@@ -43,4 +47,4 @@ def error_probabilities(scores: Array, is_decoy: Array, decoys_per_target: int =
             decoy_count, count, width = decoy_count + above[0], count + above[1], width + above[2]
         pools.append((decoy_count, count, width))
     ratios = [min(1.0, found / max(decoys_per_target * (count - found), 1e-9)) for found, count, _ in pools]
-    return np.asarray(np.repeat(ratios, [width for *_, width in pools])[level_of])
+    return np.asarray(np.repeat(ratios, [width for *_, width in pools])[run_of[level_of]])

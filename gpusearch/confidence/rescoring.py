@@ -1,65 +1,106 @@
-"""Cross-validated rescoring: a few features correct the score, where that finds more."""
+"""Cross-validated rescoring, as Percolator does it: a linear model of the features corrects the score."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import accepted_count, error_probabilities
+from gpusearch.confidence.feature_table import FOLDS, FeatureTable
+from gpusearch.confidence.qvalues import error_probabilities, q_values
+from gpusearch.spectra.stored import sample_by_content
 
-FOLDS = 5
-
-_FEWEST_OF_A_KIND = 25
-_SCORE_SCALE = 4.0  # nats; the score's own weight is then hardly held back
+_FEWEST_OF_EACH_CLASS = 25
+_SCORE_SCALE_NATS = 4.0  # on this scale the ridge penalty hardly restrains the score's own weight
 _RIDGE = 3.0
-_MOST_ROWS = 20_000
+_LARGEST_TRAINING_SAMPLE = 25_000
 
 
-def rescore(score: Array, features: Array, is_decoy: Array, group: Array, decoys_per_target: int) -> Array:
-    """The score plus a linear correction, learned on the other folds. Rows of one `group` share a fold.
+@dataclass(frozen=True, eq=False)
+class _LinearModel:
+    """Logistic regressions of target against decoy. That of each fold was fitted on the other folds."""
 
-    The plain score comes back where there is too little to learn from, or the correction does not help.
+    centre: Array  # of the score, and then of each feature
+    scale: Array  # infinite for a constant feature
+    weights: Array  # [fold, 1 + score + features]
+
+    @classmethod
+    def fit(
+        cls, score: Array, features: Array, is_decoy: Array, weight: Array, fold: Array
+    ) -> "_LinearModel":
+        spread = features.std(axis=0)
+        centre = np.append(np.median(score), features.mean(axis=0))
+        scale = np.append(_SCORE_SCALE_NATS, np.where(spread > 1e-9, spread, np.inf))
+        design = np.column_stack([np.ones(len(score)), (np.column_stack([score, features]) - centre) / scale])
+        training = ((fold != held_out) & (weight > 0) for held_out in range(FOLDS))
+        weights = [_fit_logistic(design[rows], ~is_decoy[rows], weight[rows]) for rows in training]
+        return cls(centre, scale, np.array(weights))
+
+    def apply(self, score: Array, features: Array, fold: Array) -> Array:
+        # Column by column, since a matrix product may round a row differently by its place in the matrix.
+        total = self.weights[fold, 0]
+        for number, values in enumerate([score, *features.T]):
+            total += self.weights[fold, 1 + number] * ((values - self.centre[number]) / self.scale[number])
+        # Rounded, so that the last bits of a linear algebra library cannot reorder PSMs.
+        return np.asarray(total.round(6))
+
+
+def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys_per_target: int) -> Array:
+    """Return the rescored value of each PSM. Each FDR group has a model of its own.
+
+    A group keeps its plain scores if it has too few PSMs to learn from, or if rescoring accepts no more.
     """
-    sure = np.where(is_decoy, 0.0, 1 - error_probabilities(score, is_decoy, decoys_per_target))
-    if min(sure.sum(), is_decoy.sum()) < _FEWEST_OF_A_KIND:
-        return score
-    spread = features.std(axis=0)
-    standard = (features - features.mean(axis=0))[:, spread > 1e-9] / spread[spread > 1e-9]
-    centred = (score - np.median(score)) / _SCORE_SCALE
-    design = np.column_stack([np.ones(len(score)), centred, standard])
-    weight = np.where(is_decoy, 1.0, sure)
-    corrected = score.copy()
-    for fold in range(FOLDS):
-        rows = np.flatnonzero((group % FOLDS != fold) & (weight > 0))
-        rows = rows[:: -(-len(rows) // _MOST_ROWS) or 1]
-        slopes = _fit_logistic(design[rows], ~is_decoy[rows], weight[rows])
-        held_out = group % FOLDS == fold
-        corrected[held_out] = design[held_out] @ slopes
-    # Rounded, so that the last bits of a linear algebra library cannot reorder matches.
-    corrected = corrected.round(6)
-    return (
-        corrected
-        if _yield(corrected, is_decoy, decoys_per_target) > _yield(score, is_decoy, decoys_per_target)
-        else score
-    )
+    best, models = table.best, {}
+    for group in np.unique(fdr_group):
+        rows = np.flatnonzero(fdr_group == group)
+        if model := _train(table, rows, content_key[rows], decoys_per_target):
+            models[group] = model
+    rescored = best.score.copy()
+    for block, features in table.matrices() if models else ():
+        for group, model in models.items():
+            rows = np.flatnonzero(fdr_group[block] == group)
+            rescored[block][rows] = model.apply(
+                best.score[block][rows], features[rows], best.fold[block][rows]
+            )
+    for group in models:
+        rows = np.flatnonzero(fdr_group == group)
+        after, before = (
+            _yield(values[rows], best.is_decoy[rows], decoys_per_target) for values in (rescored, best.score)
+        )
+        if after <= before:
+            rescored[rows] = best.score[rows]
+    return rescored
+
+
+def _train(
+    table: FeatureTable, rows: Array, content_key: Array, decoys_per_target: int
+) -> _LinearModel | None:
+    """A target counts as a positive example as far as its score says that it is true."""
+    score, is_decoy = table.best.score[rows], table.best.is_decoy[rows]
+    weight = np.where(is_decoy, 1.0, 1 - error_probabilities(score, is_decoy, decoys_per_target))
+    if min(round(weight[~is_decoy].sum(), 6), is_decoy.sum()) < _FEWEST_OF_EACH_CLASS:
+        return None
+    sample = sample_by_content(content_key, _LARGEST_TRAINING_SAMPLE)
+    features, fold = table.take(rows[sample]), table.best.fold[rows[sample]]
+    return _LinearModel.fit(score[sample], features, is_decoy[sample], weight[sample], fold)
 
 
 def _yield(score: Array, is_decoy: Array, decoys_per_target: int) -> int:
-    """Summed over several rates, so that the choice cannot chase the luck of one threshold."""
-    return sum(
-        accepted_count(score, is_decoy, decoys_per_target, fdr) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05)
-    )
+    """Sum the accepted targets over several FDRs, so that the choice cannot chase the luck of one."""
+    q_value = q_values(score, is_decoy, decoys_per_target)[~is_decoy]
+    return sum(int(np.sum(q_value <= fdr)) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05))
 
 
 def _fit_logistic(design: Array, is_target: Array, weight: Array) -> Array:
-    """Newton's method; importing scikit-learn for this would double the time of a small search."""
+    """Newton's method. Importing scikit-learn for this would double the time of a small search."""
     penalty = np.full(design.shape[1], _RIDGE)
     penalty[:2] = 1e-3, 0.05
-    slopes = np.zeros(design.shape[1])
+    coefficients = np.zeros(design.shape[1])
     for _ in range(25):
-        chance = 1 / (1 + np.exp(-np.clip(design @ slopes, -30, 30)))
-        gradient = design.T @ (weight * (is_target - chance)) - penalty * slopes
+        chance = 1 / (1 + np.exp(-np.clip(design @ coefficients, -30, 30)))
+        gradient = design.T @ (weight * (is_target - chance)) - penalty * coefficients
         curvature = (design.T * (weight * chance * (1 - chance))) @ design + np.diag(penalty)
         step = np.linalg.solve(curvature, gradient)
-        slopes += step / max(1.0, np.abs(step).max() / 2)
+        coefficients += step / max(1.0, np.abs(step).max() / 2)
         if np.abs(step).max() < 1e-6:
             break
-    return slopes
+    return coefficients

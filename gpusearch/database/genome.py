@@ -3,7 +3,6 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
-from copy import copy
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
-from gpusearch.database.sequences import COPY_SHIFT, Database, Entries
+from gpusearch.database.sequences import COPY_SHIFT, Database
 from gpusearch.database.translation import FRAMES, Frame, Locus, open_frames, six_frames
 from gpusearch.textio import PathLike
 
@@ -77,14 +76,17 @@ class Genome(Database):
                 return first + before + 1, after - before - 1
             reach *= 8
 
-    def parted_at(self, positions: Array) -> tuple[Database, Array]:
-        """Return a copy whose entries are the open reading frames around `positions`, and each one's
-        length.
-        """
-        firsts, lengths = np.array([self.open_frame(at % (1 << COPY_SHIFT)) for at in positions.tolist()]).T
-        parted = copy(self)
-        parted.entries = Entries(starts=np.union1d(firsts, firsts + lengths).tolist())
-        return parted, lengths
+    def entry_bounds(self, offsets: Array) -> tuple[Array, Array]:
+        """A genome's entries are its open reading frames, from stop codon to stop codon."""
+        distinct, index = np.unique(offsets, return_inverse=True)
+        bounds, first, end = [], 0, 0
+        for offset in distinct.tolist():
+            if offset >= end:
+                first, length = self.open_frame(offset)
+                end = first + length
+            bounds.append((first, end))
+        firsts, ends = np.array(bounds, np.int64).reshape(-1, 2)[index].T
+        return firsts, ends
 
     def likely_genes(self) -> Database:
         """Return a sample of bounded size that is rich in real proteins: the longest open reading frames."""

@@ -155,6 +155,12 @@ class Database:
     def _append(self, codes: Array) -> None:
         self._spool.append(mark_sites(codes, self.enzyme).data)
 
+    def entry_bounds(self, offsets: Array) -> tuple[Array, Array]:
+        """Return the offsets at which the entry around each offset starts, and at which the next one does."""
+        starts = np.append(self.entries.starts, self.size)
+        entry = np.clip(np.searchsorted(starts, offsets, side="right") - 1, 0, len(starts) - 2)
+        return starts[entry], starts[entry + 1]
+
     def holds_decoy(self, positions: Array) -> Array:
         """Whether each position is in a shuffled copy, or in a decoy entry."""
         entry = np.searchsorted(self.entries.starts, positions % (1 << COPY_SHIFT), side="right") - 1

@@ -23,7 +23,8 @@ from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.contents import deserialize, serialize
 from gpusearch.execution.workers import ResidueRange
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the passes
+_JOB_FORMAT_VERSION = 2
 SECONDS_TO_LOSE = 2.0  # A job is first saved after this long, and a pass at most this often.
 
 _JOB = "job.json"
@@ -116,7 +117,7 @@ class Checkpoint:
 
     @cached_property
     def _job(self) -> dict[str, Any]:
-        job = {"format_version": FORMAT_VERSION, _VERSION_KEY: __version__, **self._describe()}
+        job = {"format_version": _JOB_FORMAT_VERSION, _VERSION_KEY: __version__, **self._describe()}
         return dict(json.loads(json.dumps(job, default=str)))
 
     def _warn_of_changes(self) -> None:
@@ -125,7 +126,10 @@ class Checkpoint:
         except (OSError, ValueError, TypeError):
             return
         earlier[_VERSION_KEY] = self._job[_VERSION_KEY]  # an upgrade alone does not change the job
-        changed = [name for name in earlier | self._job if earlier.get(name) != self._job.get(name)]
+        names = list(earlier | self._job)
+        if earlier.get("format_version") == 1:  # which hashed the spectra otherwise, and knew fewer settings
+            names = [name for name in earlier if name not in ("format_version", "spectra")]
+        changed = [name for name in names if earlier.get(name) != self._job.get(name)]
         if changed:
             message = (
                 f"{self.folder}: the checkpoint is of another job (changed: {', '.join(changed)}); "

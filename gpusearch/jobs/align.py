@@ -21,6 +21,7 @@ from gpusearch.database.sequences import LONGEST_PEPTIDE
 from gpusearch.errors import InputError
 from gpusearch.jobs.pairwise import Pairing, plain_scorer
 from gpusearch.jobs.search_settings import check_number
+from gpusearch.psms.changes import changes_as_text
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.homology import USUAL_DIVERGENCE
 from gpusearch.tiers.peptidoforms import PeptideSpace
@@ -51,10 +52,31 @@ def align(
     backend: str | Backend = "auto",
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Align each spectrum to its segment, or list of segments, and reconstruct the peptide. One row a pair.
+    """Align each spectrum to given protein segments, and reconstruct the peptide that it shows.
 
     The peptide may lie anywhere in the segment, whose ends count as a protein's. `start` and the positions in
     `changes` count from 1 in the segment. Where nothing of the precursor's mass fits, the score is NaN.
+
+    Args:
+        spectra: A file, a `SpectrumBatch`, or anything else that `read_spectra` takes.
+        segments: A sequence or a list of sequences for each spectrum, or one sequence for all.
+        matrix: The substitution matrix: a BLOSUM or PAM name, `identity`, or a file in NCBI's format.
+        divergence: The expected share of residues in which the peptide differs from the segment.
+        enzyme: The protease, written as for `search`. A peptide may end elsewhere, at a cost.
+        precursor_tol: The precursor mass tolerance, such as `20ppm` or `3Da`.
+        fragment_tol: The fragment m/z tolerance. By default it is 0.02 or 0.5 Da, by the peaks' resolution.
+        fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the spectra.
+        fixed_mods: The fixed modifications, written as for `search`.
+        variable_mods: The variable modifications, written as for `search`.
+        max_mods: The most variable modifications on a peptide.
+        max_length: The most residues in a peptide.
+        max_isotope: The largest isotope error: 2 also tries the precursor mass less one and two ¹³C spacings.
+        model: A model from `train`, to use in place of the shipped ones.
+        backend: `auto` uses a GPU if one works, `cuda` insists on one, and `cpu` uses none.
+        threads: The number of CPU threads, by default one for each core.
+
+    Returns:
+        One row for each pair of a spectrum and a segment, with the peptide, its score and its alignment.
     """
     check_number("divergence", divergence, 0.0001, 0.7)
     check_number("max_length", max_length, 3, LONGEST_PEPTIDE)
@@ -122,12 +144,15 @@ def _align(
     candidate_scores = ScoredCandidates.of(
         aligner.backend, aligner.scorer, aligner.scored, found.pairs, found.window, found.prior_nats
     )
-    ranking = candidate_scores.ranked(group[found.found.anchor])
-    columns = describe_relatives(aligner, anchors, found, ranking, matrix, divergence)
-    anchor = found.found.anchor[ranking.winners]
-    start = place[anchor] - flank + found.found.span[ranking.winners, 0] - starts[group[anchor]] + 1
-    changes = [
-        ";".join(change.text(at) for change in listed)
-        for listed, at in zip(columns["changes"], start, strict=True)
-    ]
-    return pd.DataFrame(columns | {"start": start, "changes": changes}, index=group[anchor])
+    ranking = candidate_scores.ranked(1, group[found.found.anchor])
+    peptides = describe_relatives(aligner, anchors, found, ranking, matrix, divergence)
+    anchor = found.found.anchor[ranking.kept]
+    start = place[anchor] - flank + found.found.span[ranking.kept, 0] - starts[group[anchor]] + 1
+    texts = peptides.columns() | {"changes": changes_as_text(peptides.changes, start)}
+    numbers = {
+        "charge": ranking.scores.charge,
+        "score": ranking.scores.score,
+        "mass_shift": peptides.mass_shift,
+    }
+    columns = numbers | {name: texts[name].to_pylist() for name in _TEXTS} | {"start": start}
+    return pd.DataFrame(columns, index=group[anchor])

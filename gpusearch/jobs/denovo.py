@@ -109,9 +109,7 @@ def denovo(
     device = open_backend(backend, threads, memory_bytes)
     factory = SequencerFactory(device, fixed, variable, alphabet, max_isotope, trees, networks, refit)
     reporters = reporter_set(fixed + variable)
-    stored = StoredSpectra.of(
-        _read(spectra, is_two_way, given), reporters.region if reporters else (0.0, 0.0)
-    )
+    stored = StoredSpectra.of(_read(spectra, is_two_way, given), reporters)
     if not len(stored):
         raise InputError(
             f"{spectra if isinstance(spectra, str | os.PathLike) else 'spectra'}: no MS2 spectra"

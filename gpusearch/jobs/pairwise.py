@@ -32,7 +32,7 @@ class Pairing:
 
     @classmethod
     def of(cls, spectra: Any, sequences: str | Sequence[str | Sequence[str]], name: str) -> "Pairing":
-        """One sequence or one list of them for each spectrum; or one for all; or many for a lone spectrum."""
+        """Take a sequence or a list for each spectrum, one sequence for all, or many for a lone spectrum."""
         stored = StoredSpectra.of(stream_spectra(spectra))
         listed: list[Any] = [sequences] * len(stored) if isinstance(sequences, str) else list(sequences)
         if len(stored) == 1 and len(listed) != 1:
@@ -56,13 +56,13 @@ class Pairing:
             yield scorer.score_spectra(backend, self.spectra, rows[start : start + _SPECTRA_AT_ONCE])
 
     def crossed(self, rows: Array) -> tuple[Array, Array]:
-        """Each index into `rows`, with each pair of that spectrum."""
+        """Return every combination of an index into `rows` and a pair of that spectrum."""
         first, last = np.searchsorted(self.row, rows), np.searchsorted(self.row, rows, side="right")
         which = np.repeat(np.arange(len(rows)), last - first)
         return which, first[which] + np.arange(len(which)) - np.searchsorted(which, which)
 
     def table(self, name: str, parts: list[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
-        """One row a pair. `parts` are indexed by pair; a pair in none of them has empty values."""
+        """Return a row for each pair. `parts` are indexed by pair, and a pair in none has empty values."""
         names = ("file", "spectrum_index", "spectrum_id")
         table = pd.DataFrame(
             {column: getattr(self.spectra, column)[self.row] for column in names} | {name: self.texts}
@@ -74,7 +74,7 @@ def plain_scorer(
     spectra: StoredSpectra, fixed: Sequence[Modification], variable: Sequence[Modification], *,
     precursor_tol: str, fragment_tol: str | None, fragmentation: str | None, max_isotope: int, model: Any,
 ) -> Scorer:  # fmt: skip
-    """With nothing learned from the spectra but their resolution, as `search` with refit=False has it."""
+    """Return the scorer of `search` with refit=False, which learns nothing but the resolution."""
     if fragment_tol is None:
         fragment_tol = "0.02Da" if is_high_resolution(spectra, np.arange(len(spectra))) else "0.5Da"
     fragments = Tolerance.parse(fragment_tol, "fragment_tol")

@@ -41,19 +41,35 @@ def score(
     backend: str | Backend = "auto",
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """Score each spectrum against its peptide, or its list of peptides, in ProForma. One row a pair.
+    """Score each spectrum against given peptides, with no database.
 
     A peptide is scored as written, except that a residue with no modification gets its fixed one. The score
     is that of `search` with refit=False, with no cost for missed cleavages or modifications.
+
+    Args:
+        spectra: A file, a `SpectrumBatch`, or anything else that `read_spectra` takes.
+        peptides: In ProForma: a peptide or a list of peptides for each spectrum, or one peptide for all.
+        precursor_tol: The precursor mass tolerance, such as `20ppm` or `3Da`.
+        fragment_tol: The fragment m/z tolerance. By default it is 0.02 or 0.5 Da, by the peaks' resolution.
+        fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the spectra.
+        fixed_mods: The fixed modifications, written as for `search`.
+        variable_mods: The variable modifications, written as for `search`.
+        max_isotope: The largest isotope error: 2 also tries the precursor mass less one and two ¹³C spacings.
+        model: A model from `train`, to use in place of the shipped ones.
+        backend: `auto` uses a GPU if one works, `cuda` insists on one, and `cpu` uses none.
+        threads: The number of CPU threads, by default one for each core.
+
+    Returns:
+        One row for each pair of a spectrum and a peptide, with its score, matched ions and mass errors.
     """
     fixed, variable = parse_modifications(fixed_mods), parse_modifications(variable_mods)
     pairing = Pairing.of(spectra, peptides, "peptides")
-    forms = [_with_fixed(Peptidoform.parse(text), fixed) for text in pairing.texts]
-    for text, form in zip(pairing.texts, forms, strict=True):
+    parsed = [_with_fixed(Peptidoform.parse(text), fixed) for text in pairing.texts]
+    for text, peptide in zip(pairing.texts, parsed, strict=True):
         if (
-            len(form.sequence) > _LONGEST
-            or max(map(abs, form.prefix_masses)) > HEAVIEST_DA
-            or form.prefix_masses[-1] <= 0
+            len(peptide.sequence) > _LONGEST
+            or max(map(abs, peptide.prefix_masses)) > HEAVIEST_DA
+            or peptide.prefix_masses[-1] <= 0
         ):
             raise InputError(
                 f"peptides: {text!r}: the limits are {_LONGEST} residues and 0 to {HEAVIEST_DA:,.0f} Da"
@@ -65,14 +81,15 @@ def score(
     opened, parts = open_backend(backend, threads), []
     for scored in pairing.batches(opened, scorer):
         query, pair = pairing.crossed(scored.rows[scored.queries.spectrum])
-        pairs = pairs_of(query, [forms[index] for index in pair])
+        pairs = pairs_of(query, [parsed[index] for index in pair])
         whole = pairs.masses.sum(axis=1)
         candidate_scores = ScoredCandidates.of(
             opened, scorer, scored, pairs, nearest_window(scored.windows, query, whole), np.zeros(len(pair))
         )
         # Of a spectrum's charges, the one whose precursor is nearest counts.
         nearest = best_of_each(pair, -np.abs(scored.queries.mass[query] - whole) / UNITS_PER_DA)
-        parts.append(pd.DataFrame(candidate_scores.columns(nearest), index=pair[nearest]))
+        scores = candidate_scores.ranked(1, group=np.arange(len(pair))).scores.take(nearest)
+        parts.append(pd.DataFrame({name: getattr(scores, name) for name in _COLUMNS}, index=pair[nearest]))
     return pairing.table("peptide", parts, _COLUMNS)
 
 

@@ -2,44 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from gpusearch.backends import Backend
-from gpusearch.chemistry.reporters import reporter_set
-from gpusearch.compiled import Array
-from gpusearch.confidence.decoy_count import choose_decoys_per_target
-from gpusearch.confidence.peptides import is_novel, rate_groups
-from gpusearch.database.genome import Genome
-from gpusearch.errors import InputError, InputWarning
-from gpusearch.execution.passes import Runner
-from gpusearch.execution.progress import stage
+from gpusearch.confidence.feature_table import FeatureTable
+from gpusearch.confidence.features import Experiment
+from gpusearch.confidence.psms import PsmConfidence, assign_confidence
+from gpusearch.errors import InputWarning
+from gpusearch.jobs.search_psms import SearchedSpectra, find_psms
 from gpusearch.jobs.search_settings import SearchSettings
-from gpusearch.jobs.search_sources import Machines, Sources
-from gpusearch.jobs.search_table import judge, spectrum_table, with_genome_columns
-from gpusearch.jobs.search_tiers import DeeperTiers
-from gpusearch.jobs.search_warnings import suspicions
+from gpusearch.jobs.search_warnings import signs_of_wrong_settings
 from gpusearch.results.genome_tracks import track_writers
+from gpusearch.results.result_table import ResultTable
 from gpusearch.results.search import SearchResults
-from gpusearch.results.summary import counted
-from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
-from gpusearch.scoring.model import Model
-from gpusearch.spectra.batch import SpectrumBatch
-from gpusearch.spectra.read import stream_spectra
-from gpusearch.spectra.reporter_ions import reporter_intensities
-from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.calibration_pass import CalibrationPass
-from gpusearch.tiers.cascade import Novelty, best_matches, cascade
-from gpusearch.tiers.exact import exact_tier
+from gpusearch.results.spectrum_table import SpectrumTable
+from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.tiers.loci import open_frame_info
-from gpusearch.tiers.ranking import SearchContext
-from gpusearch.tiers.shift import shift_tier
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
@@ -83,128 +63,111 @@ def search(
     checkpoint: PathLike | None = None,
     config: PathLike | None = None,
 ) -> SearchResults:
-    """Identify the peptides in spectra: files, folders, or what `read_spectra` takes or gives.
+    """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
-    The options are the command's flags, and docs/search.md describes them. One left at None comes from the
-    `config` file if that has it, else from its default or from the data. `scheduler` may be a
-    `distributed.Client`. `checkpoint` is a folder from which a stopped search goes on; it is not removed.
+    An option that is left at None comes from the `config` file if that sets it. Otherwise it has the default
+    given here, or is chosen from the data.
+
+    Args:
+        spectra: A file, a folder, a `SpectrumBatch`, or anything else that `read_spectra` takes.
+        db: One or more protein FASTA or PEFF files. Either this or `genome` is required.
+        contaminants: FASTA files that are searched too, and whose matches are flagged as contaminants.
+        genome: One or more DNA FASTA files, which are searched in six reading frames.
+        genetic_code: The NCBI translation table of the genome, 1 by default. A list such as `[1, "Mito=3"]`
+            gives some sequences a table of their own.
+        annotation: The genome's GFF3 file, by which novel peptides are classified.
+        precursor_tol: The precursor mass tolerance, such as `20ppm` or `3Da`. By default it is learned.
+        fragment_tol: The fragment m/z tolerance, such as `0.02Da`. By default it is learned.
+        fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the file, or chosen
+            from the data.
+        fixed_mods: The fixed modifications, such as `C:Carbamidomethyl` or `nterm+229.162932`, or `none`.
+            They replace the default, `C+57.021464`.
+        variable_mods: The variable modifications, written in the same way. They replace `M+15.994915`.
+        enzyme: The protease's name, `none`, or a regular expression that ends at the cleavage site. The
+            default is `trypsin`.
+        missed_cleavages: The most missed cleavages in a peptide, 2 by default.
+        specificity: `full` (the default), `semi` or `none`, for two, one or no enzymatic ends.
+        min_length: The fewest residues in a peptide, 7 by default.
+        max_length: The most residues in a peptide, 40 by default.
+        max_mods: The most variable modifications on a peptide, 2 by default.
+        max_isotope: The largest isotope error. The default, 2, also tries the precursor mass less one and two
+            ¹³C spacings.
+        depth: The last tier to search: `exact`, `shift` or `homology`. The default is `homology`, or `exact`
+            with a genome.
+        min_shift: The lowest mass shift of the `shift` tier, −250 Da by default.
+        max_shift: The highest mass shift of the `shift` tier, 500 Da by default.
+        matrix: The substitution matrix of the `homology` tier: a BLOSUM or PAM name, `identity`, or a file in
+            NCBI's format. The default is `BLOSUM62`.
+        divergence: The share of residues in which the sample differs from the database. Learned by default.
+        candidates: How the `homology` tier finds related segments: `seeds` (the default), `profile` or `ray`.
+        fdr: The false discovery rate at which PSMs, peptides and proteins are accepted, 0.01 by default.
+        decoys: The number of decoys for each target. By default a FASTA file's own decoys are used if it has
+            enough, and otherwise the number follows from the size of the input.
+        refit: Whether to learn tolerances, mass errors, intensities and rescoring from these spectra. True by
+            default.
+        model: A model from `train`, to use in place of the shipped ones.
+        backend: `auto` (the default) uses a GPU if one works, `cuda` insists on one, and `cpu` uses none.
+        threads: The number of CPU threads, by default one for each core.
+        memory: The memory for batches of spectra and chunks of the database, `1GB` by default.
+        devices: The numbers of the GPUs that share the work, such as `[0, 1]`.
+        scheduler: A Dask scheduler's address or file, `local`, or a `distributed.Client`.
+        checkpoint: A folder in which finished work is saved, and from which a stopped search goes on. It is
+            not removed afterwards.
+        config: The `settings.toml` of an earlier search.
+
+    Returns:
+        The tables `psms`, `peptides`, `proteins` and `spectra`, which can be summarised, plotted and written.
     """
     given = dict(locals())
     return run_search(SearchSettings.resolve(given.pop("config"), given))
 
 
 def run_search(settings: SearchSettings) -> SearchResults:
-    space, tiers = settings.peptide_space(), DeeperTiers(settings)
-    model = None if settings.model is None else Model.load(settings.model)
-    with ExitStack() as stack:
-        machines = Machines.open(settings, stack)
-        sources = Sources.read(settings)
-        spectra, reporters = _read(settings)
-        checkpoint = sources.checkpoint(settings, spectra)
-        runners = [machines.runner(database, checkpoint) for database in sources.databases]
-        first_pass = machines.runner(sources.for_learning(settings), checkpoint)
-        pilot = CalibrationPass(first_pass, spectra, space, settings.max_isotope, model)
-        own_decoys = sources.databases[0].own_decoys
-        decoys = own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
-        matches, fragmentation, chosen, notes = _match(settings, pilot, tiers, runners, decoys)
-        if len(matches):
-            matches = matches.assign(**sources.origins(runners, matches, space.rules.nonenzymatic_ends))
+    searched = find_psms(settings)
+    features = FeatureTable(Experiment(searched.psms, searched.sources.databases))
+    confidence = assign_confidence(
+        features,
+        searched.spectra.content_key,
+        searched.decoys_per_target,
+        rescoring=settings.refit,
+        novel_apart=bool(settings.db),  # beside a genome alone, a few contaminants are no group of their own
+    )
+    return gather_results(settings, searched, features, confidence)
 
+
+def gather_results(
+    settings: SearchSettings, searched: SearchedSpectra, features: FeatureTable, confidence: PsmConfidence
+) -> SearchResults:
+    spectra, sources = searched.spectra, searched.sources
+    table = ResultTable(
+        SpectrumTable(
+            spectra, searched.fragmentation, searched.psms, features, confidence, settings.fdr,
+            sources.locus_columns,
+        )
+    )  # fmt: skip
+    notes = list(searched.notes)
+    for sign in signs_of_wrong_settings(table, spectra.isolation_width, settings):
+        warnings.warn(sign, InputWarning, stacklevel=4)
+        notes.append(f"Warning: {sign}.")
     protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
-    if len(matches):
-        # Beside a genome alone, a few contaminants are no group of their own.
-        groups = rate_groups(matches if settings.db else matches[["tier"]])
-        matches = judge(matches.assign(**sources.place_features(matches)), groups, decoys, settings.refit)
-        protein_info |= open_frame_info(matches["proteins"][is_novel(matches)])
-    table = spectrum_table(spectra, matches, fragmentation, settings.fdr).assign(**reporters)
-    del matches
     if sources.genome:
-        table = with_genome_columns(table, is_annotated=bool(sources.annotation))
-        notes.append(_genome_note(sources.genome, settings))
-    if checkpoint and checkpoint.chunks_reused:
-        notes.append(f"Resumed from the checkpoint, which held {checkpoint.chunks_reused:,} finished tasks.")
-    for suspicion in suspicions(table, spectra.isolation_width, settings):
-        warnings.warn(suspicion, InputWarning, stacklevel=3)
-        notes.append(f"Warning: {suspicion}.")
-    resolved = replace(settings, **_agreed(chosen), decoys=None if own_decoys else decoys)
-    results = SearchResults(
+        accepted = table.frame(["proteins", "novel"], table.accepted)
+        protein_info |= open_frame_info(accepted["proteins"][accepted["novel"]].unique())
+    decoys = None if sources.own_decoys else searched.decoys_per_target
+    return SearchResults(
         table,
-        resolved.as_written(),
-        peaks=spectra.peaks.spectrum,
+        replace(settings, **_shared_settings(searched.acquisitions), decoys=decoys).as_written(),
+        peaks=spectra.peaks_of,
         protein_info=protein_info,
         notes=notes,
-        backend=machines.description(),
-        tier_decoys=decoys,
-    )
-    if sources.genome:
-        results.extra_files |= track_writers(results.psms)
-    return results
-
-
-def _match(
-    settings: SearchSettings, pilot: CalibrationPass, tiers: DeeperTiers, runners: list[Runner], decoys: int
-) -> tuple[pd.DataFrame, Array, list[Acquisition], list[str]]:
-    """Each spectrum's best match and fragmentation; for each kind of spectra, its settings and notes."""
-    spectra, tables, notes, chosen = pilot.spectra, [], [], []
-    fragmentation = spectra.fragmentation.copy()
-    novelty = None
-    if settings.db and settings.genome:
-        rival = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
-        novelty = Novelty.of(runners[0].database.size, runners[1].database.size, rival)
-        notes.append(f"A novel peptide has to beat the best known one by {novelty.margin_nats:.1f} in score.")
-    given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
-    for known, high_resolution, rows in kinds_of_spectra(spectra, given):
-        if settings.refit:
-            acquisition, scorer, examples = pilot.learn(rows, known, high_resolution)
-        else:
-            (acquisition, scorer), examples = pilot.assume(known, high_resolution), 0
-        chosen.append(acquisition)
-        fragmentation[rows] = acquisition.fragmentation
-        fitted = f"; re-fitted on {examples:,} matches" if scorer.instrument.bias else ""
-        notes.append(f"{acquisition.note(len(rows), known)}{fitted}.")
-        learning, *searches = (
-            SearchContext(runner, scorer, pilot.space, decoys) for runner in (pilot.runner, *runners)
-        )
-        deeper, tier_notes = tiers.of(learning, spectra, rows)
-        notes += tier_notes
-        tables += cascade(searches, spectra, rows, exact_tier, deeper, novelty)
-    return best_matches(tables) if tables else pd.DataFrame({"row": []}), fragmentation, chosen, notes
-
-
-def _genome_note(genome: Genome, settings: SearchSettings) -> str:
-    codes = ", ".join(map(str, np.atleast_1d(settings.genetic_code)))
-    return (
-        f"Genome: {counted(sum(genome.lengths), 'base')} in {counted(len(genome.names), 'sequence')}, "
-        f"genetic code {codes}{'' if settings.db else '; with no --db, all its peptides count as novel'}."
+        backend=searched.backend,
+        tier_decoys=searched.decoys_per_target,
+        extra_files=track_writers(table) if sources.genome else None,
     )
 
 
-def _read(settings: SearchSettings) -> tuple[StoredSpectra, dict[str, Array]]:
-    """The spectra, and the columns of their reporter ions where the modifications name a tag."""
-    reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
-    intensities = []
-
-    def batches() -> Iterator[SpectrumBatch]:
-        with stage("reading spectra") as advance:
-            for batch in stream_spectra(settings.spectra):
-                if reporters:
-                    intensities.append(reporter_intensities(batch, reporters))
-                advance(len(batch))
-                yield batch
-
-    spectra = StoredSpectra.of(batches(), reporters.region if reporters else (0.0, 0.0))
-    if not len(spectra):
-        raise InputError(f"{', '.join(settings.as_written().get('spectra', ['spectra']))}: no MS2 spectra")
-    if not reporters:
-        return spectra, {}
-    return spectra, {
-        f"reporter_{name}": column
-        for name, column in zip(reporters.mz, np.concatenate(intensities).T, strict=True)
-    }
-
-
-def _agreed(chosen: list[Acquisition]) -> dict[str, Any]:
-    """The settings that all kinds of spectra share."""
+def _shared_settings(chosen: list[Acquisition]) -> dict[str, Any]:
+    """Return the settings on which all kinds of spectra agree."""
     return {
         name: values[0]
         for name, *values in zip(Acquisition._fields, *chosen, strict=True)

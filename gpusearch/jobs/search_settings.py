@@ -20,11 +20,10 @@ from gpusearch.database.genetic_codes import parse_genetic_codes
 from gpusearch.database.sequences import LONGEST_PEPTIDE
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
+from gpusearch.psms.schema import TIER_NAMES
 from gpusearch.results.settings_file import read_settings
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.tiers.peptidoforms import PeptideSpace
-
-TIERS = ("exact", "shift", "homology")
 
 _WIDEST_PRECURSOR_DA, _WIDEST_FRAGMENT_DA = 50.0, 2.0
 _RANGES = {
@@ -43,7 +42,7 @@ _RANGES = {
 _CHOICES = {
     "fragmentation": FRAGMENTATIONS,
     "specificity": ("full", "semi", "none"),
-    "depth": TIERS,
+    "depth": TIER_NAMES,
     "candidates": ("seeds", "profile", "ray"),
 }
 # In a settings file, a key may be spelled as its flag.
@@ -52,7 +51,7 @@ _FLAG_SPELLINGS = {"fixed_mod": "fixed_mods", "variable_mod": "variable_mods"}
 
 @dataclass
 class SearchSettings:
-    """None stands for what is found from the input."""
+    """The keywords of `search`. None stands for a value that is chosen from the input."""
 
     spectra: Any = None
     db: Any = ()
@@ -162,7 +161,7 @@ class SearchSettings:
         return PeptideSpace(self.fixed_mods, self.variable_mods, rules)
 
     def as_written(self) -> dict[str, Any]:
-        """For settings.toml: text, numbers and lists. Objects that stand for files or names are left out."""
+        """Return the settings for settings.toml. Python objects given in place of paths are left out."""
         values = {column.name: getattr(self, column.name) for column in fields(self)}
         sources = [self.spectra] if isinstance(self.spectra, str | os.PathLike) else self.spectra
         is_files = isinstance(sources, list | tuple) and all(
@@ -175,7 +174,7 @@ class SearchSettings:
             **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
             **{name: _text_or_none(values[name]) for name in ("model", "matrix", "backend")},
             "devices": [device for device in self.devices if isinstance(device, int)] or None,
-            # Repeating a search should not reach for a cluster or a folder of that day.
+            # Repeating a search later must not depend on the cluster or the checkpoint that it once had.
             **dict.fromkeys(
                 ["scheduler", "checkpoint", *(() if self.genome else ("genome", "genetic_code"))]
             ),
@@ -199,7 +198,7 @@ def check_path(name: str, value: Any) -> str | None:
 
 
 def check_devices(given: Any) -> list[Any]:
-    """GPU numbers, from `0,1`, a number or a list. A list may hold open back ends."""
+    """Return GPU numbers, given as `0,1`, a number or a list. A list may also hold open back ends."""
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
     devices = [one if hasattr(one, "run") else str(one).strip() for one in listed]
     texts = [one for one in devices if isinstance(one, str)]
@@ -209,7 +208,7 @@ def check_devices(given: Any) -> list[Any]:
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> None:
-    """Whole limits ask for a whole number."""
+    """If the limits are whole numbers, so must the value be."""
     kind = Integral if isinstance(low, int) else Real
     if value is not None and (
         isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.chemistry import unimod
+from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.compiled import Array
 from gpusearch.jobs.search_settings import SearchSettings
-from gpusearch.results.columns import ACCEPTED
+from gpusearch.results.result_table import ResultTable
 
 _FEWEST_MATCHES = 20
 _DIA_WIDTH_MZ = 8.0
@@ -17,8 +18,10 @@ _USUAL_CYS_SHARE = 0.04  # of tryptic peptides, at the very least, even in bacte
 _ENZYMES_BY_LAST_RESIDUE = {"KR": "trypsin", "DE": "glu-c", "FLWY": "chymotrypsin"}
 
 
-def suspicions(table: pd.DataFrame, isolation_width: Array, settings: SearchSettings) -> Iterator[str]:
-    accepted = table[table["status"] == ACCEPTED]
+def signs_of_wrong_settings(
+    table: ResultTable, isolation_width: Array, settings: SearchSettings
+) -> Iterator[str]:
+    accepted = table.frame(["peptide", "mass_shift", "next_residue"], table.accepted)
     if np.mean(isolation_width > _DIA_WIDTH_MZ) > 0.5:
         yield (
             f"isolation windows are about {np.nanmedian(isolation_width):.0f} m/z wide, as in DIA; "
@@ -62,13 +65,11 @@ def _cysteine(accepted: pd.DataFrame, fixed: tuple[Modification, ...]) -> Iterat
 
 
 def _other_enzyme(accepted: pd.DataFrame, settings: SearchSettings) -> Iterator[str]:
-    """Only matches with loose ends can show it: those of the homology tier, or of a semi-specific search."""
+    """Only PSMs with nonenzymatic ends can show it: from the homology tier, or a semi-specific search."""
     inner = accepted[accepted["next_residue"] != "-"]
     if not settings.enzyme.rule or len(inner) < _FEWEST_MATCHES:
         return
-    last, following = (
-        np.array([ord(text[-1]) - 64 for text in inner[name]]) for name in ("peptide", "next_residue")
-    )
+    last, following = (encode("".join(inner[name].str[-1].tolist())) for name in ("peptide", "next_residue"))
     expected = settings.enzyme.bonds[last, following].mean()
     if settings.enzyme.bonds.any() and expected < 0.5:
         shares = {

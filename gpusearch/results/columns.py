@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-ACCEPTED = "accepted"
 FEATURE_PREFIX = "feature_"
 
 # In the order of the output, each with the value that stands where a search has none.
@@ -21,6 +20,7 @@ _EMPTY: dict[str, Any] = {
     **dict.fromkeys(["previous_residue", "next_residue", "aligned_peptide", "aligned_db"], ""),
     **{"fragmentation": "", "contaminant": False, "peak_count": 0, "is_decoy": False, "status": ""},
 }
+SPECTRUM_COLUMNS = tuple(_EMPTY)
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
@@ -36,7 +36,7 @@ _DECIMALS = {
 
 
 def complete(spectra: pd.DataFrame) -> pd.DataFrame:
-    """Every known column, in order, with no missing text or flag; then the other columns as they are."""
+    """Return every known column, in order and with no missing text or flag, and then the other columns."""
     spectra = spectra.reset_index(drop=True)
     columns = {}
     for name, empty in _EMPTY.items():
@@ -52,7 +52,7 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """The table without the digits that mean nothing, for text files."""
+    """Return the table without the digits that mean nothing, for text files."""
     names = [name for name in _DECIMALS if name in table]
     # Adding zero turns -0.0 into 0.0.
     return table.assign(

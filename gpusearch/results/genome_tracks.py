@@ -6,27 +6,26 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import pandas as pd
-
 from gpusearch.database.translation import Locus
+from gpusearch.results.result_table import ResultTable
 
 _COLUMNS = ["peptide", "db_peptide", "locus", "locus_count", "novel", "novel_class", "tier"]
 _KNOWN_COLOUR, _NOVEL_COLOUR = "0,114,178", "213,94,0"
 _PLAIN_IN_A_NAME = ".:^*$@!+_?-|"
 
 
-def track_writers(psms: pd.DataFrame) -> dict[str, Callable[[Path], None]]:
-    return {"peptides.bed": partial(_write, _bed, psms), "peptides.gff3": partial(_write, _gff3, psms)}
+def track_writers(table: ResultTable) -> dict[str, Callable[[Path], None]]:
+    return {"peptides.bed": partial(_write, _bed, table), "peptides.gff3": partial(_write, _gff3, table)}
 
 
-def _write(lines: Callable[[list[tuple[Locus, Any]]], Iterator[str]], psms: pd.DataFrame, path: Path) -> None:
+def _write(lines: Callable[[list[tuple[Locus, Any]]], Iterator[str]], table: ResultTable, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(f"{line}\n" for line in lines(_placed(psms)))
+        file.writelines(f"{line}\n" for line in lines(_placed(table)))
 
 
-def _placed(psms: pd.DataFrame) -> list[tuple[Locus, Any]]:
-    """Each database peptide at each of its loci, in the genome's order, with its best match."""
-    table = psms.filter([*_COLUMNS, "q_value", "error_probability", "score"])
+def _placed(results: ResultTable) -> list[tuple[Locus, Any]]:
+    """Return each locus of an accepted peptide, in the genome's order, with its best PSM."""
+    table = results.frame([*_COLUMNS, "q_value", "error_probability", "score"], results.accepted)
     table = table.assign(spectra=table.groupby("db_peptide")["score"].transform("size"))
     best_at: dict[str, Any] = {}
     for match in table.sort_values(["error_probability", "score"], ascending=[True, False]).itertuples():

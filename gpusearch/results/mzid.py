@@ -14,7 +14,7 @@ from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.unimod import UnimodEntry
 from gpusearch.compiled import Array
 from gpusearch.results import standard
-from gpusearch.results.run import Run, chunks
+from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.sites import entry_of, modified_sites
 from gpusearch.results.standard import xml_rows, xml_text, xml_texts
 
@@ -48,21 +48,21 @@ _HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
 """
 
 
-def write(run: Run, path: Path) -> None:
+def write(search: FinishedSearch, path: Path) -> None:
     names = ["peptide", "proforma", "proteins", "start", "db_peptide", "previous_residue", "next_residue"]
-    psms = run.spectra.filter([*names, "locus"]).iloc[run.accepted]
+    psms = search.table.frame([*names, "locus"], search.accepted)
     psms = psms.assign(proteins=standard.named_proteins(psms))
     peptide_of = pd.factorize(psms["proforma"])[0]
     # A placement is a peptidoform with its proteins and starts; each protein gets one PeptideEvidence.
     placement_of = psms.groupby(["proforma", "proteins", "start"], sort=False).ngroup().to_numpy()
-    id_formats = standard.id_formats(run.spectra, run.files)
+    id_formats = standard.id_formats(search.table.first_spectra, search.files)
     with open(path, "w", encoding="utf-8", newline="\n") as file:
         file.write(_HEAD)
         if len(psms):
-            file.writelines(_sequences(run, psms, peptide_of, placement_of))
-        file.writelines([_analysis(run), "<DataCollection>", *_inputs(run, id_formats)])
+            file.writelines(_sequences(search, psms, peptide_of, placement_of))
+        file.writelines([_analysis(search), "<DataCollection>", *_inputs(search, id_formats)])
         file.write('<AnalysisData><SpectrumIdentificationList id="matches">\n')
-        file.writelines(_results(run, id_formats, peptide_of, placement_of))
+        file.writelines(_results(search, id_formats, peptide_of, placement_of))
         file.write("</SpectrumIdentificationList></AnalysisData></DataCollection></MzIdentML>\n")
 
 
@@ -82,13 +82,15 @@ def _modification_term(entry: UnimodEntry | None) -> str:
     return f'<cvParam cvRef="UNIMOD" accession="UNIMOD:{entry.accession}" name="{name}"/>'
 
 
-def _sequences(run: Run, psms: pd.DataFrame, peptide_of: Array, placement_of: Array) -> Iterator[str]:
+def _sequences(
+    search: FinishedSearch, psms: pd.DataFrame, peptide_of: Array, placement_of: Array
+) -> Iterator[str]:
     firsts = np.unique(placement_of, return_index=True)[1]
     placements = psms.iloc[firsts]
     accessions = [names.split(";") for names in placements["proteins"].tolist()]
     numbers = {name: i for i, name in enumerate(dict.fromkeys(chain.from_iterable(accessions)))}
     yield "<SequenceCollection>\n"
-    yield from _proteins(run, list(numbers))
+    yield from _proteins(search, list(numbers))
     yield from _peptides(psms.iloc[np.unique(peptide_of, return_index=True)[1]])
     rows = xml_rows(placements, ["start", "db_peptide", "previous_residue", "next_residue"])
     for i, (names, peptide, row) in enumerate(
@@ -109,8 +111,8 @@ def _flank(residue: str) -> str:
     return residue if residue.isalpha() or residue == "-" else "?"
 
 
-def _proteins(run: Run, names: list[str]) -> Iterator[str]:
-    info = [run.protein_info.get(name, ("", 0)) for name in names]
+def _proteins(search: FinishedSearch, names: list[str]) -> Iterator[str]:
+    info = [search.protein_info.get(name, ("", 0)) for name in names]
     descriptions = xml_texts([description for description, _ in info])
     for i, name in enumerate(xml_texts(names)):
         length = f' length="{info[i][1]}"' if info[i][1] else ""
@@ -132,15 +134,15 @@ def _peptides(peptides: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _analysis(run: Run) -> str:
-    spectra = "".join(f'<InputSpectra spectraData_ref="f{i}"/>' for i in range(len(run.files)))
+def _analysis(search: FinishedSearch) -> str:
+    spectra = "".join(f'<InputSpectra spectraData_ref="f{i}"/>' for i in range(len(search.files)))
     modifications = "".join(
         _searched_modification(modification, setting == "fixed_mods")
         for setting in ("fixed_mods", "variable_mods")
-        for modification in run.modifications(setting)
+        for modification in search.modifications(setting)
     )
     settings = "\n".join(
-        _user(xml_text(name), xml_text(", ".join(run.listed(name)))) for name in run.settings
+        _user(xml_text(name), xml_text(", ".join(search.listed(name)))) for name in search.settings
     )
     return f"""<AnalysisCollection><SpectrumIdentification id="search"
 spectrumIdentificationProtocol_ref="protocol" spectrumIdentificationList_ref="matches">
@@ -153,10 +155,10 @@ spectrumIdentificationProtocol_ref="protocol" spectrumIdentificationList_ref="ma
 {settings}
 </AdditionalSearchParams>
 {modifications and f"<ModificationParams>{modifications}</ModificationParams>"}
-<Enzymes>{_enzyme(run)}</Enzymes>
-<FragmentTolerance>{_tolerance(run, "fragment_tol")}</FragmentTolerance>
-<ParentTolerance>{_tolerance(run, "precursor_tol")}</ParentTolerance>
-<Threshold>{_cv("MS:1002350", "PSM-level global FDR", run.fdr)}</Threshold>
+<Enzymes>{_enzyme(search)}</Enzymes>
+<FragmentTolerance>{_tolerance(search, "fragment_tol")}</FragmentTolerance>
+<ParentTolerance>{_tolerance(search, "precursor_tol")}</ParentTolerance>
+<Threshold>{_cv("MS:1002350", "PSM-level global FDR", search.fdr)}</Threshold>
 </SpectrumIdentificationProtocol></AnalysisProtocolCollection>
 """
 
@@ -171,33 +173,33 @@ def _searched_modification(modification: Modification, is_fixed: bool) -> str:
     )
 
 
-def _enzyme(run: Run) -> str:
-    specificity = run.settings.get("specificity", "full")
-    enzyme = Enzyme.parse("none" if specificity == "none" else run.settings.get("enzyme", "trypsin"))
+def _enzyme(search: FinishedSearch) -> str:
+    specificity = search.settings.get("specificity", "full")
+    enzyme = Enzyme.parse("none" if specificity == "none" else search.settings.get("enzyme", "trypsin"))
     name = _cv(*_ENZYMES[enzyme.name]) if enzyme.name in _ENZYMES else _user("enzyme", xml_text(enzyme.name))
     rule = enzyme.rule and f"<SiteRegexp>{xml_text(enzyme.rule)}</SiteRegexp>"
     return (
-        f'<Enzyme id="enzyme" missedCleavages="{run.settings.get("missed_cleavages", 2)}" '
+        f'<Enzyme id="enzyme" missedCleavages="{search.settings.get("missed_cleavages", 2)}" '
         f'semiSpecific="{str(specificity == "semi").lower()}">{rule}<EnzymeName>{name}</EnzymeName></Enzyme>'
     )
 
 
-def _tolerance(run: Run, setting: str) -> str:
-    tolerance = run.tolerance(setting)
+def _tolerance(search: FinishedSearch, setting: str) -> str:
+    tolerance = search.tolerance(setting)
     sides = (("MS:1001412", "search tolerance plus value"), ("MS:1001413", "search tolerance minus value"))
     return "".join(_cv(*side, tolerance.value, tolerance.unit) for side in sides)
 
 
-def _inputs(run: Run, id_formats: dict[str, standard.Term]) -> Iterator[str]:
+def _inputs(search: FinishedSearch, id_formats: dict[str, standard.Term]) -> Iterator[str]:
     # The files were searched as one database, and a protein does not record which it came from.
-    databases = run.databases or ["unknown"]
+    databases = search.databases or ["unknown"]
     yield (
         f'<Inputs>\n<SearchDatabase id="db" location="{standard.file_uri(databases[0])}">'
         f"<FileFormat>{_cv('MS:1001348', 'FASTA format')}</FileFormat>"
         f'<DatabaseName><userParam name="{xml_text(", ".join(databases))}"/></DatabaseName>'
         "</SearchDatabase>\n"
     )
-    for i, file in enumerate(run.files):
+    for i, file in enumerate(search.files):
         yield (
             f'<SpectraData id="f{i}" location="{standard.file_uri(file)}">'
             f"<FileFormat>{_cv(*standard.file_format(file))}</FileFormat>"
@@ -207,15 +209,15 @@ def _inputs(run: Run, id_formats: dict[str, standard.Term]) -> Iterator[str]:
 
 
 def _results(
-    run: Run, id_formats: dict[str, standard.Term], peptide_of: Array, placement_of: Array
+    search: FinishedSearch, id_formats: dict[str, standard.Term], peptide_of: Array, placement_of: Array
 ) -> Iterator[str]:
     numbers = enumerate(zip(peptide_of.tolist(), placement_of.tolist(), strict=True))
     names = ["native_id", "spectrum_id", "file", "charge", "precursor_mz", "expected_mz", "retention_time"]
     names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "protein_count"]
-    for chunk in chunks(run.spectra, run.accepted):
+    for chunk in search.chunks(search.accepted):
         chunk = chunk.assign(
             native_id=standard.native_ids(chunk, id_formats),
-            file=pd.Index(run.files).get_indexer(chunk["file"]),
+            file=pd.Index(search.files).get_indexer(chunk["file"]),
             expected_mz=(chunk["peptide_mass"] / chunk["charge"] + PROTON).round(6),
             protein_count=standard.named_proteins(chunk).str.count(";") + 1,
         )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO
@@ -16,9 +16,9 @@ from gpusearch import __version__
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.modifications import Modification, parse_modifications
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.compiled import Array
 from gpusearch.results import standard
-from gpusearch.results.run import Run, chunks
+from gpusearch.results.columns import rounded
+from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.sites import Site, entry_of, modified_sites
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
@@ -46,35 +46,48 @@ _POSITIONS = {
 }
 
 
-def write(run: Run, path: Path) -> None:
-    database = ";".join(PurePath(name).name for name in run.databases)
-    write_mztab(run.spectra, path, run.settings, rows=run.accepted, proteins=run.proteins, database=database)
+def write(search: FinishedSearch, path: Path) -> None:
+    database = ";".join(PurePath(name).name for name in search.databases)
+    id_formats = standard.id_formats(search.table.first_spectra, search.files)
+    _write(
+        search.chunks(search.accepted),
+        search.table.columns,
+        id_formats,
+        path,
+        search.settings,
+        search.proteins,
+        database,
+    )
 
 
-def write_mztab(
-    psms: pd.DataFrame,
+def write_mztab(peptides: pd.DataFrame, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
+    """Write the rows that have a peptide, without proteins, as de novo sequencing gives them.
+
+    The table needs file, spectrum_index, spectrum_id, charge, precursor_mz, retention_time, peptide, proforma
+    and score. `settings` gives the modifications.
+    """
+    id_formats = standard.id_formats(peptides, peptides["file"].unique().tolist())
+    sequenced = rounded(peptides[peptides["peptide"].fillna("") != ""])
+    _write([sequenced] if len(sequenced) else [], list(peptides), id_formats, path, settings)
+
+
+def _write(
+    chunks: Iterable[pd.DataFrame],
+    columns: list[str],
+    id_formats: dict[str, standard.Term],
     path: str | os.PathLike[str],
     settings: dict[str, Any],
-    *,
-    rows: Array | None = None,
     proteins: pd.DataFrame | None = None,
     database: str = "",
 ) -> None:
-    """Write the PSMs at the positions `rows`, or else all that have a peptide.
-
-    `psms` needs file, spectrum_index, spectrum_id, charge, precursor_mz, retention_time, peptide, proforma
-    and score. Proteins are optional, so de novo peptides can be written. `settings` gives the modifications.
-    """
-    rows = np.flatnonzero(psms["peptide"].fillna("") != "") if rows is None else rows
-    id_formats = standard.id_formats(psms, psms["file"].unique().tolist())
     has_proteins = proteins is not None and len(proteins) > 0
-    metadata = _metadata(id_formats, settings, [name for name in _SCORES if name in psms], has_proteins)
+    metadata = _metadata(id_formats, settings, [name for name in _SCORES if name in columns], has_proteins)
     with open(path, "wb") as file:
         file.writelines(f"MTD\t{name}\t{value}\n".encode() for name, value in metadata)
         if proteins is not None and has_proteins:
             _write_section(file, "PRT", _protein_section(proteins, database), with_header=True)
         written = 0
-        for chunk in chunks(psms, rows):
+        for chunk in chunks:
             section = _psm_section(chunk, written + 1, id_formats, database)
             _write_section(file, "PSM", section, with_header=not written)
             written += len(chunk)

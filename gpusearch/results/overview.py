@@ -10,9 +10,10 @@ import numpy as np
 
 from gpusearch.chemistry.masses import NOMINAL_STEP
 from gpusearch.compiled import Array
-from gpusearch.confidence.peptides import rate_group_name, rate_groups
+from gpusearch.confidence.fdr_groups import fdr_group_name
+from gpusearch.psms.schema import Tier
 from gpusearch.results.charts import Bars, bin_counts, bin_edges, histogram, key
-from gpusearch.results.run import Run
+from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.summary import accepted_by_tier, failures, percent, small_group_advice
 
 _TIER_COLOURS = {"exact": "accent", "shift": "second", "homology": "third"}
@@ -27,28 +28,28 @@ class _Chart(NamedTuple):
     axis: str
 
 
-def overview_html(run: Run) -> str:
+def overview_html(search: FinishedSearch) -> str:
     """The headline figures, and what became of every spectrum."""
-    rate = percent(run.fdr)
+    rate = percent(search.fdr)
     figures = {
-        "MS2 spectra": len(run.spectra),
-        f"matches at {rate} FDR": len(run.accepted),
-        "peptides": run.peptides["accepted"].sum(),
-        "protein groups": run.proteins["accepted"].sum(),
+        "MS2 spectra": len(search.table),
+        f"matches at {rate} FDR": len(search.accepted),
+        "peptides": search.peptides["accepted"].sum(),
+        "protein groups": search.proteins["accepted"].sum(),
     }
     headline = "".join(
         f'<div class="figure"><b>{n:,}</b><span>{name}</span></div>' for name, n in figures.items()
     )
     notes = "".join(
-        f'<p class="muted">{escape(note)}</p>' for note in [f"Back end: {run.backend}", *run.notes]
+        f'<p class="muted">{escape(note)}</p>' for note in [f"Back end: {search.backend}", *search.notes]
     )
-    advice = "".join(f'<p class="warning">{escape(line)}</p>' for line in small_group_advice(run))
-    search = _card("Search", f'<div class="figures">{headline}</div>{notes}{advice}')
-    return _side_by_side([search, _card("What became of the spectra", _outcomes(run))])
+    advice = "".join(f'<p class="warning">{escape(line)}</p>' for line in small_group_advice(search))
+    search_card = _card("Search", f'<div class="figures">{headline}</div>{notes}{advice}')
+    return _side_by_side([search_card, _card("What became of the spectra", _outcomes(search))])
 
 
-def charts_html(run: Run) -> str:
-    charts, html = [*_score_charts(run), *_error_charts(run)], ""
+def charts_html(search: FinishedSearch) -> str:
+    charts, html = [*_score_charts(search), *_error_charts(search)], ""
     while charts:
         count = 2 if len(charts) == 4 else 3  # no chart stands alone in its row
         row, charts = charts[:count], charts[count:]
@@ -56,57 +57,61 @@ def charts_html(run: Run) -> str:
         html += _side_by_side(
             [_card(c.title, histogram(c.edges, c.series, c.axis, width=width)) for c in row]
         )
-    return html + _shifts(run)
+    return html + _shifts(search)
 
 
-def settings_html(run: Run) -> str:
+def settings_html(search: FinishedSearch) -> str:
     rows = "".join(
-        f"<tr><th>{escape(name)}</th><td>{escape(', '.join(run.listed(name)))}</td></tr>"
-        for name in run.settings
+        f"<tr><th>{escape(name)}</th><td>{escape(', '.join(search.listed(name)))}</td></tr>"
+        for name in search.settings
     )
     table = f'<div class="scroll"><table>{rows}</table></div>'
     return f"<section><details><summary>Settings</summary>{table}</details></section>"
 
 
-def _outcomes(run: Run) -> str:
+def _outcomes(search: FinishedSearch) -> str:
     rows = [
         (key(_TIER_COLOURS[name.split()[-1]], f"accepted: {name}"), count)
-        for name, count in accepted_by_tier(run).items()
+        for name, count in accepted_by_tier(search).items()
     ]
-    rows += [(key("line", status), count) for status, count in failures(run).items()]
+    rows += [(key("line", status), count) for status, count in failures(search).items()]
     cells = "".join(
         f'<tr><td>{name}</td><td class="number">{count:,}</td>'
-        f'<td class="number muted">{count / len(run.spectra):.1%}</td></tr>'
+        f'<td class="number muted">{count / len(search.table):.1%}</td></tr>'
         for name, count in rows
     )
     return f"<table>{cells}</table>"
 
 
-def _score_charts(run: Run) -> Iterable[_Chart]:
-    rescore = run.spectra["rescore"].to_numpy(np.float64)
-    is_decoy = run.spectra["is_decoy"].to_numpy()
-    groups = np.where(np.isnan(rescore), -1, rate_groups(run.spectra))
-    decoy_name = "decoys" if run.decoys == 1 else f"decoys ÷ {run.decoys}"
+def _score_charts(search: FinishedSearch) -> Iterable[_Chart]:
+    rescore, is_decoy, groups = search.competition
+    decoy_name = "decoys" if search.decoys_per_target == 1 else f"decoys ÷ {search.decoys_per_target}"
     for group in np.unique(groups[groups >= 0]):
         inside = groups == group
         edges = bin_edges(rescore[inside])
         series = [
             Bars("targets", "accent", bin_counts(rescore[inside & ~is_decoy], edges)),
-            Bars(decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / run.decoys),
+            Bars(
+                decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / search.decoys_per_target
+            ),
         ]
-        accepted = rescore[run.accepted][inside[run.accepted]]
+        accepted = rescore[search.accepted][inside[search.accepted]]
         axis = f"rescore; accepted from {accepted.min():.3g}" if len(accepted) else "rescore; none accepted"
-        yield _Chart(f"Scores: {rate_group_name(group)}", edges, series, axis)
+        yield _Chart(f"Scores: {fdr_group_name(group)}", edges, series, axis)
 
 
-def _error_charts(run: Run) -> Iterable[_Chart]:
+def _accepted_in(search: FinishedSearch, tier: Tier) -> Array:
+    return search.accepted[search.competition.fdr_group[search.accepted] % len(Tier) == tier]
+
+
+def _error_charts(search: FinishedSearch) -> Iterable[_Chart]:
     # In the shift tier the precursor sets the shift, so it has no error of its own.
-    exact = run.accepted[run.spectra["tier"].eq("exact").to_numpy(np.bool_)[run.accepted]]
+    exact = _accepted_in(search, Tier.EXACT)
     for title, column, rows in (
-        ("Precursor mass error", "precursor_error_ppm", exact if len(exact) else run.accepted),
-        ("Mean fragment mass error", "fragment_error_ppm", run.accepted),
+        ("Precursor mass error", "precursor_error_ppm", exact if len(exact) else search.accepted),
+        ("Mean fragment mass error", "fragment_error_ppm", search.accepted),
     ):
-        errors = run.spectra[column].to_numpy(np.float64)[rows]
+        errors = search.table.frame([column], rows)[column].to_numpy(np.float64)
         errors = errors[np.isfinite(errors)]
         if len(errors):
             edges = bin_edges(errors)
@@ -114,12 +119,13 @@ def _error_charts(run: Run) -> Iterable[_Chart]:
             yield _Chart(title, edges, series, f"ppm; median {np.median(errors):+.1f}")
 
 
-def _shifts(run: Run) -> str:
-    rows = run.accepted[run.spectra["tier"].eq("shift").to_numpy(np.bool_)[run.accepted]]
-    masses = np.nan_to_num(run.spectra["mass_shift"].to_numpy(np.float64)[rows])
+def _shifts(search: FinishedSearch) -> str:
+    rows = _accepted_in(search, Tier.SHIFT)
     if not len(rows):
         return ""
-    names = list(map(_shift_name, run.spectra["changes"].iloc[rows].tolist(), masses.tolist()))
+    shifted = search.table.frame(["mass_shift", "changes"], rows)
+    masses = np.nan_to_num(shifted["mass_shift"].to_numpy(np.float64))
+    names = list(map(_shift_name, shifted["changes"].tolist(), masses.tolist()))
     chart = _card("Mass shifts", _shift_chart(masses, names))
     return _side_by_side([chart, _card("The commonest shifts", _shift_table(masses, names))])
 

@@ -13,7 +13,7 @@ from gpusearch.chemistry.masses import HYDROGEN, PROTON, RESIDUE_MASS, STANDARD_
 from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.compiled import Array
 from gpusearch.results import standard
-from gpusearch.results.run import Run, chunks
+from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.sites import deltas_by_position
 from gpusearch.results.standard import xml_rows, xml_text
 
@@ -26,37 +26,38 @@ _SCORES = ["rescore", "score", "q_value", "error_probability"]
 _PARAMETERS = ["spectrum_id", "proforma", "tier", "changes"]
 
 
-def write(run: Run, path: Path) -> None:
-    file_of = pd.Index(run.files).get_indexer(run.spectra["file"].iloc[run.accepted])
+def write(search: FinishedSearch, path: Path) -> None:
+    file_of = pd.Index(search.files).get_indexer(search.table.frame(["file"], search.accepted)["file"])
     with open(path, "w", encoding="utf-8", newline="\n") as output:
         output.write(
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             '<msms_pipeline_analysis xmlns="http://regis-web.systemsbiology.net/pepXML" '
             f'date="{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}" summary_xml="{path.name}">\n'
         )
-        search = _search_parameters(run)
-        for i, (file, name) in enumerate(standard.run_names(run.files).items()):
-            output.write(_run_head(run, file, name, search))
-            output.writelines(_queries(run, name, run.accepted[file_of == i]))
+        parameter_xml = _search_parameters(search)
+        for i, (file, name) in enumerate(standard.run_names(search.files).items()):
+            output.write(_run_head(search, file, name, parameter_xml))
+            output.writelines(_queries(search, name, search.accepted[file_of == i]))
             output.write("</msms_run_summary>\n")
         output.write("</msms_pipeline_analysis>\n")
 
 
-def _run_head(run: Run, file: str, name: str, search: str) -> str:
+def _run_head(search: FinishedSearch, file: str, name: str, parameter_xml: str) -> str:
     path = standard.unpacked_path(file)
     base, kind = xml_text(str(path.parent / path.stem)), xml_text(path.suffix)
     return (
-        f'<msms_run_summary base_name="{base}" raw_data_type="raw" raw_data="{kind}">\n{_enzyme(run)}\n'
+        f'<msms_run_summary base_name="{base}" raw_data_type="raw" raw_data="{kind}">\n{_enzyme(search)}\n'
         f'<search_summary base_name="{name}" search_engine="{_LISTED_ENGINE}" search_id="1" '
-        f'precursor_mass_type="monoisotopic" fragment_mass_type="monoisotopic">\n{search}</search_summary>\n'
+        f'precursor_mass_type="monoisotopic" fragment_mass_type="monoisotopic">\n'
+        f"{parameter_xml}</search_summary>\n"
     )
 
 
-def _enzyme(run: Run) -> str:
-    enzyme = Enzyme.parse(run.settings.get("enzyme", "trypsin"))
+def _enzyme(search: FinishedSearch) -> str:
+    enzyme = Enzyme.parse(search.settings.get("enzyme", "trypsin"))
     codes = [code_of(residue) for residue in STANDARD_RESIDUES]
     bonds = enzyme.bonds[np.ix_(codes, codes)] if enzyme.rule else np.ones((20, 20), np.bool_)
-    fidelity, _ = _FIDELITY[run.settings.get("specificity", "full") if enzyme.rule else "none"]
+    fidelity, _ = _FIDELITY[search.settings.get("specificity", "full") if enzyme.rule else "none"]
     sense = "C" if bonds.any(axis=1).sum() <= bonds.any(axis=0).sum() else "N"
     bonds = bonds if sense == "C" else bonds.T
     residues = np.array(list(STANDARD_RESIDUES))
@@ -68,22 +69,22 @@ def _enzyme(run: Run) -> str:
     )
 
 
-def _search_parameters(run: Run) -> str:
+def _search_parameters(search: FinishedSearch) -> str:
     lines = [
-        f'<search_database local_path="{xml_text(database)}" type="{"AA" if run.listed("db") else "NA"}"/>'
-        for database in run.databases[:1]
+        f'<search_database local_path="{xml_text(database)}" type="{"AA" if search.listed("db") else "NA"}"/>'
+        for database in search.databases[:1]
     ]
     lines.append(
-        f'<enzymatic_search_constraint enzyme="{xml_text(run.settings.get("enzyme", "trypsin"))}" '
-        f'max_num_internal_cleavages="{run.settings.get("missed_cleavages", 2)}" '
-        f'min_number_termini="{_FIDELITY[run.settings.get("specificity", "full")][1]}"/>'
+        f'<enzymatic_search_constraint enzyme="{xml_text(search.settings.get("enzyme", "trypsin"))}" '
+        f'max_num_internal_cleavages="{search.settings.get("missed_cleavages", 2)}" '
+        f'min_number_termini="{_FIDELITY[search.settings.get("specificity", "full")][1]}"/>'
     )
-    fixed, variable = run.modifications("fixed_mods"), run.modifications("variable_mods")
+    fixed, variable = search.modifications("fixed_mods"), search.modifications("variable_mods")
     declared = [line for mod in fixed for line in _declared(mod, "N", residue_masses())]
     declared += [line for mod in variable for line in _declared(mod, "Y", residue_masses(fixed))]
     lines += sorted(declared, key=lambda line: line.startswith("<terminal"))
     parameters = {"search_engine": "gpusearch", "search_engine_version": __version__}
-    parameters |= {name: ", ".join(run.listed(name)) for name in run.settings}
+    parameters |= {name: ", ".join(search.listed(name)) for name in search.settings}
     lines += [
         f'<parameter name="{xml_text(name)}" value="{xml_text(text)}"/>' for name, text in parameters.items()
     ]
@@ -108,7 +109,7 @@ def _attribute(name: str, value: str) -> str:
     return value and f' {name}="{value}"'
 
 
-def _queries(run: Run, name: str, positions: Array) -> Iterator[str]:
+def _queries(search: FinishedSearch, name: str, positions: Array) -> Iterator[str]:
     query = ["scan", "charge", "mass", "index", "retention_time", "activation"]
     hit = [
         "peptide",
@@ -119,13 +120,13 @@ def _queries(run: Run, name: str, positions: Array) -> Iterator[str]:
         "peptide_mass",
         "difference",
     ]
-    for chunk in chunks(run.spectra, positions):
+    for chunk in search.chunks(positions):
         mass = ((chunk["precursor_mz"] - PROTON) * chunk["charge"]).round(6)
         chunk = chunk.assign(
             scan=standard.scan_numbers(chunk),
             mass=mass,
             difference=(mass - chunk["peptide_mass"]).round(6),
-            index=np.searchsorted(run.accepted, chunk.index) + 1,
+            index=np.searchsorted(search.accepted, chunk.index) + 1,
             activation=chunk["fragmentation"].map(_ACTIVATION),
             proteins=standard.named_proteins(chunk).str.replace(";", "\ue000"),
         )

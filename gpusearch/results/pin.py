@@ -10,31 +10,32 @@ import pyarrow.compute as pc
 
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
-from gpusearch.confidence.peptides import TIERS
+from gpusearch.psms.schema import TIER_NAMES
 from gpusearch.results import standard
 from gpusearch.results.columns import FEATURE_PREFIX
-from gpusearch.results.run import Run, chunks
+from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.sites import without_ranges
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
 _NOT_A_FEATURE = re.compile(r"charge\d*|specid|label|scannr|expmass|calcmass|peptide|proteins", re.IGNORECASE)
+_FOR_CHOOSING_ROWS = ["spectrum_id", "spectrum_index", "is_decoy", "proteins", "score", "charge", "tier"]
 
 
-def write(run: Run, path: Path) -> None:
-    spectra = run.spectra
+def write(search: FinishedSearch, path: Path) -> None:
+    spectra = search.table.frame(_FOR_CHOOSING_ROWS)
     # Percolator assumes one decoy for each target. Those of the first copy are as many as the false targets.
     later_copy = spectra["is_decoy"] & spectra["proteins"].str.match(r"DECOY\d+_")
-    positions = np.flatnonzero((spectra["peptide"] != "") & spectra["score"].notna() & ~later_copy)
+    positions = np.flatnonzero(spectra["score"].notna() & ~later_copy)
     charges = np.unique(spectra["charge"].to_numpy()[positions]).astype(int).tolist()
     found = spectra["tier"].iloc[positions].unique()
-    tiers = [tier for tier in TIERS[1:] if tier in found]
+    tiers = [tier for tier in TIER_NAMES[1:] if tier in found]
     scans = _scan_numbers(spectra)
+    names = search.table.schema.names
+    no_rows = search.table.frame(names, positions[:0])
     with open(path, "wb") as file:
-        file.write(
-            "\t".join([*_columns(run, spectra.iloc[:0], scans, charges, tiers), "Proteins\n"]).encode()
-        )
-        for chunk in chunks(spectra, positions):
-            columns = _columns(run, chunk, scans, charges, tiers).values()
+        file.write("\t".join([*_columns(search, no_rows, scans, charges, tiers), "Proteins\n"]).encode())
+        for chunk in search.chunks(positions, names):
+            columns = _columns(search, chunk, scans, charges, tiers).values()
             file.write(tsv_lines([*(as_text(pd.Series(values)) for values in columns), _proteins(chunk)]))
 
 
@@ -45,10 +46,10 @@ def _scan_numbers(spectra: pd.DataFrame) -> Array:
 
 
 def _columns(
-    run: Run, chunk: pd.DataFrame, scans: Array, charges: list[int], tiers: list[str]
+    search: FinishedSearch, chunk: pd.DataFrame, scans: Array, charges: list[int], tiers: list[str]
 ) -> dict[str, object]:
     columns: dict[str, object] = {
-        "SpecId": chunk["file"].map(standard.run_names(run.files)).astype(str)
+        "SpecId": chunk["file"].map(standard.run_names(search.files)).astype(str)
         + "_"
         + chunk["spectrum_index"].astype(str),
         "Label": np.where(chunk["is_decoy"], -1, 1),
@@ -57,7 +58,7 @@ def _columns(
         "CalcMass": (chunk["peptide_mass"] + PROTON).round(6),
         "score": chunk["score"],
     }
-    for name, feature in run.features.iloc[chunk.index].items():
+    for name, feature in chunk[search.table.feature_columns].items():
         short = re.sub(r"\W", "_", str(name).removeprefix(FEATURE_PREFIX))
         if not _NOT_A_FEATURE.fullmatch(short):
             columns[short] = np.nan_to_num(feature.to_numpy(np.float32), posinf=0.0, neginf=0.0)

@@ -6,25 +6,27 @@ import numpy as np
 
 from gpusearch.chemistry.masses import HYDROGEN, PHOSPHORIC_ACID
 from gpusearch.errors import GpusearchError, InputError
-from gpusearch.results.run import ION_SERIES, Run
+from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
 from gpusearch.results.sites import without_ranges
 
 
-def plot_match(run: Run, position: int, ax: Any = None) -> Any:
+def plot_match(search: FinishedSearch, position: int, ax: Any = None) -> Any:
     try:
         import matplotlib.pyplot as plt
         from spectrum_utils import plot, spectrum
     except ImportError as error:
-        raise GpusearchError(f"plotting needs {error.name}: pip install 'gpusearch[plot]'") from None
-    match = run.spectra.iloc[position]
+        raise GpusearchError(
+            f'plotting needs {error.name}: run pip install ".[plot]" in gpusearch\'s folder'
+        ) from None
+    match = search.table.frame(rows=np.array([position])).iloc[0]
     if not match["peptide"]:
         raise InputError(
             f"{match['file']}: spectrum {match['spectrum_index']} has no match: {match['status']}"
         )
-    mz, intensity = run.peaks(position)
+    mz, intensity = search.peaks(position)
     peaks = np.array(mz, np.float64), np.array(intensity, np.float32)
     drawn = spectrum.MsmsSpectrum(match["spectrum_id"], match["precursor_mz"], int(match["charge"]), *peaks)
-    tolerance = run.tolerance("fragment_tol")
+    tolerance = search.tolerance("fragment_tol")
     # spectrum_utils' z is one hydrogen lighter than the radical that ETD makes.
     losses = {None: 0.0, "H": HYDROGEN} | (
         {"H3PO4": -PHOSPHORIC_ACID} if "[+79.96" in match["proforma"] else {}

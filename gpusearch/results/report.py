@@ -14,10 +14,10 @@ import pandas as pd
 
 from gpusearch.chemistry.masses import AMMONIA, HYDROGEN, PHOSPHORIC_ACID, PROTON, RESIDUE_MASS, WATER
 from gpusearch.compiled import Array
-from gpusearch.confidence.peptides import is_novel
+from gpusearch.confidence.fdr_groups import is_novel
+from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
 from gpusearch.results.overview import charts_html, overview_html, settings_html
 from gpusearch.results.page import asset, data_element, render_page
-from gpusearch.results.run import ION_SERIES, Run, chunks
 from gpusearch.results.summary import counted
 from gpusearch.results.tables import as_text, one_line, tsv_lines
 
@@ -36,7 +36,7 @@ _SEARCHED = (
     "locus",
     "flags",
 )
-_SHOWN = (
+_DISPLAYED = (
     *("file", "spectrum_index", "charge", "precursor_mz", "retention_time", "mass_shift", "score", "q_value"),
     *("sequence_confidence", "precursor_error_ppm", "start", "alternatives", "residue_confidence"),
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db", "fragmentation", "peak_count"),
@@ -59,37 +59,45 @@ _MATCHES_HTML = """<section>
 </section>"""
 
 
-def write_report(run: Run, path: Path) -> None:
-    positions, note = run.accepted, ""
+def write_report(search: FinishedSearch, path: Path) -> None:
+    positions, note = search.accepted, ""
     if len(positions) > MOST_MATCHES:
-        best = np.argsort(run.spectra["q_value"].to_numpy()[positions], kind="stable")[:MOST_MATCHES]
+        best = np.argsort(search.table.frame(["q_value"], positions)["q_value"].to_numpy(), kind="stable")[
+            :MOST_MATCHES
+        ]
         positions = np.sort(positions[best])
         note = f'<p class="warning">These are the best {MOST_MATCHES:,}. psms.tsv holds them all.</p>'
-    body = overview_html(run) + charts_html(run) + _MATCHES_HTML.format(note=note) + settings_html(run)
+    body = (
+        overview_html(search) + charts_html(search) + _MATCHES_HTML.format(note=note) + settings_html(search)
+    )
     script = asset("spectrum.js") + asset("report.js")
-    head, end, tail = render_page(_title(run), body, script, _page_data(run, positions)).rpartition("</main>")
+    head, end, tail = render_page(_title(search), body, script, _page_data(search, positions)).rpartition(
+        "</main>"
+    )
     with open(path, "w", encoding="utf-8", errors="replace", newline="\n") as file:
         file.write(head + end)
-        file.writelines(_blocks(run, positions))
+        file.writelines(_blocks(search, positions))
         file.write(tail)
 
 
-def _title(run: Run) -> str:
-    names = [PurePath(file).name for file in run.files]
+def _title(search: FinishedSearch) -> str:
+    names = [PurePath(file).name for file in search.files]
     if len(names) > 2:
         return f"Search of {names[0]} and {counted(len(names) - 1, 'other file')}"
     return f"Search of {' and '.join(names) or 'no spectra'}"
 
 
-def _page_data(run: Run, positions: Array) -> dict[str, Any]:
-    tolerance = run.tolerance("fragment_tol")
-    holders = run.spectra["proteins"].iloc[positions].unique().tolist()
+def _page_data(search: FinishedSearch, positions: Array) -> dict[str, Any]:
+    tolerance = search.tolerance("fragment_tol")
+    holders = {
+        names for chunk in search.chunks(positions, ["proteins"]) for names in chunk["proteins"].unique()
+    }
     leaders = sorted({names.partition(";")[0] for names in holders})
     return {
-        "fields": [*_SEARCHED, *_SHOWN, "peaks"],
+        "fields": [*_SEARCHED, *_DISPLAYED, "peaks"],
         "searchedFields": len(_SEARCHED),
-        "files": run.files,
-        "descriptions": [(name, run.protein_info.get(name, ("", 0))[0]) for name in leaders],
+        "files": search.files,
+        "descriptions": [(name, search.protein_info.get(name, ("", 0))[0]) for name in leaders],
         "tolerance": {"da": tolerance.da + _MZ_STEP / 2, "ppm": tolerance.ppm},
         "mzStep": _MZ_STEP,
         "ionSeries": ION_SERIES,
@@ -100,12 +108,13 @@ def _page_data(run: Run, positions: Array) -> dict[str, Any]:
     }
 
 
-def _blocks(run: Run, positions: Array) -> Iterator[str]:
+def _blocks(search: FinishedSearch, positions: Array) -> Iterator[str]:
     kept = int(np.clip(_PEAK_BUDGET // max(len(positions), 1), _FEWEST_PEAKS, _MOST_PEAKS))
-    table = run.spectra.filter([*_SEARCHED, *_SHOWN, "novel", "contaminant"])
-    for number, chunk in enumerate(chunks(table, positions)):
-        counts, packed = _packed_peaks(run, chunk.index.tolist(), kept)
-        yield data_element(f"rows-{number}", _rows_text(chunk.assign(peaks=counts), run.files))
+    for number, chunk in enumerate(
+        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant"])
+    ):
+        counts, packed = _packed_peaks(search, chunk.index.tolist(), kept)
+        yield data_element(f"rows-{number}", _rows_text(chunk.assign(peaks=counts), search.files))
         yield data_element(f"peaks-{number}", base64.b64encode(packed.tobytes()).decode())
 
 
@@ -121,15 +130,15 @@ def _rows_text(chunk: pd.DataFrame, files: list[str]) -> str:
             for name in ("db_peptide", "aligned_peptide", "aligned_db")
         },
     )
-    columns = [one_line(as_text(chunk[name])) for name in (*_SEARCHED, *_SHOWN, "peaks")]
+    columns = [one_line(as_text(chunk[name])) for name in (*_SEARCHED, *_DISPLAYED, "peaks")]
     return str(tsv_lines(columns)[:-1], "utf-8")
 
 
-def _packed_peaks(run: Run, positions: list[int], kept: int) -> tuple[Array, Array]:
+def _packed_peaks(search: FinishedSearch, positions: list[int], kept: int) -> tuple[Array, Array]:
     """Each spectrum's strongest peaks, in 32 bits each: 24 for m/z, and 8 for the root of the intensity."""
     mzs, intensities = [], []
     for position in positions:
-        mz, intensity = run.peaks(position)
+        mz, intensity = search.peaks(position)
         if len(mz) > kept:
             strongest = intensity.argpartition(-kept)[-kept:]
             mz, intensity = mz[strongest], intensity[strongest]

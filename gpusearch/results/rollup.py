@@ -1,6 +1,7 @@
 """The tables of peptides and of protein groups."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from gpusearch.compiled import Array
 from gpusearch.confidence.peptides import rank_peptides
 from gpusearch.confidence.proteins import group_proteins
+from gpusearch.results.result_table import ResultTable
 
 ProteinInfo = Mapping[str, tuple[str, int]]  # a protein's description and length, by its name
 
@@ -15,31 +17,74 @@ _FROM_BEST_MATCH = (
     *("peptide", "proforma", "db_peptide", "proteins", "start", "tier", "changes"),
     *("locus", "novel", "novel_class", "contaminant", "score", "rescore", "sequence_confidence"),
 )
-NEEDED_COLUMNS = (*_FROM_BEST_MATCH, "file", "is_decoy", "error_probability")
+_IDENTITY = ("peptide", "db_peptide", "proteins", "tier", "novel", "is_decoy")
 
 
-def peptide_table(matches: pd.DataFrame, files: list[str], decoys: int, fdr: float) -> pd.DataFrame:
-    """One row for each target peptide among `matches`, the targets and decoys that pass; the best first."""
-    peptide_of, best, q_value = rank_peptides(matches, decoys)
-    table = matches.filter(_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
+@dataclass(frozen=True, eq=False)
+class PassingPsms:
+    """The accepted targets and the decoys that score as well, with the repeats of a peptide folded together.
+
+    `best` is ordered by content, so that ties among peptides and proteins do not depend on the input's order.
+    """
+
+    best: pd.DataFrame  # the best PSM of each peptide, for each tier and each list of proteins
+    best_of: Array  # for each passing PSM, its row in `best`
+    file_of: Array  # for each passing PSM, its index in `files`
+    files: list[str]
+
+    @classmethod
+    def of(cls, table: ResultTable, files: list[str], fdr: float) -> "PassingPsms":
+        every = table.frame(["is_decoy", "q_value"])
+        rows = np.union1d(table.accepted, np.flatnonzero(every["is_decoy"] & (every["q_value"] <= fdr)))
+        parts = [
+            (
+                pd.util.hash_pandas_object(chunk.filter(_IDENTITY), index=False).to_numpy(),
+                chunk["rescore"].to_numpy(np.float64),
+                pd.Index(files).get_indexer(chunk["file"]),
+            )
+            for chunk in table.chunks([*_IDENTITY, "rescore", "file"], rows)
+        ]
+        identity, rescore, file_of = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(-rescore, kind="stable")
+        distinct, first = np.unique(identity[order], return_index=True)
+        best_rows = rows[order[first]]
+        best = table.frame([*_FROM_BEST_MATCH, "is_decoy", "error_probability"], np.sort(best_rows))
+        best = best.iloc[np.argsort(np.argsort(best_rows))].reset_index(drop=True)
+        return cls(best, np.searchsorted(distinct, identity), file_of, files)
+
+    def spectrum_counts(self, row_of: Array, row_count: int) -> pd.DataFrame:
+        """Count the PSMs in each file, given the row that each of `best` counts for, or -1 for none."""
+        counts = np.zeros((row_count + 1, len(self.files)), np.int32)  # the spare row is row -1
+        np.add.at(counts, (row_of[self.best_of], self.file_of), 1)
+        table = pd.DataFrame(counts[:-1], columns=[f"spectra:{file}" for file in self.files])
+        table.insert(0, "spectra", counts[:-1].sum(axis=1))
+        return table
+
+
+def peptide_table(passing: PassingPsms, decoys_per_target: int, fdr: float) -> pd.DataFrame:
+    """Return one row for each target peptide, with the best first."""
+    psms = passing.best
+    peptide_of, best, q_value = rank_peptides(psms, decoys_per_target)
+    table = psms.filter(_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
     table = table.assign(q_value=q_value, accepted=q_value <= fdr)
-    table = pd.concat([table, _spectrum_counts(peptide_of, len(best), matches["file"], files)], axis=1)
-    return _best_targets_first(table, matches["is_decoy"].to_numpy(np.bool_)[best], "rescore")
+    table = pd.concat([table, passing.spectrum_counts(peptide_of, len(best))], axis=1)
+    return _best_targets_first(table, psms["is_decoy"].to_numpy(np.bool_)[best], "rescore")
 
 
 def protein_table(
-    matches: pd.DataFrame, files: list[str], decoys: int, fdr: float, info: ProteinInfo
+    passing: PassingPsms, decoys_per_target: int, fdr: float, info: ProteinInfo
 ) -> pd.DataFrame:
-    """One row for each group of target proteins; its first protein gives the description and coverage."""
-    found = group_proteins(matches, decoys)
+    """Return one row for each group of target proteins. Its first protein gives description and coverage."""
+    psms = passing.best
+    found = group_proteins(psms, decoys_per_target)
     groups = found.groups
     leaders = [group.names[0] for group in groups]
     described = [("", 0) if group.is_decoy else info.get(group.names[0], ("", 0)) for group in groups]
     lengths = np.array([length for _, length in described], np.int64)
-    places = _Places(matches.filter(["proteins", "start", "db_peptide"]).iloc[found.best])
+    places = _PeptidePositions(psms.filter(["proteins", "start", "db_peptide"]).iloc[found.best])
     covered = np.array([places.covered(group.names[0], group.peptides) for group in groups], np.float64)
     q_value = np.array([group.q_value for group in groups], np.float64)
-    clean = np.bincount(found.group_of + 1, ~matches["contaminant"].to_numpy(np.bool_), len(groups) + 1)[1:]
+    clean = np.bincount(found.group_of + 1, ~psms["contaminant"].to_numpy(np.bool_), len(groups) + 1)[1:]
     table = pd.DataFrame(
         {
             "protein": pd.Series(leaders, dtype=str),
@@ -55,11 +100,11 @@ def protein_table(
             "accepted": q_value <= fdr,
         }
     )
-    table = pd.concat([table, _spectrum_counts(found.group_of, len(groups), matches["file"], files)], axis=1)
+    table = pd.concat([table, passing.spectrum_counts(found.group_of, len(groups))], axis=1)
     return _best_targets_first(table, np.array([group.is_decoy for group in groups], np.bool_), "score")
 
 
-class _Places:
+class _PeptidePositions:
     """Where the database peptides lie in their proteins."""
 
     def __init__(self, peptides: pd.DataFrame) -> None:
@@ -80,14 +125,6 @@ class _Places:
                 count += start + length - max(start, reached)
                 reached = start + length
         return count
-
-
-def _spectrum_counts(row_of: Array, row_count: int, file_of: pd.Series, files: list[str]) -> pd.DataFrame:
-    counts = np.zeros((row_count + 1, len(files)), np.int32)  # the spare row takes the matches of row -1
-    np.add.at(counts, (row_of, pd.Index(files).get_indexer(file_of)), 1)
-    table = pd.DataFrame(counts[:-1], columns=[f"spectra:{file}" for file in files])
-    table.insert(0, "spectra", counts[:-1].sum(axis=1))
-    return table
 
 
 def _best_targets_first(table: pd.DataFrame, is_decoy: Array, score: str) -> pd.DataFrame:

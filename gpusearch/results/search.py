@@ -13,10 +13,11 @@ import pandas as pd
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 from gpusearch.results import rollup
-from gpusearch.results.columns import ACCEPTED, FEATURE_PREFIX, NOT_IN_PSMS, complete, rounded
+from gpusearch.results.columns import NOT_IN_PSMS, rounded
+from gpusearch.results.finished_search import FinishedSearch, Peaks
 from gpusearch.results.folder import writing
 from gpusearch.results.formats import FILE_NAMES, check_formats
-from gpusearch.results.run import Peaks, Run
+from gpusearch.results.result_table import ResultTable
 from gpusearch.results.settings_file import plain_settings, write_settings
 from gpusearch.results.summary import summary_text
 from gpusearch.results.tables import write_parquet, write_tsv
@@ -25,13 +26,23 @@ from gpusearch.results.tables import write_parquet, write_tsv
 class SearchResults:
     """The tables of a search, as pandas DataFrames; docs/output.md describes their columns.
 
-    `peaks(i)` gives the m/z and intensities of the spectrum at position i of `spectra`. `tier_decoys` is the
-    number of decoys for each target. Each of `extra_files` is called with the path of the file to write.
+    The results lie in a temporary file, and a table is loaded into memory when it is first used. `write` does
+    not load `psms` or `spectra`.
+
+    Args:
+        spectra: One row for each spectrum, with its best PSM.
+        settings: The settings that the search used.
+        peaks: A function that returns the m/z and the intensities of the spectrum in a row of `spectra`.
+        protein_info: The description and length of each protein, by its name.
+        notes: Lines for the summary and the report.
+        backend: What the search ran on.
+        tier_decoys: The number of decoys for each target.
+        extra_files: For each further file that `write` makes, a function that is called with its path.
     """
 
     def __init__(
         self,
-        spectra: pd.DataFrame,
+        spectra: pd.DataFrame | ResultTable,
         settings: dict[str, Any],
         peaks: Peaks | None = None,
         protein_info: rollup.ProteinInfo | None = None,
@@ -40,88 +51,100 @@ class SearchResults:
         tier_decoys: int | None = None,
         extra_files: dict[str, Callable[[Path], None]] | None = None,
     ) -> None:
-        spectra = complete(spectra)
-        features = [name for name in spectra if name.startswith(FEATURE_PREFIX)]
-        self.spectra = spectra.drop(columns=features)
         self.settings = settings
         self.notes = list(notes)
         self.backend = backend
         self.extra_files = dict(extra_files or {})
-        self._features = spectra[features]
-        self._peaks = peaks or (lambda _: (np.zeros(0), np.zeros(0)))
+        self._table = spectra if isinstance(spectra, ResultTable) else ResultTable.of_frame(spectra)
+        self._psm_columns = [name for name in self._table.columns if name not in NOT_IN_PSMS]
+        self._peaks = peaks or _no_peaks
         self._protein_info = {} if protein_info is None else protein_info
-        self._decoys = int(tier_decoys or settings.get("decoys") or 1)
+        self._decoys_per_target = int(tier_decoys or settings.get("decoys") or 1)
         self._fdr = float(settings.get("fdr", 0.01))
 
     @cached_property
+    def spectra(self) -> pd.DataFrame:
+        """Every MS2 spectrum, with its best PSM or the reason that it has none."""
+        return self._table.frame()
+
+    @cached_property
     def psms(self) -> pd.DataFrame:
-        """The accepted target matches, in the order of the input."""
-        return self.spectra.drop(columns=list(NOT_IN_PSMS)).iloc[self._accepted].reset_index(drop=True)
+        """The accepted target PSMs, in the order of the input."""
+        return self._table.frame(self._psm_columns, self._table.accepted)
 
     @cached_property
     def peptides(self) -> pd.DataFrame:
-        """The peptides of the accepted matches, each with a q-value of its own."""
-        return rollup.peptide_table(self._passing(), self._files, self._decoys, self._fdr)
+        """The peptides of the accepted PSMs, each with a q-value of its own."""
+        return rollup.peptide_table(self._passing, self._decoys_per_target, self._fdr)
 
     @cached_property
     def proteins(self) -> pd.DataFrame:
-        """The fewest protein groups that explain the accepted matches, each with a q-value of its own."""
-        return rollup.protein_table(self._passing(), self._files, self._decoys, self._fdr, self._protein_info)
+        """The fewest protein groups that explain the accepted PSMs, each with a q-value of its own."""
+        return rollup.protein_table(self._passing, self._decoys_per_target, self._fdr, self._protein_info)
 
     def summary(self) -> str:
-        """What was found, what became of every other spectrum, and what was chosen on the way."""
-        return summary_text(self._run())
+        """Return what was found, what became of every other spectrum, and which settings were chosen."""
+        return summary_text(self._finished())
 
     def plot(self, row: Any, ax: Any = None) -> Any:
-        """Draw a match's annotated spectrum, and return the Matplotlib axes. Needs the extra `plot`.
+        """Draw the annotated spectrum of a PSM. This needs the extra `plot`.
 
-        `row` is a position in `psms`, or a row of `psms` or of `spectra`.
+        Args:
+            row: A position in `psms`, or a row of `psms` or of `spectra`.
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib axes.
         """
         from gpusearch.results.plot import plot_match
 
-        return plot_match(self._run(), self._position(row), ax)
+        return plot_match(self._finished(), self._position(row), ax)
 
     def write(
         self, folder: str | os.PathLike[str], overwrite: bool = False, formats: str | Iterable[str] = ()
     ) -> None:
-        """Write all the files, or none. `formats` adds any of mzid, mztab, pepxml and pin."""
+        """Write the tables, the report and the settings: all of the files, or none.
+
+        Args:
+            folder: The output folder, which is made if it does not exist.
+            overwrite: Whether to replace the results of an earlier job in that folder.
+            formats: Further formats to write: any of `mzid`, `mztab`, `pepxml` and `pin`, or `all`.
+        """
         from gpusearch.results.report import write_report
 
         formats = check_formats(formats)
+        # A table that the caller has loaded may have been edited since, and is written as it is now.
+        loaded, table = vars(self), self._table
+        psms = [self.psms] if "psms" in loaded else table.chunks(self._psm_columns, table.accepted)
         with writing(folder, overwrite) as staging:
-            run = self._run()
-            for name in ("psms", "peptides", "proteins"):
+            search = self._finished()
+            write_tsv(map(rounded, psms), staging / "psms.tsv")
+            for name in ("peptides", "proteins"):
                 write_tsv(rounded(getattr(self, name)), staging / f"{name}.tsv")
-            write_parquet(self.spectra, staging / "spectra.parquet")
+            write_parquet(
+                self.spectra if "spectra" in loaded else table.blocks(), staging / "spectra.parquet"
+            )
             write_settings(staging / "settings.toml", "search", self.settings)
-            write_report(run, staging / "report.html")
+            write_report(search, staging / "report.html")
             for name in formats:
-                import_module(f"gpusearch.results.{name}").write(run, staging / FILE_NAMES[name])
+                import_module(f"gpusearch.results.{name}").write(search, staging / FILE_NAMES[name])
             for name, write_file in self.extra_files.items():
                 write_file(staging / name)
 
     def __repr__(self) -> str:
-        return f"<SearchResults: {len(self._accepted):,} of {len(self.spectra):,} spectra accepted>"
+        return f"<SearchResults: {len(self._table.accepted):,} of {len(self._table):,} spectra accepted>"
 
-    @cached_property
-    def _accepted(self) -> Array:
-        return np.flatnonzero(self.spectra["status"].eq(ACCEPTED) & ~self.spectra["is_decoy"])
-
-    @cached_property
+    @property
     def _files(self) -> list[str]:
-        return self.spectra["file"].unique().tolist()
+        return self._table.first_spectra["file"].tolist()
 
-    def _passing(self) -> pd.DataFrame:
-        """The accepted targets, and the decoys that score as well."""
-        decoys = np.flatnonzero(self.spectra["is_decoy"] & (self.spectra["q_value"] <= self._fdr))
-        rows = np.sort(np.concatenate([self._accepted, decoys]))
-        return self.spectra.filter(rollup.NEEDED_COLUMNS).iloc[rows]
+    @cached_property
+    def _passing(self) -> rollup.PassingPsms:
+        return rollup.PassingPsms.of(self._table, self._files, self._fdr)
 
-    def _run(self) -> Run:
-        return Run(
-            spectra=self.spectra,
-            accepted=self._accepted,
-            features=self._features,
+    def _finished(self) -> FinishedSearch:
+        return FinishedSearch(
+            table=self._table,
             peptides=self.peptides,
             proteins=self.proteins,
             files=self._files,
@@ -130,21 +153,28 @@ class SearchResults:
             protein_info=self._protein_info,
             notes=self.notes,
             backend=self.backend,
-            decoys=self._decoys,
+            decoys_per_target=self._decoys_per_target,
             fdr=self._fdr,
         )
 
     def _position(self, row: Any) -> int:
+        accepted = self._table.accepted
         if isinstance(row, int | np.integer):
-            if not -len(self._accepted) <= row < len(self._accepted):
-                raise InputError(f"row {row}: there are {len(self._accepted)} accepted matches")
-            return int(self._accepted[row])
+            if not -len(accepted) <= row < len(accepted):
+                raise InputError(f"row {row}: there are {len(accepted)} accepted matches")
+            return int(accepted[row])
         if isinstance(row, pd.DataFrame) and len(row) == 1:
             row = row.iloc[0]
         fields = row._asdict() if hasattr(row, "_asdict") else row
         if isinstance(fields, dict | pd.Series) and "file" in fields and "spectrum_index" in fields:
-            same_file = self.spectra["file"].eq(fields["file"])
-            found = np.flatnonzero(same_file & self.spectra["spectrum_index"].eq(fields["spectrum_index"]))
+            keys = self._table.frame(["file", "spectrum_index"])
+            found = np.flatnonzero(
+                keys["file"].eq(fields["file"]) & keys["spectrum_index"].eq(fields["spectrum_index"])
+            )
             if len(found):
                 return int(found[0])
         raise InputError("row: give a position in psms, or one row of this search's psms or spectra")
+
+
+def _no_peaks(_: int) -> tuple[Array, Array]:
+    return np.zeros(0), np.zeros(0)

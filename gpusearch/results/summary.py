@@ -6,57 +6,55 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.peptides import rate_group_name, rate_groups
-from gpusearch.results.columns import ACCEPTED
-from gpusearch.results.run import Run
+from gpusearch.confidence.acceptance import ACCEPTED, fewest_matches_for_fdr
+from gpusearch.confidence.fdr_groups import fdr_group_name
+from gpusearch.results.finished_search import FinishedSearch
 
 _MOST_DECOYS_ADVISED = 100
 # With fewer targets than this above every decoy, a group shows no sign of holding true matches.
-_TELLING_LEAD = 5
+_FEWEST_ABOVE_EVERY_DECOY = 5
 
 
-def summary_text(run: Run) -> str:
-    total = len(run.spectra)
+def summary_text(search: FinishedSearch) -> str:
+    total = len(search.table)
     width = len(f"{total:,}") + 2
     lines = [
-        f"Searched {counted(total, 'MS2 spectrum', 'MS2 spectra')} in {counted(len(run.files), 'file')}."
+        f"Searched {counted(total, 'MS2 spectrum', 'MS2 spectra')} in {counted(len(search.files), 'file')}."
     ]
-    lines.append(f"Back end: {run.backend}")
-    lines.append(f"{len(run.accepted):>{width},}  accepted at {percent(run.fdr)} FDR{_by_tier(run)}")
-    lines += [f"{count:>{width},}  {status}" for status, count in failures(run).items()]
-    lines.append(f"Peptides: {_passed(run.peptides, run.fdr)}")
-    lines.append(f"Protein groups: {_passed(run.proteins, run.fdr)}")
-    if contaminants := int(run.spectra["contaminant"].to_numpy()[run.accepted].sum()):
+    lines.append(f"Back end: {search.backend}")
+    lines.append(f"{len(search.accepted):>{width},}  accepted at {percent(search.fdr)} FDR{_by_tier(search)}")
+    lines += [f"{count:>{width},}  {status}" for status, count in failures(search).items()]
+    lines.append(f"Peptides: {_passed(search.peptides, search.fdr)}")
+    lines.append(f"Protein groups: {_passed(search.proteins, search.fdr)}")
+    if contaminants := int(search.table.frame(["contaminant"], search.accepted)["contaminant"].sum()):
         lines.append(f"Contaminants: {contaminants:,} of the accepted matches")
-    return "\n".join([*lines, *run.notes, *small_group_advice(run)])
+    return "\n".join([*lines, *search.notes, *small_group_advice(search)])
 
 
-def accepted_by_tier(run: Run) -> dict[str, int]:
-    counts = np.bincount(rate_groups(run.spectra)[run.accepted])
-    return {rate_group_name(group): int(count) for group, count in enumerate(counts) if count}
+def accepted_by_tier(search: FinishedSearch) -> dict[str, int]:
+    counts = np.bincount(search.competition.fdr_group[search.accepted])
+    return {fdr_group_name(group): int(count) for group, count in enumerate(counts) if count}
 
 
-def failures(run: Run) -> dict[str, int]:
-    """How many spectra were not accepted, for each reason; the commonest first."""
-    counts = run.spectra["status"].value_counts().drop(ACCEPTED, errors="ignore")
+def failures(search: FinishedSearch) -> dict[str, int]:
+    """Count the spectra that were not accepted, for each reason, with the commonest first."""
+    counts = search.table.frame(["status"])["status"].value_counts().drop(ACCEPTED, errors="ignore")
     return {str(status): int(count) for status, count in sorted(counts.items(), key=lambda x: (-x[1], x[0]))}
 
 
-def small_group_advice(run: Run) -> list[str]:
-    """A line for each group in which nothing passes, though no decoy speaks against its best members."""
-    rescore = run.spectra["rescore"].to_numpy(np.float64)
-    is_decoy = run.spectra["is_decoy"].to_numpy()
-    groups = np.where(np.isnan(rescore), -1, rate_groups(run.spectra))
+def small_group_advice(search: FinishedSearch) -> list[str]:
+    """Return advice for each FDR group in which nothing passes, although its best members beat all decoys."""
+    rescore, is_decoy, groups = search.competition
     lines = []
-    for group in sorted(set(np.unique(groups).tolist()) - {-1, *np.unique(groups[run.accepted]).tolist()}):
+    for group in sorted(set(np.unique(groups).tolist()) - {-1, *np.unique(groups[search.accepted]).tolist()}):
         inside = groups == group
-        lead = _targets_above_every_decoy(rescore[inside], is_decoy[inside])
-        if lead >= _TELLING_LEAD or (lead and not len(run.accepted)):
-            lines += _advice(f"{rate_group_name(group)} matches", lead, run)
-    for name, table in (("peptides", run.peptides), ("protein groups", run.proteins)):
+        count = _targets_above_every_decoy(rescore[inside], is_decoy[inside])
+        if count >= _FEWEST_ABOVE_EVERY_DECOY or (count and not len(search.accepted)):
+            lines += _advice(f"{fdr_group_name(group)} matches", count, search)
+    for name, table in (("peptides", search.peptides), ("protein groups", search.proteins)):
         if len(table) and not table["accepted"].any():
             best = table["q_value"] == table["q_value"].min()
-            lines += _advice(name, int(best.sum()), run, float(table["q_value"].min()))
+            lines += _advice(name, int(best.sum()), search, float(table["q_value"].min()))
     return lines
 
 
@@ -68,8 +66,8 @@ def percent(rate: float) -> str:
     return f"{100 * rate:.3g}%"
 
 
-def _by_tier(run: Run) -> str:
-    tiers = ", ".join(f"{count:,} {name}" for name, count in accepted_by_tier(run).items())
+def _by_tier(search: FinishedSearch) -> str:
+    tiers = ", ".join(f"{count:,} {name}" for name, count in accepted_by_tier(search).items())
     return tiers and f" ({tiers})"
 
 
@@ -84,16 +82,17 @@ def _targets_above_every_decoy(scores: Array, is_decoy: Array) -> int:
     return int(np.sum(scores > scores[is_decoy].max(initial=-np.inf)))
 
 
-def _advice(what: str, count: int, run: Run, lowest_q_value: float = 0.0) -> list[str]:
-    needed = math.ceil(1 / (run.fdr * run.decoys) - 1e-9)
+def _advice(what: str, count: int, search: FinishedSearch, lowest_q_value: float = 0.0) -> list[str]:
+    needed = fewest_matches_for_fdr(search.fdr, search.decoys_per_target)
     if count >= needed:
         return []
-    decoys = math.ceil(1 / (run.fdr * count) - 1e-9)
-    fdr = math.ceil(1000 * max(lowest_q_value, 1 / (run.decoys * count)) - 1e-9) / 1000
+    decoys = math.ceil(1 / (search.fdr * count) - 1e-9)
+    fdr = math.ceil(1000 * max(lowest_q_value, 1 / (search.decoys_per_target * count)) - 1e-9) / 1000
     remedies = ["search more files together"]
     remedies += [f"--decoys {decoys}"] if decoys <= _MOST_DECOYS_ADVISED else []
     remedies += [f"--fdr {fdr:g}"] if fdr <= 0.2 else []
     return [
-        f"Too few {what} to show {percent(run.fdr)} FDR: {count:,}, where {counted(run.decoys, 'decoy')} "
-        f"for each target can show it on {needed:,} or more. To help: {', or use '.join(remedies)}."
+        f"Too few {what} to show {percent(search.fdr)} FDR: {count:,}, where "
+        f"{counted(search.decoys_per_target, 'decoy')} for each target can show it on {needed:,} or more. "
+        f"To help: {', or use '.join(remedies)}."
     ]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,18 @@ _BREAKS = r"[\x00-\x1f\x{85}\x{2028}\x{2029}]"
 _SUSPECT = rf"""^[\s'"=+\-@]|{_BREAKS}"""
 
 
-def write_tsv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write UTF-8 with one line a row. A missing value is an empty cell, and a control character a space."""
+def write_tsv(table: pd.DataFrame | Iterable[pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Write a table, or its parts in turn, as UTF-8 with one line for each row.
+
+    A missing value is an empty cell, and a control character becomes a space.
+    """
     with open(path, "wb") as file:
-        file.write(tsv_lines([safe_text(pa.array([str(name)])) for name in frame.columns]))
-        for first in range(0, len(frame), _CHUNK_ROWS):
-            chunk = frame.iloc[first : first + _CHUNK_ROWS]
-            file.write(tsv_lines([_cells(column) for _, column in chunk.items()]))
+        for frame in [table] if isinstance(table, pd.DataFrame) else table:
+            if not file.tell():
+                file.write(tsv_lines([safe_text(pa.array([str(name)])) for name in frame.columns]))
+            for first in range(0, len(frame), _CHUNK_ROWS):
+                chunk = frame.iloc[first : first + _CHUNK_ROWS]
+                file.write(tsv_lines([_cells(column) for _, column in chunk.items()]))
 
 
 def read_tsv(path: str | os.PathLike[str], text: Iterable[str] = ("spectrum_id", "file")) -> pd.DataFrame:
@@ -46,22 +52,22 @@ def read_tsv(path: str | os.PathLike[str], text: Iterable[str] = ("spectrum_id",
     return frame
 
 
-def write_parquet(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write the frame as it is, with `gpusearch_format` and `gpusearch_version` in the file's metadata."""
+def write_parquet(table: pd.DataFrame | Iterable[pa.Table], path: str | os.PathLike[str]) -> None:
+    """Write a table, or its blocks in turn, with `gpusearch_format` and `gpusearch_version` as metadata."""
     import pyarrow.parquet as pq
 
-    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    is_frame = isinstance(table, pd.DataFrame)
+    blocks = iter([pa.Table.from_pandas(table, preserve_index=False, nthreads=1)] if is_frame else table)
+    first = next(blocks)
     versions = {"gpusearch_format": str(FORMAT_VERSION), "gpusearch_version": __version__}
-    with open(path, "wb") as file:
-        pq.write_table(
-            table.replace_schema_metadata(table.schema.metadata | versions),
-            file,
-            row_group_size=5 * _CHUNK_ROWS,
-        )
+    schema = first.schema.with_metadata((first.schema.metadata or {}) | versions)
+    with open(path, "wb") as file, pq.ParquetWriter(file, schema) as writer:
+        for block in chain([first], blocks):
+            writer.write_table(block, row_group_size=5 * _CHUNK_ROWS)
 
 
 def as_text(column: pd.Series) -> pa.Array:
-    """A column's values as strings; null where missing."""
+    """Return a column's values as strings, with null where one is missing."""
     try:
         values = pa.array(column, from_pandas=True)
         if isinstance(values, pa.ChunkedArray):
@@ -78,7 +84,7 @@ def one_line(text: pa.Array) -> pa.Array:
 
 
 def safe_text(text: pa.Array) -> pa.Array:
-    """Cells that neither break their row nor run as a formula."""
+    """Return cells that neither split their row nor run as a formula in a spreadsheet."""
     if not pc.any(pc.match_substring_regex(text, _SUSPECT)).as_py():
         return text
     text = pc.replace_substring_regex(one_line(text), f"^({_FORMULA})", r"'\1")

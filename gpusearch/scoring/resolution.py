@@ -27,8 +27,3 @@ def sharp_share(spectra: SpectrumSource, rows: Array) -> float:
         steps.append(apart[(apart > _STEPS[0] - 1) & (apart < _STEPS[-1] + 1)])
     error = np.abs(np.concatenate(steps)[:, None] - _STEPS).min(axis=1)
     return float((np.sum(error < _NEAR_DA) + 1) / (np.sum(error < _FAR_DA) + 1))
-
-
-def evenly(rows: Array, most: int) -> Array:
-    """At most this many of the rows, evenly spaced."""
-    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]

@@ -1,4 +1,4 @@
-"""From spectra to their evidence and calibration."""
+"""Weighs the peaks of spectra as fragment ions, and finds the sum Z that normalises their scores."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,9 +22,10 @@ from gpusearch.spectra.stored import StoredSpectra
 
 @dataclass(frozen=True, eq=False)
 class ScoredSpectra:
-    """All that the tiers need to know of a batch of spectra."""
+    """Spectra whose peaks have been weighed as fragment ions: all that the tiers need to know of them."""
 
-    rows: Array  # the spectra's rows in the job; `queries.spectrum` counts in these
+    spectra: StoredSpectra
+    rows: Array  # which of `spectra` these are; `queries.spectrum` is an index into this
     queries: Queries
     ions: Ions
     shapes: Shapes
@@ -34,12 +35,13 @@ class ScoredSpectra:
     log_z: Array  # for each spectrum, over all its charges and windows
 
     def of_spectra(self, chosen: Array) -> "ScoredSpectra":
-        """The same for the spectra of a mask."""
+        """Return the spectra that the mask `chosen` selects."""
         query = chosen[self.queries.spectrum]
         window = query[window_queries(self.windows)]
         renumbered = (np.cumsum(chosen, dtype=np.int32) - 1)[self.queries.spectrum[query]]
         offsets = np.concatenate([[0], np.cumsum(np.diff(self.windows.offsets)[query])]).astype(np.int32)
         return ScoredSpectra(
+            self.spectra,
             self.rows[chosen],
             Queries(renumbered, self.queries.charge[query], self.queries.mass[query]),
             Ions(*(array[query] for array in self.ions)),
@@ -79,13 +81,13 @@ class Scorer:
         bias_ppm = self.instrument.bias_of(spectra.file[rows])[queries.spectrum, 0]
         windows = list_windows(queries, self.instrument, bias_ppm)
         mass, z = backend.run(calibration, ions, self.shapes, windows, self.gaps)
-        # G counts a miss for each residue, and a peptide has one break fewer.
+        # The kernel counts a miss for each residue, but a peptide has one fragmentation site fewer.
         window_log_z = (
             np.log(z) - MISS_NATS + window_points(windows, np.arange(len(z)), mass) / POINTS_PER_NAT
         )
         log_z = np.full(len(rows), -np.inf)
         np.logaddexp.at(log_z, queries.spectrum[window_queries(windows)], window_log_z)
-        return ScoredSpectra(rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
+        return ScoredSpectra(spectra, rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
 
     def terms(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
         """The score kernel's TERMS for each pair."""
@@ -112,10 +114,10 @@ class Scorer:
 
 
 def raw_nats(terms: Array) -> Array:
-    """θ · S(y), with the terms that need the residues."""
+    """Return θ · S(y), with the model of the ions' intensities."""
     return np.asarray((terms[:, 0] + THETA * terms[:, 1]) / POINTS_PER_NAT)
 
 
 def fold_of(precursor_mz: Array, folds: int) -> Array:
-    """By m/z, so that the spectra of one peptide ion mostly share a fold, whatever their order."""
+    """Assign folds by m/z, so that the spectra of one precursor mostly share a fold, in any order."""
     return (precursor_mz // 7).astype(np.int64) % folds

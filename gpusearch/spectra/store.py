@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +17,10 @@ _IN_MEMORY_BYTES = 4 << 20
 
 
 class SpectrumStore:
-    """A spectrum's row is its place in the input, counted over all files. Each keeps 36 bytes in memory."""
+    """A spectrum's row is its place in the input, counted over all files. Each keeps 44 bytes in memory."""
 
-    def __init__(self, batches: Iterable[StoredSpectra]) -> None:
+    def __init__(self, batches: Iterable[StoredSpectra], reporter_names: Sequence[str] = ()) -> None:
+        self.reporter_names = reporter_names
         # The spool is this process's own nameless file, so nothing foreign is ever unpickled.
         self._spool = Spool("the spectra", _IN_MEMORY_BYTES)
         self._offsets, self._first_rows = [0], [0]
@@ -29,10 +30,12 @@ class SpectrumStore:
             self._spool.append(pickle.dumps(replace(batch), pickle.HIGHEST_PROTOCOL))
             self._offsets.append(self._spool.size)
             self._first_rows.append(self._first_rows[-1] + len(batch))
-            in_memory.append((batch.file, batch.fragmentation, batch.problem, batch.content_key))
+            in_memory.append(
+                (batch.file, batch.fragmentation, batch.problem, batch.isolation_width, batch.content_key)
+            )
             digest.update(batch.content_key.data)
-        empty = [[np.zeros(0, dtype) for dtype in (object, object, object, np.uint64)]]
-        self.file, self.fragmentation, self.problem, keys = map(
+        empty = [[np.zeros(0, dtype) for dtype in (object, object, object, float, np.uint64)]]
+        self.file, self.fragmentation, self.problem, self.isolation_width, keys = map(
             np.concatenate, zip(*in_memory or empty, strict=True)
         )
         self.checksum = digest.hexdigest()

@@ -7,9 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
+from gpusearch.chemistry.reporters import Reporters
 from gpusearch.compiled import Array
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.preprocess import StoredPeaks
+from gpusearch.spectra.reporter_ions import reporter_intensities
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _KEY_STEPS_PER_MZ = 10_000
@@ -30,12 +32,17 @@ class StoredSpectra:
     fragmentation: Array
     isolation_width: Array
     problem: Array
+    reporters: Array  # [spectrum, channel]: the intensities of the reporter ions
 
     @classmethod
-    def of(cls, batches: Iterable[SpectrumBatch], blank: tuple[float, float] = (0.0, 0.0)) -> "StoredSpectra":
-        """Peaks within the `blank` range of m/z, such as reporter ions, are left out."""
+    def of(cls, batches: Iterable[SpectrumBatch], reporters: Reporters | None = None) -> "StoredSpectra":
+        """The ions of these `reporters` are read, and their range of m/z is left out of the peaks."""
         parts = [
-            cls(StoredPeaks.of(batch, blank), *(getattr(batch, name) for name in _SPECTRUM_FIELDS))
+            cls(
+                StoredPeaks.of(batch, reporters.region if reporters else (0.0, 0.0)),
+                **{name: getattr(batch, name) for name in _SPECTRUM_FIELDS if name != "reporters"},
+                reporters=reporter_intensities(batch, reporters) if reporters else np.zeros((len(batch), 0)),
+            )
             for batch in batches
         ]
         return cls.concatenate(parts)

@@ -20,18 +20,18 @@ from gpusearch.scoring.precursors import nearest_window, window_points
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.peptidoforms import PeptideSpace
-from gpusearch.tiers.ranking import best_of_each
+from gpusearch.tiers.ranking import best_of_each, row_hashes
 from gpusearch.tiers.reconstruction import Reconstructions
 
 _NARROW = Beam(width=8, drop=112, keep=1, max_length=0)
 _WIDE = Beam(width=48, drop=176, keep=12, max_length=0)
 _SEGMENTS_RANKED = 12
 _VARIANTS_OF_AN_ANCHOR = 16
-_WORTH_POLISHING = 8.0
+_SCORE_WORTH_A_WIDE_BEAM = 8.0
 
 
-class Candidates(NamedTuple):
-    """Distinct peptides of the right mass, by query."""
+class AlignedPeptides(NamedTuple):
+    """The different peptides that the alignments gave and that have the precursor's mass, by query."""
 
     found: Reconstructions
     pairs: Pairs
@@ -74,32 +74,34 @@ class Aligner:
         )
 
     def end_points(self, hypothesis: Array) -> tuple[Array, Array]:
-        """The points of the N and the C terminus, for anchors there."""
+        """Return the grid points of the N and the C terminus, for anchors that lie there."""
         start, end = self.grid.pad + self.grid.terminal[:, 0] * [1, -1]
         return np.full(len(hypothesis), start, np.int32), (
             to_steps(self.hypotheses.mass[hypothesis], self.grid) + end
         ).astype(np.int32)
 
-    def candidates(self, anchors: Anchors, group: Array, favour_nats: Array | float = 0.0) -> Candidates:
-        """The best few alignments of each group of anchors, and the close variants of the very best.
+    def candidates(
+        self, anchors: Anchors, group: Array, selection_prior: Array | float = 0.0
+    ) -> AlignedPeptides:
+        """Return the best few alignments of each group of anchors, and close variants of the very best.
 
-        An anchor's favour counts wherever one is chosen over another.
+        An anchor's `selection_prior`, in nats, counts wherever one anchor is chosen over another.
         """
-        favour = np.broadcast_to(favour_nats * POINTS_PER_NAT, group.shape)
+        prior_points = np.broadcast_to(selection_prior * POINTS_PER_NAT, group.shape)
         halves = self._align(anchors, _NARROW)
         window = self.hypothesis_window[anchors.hypothesis]
         points = halves.score[:, :, 0].sum(axis=1) + window_points(
             self.scored.windows, window, self.scored.mass[window]
         )
-        best = best_of_each(group, points + favour, _SEGMENTS_RANKED)
+        best = best_of_each(group, points + prior_points, _SEGMENTS_RANKED)
         found = Reconstructions.of(
             anchors, halves, self.grid, self.changes, best[points[best] > NO_SCORE // 2]
         )
         spectrum = self.scored.queries.spectrum[self.hypotheses.query[anchors.hypothesis[found.anchor]]]
         nats = points[found.anchor] / POINTS_PER_NAT - self.scored.log_z[spectrum]
-        leaders = best_of_each(group[found.anchor], (points + favour)[found.anchor], 2)
-        variants = self._variants(anchors, found.take(leaders[nats[leaders] > _WORTH_POLISHING]))
-        return self._usable(anchors, found.joined(variants), group, favour)
+        top = best_of_each(group[found.anchor], (points + prior_points)[found.anchor], 2)
+        variants = self._variants(anchors, found.take(top[nats[top] > _SCORE_WORTH_A_WIDE_BEAM]))
+        return self._usable(anchors, found.joined(variants), group, prior_points)
 
     def _align(self, anchors: Anchors, beam: Beam) -> Halves:
         beam = beam._replace(max_length=self.space.rules.max_length)
@@ -114,13 +116,13 @@ class Aligner:
             beam,
         )
 
-    def _variants(self, anchors: Anchors, leaders: Reconstructions) -> Reconstructions:
-        """Align again with a wide beam: from the anchor, and from either end, to free its break."""
-        hypothesis = anchors.hypothesis[leaders.anchor]
+    def _variants(self, anchors: Anchors, best: Reconstructions) -> Reconstructions:
+        """Align again with a wide beam: from the anchor, and from either end, which lets its site move."""
+        hypothesis = anchors.hypothesis[best.anchor]
         start, end = self.end_points(hypothesis)
-        point = np.column_stack([anchors.point[leaders.anchor], start, end]).ravel()
-        residue = np.column_stack([anchors.residue[leaders.anchor], leaders.span]).astype(np.int32).ravel()
-        parent = np.repeat(leaders.anchor, 3)
+        point = np.column_stack([anchors.point[best.anchor], start, end]).ravel()
+        residue = np.column_stack([anchors.residue[best.anchor], best.span]).astype(np.int32).ravel()
+        parent = np.repeat(best.anchor, 3)
         again = Anchors(anchors.hypothesis[parent], point, residue, anchors.segments[parent])
         halves = self._align(again, _WIDE)
         found = Reconstructions.of(
@@ -129,8 +131,10 @@ class Aligner:
         found.anchor[:] = parent[found.anchor]
         return found
 
-    def _usable(self, anchors: Anchors, found: Reconstructions, group: Array, favour: Array) -> Candidates:
-        """Those within the tolerance and the rules, each once in its group, at its best prior."""
+    def _usable(
+        self, anchors: Anchors, found: Reconstructions, group: Array, prior_points: Array
+    ) -> AlignedPeptides:
+        """Keep the peptides that fit the tolerance and the digestion rules, each once in its group."""
         alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.scored.windows
         filled, each = np.arange(found.letters.shape[1]) < found.length[:, None], np.arange(len(found.length))
         codes, masses = (
@@ -145,19 +149,17 @@ class Aligner:
             ]
             mods += self.grid.terminal_points[side, found.terminals[:, side]] < 0
             is_usable &= self._ends_fit(anchors, found, side, codes[each, outermost])
-        query, whole = self.hypotheses.query[anchors.hypothesis[found.anchor]], masses.sum(axis=1)
-        window = nearest_window(windows, query, whole)
-        is_usable &= (
-            (windows.low[window] <= whole) & (whole <= windows.high[window]) & (mods <= rules.max_mods)
-        )
+        query, mass = self.hypotheses.query[anchors.hypothesis[found.anchor]], masses.sum(axis=1)
+        window = nearest_window(windows, query, mass)
+        is_usable &= (windows.low[window] <= mass) & (mass <= windows.high[window]) & (mods <= rules.max_mods)
         missed = self.changes.bonds[codes[:, :-1], codes[:, 1:]].sum(axis=1)
         prior = found.prior - missed * MISSED_CLEAVAGE_COST * (rules.nonenzymatic_end_cost > 0)
 
-        order = np.lexsort((-prior - favour[found.anchor], group[found.anchor], query))
+        order = np.lexsort((-prior - prior_points[found.anchor], group[found.anchor], query))
         order = order[is_usable[order]]
-        order = order[_first_of_each(order, query, group[found.anchor], masses)]
+        order = order[~pd.Index(row_hashes(masses, query, group[found.anchor])[order]).duplicated()]
         pairs = Pairs(query[order], found.length[order], codes[order], masses[order])
-        return Candidates(
+        return AlignedPeptides(
             found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
         )
 
@@ -176,10 +178,3 @@ class Aligner:
                     on_residue & (ends_protein | ("protein" not in end.mod.terminus))
                 )
         return fits
-
-
-def _first_of_each(order: Array, query: Array, group: Array, masses: Array) -> Array:
-    """A mask over `order`. A 64-bit hash stands for each row, since sorting whole rows is slow."""
-    factors = np.random.default_rng(0).integers(1 << 63, size=masses.shape[1] + 2) | 1
-    identity = np.einsum("ij,j->i", masses, factors[2:]) + query * factors[0] + group * factors[1]
-    return np.asarray(~pd.Index(identity[order]).duplicated())

@@ -1,4 +1,4 @@
-"""A quick first pass on a sample of the spectra, to learn open settings, the errors and the model."""
+"""An exact search of a sample of the spectra, to learn settings, mass errors and the intensity model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from gpusearch.backends.arrays import Pairs
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import q_values
+from gpusearch.confidence.acceptance import is_confident_for_calibration
 from gpusearch.execution.passes import Runner
 from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.alphabet import Alphabet
@@ -20,12 +20,11 @@ from gpusearch.scoring.known_chemistry import model_for
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.refit import FEWEST_FOR_ERRORS, FEWEST_FOR_MODEL, FOLDS, refit_errors, refit_peaks
-from gpusearch.scoring.resolution import evenly
 from gpusearch.scoring.scorer import Scorer, fold_of
-from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.exact import rank_exact
+from gpusearch.spectra.stored import SpectrumSource, StoredSpectra, sample_by_content, sample_rows
+from gpusearch.tiers.context import SearchContext
+from gpusearch.tiers.exact import rank_peptidoforms, shortlisted_peptidoforms
 from gpusearch.tiers.peptidoforms import PeptideSpace
-from gpusearch.tiers.ranking import SearchContext
 
 _SAMPLE, _SAMPLE_FOR_A_FILE, _LARGEST_SAMPLE = 2000, 100, 10_000
 _MOST_EXAMPLES = 600
@@ -41,64 +40,77 @@ _FRAGMENT_LADDER = {
 }
 
 
-class Confident(NamedTuple):
-    rows: Array
+class _ConfidentPsms(NamedTuple):
+    """The targets that a trial search is sure of, in the order of their spectra's content."""
+
+    rows: Array  # in the sample
     charge: Array
     pairs: Pairs
-    precursor_ppm: Array
-    isotope: Array
-    decoys_per_target: int  # that score as well
+    precursor_error_ppm: Array
+    isotope_error: Array
+    decoy_count: int  # of the decoys that score as well
 
     @property
-    def surely_true(self) -> float:
-        """A wide window finds more by chance alone, above all in a distant database."""
-        return len(self.rows) - self.decoys_per_target - 2 * self.decoys_per_target**0.5
+    def fewest_true(self) -> float:
+        """A wide tolerance finds more by chance alone, above all in a distant database."""
+        return len(self.rows) - self.decoy_count - 2 * self.decoy_count**0.5
+
+
+class _Sample(NamedTuple):
+    spectra: StoredSpectra
+    content_key: Array
+
+
+class Calibrated(NamedTuple):
+    acquisition: Acquisition
+    scorer: Scorer
+    psm_count: int  # of the PSMs that the scorer was fitted on
 
 
 @dataclass(frozen=True, eq=False)
 class CalibrationPass:
     runner: Runner
-    spectra: StoredSpectra
     space: PeptideSpace
     max_isotope: int
     model: Model | None
 
-    def assume(self, known: Acquisition, high_resolution: bool) -> tuple[Acquisition, Scorer]:
-        """The usual settings, with no pass at all."""
+    def assume(self, known: Acquisition, high_resolution: bool) -> Calibrated:
+        """Take the usual settings for those not known, and search nothing."""
         usual = next(_guesses(known, high_resolution))
-        return usual, self._scorer(usual)
+        return Calibrated(usual, self._scorer(usual), 0)
 
     def learn(
-        self, rows: Array, known: Acquisition, high_resolution: bool
-    ) -> tuple[Acquisition, Scorer, int]:
-        """The settings, a scorer fitted to the run, and the number of matches that it was fitted on.
+        self, spectra: SpectrumSource, rows: Array, known: Acquisition, high_resolution: bool
+    ) -> Calibrated:
+        """Choose the settings that are not known, and fit a scorer, on a sample of these rows.
 
-        The last pass always runs on the settings returned, so giving those gives the same scorer.
+        The last trial always runs with the settings returned, so giving those gives the same scorer.
         """
-        files = len(set(self.spectra.file[rows]))
-        rows = evenly(rows, min(max(_SAMPLE, _SAMPLE_FOR_A_FILE * files), _LARGEST_SAMPLE))
-        chosen, found = self._best_guess(rows, known, high_resolution)
+        files = len(set(spectra.file[rows]))
+        rows = sample_rows(spectra, rows, min(max(_SAMPLE, _SAMPLE_FOR_A_FILE * files), _LARGEST_SAMPLE))
+        sample = _Sample(spectra.take(rows), spectra.content_key[rows])
+        chosen, found = self._best_guess(sample, known, high_resolution)
         for _ in range(2):
             if len(found.rows) < FEWEST_FOR_ERRORS:
                 break
-            fitting = _fitting_tolerances(known, chosen, self._measure(chosen, found), found)
+            fitting = _fitting_tolerances(known, chosen, self._measure(sample.spectra, chosen, found), found)
             if fitting == chosen:
                 break
-            chosen, found = fitting, self._try(rows, fitting)
-        return chosen, self._refit(chosen, found), len(found.rows)
+            chosen, found = fitting, self._try(sample, fitting)
+        return Calibrated(chosen, self._refit(sample.spectra, chosen, found), len(found.rows))
 
     def _best_guess(
-        self, rows: Array, known: Acquisition, high_resolution: bool
-    ) -> tuple[Acquisition, Confident]:
+        self, sample: _Sample, known: Acquisition, high_resolution: bool
+    ) -> tuple[Acquisition, _ConfidentPsms]:
         guesses = _guesses(known, high_resolution)
         chosen = next(guesses)
-        found = self._try(rows, chosen)
+        found = self._try(sample, chosen)
         for guess in guesses:
-            if len(found.rows) >= _GOOD_YIELD * len(rows):
+            if len(found.rows) >= _GOOD_YIELD * len(sample.spectra):
                 break
-            rival = self._try(rows, guess)
-            if rival.surely_true > _CLEAR_GAIN * len(found.rows) + 3:
-                chosen, found = guess, rival
+            other = self._try(sample, guess)
+            if other.fewest_true > _CLEAR_GAIN * len(found.rows) + 3:
+                chosen, found = guess, other
         return chosen, found
 
     def _scorer(self, acquisition: Acquisition) -> Scorer:
@@ -111,47 +123,47 @@ class CalibrationPass:
             Alphabet.of(self.space.fixed, self.space.variable),
         )
 
-    def _try(self, rows: Array, acquisition: Acquisition) -> Confident:
+    def _try(self, sample: _Sample, acquisition: Acquisition) -> _ConfidentPsms:
         search = SearchContext(self.runner, self._scorer(acquisition), self.space, decoys_per_target=1)
-        ranking, peptidoforms = rank_exact(
-            search, search.scorer.score_spectra(search.backend, self.spectra, rows), "first pass"
-        )
-        columns, database = ranking.columns, self.runner.database
-        is_decoy = database.holds_decoy(peptidoforms.position)
-        # The score is a likelihood ratio, so beyond the log of the database's size few matches are chance.
-        is_sure = (columns["score"] > np.log(database.size) + 1) | (
-            q_values(columns["score"], is_decoy) <= 0.02
-        )
-        sure = np.flatnonzero(is_sure & ~is_decoy)
-        row, charge, ppm, isotope = (
-            columns[name][sure] for name in ("row", "charge", "precursor_error_ppm", "isotope_error")
-        )
-        return Confident(
-            row, charge, take_pairs(peptidoforms.pairs, sure), ppm, isotope, int(np.sum(is_sure & is_decoy))
+        scored = search.scorer.score_spectra(search.backend, sample.spectra, np.arange(len(sample.spectra)))
+        shortlisted = shortlisted_peptidoforms(search, scored, "calibration pass")
+        ranking, best = rank_peptidoforms(search, scored, shortlisted, most=1)
+        scores, database = ranking.scores, self.runner.database
+        is_decoy = database.holds_decoy(best.position)
+        is_confident = is_confident_for_calibration(scores.score, is_decoy, database.size)
+        targets = np.flatnonzero(is_confident & ~is_decoy)
+        targets = targets[np.argsort(sample.content_key[ranking.row[targets]], kind="stable")]
+        return _ConfidentPsms(
+            ranking.row[targets],
+            scores.charge[targets],
+            take_pairs(best.pairs, targets),
+            scores.precursor_error_ppm[targets],
+            scores.isotope_error[targets],
+            int(np.sum(is_confident & is_decoy)),
         )
 
-    def _measure(self, acquisition: Acquisition, found: Confident) -> Instrument:
+    def _measure(self, spectra: StoredSpectra, acquisition: Acquisition, found: _ConfidentPsms) -> Instrument:
         scorer = self._scorer(acquisition)
-        examples = Examples.of(self.spectra, found.rows, found.charge, found.pairs, scorer.instrument)
+        examples = Examples.of(spectra, found.rows, found.charge, found.pairs, scorer.instrument)
         return refit_errors(
-            examples, scorer.model, self.spectra.file[found.rows], found.precursor_ppm, found.isotope
+            examples, scorer.model, spectra.file[found.rows], found.precursor_error_ppm, found.isotope_error
         )
 
-    def _refit(self, acquisition: Acquisition, found: Confident) -> Scorer:
+    def _refit(self, spectra: StoredSpectra, acquisition: Acquisition, found: _ConfidentPsms) -> Scorer:
         scorer = self._scorer(acquisition)
         if len(found.rows) >= FEWEST_FOR_ERRORS:
-            scorer = replace(scorer, instrument=self._measure(acquisition, found))
+            scorer = replace(scorer, instrument=self._measure(spectra, acquisition, found))
         if len(found.rows) >= FEWEST_FOR_MODEL:
-            some = evenly(np.arange(len(found.rows)), _MOST_EXAMPLES)
+            some = sample_by_content(np.arange(len(found.rows)), _MOST_EXAMPLES)
             rows, pairs = found.rows[some], take_pairs(found.pairs, some)
-            examples = Examples.of(self.spectra, rows, found.charge[some], pairs, scorer.instrument)
-            folds = fold_of(self.spectra.precursor_mz[rows], FOLDS)
+            examples = Examples.of(spectra, rows, found.charge[some], pairs, scorer.instrument)
+            folds = fold_of(spectra.precursor_mz[rows], FOLDS)
             scorer = replace(scorer, refitted=refit_peaks(examples, scorer.model, folds))
         return scorer
 
 
 def _guesses(known: Acquisition, high_resolution: bool) -> Iterator[Acquisition]:
-    """The likeliest first."""
+    """Yield the settings worth trying, the likeliest first."""
     fragmentations = (
         [known.fragmentation] if known.fragmentation else ["hcd" if high_resolution else "cid", "etd"]
     )
@@ -162,9 +174,9 @@ def _guesses(known: Acquisition, high_resolution: bool) -> Iterator[Acquisition]
 
 
 def _fitting_tolerances(
-    known: Acquisition, tried: Acquisition, measured: Instrument, found: Confident
+    known: Acquisition, tried: Acquisition, measured: Instrument, found: _ConfidentPsms
 ) -> Acquisition:
-    """The narrowest usual tolerances that hold the errors. Narrower ones gain nothing: errors are priced."""
+    """Return the narrowest usual tolerances that hold the errors. The score prices errors within them."""
     mass_da = float(np.median(found.pairs.masses.sum(axis=1))) / 65536
     ppm = max(abs(bias[0]) for bias in measured.bias.values()) + 4 * measured.precursor_errors.ppm
     precursor_tol = _first_holding(_PRECURSOR_LADDER, ppm * mass_da / 1e6, mass_da)

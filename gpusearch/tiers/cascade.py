@@ -1,108 +1,111 @@
-"""Takes spectra through the tiers: each goes on while its match is weak, and ends in its best."""
+"""Takes a batch of spectra through the tiers. A spectrum goes on to the next while its best PSM is weak."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-import pandas as pd
+import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
+from gpusearch.psms.schema import Tier
 from gpusearch.scoring.scorer import ScoredSpectra
-from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.ranking import Columns, SearchContext
+from gpusearch.tiers.context import Candidates, SearchContext, TierSearch
+from gpusearch.tiers.ranking import KEPT_CANDIDATES, RUNNER_UP_MARGIN_NATS, rank_within
 
-Tier = Callable[[SearchContext, ScoredSpectra], Columns]
+# A PSM ends the search of its spectrum when it is this strong, and no sequence fits the spectrum far better.
+_CONCLUSIVE_SCORE, _CONCLUSIVE_DENOVO_DEFICIT = 20.0, 12.0
 
-# A match settles its spectrum when it is this strong, and no sequence explains the spectrum far better.
-SETTLED_SCORE, SETTLED_SHORTFALL = 20.0, 12.0
-
-_BYTES_PER_SPECTRUM = 16_000
 _BYTES_PER_DEEP_SPECTRUM = 400_000
-_LEAST_MARGIN_NATS = 2.0
+_SMALLEST_BATCH = 64
+_LEAST_NOVELTY_PENALTY_NATS = 2.0
 
 
 @dataclass(frozen=True)
 class Novelty:
-    """What a match in the genome has to beat, beside known proteins."""
+    """What a peptide from the genome has to beat when known proteins are searched too."""
 
-    margin_nats: float  # its lower prior. It stays out of `score`, which no database's size may move
-    rival: Tier  # the first of the deeper tiers; it is run on the proteins even if none is asked for
+    penalty_nats: float  # its lower prior. It stays out of `score`, which no database's size may move
+    shift_search: TierSearch  # is run on the known proteins, even where its PSMs are not reported
 
     @classmethod
-    def of(cls, protein_residues: int, genome_residues: int, rival: Tier) -> "Novelty":
-        """The whole genome is at most as likely a source as the proteins."""
-        return cls(max(float(np.log(genome_residues / protein_residues)), _LEAST_MARGIN_NATS), rival)
+    def of(cls, protein_residues: int, genome_residues: int, shift_search: TierSearch) -> "Novelty":
+        """The whole genome is taken to be at most as likely a source as the known proteins."""
+        penalty_nats = max(float(np.log(genome_residues / protein_residues)), _LEAST_NOVELTY_PENALTY_NATS)
+        return cls(penalty_nats, shift_search)
 
 
-def cascade(
-    searches: Sequence[SearchContext], spectra: StoredSpectra, rows: Array, first: Tier, deeper: Sequence[Tier],
-    novelty: Novelty | None = None,
-) -> list[pd.DataFrame]:  # fmt: skip
-    """Each spectrum's best match, in a table for each batch.
+@dataclass(frozen=True, eq=False)
+class Cascade:
+    """Each tier runs on each of `searches`: first the known proteins, then the genome."""
 
-    Each tier runs on each of `searches`: the known proteins, then the genome.
-    """
-    known, tables = searches[0], []
-    for batch in _batches(rows, known.runner.memory_bytes // _BYTES_PER_SPECTRUM):
-        scored = known.scorer.score_spectra(known.backend, spectra, batch)
-        found = [_table(first, search, scored) for search in searches]
-        is_open = np.isfinite(scored.log_z) & ~_settled(found, batch)
-        met_rival = is_open & bool(deeper)
-        for tier, search in product(deeper, searches):
-            found += (more := _deep_tables(tier, search, scored, is_open))
-            is_open &= ~_settled(more, batch)
-        if novelty:
-            found = _after_rivals(found, novelty, known, scored, met_rival, is_reported=bool(deeper))
-        tables.append(best_matches(found, novelty.margin_nats if novelty else 0.0))
-    return tables
+    searches: Sequence[SearchContext]
+    deeper_tiers: Sequence[TierSearch]
+    novelty: Novelty | None = None
 
+    def deepen(self, scored: ScoredSpectra, exact: Sequence[Candidates]) -> Candidates:
+        """Search further where the exact tier's candidates are weak, and return the best few of all tiers."""
+        found = list(exact)
+        is_open = np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
+        had_shift_search = is_open & bool(self.deeper_tiers)
+        for tier, search in product(self.deeper_tiers, self.searches):
+            found += (more := _in_small_batches(tier, search, scored, is_open))
+            is_open &= ~_is_concluded(more, scored.rows)
+        if self.novelty:
+            return self._weigh_novel_peptides(Candidates.concatenate(found), scored, had_shift_search)
+        return best_candidates(Candidates.concatenate(found))
 
-def best_matches(tables: Sequence[pd.DataFrame], margin_nats: float = 0.0) -> pd.DataFrame:
-    """Each spectrum's best, by row. Of equal scores the earlier tier's wins."""
-    matches = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-    score = matches["score"].to_numpy() - margin_nats * matches["in_genome"].to_numpy()
-    order = np.lexsort((-score, matches["row"].to_numpy()))
-    return matches.iloc[order].drop_duplicates("row").reset_index(drop=True)
-
-
-def _table(tier: Tier, search: SearchContext, scored: ScoredSpectra) -> pd.DataFrame:
-    return pd.DataFrame(tier(search, scored) | {"in_genome": search.runner.database.is_genome})
-
-
-def _deep_tables(
-    tier: Tier, search: SearchContext, scored: ScoredSpectra, is_wanted: Array
-) -> list[pd.DataFrame]:
-    parts = _batches(scored.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
-    return [_table(tier, search, scored.of_spectra(np.isin(scored.rows, part))) for part in parts]
+    def _weigh_novel_peptides(
+        self, found: Candidates, scored: ScoredSpectra, had_shift_search: Array
+    ) -> Candidates:
+        """Let a known peptide with a mass shift compete with each peptide that the genome would win with."""
+        assert self.novelty
+        penalty_nats = self.novelty.penalty_nats
+        found = replace(found, selection_prior=found.selection_prior - penalty_nats * found.in_genome)
+        best = best_candidates(found, most=1)
+        novel = best.take(best.in_genome & (best.score > penalty_nats))  # a lower score is no evidence
+        is_contested = np.isin(scored.rows, novel.row) & ~had_shift_search
+        shifted = _in_small_batches(self.novelty.shift_search, self.searches[0], scored, is_contested)
+        if self.deeper_tiers:
+            return best_candidates(Candidates.concatenate([found, *shifted]))
+        # Shifted peptides are not reported, so a novel peptide that loses gives way to the best known one.
+        winners = best_candidates(Candidates.concatenate([*shifted, novel]), most=1)
+        has_lost = found.in_genome & np.isin(found.row, winners.row[~winners.in_genome])
+        return best_candidates(found.take(~has_lost))
 
 
-def _settled(tables: Sequence[pd.DataFrame], rows: Array) -> Array:
-    is_settled = np.zeros(len(rows), np.bool_)
-    for table in tables:
-        is_strong = (table["score"] >= SETTLED_SCORE) & (table["shortfall"] <= SETTLED_SHORTFALL)
-        is_settled |= np.isin(rows, table["row"][is_strong])
-    return is_settled
+def best_candidates(found: Candidates, most: int = KEPT_CANDIDATES) -> Candidates:
+    """Return the best few different peptides of each spectrum. Of equal scores the earlier tier's wins."""
+    selection = found.score + found.selection_prior
+    order = np.lexsort((-selection, found.row))
+    peptide = pc.dictionary_encode(pc.replace_substring(found.peptide, "I", "L")).indices.to_numpy()
+    order = order[np.sort(np.unique((found.row * len(found) + peptide)[order], return_index=True)[1])]
+    rank = rank_within(found.row[order])
+    behind = selection[order[np.arange(len(order)) - rank]] - selection[order]
+    return found.take(order[(rank < most) & (behind <= RUNNER_UP_MARGIN_NATS)])
 
 
-def _after_rivals(
-    found: list[pd.DataFrame],
-    novelty: Novelty,
-    known: SearchContext,
-    scored: ScoredSpectra,
-    met_rival: Array,
-    is_reported: bool,
-) -> list[pd.DataFrame]:
-    """Where the rival's tier is not reported, a match that it beats gives way to the best known peptide."""
-    best = best_matches(found, novelty.margin_nats)
-    novel = best[best["in_genome"] & (best["score"] > novelty.margin_nats)]  # less is no evidence
-    rivals = _deep_tables(novelty.rival, known, scored, np.isin(scored.rows, novel["row"]) & ~met_rival)
-    if is_reported or not rivals:
-        return found + rivals
-    winners = best_matches([*rivals, novel], novelty.margin_nats)
-    beaten = winners["row"][~winners["in_genome"]]
-    return [table[~(table["in_genome"] & table["row"].isin(beaten))] for table in found]
+def in_batches(rows: Array, most: int) -> list[Array]:
+    """Split the rows into batches of equal size."""
+    return np.array_split(rows, -(-len(rows) // max(most, _SMALLEST_BATCH))) if len(rows) else []
 
 
-def _batches(rows: Array, most: int) -> list[Array]:
-    return np.array_split(rows, -(-len(rows) // max(most, 64))) if len(rows) else []
+def _in_small_batches(
+    tier: TierSearch, search: SearchContext, scored: ScoredSpectra, is_wanted: Array
+) -> list[Candidates]:
+    parts = in_batches(scored.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
+    return [tier(search, scored.of_spectra(np.isin(scored.rows, part))) for part in parts]
+
+
+def _is_concluded(found: Sequence[Candidates], rows: Array) -> Array:
+    """Whether each spectrum needs no deeper tier. Whether its PSM is a decoy plays no part."""
+    is_concluded = np.zeros(len(rows), np.bool_)
+    for candidates in found:
+        is_strong = (candidates.score >= _CONCLUSIVE_SCORE) & (
+            candidates.denovo_deficit <= _CONCLUSIVE_DENOVO_DEFICIT
+        )
+        # A mass shift is never conclusive: changed residues may explain the same peaks at less cost.
+        is_concluded |= np.isin(
+            rows, candidates.row[candidates.is_best & is_strong & (candidates.tier != Tier.SHIFT)]
+        )
+    return is_concluded

@@ -1,25 +1,24 @@
-"""The exact tier: which database peptide, with the named modifications?"""
+"""The exact tier: a closed search for database peptides with the named modifications."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Ions, Shapes, Windows
 from gpusearch.backends.interface.exact import exact
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
+from gpusearch.psms.schema import Tier
 from gpusearch.records import stored_as
 from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import ScoredSpectra
-from gpusearch.tiers.certainty import certainty
+from gpusearch.tiers.context import Candidates, SearchContext, unaligned_peptides
 from gpusearch.tiers.peptidoforms import DIGEST_BYTES_PER_RESIDUE, PeptideSpace, Peptidoforms, sequences_of
-from gpusearch.tiers.ranking import Columns, Ranking, SearchContext, rank
+from gpusearch.tiers.ranking import KEPT_CANDIDATES, Ranking, ScoredCandidates
 from gpusearch.tiers.residue_support import residue_support
 from gpusearch.tiers.shortlist import Shortlist
 from gpusearch.tiers.sites import localised_peptidoforms
 
-CANDIDATES = 5
+_SHORTLISTED = 5  # the peptides of each query that get the full score
 
 
 @stored_as("ExactTask")
@@ -36,42 +35,56 @@ class ExactTask:
             backend,
             chunk,
             wanted_bins(self.windows.low, self.windows.high),
-            lambda index: backend.run(exact, self.ions, self.shapes, self.windows, index, CANDIDATES),
+            lambda index: backend.run(exact, self.ions, self.shapes, self.windows, index, _SHORTLISTED),
         )
 
     def merge(self, one: Shortlist, other: Shortlist) -> Shortlist:
         return one.merge(other)
 
 
-def rank_exact(
+def shortlisted_peptidoforms(
     search: SearchContext, scored: ScoredSpectra, name: str = "exact"
-) -> tuple[Ranking, Peptidoforms]:
-    """The ranking of the candidates, and the winners' forms."""
+) -> Peptidoforms:
+    """Make a pass over the database, shown under this name, for the most promising peptides of each query."""
     task = ExactTask(scored.ions, scored.shapes, scored.windows, search.space)
-    peptidoforms = Peptidoforms.of(
-        search.runner.run(name, task, search.decoys_per_target), search.space.rules
+    return Peptidoforms.of(search.runner.run(name, task, search.decoys_per_target), search.space.rules)
+
+
+def rank_peptidoforms(
+    search: SearchContext, scored: ScoredSpectra, peptidoforms: Peptidoforms, most: int
+) -> tuple[Ranking, Peptidoforms]:
+    """Return the ranking of each spectrum's `most` best peptides, and those peptides."""
+    pairs = peptidoforms.pairs
+    window = nearest_window(scored.windows, pairs.query, pairs.masses.sum(axis=1))
+    candidates = ScoredCandidates.of(
+        search.backend, search.scorer, scored, pairs, window, peptidoforms.prior_nats
     )
-    window = nearest_window(scored.windows, peptidoforms.pairs.query, peptidoforms.pairs.masses.sum(axis=1))
-    ranking = rank(search, scored, peptidoforms.pairs, window, peptidoforms.prior_nats)
-    return ranking, peptidoforms.take(ranking.winners)
+    ranking = candidates.ranked(most)
+    return ranking, peptidoforms.take(ranking.kept)
 
 
-def exact_tier(search: SearchContext, scored: ScoredSpectra) -> Columns:
-    ranking, peptidoforms = rank_exact(search, scored)
-    sequences = sequences_of(peptidoforms.pairs.codes, peptidoforms.pairs.length)
+def exact_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
+    shortlisted = shortlisted_peptidoforms(search, scored)
+    return describe_exact(search, scored, *rank_peptidoforms(search, scored, shortlisted, KEPT_CANDIDATES))
+
+
+def describe_exact(
+    search: SearchContext, scored: ScoredSpectra, ranking: Ranking, kept: Peptidoforms
+) -> Candidates:
+    sequences = sequences_of(kept.pairs.codes, kept.pairs.length)
     proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
-    for pair, form in localised_peptidoforms(
-        search, scored, peptidoforms.pairs, sequences, peptidoforms.marks & SLOTS_MASK
-    ).items():
-        proforma[pair] = form.proforma
-    return ranking.columns | {
-        "tier": "exact",
-        "peptide": sequences,
-        "proforma": proforma,
-        "db_peptide": sequences,
-        "position": peptidoforms.position,
-        "sequence_confidence": certainty("exact", ranking.columns),
-        "mass_shift": np.zeros(len(sequences)),
-        "missed_cleavages": peptidoforms.missed_cleavages,
-        "residue_support": residue_support(ranking.support, peptidoforms.pairs.length),
-    }
+    modified = localised_peptidoforms(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK)
+    for pair, peptidoform in modified.items():
+        proforma[pair] = peptidoform.proforma
+    peptides = unaligned_peptides(
+        Tier.EXACT,
+        sequences,
+        sequences,
+        proforma=proforma,
+        mass_shift=0.0,
+        explanation_probability=1.0,
+        changed_residues=0,
+        missed_cleavages=kept.missed_cleavages,
+        residue_support=residue_support(ranking.site_support, kept.pairs.length),
+    )
+    return Candidates.of(ranking.scores, peptides, search.places(kept.position), row=ranking.row)

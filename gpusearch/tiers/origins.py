@@ -1,40 +1,34 @@
-"""Traces each match to the proteins that hold its database peptide."""
+"""Maps each candidate to the proteins that hold its database peptide."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpusearch.backends import Backend
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import decoy_prefix
 from gpusearch.database.locate import Occurrences, PeptideSet
-from gpusearch.database.sequences import COPY_SHIFT, Chunk, Entries
+from gpusearch.database.sequences import Chunk
 from gpusearch.execution.passes import Runner
+from gpusearch.psms.columns import ArrowArray
+from gpusearch.psms.schema import TEXT, Origins, Places, Tier
 from gpusearch.records import stored_as
-from gpusearch.tiers.ranking import Columns
 
-Located = tuple[Occurrences, Array]  # and the count of places, by peptide and loose ends
+Located = tuple[Occurrences, Array]  # and the number of occurrences, by peptide and nonenzymatic ends
 
-FLANKS = "-ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+FLANKS = "-ABCDEFGHIJKLMNOPQRSTUVWXYZ"  # by residue code
+ANY_ENDS = 2  # the number of nonenzymatic ends that allows every occurrence
 
-
-class Origin(NamedTuple):
-    proteins: str
-    start: str
-    first_start: int
-    previous_residue: str
-    next_residue: str
-    is_decoy: bool
-    contaminant: bool
+_UNKNOWN_FLANK = FLANKS.index("X")
 
 
 @stored_as("LocateTask")
 @dataclass(frozen=True, eq=False)
 class LocateTask:
     peptides: PeptideSet
-    most: int = 1 << 62  # places kept of a peptide
+    most: int = 1 << 62  # occurrences kept of a peptide
     bytes_per_residue: int = 2
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Located:
@@ -45,57 +39,78 @@ class LocateTask:
         return one[0].joined(other[0]).best(self.most), one[1] + other[1]
 
 
-def trace(runner: Runner, matches: pd.DataFrame, nonenzymatic_ends: int | Array) -> Columns:
-    """The columns that say where each match is from. A sequence that any target holds is a target.
+def distinct_peptides(db_peptide: ArrowArray) -> tuple[Array, PeptideSet]:
+    """Return the number of each row's sequence, with I and J equal to L, and the set of those sequences."""
+    encoded = pc.dictionary_encode(pc.replace_substring(pc.replace_substring(db_peptide, "I", "L"), "J", "L"))
+    return encoded.indices.to_numpy(), PeptideSet.of(encoded.dictionary.to_pylist())
 
-    Places count where the enzyme could have made the peptide; for the homology tier, all count.
-    The place that was scored comes first, as positions in `changes` refer to it.
+
+def allowed_nonenzymatic_ends(tier: Array, nonenzymatic_ends: int | Array) -> Array:
+    """The homology tier may end a peptide anywhere. The other tiers follow the digestion rules."""
+    return np.where(tier == Tier.HOMOLOGY, ANY_ENDS, nonenzymatic_ends)
+
+
+def map_to_proteins(runner: Runner, db_peptide: ArrowArray, scored: Places, allowed_ends: Array) -> Origins:
+    """Find the proteins that hold each peptide with at most `allowed_ends` nonenzymatic ends.
+
+    A sequence that any target holds is a target. The protein that was scored comes first, since the positions
+    in `changes` refer to it.
     """
-    peptide_of, peptides = pd.factorize(matches["db_peptide"].str.replace("[IJ]", "L", regex=True))
-    found, _ = runner.run("proteins", LocateTask(PeptideSet.of(peptides.tolist())), decoys_per_target=0)
-    order = np.lexsort((found.position, found.peptide))
-    bounds = np.searchsorted(found.peptide[order], np.arange(len(peptides) + 1)).tolist()
-    entries = runner.database.entries
+    entries, count = runner.database.entries, len(db_peptide)
+    row, found = _occurrences(runner, db_peptide, allowed_ends)
     starts = np.array(entries.starts)
-    entry = np.searchsorted(starts, found.position[order], side="right") - 1
-    places = list(zip(entry.tolist(), *(column[order].tolist() for column in found[1:]), strict=True))
-    copy, offset = np.divmod(matches["position"].to_numpy(), 1 << COPY_SHIFT)
-    scored = np.column_stack([copy, np.searchsorted(starts, offset, side="right") - 1, offset]).tolist()
-    allowed = allowed_nonenzymatic_ends(matches, nonenzymatic_ends).tolist()
-    rows = [
-        _origin(
-            entries,
-            [place for place in places[bounds[peptide] : bounds[peptide + 1]] if place[2] <= most],
-            *own,
-        )
-        for peptide, most, own in zip(peptide_of.tolist(), allowed, scored, strict=True)
-    ]
-    return {name: [row[column] for row in rows] for column, name in enumerate(Origin._fields)}
+    in_decoy_entry = np.array(entries.is_decoy)[np.searchsorted(starts, found.position, side="right") - 1]
+    is_target = np.bincount(row, ~in_decoy_entry, count) > 0
+    listed = np.flatnonzero(~in_decoy_entry | ~is_target[row])
 
+    # A shuffled decoy occurs nowhere, and is listed at the place where it was scored.
+    shuffled = np.flatnonzero(np.bincount(row, minlength=count) == 0)
+    unknown = np.full(len(shuffled), _UNKNOWN_FLANK)
+    row = np.concatenate([row[listed], shuffled])
+    position = np.concatenate([found.position[listed], scored.database_offset[shuffled]])
+    before, after = (np.concatenate([flank[listed], unknown]) for flank in (found.before, found.after))
+    entry = np.searchsorted(starts, position, side="right") - 1
 
-def allowed_nonenzymatic_ends(matches: pd.DataFrame, nonenzymatic_ends: int | Array) -> Array:
-    return np.where(matches["tier"] == "homology", 2, nonenzymatic_ends)
+    # The variants of a PEFF entry share its name, and each name is listed once.
+    names = pc.dictionary_encode(pa.array(entries.names, TEXT))
+    name = names.indices.to_numpy()[entry]
+    order = np.lexsort((position, position != scored.database_offset[row], row))
+    order = order[np.sort(np.unique((row * len(starts) + name)[order], return_index=True)[1])]
+    bounds = np.searchsorted(row[order], np.arange(count + 1))
+    first = order[bounds[:-1]]
 
-
-def _origin(entries: Entries, places: list[tuple[int, ...]], copy: int, entry: int, position: int) -> Origin:
-    """A place is (entry, position, loose ends, code before, code after)."""
-    targets = [place for place in places if not entries.is_decoy[place[0]]]
-    prefix = ""
-    if not (places := targets or places):
-        places, prefix = [(entry, position, 0, 24, 24)], decoy_prefix(copy)
-    if len(places) > 1:
-        places.sort(key=lambda place: place[1] != position)
-    first_places: dict[str, int] = {}
-    for entry, position, *_ in places:
-        first_places.setdefault(
-            prefix + entries.names[entry], position - entries.starts[entry] + entries.offsets[entry] + 1
-        )
-    return Origin(
-        ";".join(first_places),
-        ";".join(map(str, first_places.values())),
-        next(iter(first_places.values())),
-        FLANKS[places[0][3]],
-        FLANKS[places[0][4]],
-        not targets,
-        any(entries.is_contaminant[place[0]] for place in places),
+    prefix = np.full(len(row), "", object)
+    prefix[len(listed) :] = [decoy_prefix(copy) for copy in scored.decoy_copy[shuffled].tolist()]
+    accessions = pc.binary_join_element_wise(
+        pa.array(prefix[order], TEXT), names.dictionary.take(name[order]), ""
     )
+    start = position - starts[entry] + np.array(entries.offsets)[entry] + 1
+    is_contaminant = np.array(entries.is_contaminant)[entry]
+    entry_start, entry_end = runner.database.entry_bounds(scored.database_offset)
+    flanks = pa.array(list(FLANKS))
+    return Origins(
+        proteins=_joined(accessions, bounds),
+        start=_joined(pa.array(start[order]).cast(TEXT), bounds),
+        first_start=start[first],
+        previous_residue=flanks.take(before[first]),
+        next_residue=flanks.take(after[first]),
+        is_decoy=~is_target,
+        contaminant=np.bincount(row, is_contaminant, count) > 0,
+        entry_start=entry_start,
+        entry_end=entry_end,
+    )
+
+
+def _occurrences(runner: Runner, db_peptide: ArrowArray, allowed_ends: Array) -> tuple[Array, Occurrences]:
+    """Return the allowed occurrences of each row's peptide, and the row that each is for."""
+    peptide_of, peptides = distinct_peptides(db_peptide)
+    found, _ = runner.run("proteins", LocateTask(peptides), decoys_per_target=0)
+    first, last = (np.searchsorted(found.peptide, peptide_of, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    row = np.repeat(np.arange(len(peptide_of)), last - first)
+    which = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
+    is_allowed = found.nonenzymatic_ends[which] <= allowed_ends[row]
+    return row[is_allowed], Occurrences(*(column[which[is_allowed]] for column in found))
+
+
+def _joined(texts: ArrowArray, bounds: Array) -> ArrowArray:
+    return pc.binary_join(pa.ListArray.from_arrays(bounds.astype(np.int32), texts), ";")

@@ -1,4 +1,4 @@
-"""The peptides that a search allows, and the way from a digest's packed forms to masses and ProForma."""
+"""The peptides that a search allows, and the way from packed peptidoforms to masses and ProForma."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -34,9 +34,9 @@ from gpusearch.records import stored_as
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.shortlist import Shortlist
 
-# An index is built from a buffer as large as itself, and holds at most one form for every two residues.
+# An index is built from a buffer as large as itself, and holds a peptidoform for every two residues at most.
 DIGEST_BYTES_PER_RESIDUE = 2 + PEPTIDOFORM.itemsize
-_FEWEST_FORMS = 1 << 18
+_FEWEST_PEPTIDOFORMS = 1 << 18
 
 
 @stored_as("PeptideSpace")
@@ -62,18 +62,18 @@ class PeptideSpace:
 
         def pieces() -> Iterator[Shortlist]:
             copies, done = backend.run(shuffle, chunk), 0
-            most_peptidoforms = max(len(copies.residues) // 2, _FEWEST_FORMS)
+            most_peptidoforms = max(len(copies.residues) // 2, _FEWEST_PEPTIDOFORMS)
             while done < len(copies.residues):
                 index, done = backend.run(digest, copies, self.rules, wanted, done, most_peptidoforms)
                 best = kernel(index)
-                del index  # or it would stand beside the next
+                del index  # so that two pieces are never in memory at once
                 start, length = best.place >> LENGTH_BITS, best.place & LENGTH_MASK
                 yield Shortlist.of(best, chunk, copies.residues, start, length, self.rules.max_length)
 
         return reduce(Shortlist.merge, pieces())
 
     def plain_proforma(self, sequence: str) -> str:
-        """With the fixed side-chain modifications alone."""
+        """Return the ProForma of a peptide that has only the fixed side-chain modifications."""
         return sequence.translate(self._tags)
 
     def peptidoform(self, sequence: str, marks: int) -> Peptidoform:
@@ -103,7 +103,7 @@ class PeptideSpace:
 
 @dataclass(frozen=True, eq=False)
 class Peptidoforms:
-    """A shortlist's peptides, one a row."""
+    """The peptides of a shortlist, one in each row."""
 
     pairs: Pairs
     position: Array

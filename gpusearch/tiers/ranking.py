@@ -1,13 +1,11 @@
-"""What the tiers share: the final score of each candidate, each spectrum's winner, and its description."""
+"""What all tiers share: the full score of each candidate peptide, and the best few for each spectrum."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
-from gpusearch.backends.interface.score import TERMS
 from gpusearch.chemistry.masses import (
     ISOTOPE_STEP,
     RESIDUE_FREQUENCY,
@@ -17,152 +15,151 @@ from gpusearch.chemistry.masses import (
     by_code,
 )
 from gpusearch.compiled import Array
-from gpusearch.execution.passes import Runner
+from gpusearch.psms.schema import Scores
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.precursors import window_points
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
-from gpusearch.tiers.peptidoforms import PeptideSpace
 
-Columns = dict[str, Any]  # one row for each spectrum that has a match
+KEPT_CANDIDATES = 3
+RUNNER_UP_MARGIN_NATS = 8.0  # a candidate further behind the best is one that no later evidence can promote
 
+_LARGEST_DELTA_SCORE = 12.0
 _FREQUENCY = np.bincount(SAME_MASS_CODE, by_code(RESIDUE_FREQUENCY), len(SAME_MASS_CODE))[SAME_MASS_CODE]
-_SURPRISE = -np.log(np.maximum(_FREQUENCY, 0.01)) * (np.arange(len(_FREQUENCY)) > 0)
-_LONE_LEAD = 12.0
-
-
-@dataclass(frozen=True, eq=False)
-class SearchContext:
-    """What a tier works with."""
-
-    runner: Runner
-    scorer: Scorer
-    space: PeptideSpace
-    decoys_per_target: int
-
-    @property
-    def backend(self) -> Backend:
-        return self.runner.backend
+_SURPRISAL = -np.log(np.maximum(_FREQUENCY, 0.01)) * (np.arange(len(_FREQUENCY)) > 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Of all candidates, then of the winners alone, in the order of their groups."""
+    """The best few different sequences of each group of candidates, sorted by group and then by rank."""
 
-    group: Array
-    score: Array
-    winners: Array
-    columns: Columns
-    support: Array  # the evidence at the winners' breaks, in points
+    kept: Array  # their indices among the candidates
+    row: Array  # the row of each one's spectrum
+    scores: Scores
+    site_support: Array  # [kept, fragmentation site]: the evidence, in points
+    group: Array  # for all candidates
+    selection_score: Array  # for all candidates: the score by which they were ranked
 
 
 @dataclass(frozen=True, eq=False)
 class ScoredCandidates:
-    """Candidates, each with its score: θ · S(y) + log P(y | z) - log Z, with the precursor's error."""
+    """Candidates, each with its score: θ · S(y) + log P(y | z) − log Z, with the precursor's mass error."""
 
     instrument: Instrument
     scored: ScoredSpectra
     pairs: Pairs
     window: Array
-    whole: Array
+    mass: Array
     terms: Array
-    support: Array
+    site_support: Array
     prior_nats: Array
     precursor_nats: Array
     score: Array
 
     @classmethod
     def of(
-        cls, backend: Backend, scorer: Scorer, scored: ScoredSpectra, pairs: Pairs, window: Array, prior_nats: Array,
-        whole: Array | None = None,
-    ) -> "ScoredCandidates":  # fmt: skip
-        """`prior_nats` is log P(y | z). `whole` is the mass, where fragments do not show it all."""
+        cls,
+        backend: Backend,
+        scorer: Scorer,
+        scored: ScoredSpectra,
+        pairs: Pairs,
+        window: Array,
+        prior_nats: Array,
+        mass: Array | None = None,
+    ) -> "ScoredCandidates":
+        """`prior_nats` is log P(y | z). Give `mass` where a peptide weighs more than its fragments show."""
         terms, support = scorer.terms_and_support(backend, scored, pairs)
-        whole = pairs.masses.sum(axis=1, dtype=np.int64) if whole is None else whole
-        precursor = window_points(scored.windows, window, whole) / POINTS_PER_NAT
+        mass = pairs.masses.sum(axis=1, dtype=np.int64) if mass is None else mass
+        precursor = window_points(scored.windows, window, mass) / POINTS_PER_NAT
         score = raw_nats(terms) + prior_nats + precursor - scored.log_z[scored.queries.spectrum[pairs.query]]
         return cls(
-            scorer.instrument, scored, pairs, window, whole, terms, support, prior_nats, precursor, score
+            scorer.instrument, scored, pairs, window, mass, terms, support, prior_nats, precursor, score
         )
 
-    def ranked(self, group: Array, favour_nats: Array | float = 0.0) -> Ranking:
-        """Each group's winner; the first of equal scores wins. Favour picks it, but is not in its score."""
-        score = self.score + favour_nats
-        winners = best_of_each(group, score)
-        winners = winners[np.argsort(group[winners])]
-        winner_of = np.searchsorted(group[winners], group)
-        alike = SAME_MASS_CODE[self.pairs.codes]
-        is_rival = (alike != alike[winners[winner_of]]).any(axis=1)
-        odds = np.bincount(winner_of, np.exp(score - score[winners[winner_of]]) * is_rival, len(winners))
-        columns = self.columns(winners) | {
-            "feature_lead": -np.log(odds + np.exp(-_LONE_LEAD)),
-        }
-        return Ranking(group, score, winners, columns, self.support[winners])
+    def ranked(self, most: int, group: Array | None = None, selection_prior: Array | float = 0.0) -> Ranking:
+        """Keep the `most` best sequences of each group, which is by default a spectrum.
 
-    def columns(self, rows: Array) -> Columns:
-        scored, query, window, length = (
-            self.scored,
-            self.pairs.query[rows],
-            self.window[rows],
-            self.pairs.length[rows],
+        Of equal scores the first wins. `selection_prior` counts in the ranking, but not in the score.
+        """
+        spectrum = self.scored.queries.spectrum[self.pairs.query]
+        group = spectrum if group is None else group
+        selection = self.score + selection_prior
+        order = np.lexsort((-selection, group))
+        top = np.empty_like(order)
+        top[order] = order[np.searchsorted(group[order], group[order])]
+        # Positional isomers, and sequences that differ only in I and L, are one sequence.
+        identity = row_hashes(SAME_MASS_CODE[self.pairs.codes], group)[order]
+        _, first, sequence = np.unique(identity, return_index=True, return_inverse=True)
+        odds = np.exp(selection - selection[top])[order]
+        rival_odds = np.bincount(group[order], odds)[group[order]] - np.bincount(sequence, odds)[sequence]
+
+        places = np.sort(first)
+        is_kept = rank_within(group[order[places]]) < most
+        places = places[is_kept & (odds[places] >= np.exp(-RUNNER_UP_MARGIN_NATS))]
+        kept = order[places]
+        delta_score = -np.log(
+            np.maximum(rival_odds[places], 0) / odds[places] + np.exp(-_LARGEST_DELTA_SCORE)
         )
-        term = dict(zip(TERMS, self.terms[rows].T.astype(np.float64), strict=True))
-        breaks, matched = np.maximum(length - 1, 1), term["prefix_ions"] + term["suffix_ions"]
+        # The best candidate meets those of other tiers with its plain score.
+        prior = np.broadcast_to(selection_prior, group.shape)
+        scores = self._scores(kept, delta_score, prior[kept] - prior[top[kept]])
+        return Ranking(
+            kept, self.scored.rows[spectrum[kept]], scores, self.site_support[kept], group, selection
+        )
+
+    def _scores(self, kept: Array, delta_score: Array, selection_prior: Array) -> Scores:
+        queries, windows = self.scored.queries, self.scored.windows
+        query, window, length = self.pairs.query[kept], self.window[kept], self.pairs.length[kept]
+        fragments, intensities, prefix_ions, suffix_ions, ladder, strong, reused, error_steps, error_dppm = (
+            self.terms[kept].T
+        )
+        matched = prefix_ions + suffix_ions
         mass_da, measured_da = (
-            mass / UNITS_PER_DA + WATER for mass in (self.whole[rows], scored.queries.mass[query])
+            mass / UNITS_PER_DA + WATER for mass in (self.mass[kept], queries.mass[query])
         )
-        middle_da = (
-            scored.windows.low[window].astype(np.int64) + scored.windows.high[window]
-        ) / 2 / UNITS_PER_DA + WATER
-        isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(int) * ~self.instrument.is_wide_at(
-            measured_da
+        middle_da = (windows.low[window].astype(np.int64) + windows.high[window]) / 2 / UNITS_PER_DA + WATER
+        isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(np.int64)
+        isotope[self.instrument.is_wide_at(measured_da)] = 0
+        surprisal = _SURPRISAL[self.pairs.codes[kept]].cumsum(axis=1)[:, -1]  # summed alike at any padding
+        return Scores(
+            score=self.score[kept],
+            selection_prior=selection_prior,
+            delta_score=delta_score,
+            denovo_deficit=surprisal + self.prior_nats[kept] - self.score[kept],
+            fragment_score=fragments / POINTS_PER_NAT,
+            intensity_score=intensities / POINTS_PER_NAT,
+            peptide_prior=self.prior_nats[kept],
+            precursor_prior=self.precursor_nats[kept],
+            charge=queries.charge[query],
+            length=length,
+            peptide_mass=mass_da,
+            isotope_error=isotope,
+            precursor_error_ppm=(measured_da - mass_da - isotope * ISOTOPE_STEP) / mass_da * 1e6,
+            fragment_error_ppm=np.where(matched > 0, error_dppm / 10 / np.maximum(matched, 1), np.nan),
+            summed_fragment_error=error_steps,
+            prefix_ions=prefix_ions,
+            suffix_ions=suffix_ions,
+            longest_ladder=ladder,
+            unsupported_sites=np.maximum(length - 1, 1)
+            - np.sum(self.site_support[kept] >= POINTS_PER_NAT, axis=1),
+            strong_peak_score=strong,
+            reused_peak_score=reused / POINTS_PER_NAT,
         )
-        # -log P(y | spectrum) with no database: how far short of the best sequences the match falls
-        shortfall = _SURPRISE[self.pairs.codes[rows]].sum(axis=1) + self.prior_nats[rows] - self.score[rows]
-        return {
-            "row": scored.rows[scored.queries.spectrum[query]],
-            "charge": scored.queries.charge[query],
-            "score": self.score[rows],
-            "shortfall": shortfall,
-            "peptide_mass": mass_da,
-            "isotope_error": isotope,
-            "precursor_error_ppm": (measured_da - mass_da - isotope * ISOTOPE_STEP) / mass_da * 1e6,
-            "fragment_error_ppm": np.where(matched > 0, term["ppm"] / 10 / np.maximum(matched, 1), np.nan),
-            "matched_ions": matched.astype(np.int64),
-            "feature_shortfall": np.minimum(shortfall, 40),
-            "feature_unseen": breaks - np.sum(self.support[rows] >= POINTS_PER_NAT, axis=1, dtype=np.float64),
-            "feature_prior": self.prior_nats[rows],
-            "feature_precursor": self.precursor_nats[rows],
-            "feature_residues": term["residues"] / POINTS_PER_NAT,
-            "feature_evidence": np.arcsinh(term["evidence"] / POINTS_PER_NAT / 10),
-            "feature_log_length": np.log(length),
-            "feature_charge": np.minimum(scored.queries.charge[query], 4).astype(np.float64),
-            "feature_prefix_share": term["prefix_ions"] / breaks,
-            "feature_suffix_share": term["suffix_ions"] / breaks,
-            "feature_ladder_share": term["ladder"] / breaks,
-            "feature_strong_peaks": term["strong_peaks"],
-            "feature_reused": term["reused"] / POINTS_PER_NAT,
-            "feature_error_steps": (term["steps"] + 12) / (matched + 1),
-        }
 
 
-def rank(
-    search: SearchContext,
-    scored: ScoredSpectra,
-    pairs: Pairs,
-    window: Array,
-    prior_nats: Array,
-    whole: Array | None = None,
-) -> Ranking:
-    """Each spectrum's best candidate."""
-    candidate_scores = ScoredCandidates.of(
-        search.backend, search.scorer, scored, pairs, window, prior_nats, whole
-    )
-    return candidate_scores.ranked(scored.queries.spectrum[pairs.query])
+def row_hashes(matrix: Array, *columns: Array) -> Array:
+    """Return a 64-bit hash of each row of integers, since sorting whole rows is slow."""
+    factors = np.random.default_rng(0).integers(1 << 63, size=len(columns) + matrix.shape[1]) | 1
+    hashes = np.einsum("ij,j->i", matrix, factors[len(columns) :])
+    return np.asarray(hashes + sum(column * factor for column, factor in zip(columns, factors, strict=False)))
+
+
+def rank_within(sorted_groups: Array) -> Array:
+    """Number the members of each group from 0."""
+    return np.asarray(np.arange(len(sorted_groups)) - np.searchsorted(sorted_groups, sorted_groups))
 
 
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:
-    """The rows of each group's best scores, in the order of the rows. The first of equal scores wins."""
+    """Return the ascending indices of each group's `count` best scores. The first of equal scores wins."""
     order = np.lexsort((-score, group))
-    place = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-    return np.sort(order[place < count])
+    return np.sort(order[rank_within(group[order]) < count])

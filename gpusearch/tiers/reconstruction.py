@@ -1,4 +1,4 @@
-"""Joins the halves of alignments into whole peptides, each with its way from the database's sequence."""
+"""Joins the halves of alignments into whole peptides, each aligned to its database sequence."""
 
 from dataclasses import dataclass, fields
 
@@ -9,7 +9,7 @@ from gpusearch.backends.interface.align import Anchors, Halves
 from gpusearch.backends.interface.lattice import Changes, Grid, end_points
 from gpusearch.chemistry.masses import CODE_MASK, decode
 from gpusearch.compiled import Array, hot
-from gpusearch.tiers.changes import Change
+from gpusearch.psms.changes import Change
 
 INSERTED = -1
 
@@ -89,7 +89,7 @@ class Reconstructions:
 
 
 def changes_of(peptide: str, database: str) -> list[Change]:
-    """From two rows of an alignment."""
+    """Return the differences between the two rows of an alignment."""
     found, offset = [], 0
     for new, old in zip(peptide, database, strict=True):
         if new != old and (old, new) != ("J", "L"):

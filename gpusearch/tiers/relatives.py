@@ -1,7 +1,8 @@
-"""Describes each winning reconstruction: its changes, what else could explain them, and how sure it is."""
+"""Describes reconstructed peptides: their changes, other explanations of those, and uncertain residues."""
 
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,108 +13,102 @@ from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, 
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
+from gpusearch.psms.changes import Change
+from gpusearch.psms.schema import Peptides, Tier
 from gpusearch.scoring.pairs import take_pairs
-from gpusearch.tiers.aligner import Aligner, Candidates
-from gpusearch.tiers.certainty import certainty
-from gpusearch.tiers.changes import Change
-from gpusearch.tiers.ranking import Columns, Ranking
+from gpusearch.tiers.aligner import AlignedPeptides, Aligner
+from gpusearch.tiers.ranking import Ranking
 from gpusearch.tiers.reconstruction import INSERTED, changes_of
-from gpusearch.tiers.residue_support import as_rows, break_chances
-from gpusearch.tiers.sites import Movable, loosen, open_sites
+from gpusearch.tiers.residue_support import as_rows, flanking_ion_chances
+from gpusearch.tiers.sites import PlacedMass, plausible_sites, with_site_ranges
 
 _DEAMIDATED_BEFORE_GLYCINE = 0.3  # Asn-Gly deamidates within the hours of a digestion
-_SETTLED = 0.8  # a residue less sure than this is marked
-_TEMPERATURE = 1.5  # rivals are likelier than their scores say
+_LEAST_AGREEMENT = 0.8  # a residue on which the candidates agree less than this is marked as uncertain
+_TEMPERATURE = 1.5  # competing candidates are likelier than their scores say
+
+
+class _Explained(NamedTuple):
+    """A reconstructed peptide, once each substitution has been weighed against the modifications."""
+
+    peptide: Peptidoform
+    aligned: str  # its row of the alignment
+    changes: tuple[Change, ...]
+    alternatives: tuple[Change, ...]
+    probability: float  # that every choice between a substitution and a modification is right
 
 
 def describe_relatives(
     aligner: Aligner,
     anchors: Anchors,
-    candidates: Candidates,
+    candidates: AlignedPeptides,
     ranking: Ranking,
     matrix: SubstitutionMatrix,
     divergence: float,
-) -> Columns:
-    winners, fixed_da = ranking.winners, aligner.space.fixed_da
-    found, pairs = candidates.found.take(winners), take_pairs(candidates.pairs, winners)
+) -> Peptides:
+    """Describe the candidates that the ranking kept."""
+    kept, fixed_da = ranking.kept, aligner.space.fixed_da
+    found, pairs = candidates.found.take(kept), take_pairs(candidates.pairs, kept)
     agreement = _agreement(aligner, candidates, ranking)
-    rows = [
+    alignments = [
         found.alignment(row, pairs.codes[row], anchors.segments[found.anchor[row]])
-        for row in range(len(winners))
+        for row in range(len(kept))
     ]
     peptides = [
         _peptidoform(aligner, aligned.replace("-", ""), found.letters[row], found.terminals[row])
-        for row, (aligned, _) in enumerate(rows)
+        for row, (aligned, _) in enumerate(alignments)
     ]
-    movables = _movables(aligner, peptides, found.letters)
-    for movable, sites in zip(movables, open_sites(aligner, aligner.scored, pairs, movables), strict=True):
-        peptides[movable.pair] = loosen(peptides[movable.pair], [(movable.site, movable.mass_da, sites)])
+    masses = _variable_modifications(aligner, peptides, found.letters)
+    for placed, sites in zip(masses, plausible_sites(aligner, aligner.scored, pairs, masses), strict=True):
+        peptides[placed.pair] = with_site_ranges(
+            peptides[placed.pair], [(placed.site, placed.mass_da, sites)]
+        )
 
-    rival = _ModificationRival(matrix, divergence, fixed_da, 2.5 * aligner.scorer.instrument.shift_sd_da)
-    names = (
-        "peptide",
-        "proforma",
-        "db_peptide",
-        "aligned_peptide",
-        "aligned_db",
-        "changes",
-        "alternatives",
-        "mass_shift",
-        "share",
-    )
-    described = []
-    for row, ((aligned, known), peptide) in enumerate(zip(rows, peptides, strict=True)):
-        shift_da = sum(RESIDUE_MASS.get(r, 0) + fixed_da.get(r, 0) for r in aligned) - sum(
-            RESIDUE_MASS.get(r, 0) + fixed_da.get(r, 0) for r in known
-        )
-        peptide, aligned, changes, alternatives, share = rival.weigh(peptide, aligned, known)
-        peptide = _with_doubts(peptide, agreement[row])
-        described.append(
-            (
-                peptide.sequence,
-                peptide.proforma,
-                known.replace("-", ""),
-                aligned,
-                known,
-                changes,
-                alternatives,
-                shift_da,
-                share,
-            )
-        )
-    columns = ranking.columns | {
-        name: [row[column] for row in described] for column, name in enumerate(names)
-    }
-    support = break_chances(ranking.support, pairs.length)
+    tolerance_da = 2.5 * aligner.scorer.instrument.shift_sd_da
+    choice = _ModificationOrSubstitution(matrix, divergence, fixed_da, tolerance_da)
+    explained = [choice.weigh(peptide, *rows) for peptide, rows in zip(peptides, alignments, strict=True)]
+
+    def mass_da(sequence: str) -> float:
+        return sum(RESIDUE_MASS.get(residue, 0) + fixed_da.get(residue, 0) for residue in sequence)
+
+    support, is_residue = flanking_ion_chances(ranking.site_support, pairs.length), pairs.codes > 0
     segment = anchors.segments[found.anchor[:, None], np.maximum(found.source, 0)] & CODE_MASK
-    is_changed = (pairs.codes > 0) & ((found.source == INSERTED) | (SAME_MASS_CODE[segment] != pairs.codes))
-    named_rightly = np.array(columns.pop("share"))
-    columns |= {
-        "feature_changes": np.array([len(changes_of(*row)) for row in rows], np.float64),
-        "feature_weak_changes": np.sum(is_changed * (1 - support), axis=1),
-        "feature_hidden_changes": divergence * np.sum((pairs.codes > 0) * (1 - support), axis=1),
-        "feature_agreement": np.sum((pairs.codes > 0) * (1 - agreement), axis=1),
-        "feature_changed_start": is_changed[:, :2].any(axis=1) * (1 - support[:, 0]),
-    }
-    return columns | {
-        "missed_cleavages": candidates.missed_cleavages[winners],
-        "sequence_confidence": certainty("homology", columns) * named_rightly,
-        "residue_support": as_rows(np.rint(100 * agreement * (0.5 + 0.5 * support)), pairs.length),
-    }
+    is_changed = is_residue & ((found.source == INSERTED) | (SAME_MASS_CODE[segment] != pairs.codes))
+    return Peptides.of(
+        tier=Tier.HOMOLOGY,
+        peptide=[one.peptide.sequence for one in explained],
+        proforma=[
+            _with_uncertain_stretches(one.peptide, agreed).proforma
+            for one, agreed in zip(explained, agreement, strict=True)
+        ],
+        db_peptide=[known.replace("-", "") for _, known in alignments],
+        aligned_peptide=[one.aligned for one in explained],
+        aligned_db=[known for _, known in alignments],
+        mass_shift=np.array([mass_da(aligned) - mass_da(known) for aligned, known in alignments]),
+        changes=[one.changes for one in explained],
+        alternatives=[one.alternatives for one in explained],
+        explanation_probability=np.array([one.probability for one in explained]),
+        changed_residues=np.array([len(changes_of(*rows)) for rows in alignments]),
+        missed_cleavages=candidates.missed_cleavages[kept],
+        residue_support=as_rows(np.rint(100 * agreement * (0.5 + 0.5 * support)), pairs.length),
+        unsupported_changes=np.sum(is_changed * (1 - support), axis=1),
+        hidden_changes=divergence * np.sum(is_residue * (1 - support), axis=1),
+        disputed_residues=np.sum(is_residue * (1 - agreement), axis=1),
+        unsupported_start_change=is_changed[:, :2].any(axis=1) * (1 - support[:, 0]),
+    )
 
 
-def _agreement(aligner: Aligner, candidates: Candidates, ranking: Ranking) -> Array:
-    """For each residue of a winner, the posterior of the candidates that have it at the same prefix mass."""
-    codes = candidates.pairs.codes
+def _agreement(aligner: Aligner, candidates: AlignedPeptides, ranking: Ranking) -> Array:
+    """For each residue of a kept candidate, the posterior of all that have it at the same prefix mass."""
+    codes, group = candidates.pairs.codes, ranking.group.astype(np.int64)
     ends = np.cumsum(aligner.space.rules.residue_mass[codes], axis=1, dtype=np.int64) // (UNITS_PER_DA // 2)
-    winner = np.searchsorted(ranking.group[ranking.winners], ranking.group)
-    weight = np.exp((ranking.score - ranking.score[ranking.winners][winner]) / _TEMPERATURE)
-    weight /= np.bincount(winner, weight)[winner]
+    best = ranking.kept[np.searchsorted(group[ranking.kept], group)]
+    weight = np.exp((ranking.selection_score - ranking.selection_score[best]) / _TEMPERATURE)
+    weight /= np.bincount(group, weight)[group]
     row, residue = np.nonzero(codes)
-    place, _ = pd.factorize((winner[row] << 32) + (ends[row, residue] << 5) + codes[row, residue])
+    place, _ = pd.factorize((group[row] << 32) + (ends[row, residue] << 5) + codes[row, residue])
     chance = np.zeros(codes.shape)
     chance[row, residue] = np.bincount(place, weight[row])[place]
-    return np.asarray(np.minimum(chance[ranking.winners], 1.0))
+    return np.asarray(np.minimum(chance[ranking.kept], 1.0))
 
 
 def _peptidoform(aligner: Aligner, sequence: str, letters: Array, terminals: Array) -> Peptidoform:
@@ -127,9 +122,11 @@ def _peptidoform(aligner: Aligner, sequence: str, letters: Array, terminals: Arr
     )
 
 
-def _movables(aligner: Aligner, peptides: list[Peptidoform], letters: Array) -> list[Movable]:
+def _variable_modifications(
+    aligner: Aligner, peptides: list[Peptidoform], letters: Array
+) -> list[PlacedMass]:
     variable_da = aligner.scorer.alphabet.variable_da[letters]
-    movables = []
+    masses = []
     for pair, site in zip(*np.nonzero(variable_da), strict=True):
         mods = [
             mod
@@ -143,24 +140,24 @@ def _movables(aligner: Aligner, peptides: list[Peptidoform], letters: Array) -> 
             if not variable_da[pair, at] and any(mod.fits(residue) for mod in mods)
         ]
         if others:
-            movables.append(Movable(int(pair), int(site), float(variable_da[pair, site]), others))
-    return movables
+            masses.append(PlacedMass(int(pair), int(site), float(variable_da[pair, site]), others))
+    return masses
 
 
-def _with_doubts(peptide: Peptidoform, agreement: Array) -> Peptidoform:
-    """Mark the stretches that rivals read otherwise, but for those inside a modification's range."""
-    is_doubtful = agreement[: len(peptide.sequence)] < _SETTLED
+def _with_uncertain_stretches(peptide: Peptidoform, agreement: Array) -> Peptidoform:
+    """Mark the stretches in which competing candidates differ, unless they lie in a modification's range."""
+    is_uncertain = agreement[: len(peptide.sequence)] < _LEAST_AGREEMENT
     for span in peptide.spans:
-        is_doubtful[span.start : span.end] = False
+        is_uncertain[span.start : span.end] = False
     spans, start = list(peptide.spans), 0
-    for doubtful, run in groupby(is_doubtful.tolist()):
+    for uncertain, run in groupby(is_uncertain.tolist()):
         end = start + len(list(run))
-        spans += [Span(start, end, unordered=True)] * doubtful
+        spans += [Span(start, end, unordered=True)] * uncertain
         start = end
     return replace(peptide, spans=tuple(sorted(spans)))
 
 
-class _ModificationRival:
+class _ModificationOrSubstitution:
     """Weighs each substitution against the common modifications of the same mass."""
 
     def __init__(
@@ -170,11 +167,8 @@ class _ModificationRival:
         self._fixed_da = fixed_da
         self._tolerance_da = tolerance_da
 
-    def weigh(
-        self, peptide: Peptidoform, aligned: str, known: str
-    ) -> tuple[Peptidoform, str, tuple[Change, ...], tuple[Change, ...], float]:
-        """The peptide and its row of the alignment, as the likelier explanations have them; those; the
-        others; and the chance that all were chosen rightly."""
+    def weigh(self, peptide: Peptidoform, aligned: str, known: str) -> _Explained:
+        """Apply the likelier explanation of each change. `aligned` and `known` are the alignment's rows."""
         changes, alternatives, share = [], [], 1.0
         columns = [column for column, old in enumerate(known) if old != "-"]
         for change in changes_of(aligned, known):
@@ -210,7 +204,7 @@ class _ModificationRival:
                 aligned = aligned[:column] + change.old + aligned[column + 1 :]
             changes.append(chosen)
             alternatives += [option for option in options if option != chosen]
-        return peptide, aligned, tuple(changes), tuple(alternatives), float(share)
+        return _Explained(peptide, aligned, tuple(changes), tuple(alternatives), float(share))
 
     def _mass(self, residue: str) -> float:
         return RESIDUE_MASS[residue] + self._fixed_da[residue]

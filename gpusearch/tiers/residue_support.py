@@ -1,22 +1,22 @@
-"""How far the spectrum alone vouches for each residue of a match."""
+"""How well the fragment ions alone support each residue of a PSM."""
 
 import numpy as np
 
 from gpusearch.compiled import Array
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
-_HALF_SURE_NATS = 3.5
+_EVEN_ODDS_NATS = 3.5
 
 
-def residue_support(break_points: Array, length: Array) -> list[bytes]:
-    return as_rows(np.rint(100 * break_chances(break_points, length)), length)
+def residue_support(site_support: Array, length: Array) -> list[bytes]:
+    return as_rows(np.rint(100 * flanking_ion_chances(site_support, length)), length)
 
 
-def break_chances(break_points: Array, length: Array) -> Array:
-    """For each residue, the chance that the breaks on both of its sides are real."""
-    real = 1 / (1 + np.exp(_HALF_SURE_NATS - np.arange(256, dtype=np.float32) / POINTS_PER_NAT))
+def flanking_ion_chances(site_support: Array, length: Array) -> Array:
+    """Return for each residue the chance that ions really mark the fragmentation sites on both sides."""
+    real = 1 / (1 + np.exp(_EVEN_ODDS_NATS - np.arange(256, dtype=np.float32) / POINTS_PER_NAT))
     after = np.where(
-        np.arange(break_points.shape[1]) >= length[:, None] - 1, np.float32(1), real[break_points]
+        np.arange(site_support.shape[1]) >= length[:, None] - 1, np.float32(1), real[site_support]
     )
     after[:, 1:] *= after[:, :-1].copy()
     return after

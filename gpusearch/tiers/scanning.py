@@ -1,4 +1,4 @@
-"""Finds segments to align by scanning profiles along the whole database, for relatives that keep no word."""
+"""Finds segments to align by scanning profiles along the whole database, for relatives that share no tag."""
 
 from dataclasses import dataclass
 
@@ -16,10 +16,9 @@ from gpusearch.database.sequences import Chunk
 from gpusearch.records import stored_as
 from gpusearch.scoring.residues import residue_probabilities
 from gpusearch.spectra.batch import SpectrumBatch
-from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.aligner import Aligner
+from gpusearch.tiers.context import SearchContext
 from gpusearch.tiers.profiles import Profiles, profiles_from_probabilities
-from gpusearch.tiers.ranking import SearchContext
 from gpusearch.tiers.ray.profile import HEAVIEST_DA, RaySettings, ray_of_queries
 from gpusearch.tiers.seeding import flank_for, walled
 from gpusearch.tiers.shortlist import Shortlist
@@ -69,17 +68,18 @@ class ScanTask:
 
 
 def model_profiles(aligner: Aligner, matrix: SubstitutionMatrix, divergence: float) -> tuple[Array, Profiles]:
-    """Each profile's reading, and the profiles."""
+    """Return the precursor hypothesis of each profile, and the profiles."""
     edges = residue_probabilities(aligner.backend, aligner.scored, aligner.hypotheses, aligner.grid)
     masses_da = aligner.space.rules.residue_mass / UNITS_PER_DA
     made = profiles_from_probabilities(*edges, masses_da=masses_da, matrix=matrix, divergence=divergence)
     return np.arange(len(made)), made
 
 
-def ray_profiles(aligner: Aligner, spectra: StoredSpectra) -> tuple[Array, Profiles]:
+def ray_profiles(aligner: Aligner) -> tuple[Array, Profiles]:
     usable = np.flatnonzero(aligner.hypotheses.mass < HEAVIEST_DA * UNITS_PER_DA)
     scored, query = aligner.scored, aligner.hypotheses.query[usable]
     rows, charge = scored.rows[scored.queries.spectrum[query]], scored.queries.charge[query]
+    spectra = scored.spectra
     peaks = [spectra.peaks.spectrum(row) for row in rows]
     batch = SpectrumBatch.from_arrays(
         [mz for mz, _ in peaks], [height for _, height in peaks], spectra.precursor_mz[rows]

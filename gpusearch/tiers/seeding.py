@@ -1,4 +1,4 @@
-"""Finds segments to align by seeds: words read off the spectrum, looked up and extended."""
+"""Finds segments to align by seeds: sequence tags from the spectrum, looked up and extended."""
 
 from dataclasses import dataclass
 
@@ -17,13 +17,13 @@ from gpusearch.database.sequence_tags import BYTES_PER_RESIDUE, TAG_LENGTH
 from gpusearch.database.sequences import Chunk
 from gpusearch.records import stored_as
 from gpusearch.tiers.aligner import Aligner
-from gpusearch.tiers.ranking import SearchContext
+from gpusearch.tiers.context import SearchContext
 from gpusearch.tiers.shortlist import Shortlist
 
 SEEDS, SEGMENTS = 120, 60
 
-_UNSEEN_POINTS = 16
-_EFFORT = Effort(least_flanks=85, drop=64, least_score=64, unseen=_UNSEEN_POINTS, end_bonus=35)
+_UNSUPPORTED_SITE_POINTS = 16
+_EFFORT = Effort(least_flanks=85, drop=64, least_score=64, unseen=_UNSUPPORTED_SITE_POINTS, end_bonus=35)
 _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
 
 
@@ -57,15 +57,15 @@ def flank_for(max_length: int) -> int:
 
 
 def walled(segments: Array) -> Array:
-    """With the separators at which the alignment kernel stops."""
+    """Put the separators at which the alignment kernel stops at both ends of each segment."""
     segments[:, :2] = segments[:, -2:] = 0
     return segments
 
 
 def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes) -> tuple[Anchors, Array]:
-    """The anchors, and where in the database each one's segment starts."""
+    """Return the anchors, and the database position at which each one's segment starts."""
     lattice = aligner.scored.ions, aligner.scored.shapes, aligner.hypotheses, aligner.grid
-    found = search.backend.run(seeds, *lattice, TAG_LENGTH, _UNSEEN_POINTS, SEEDS)
+    found = search.backend.run(seeds, *lattice, TAG_LENGTH, _UNSUPPORTED_SITE_POINTS, SEEDS)
     effort = _EFFORT if changes.nonenzymatic_end else _EFFORT._replace(end_bonus=0)
     flank = flank_for(search.space.rules.max_length)
     shortlist = search.runner.run(

@@ -14,7 +14,7 @@ from gpusearch.records import stored_as
 
 @stored_as("Shortlist")
 class Shortlist(NamedTuple):
-    """Ordered as `Best` is."""
+    """The candidates of each query, in the order that `Best` describes."""
 
     score: Array  # [query, k]
     key: Array

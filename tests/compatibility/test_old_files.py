@@ -92,10 +92,13 @@ def test_an_old_checkpoint_is_resumed_and_gives_the_results_of_a_fresh_search(
     stored, folder = json.loads(Path("checkpoints.json").read_text())[name], Path("checkpoints", name)
     monkeypatch.setattr(checkpoints, "SECONDS_TO_LOSE", 0)
     fresh = gs.search(**stored["options"], checkpoint=tmp_path)
+    # The passes that map peptides to proteins and loci are done again, as they now take runners-up too.
+    tasks = {file: task for file, task in stored["tasks"].items() if task != "LocateTask"}
+    same_mapping = [file for file in stored["tasks"].keys() - tasks if (tmp_path / file).exists()]
     # A pass's file is named by the hash of its task, so a name that is missing here is a task that changed.
-    assert [task for file, task in stored["tasks"].items() if not (tmp_path / file).exists()] == []
+    assert [task for file, task in tasks.items() if not (tmp_path / file).exists()] == []
 
-    remaining = sum(searched) - sum(finished_residues(folder / file) for file in stored["tasks"])
+    remaining = sum(searched) - sum(finished_residues(folder / file) for file in [*tasks, *same_mapping])
     searched.clear()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

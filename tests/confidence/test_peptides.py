@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from gpusearch.confidence.peptides import rank_peptides, rate_group_name, rate_groups
+from gpusearch.confidence.fdr_groups import fdr_group_name, fdr_groups_of
+from gpusearch.confidence.peptides import rank_peptides
 
 
 def matches(*rows):
@@ -29,7 +30,7 @@ def test_tiers_and_novel_peptides_have_rates_of_their_own():
     )
     _, best, q_value = rank_peptides(frame, 5)
     np.testing.assert_allclose(q_value[[0, 10, 15]], [1 / 50, 2 / 20, 1 / 5])
-    assert [rate_group_name(g) for g in rate_groups(frame)[best[[0, 10, 15]]]] == [
+    assert [fdr_group_name(g) for g in fdr_groups_of(frame)[best[[0, 10, 15]]]] == [
         "exact",
         "shift",
         "novel exact",

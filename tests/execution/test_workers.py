@@ -7,7 +7,7 @@ from gpusearch.backends import CpuBackend
 from gpusearch.database.sequences import Database
 from gpusearch.errors import BackendError, InputError
 from gpusearch.execution import checkpoints, cluster
-from gpusearch.jobs import search_sources
+from gpusearch.jobs import search_machines
 from gpusearch.tiers.exact import ExactTask
 from tests.emulation import emulated_backend
 
@@ -15,7 +15,7 @@ from tests.emulation import emulated_backend
 def test_two_emulated_devices_share_the_chunks(job, monkeypatch):
     devices, work, used = {0: emulated_backend(), 3: emulated_backend()}, ExactTask.__call__, set()
     monkeypatch.setattr(
-        search_sources, "open_backend", lambda choice, threads, memory, number: devices[number]
+        search_machines, "open_backend", lambda choice, threads, memory, number: devices[number]
     )
     monkeypatch.setattr(ExactTask, "__call__", lambda *given: used.add(id(given[1])) or work(*given))
     found = job.search(backend="auto", devices="0,3", memory="40MB")

@@ -120,7 +120,8 @@ def test_loose_digestion(sample, options, cut):
     ("how", "chosen"),
     [
         ({"fragmentation": "etd", "error_da": 0.1}, ("etd", "0.5Da")),
-        ({"error_da": 0.012}, ("hcd", "0.05Da")),
+        ({"error_da": 0.002}, ("hcd", "0.02Da")),
+        ({"error_da": 0.009}, ("hcd", "0.05Da")),
         ({"error_da": 0.1}, ("cid", "0.5Da")),
     ],
 )
@@ -130,8 +131,7 @@ def test_settings_not_given_are_found(sample, how, chosen):
     spectra.fragmentation[:] = ""
     results = sample.search(spectra)
     assert share_equal(results.spectra.peptide, peptides) > 0.95
-    assert results.settings["fragmentation"] == chosen[0]
-    assert float(results.settings["fragment_tol"][:-2]) == pytest.approx(float(chosen[1][:-2]), rel=1.01)
+    assert (results.settings["fragmentation"], results.settings["fragment_tol"]) == chosen
 
 
 def test_a_badly_calibrated_precursor_widens_the_tolerance(sample):

@@ -9,7 +9,7 @@ from bench.made_up_results import HOSTILE_PROTEIN, SETTINGS, made_up_arguments, 
 from gpusearch.chemistry.masses import HYDROGEN, RESIDUE_MASS, WATER
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.errors import InputError
-from gpusearch.results import run
+from gpusearch.results import result_table
 from gpusearch.results.formats import check_formats
 from gpusearch.results.mztab import write_mztab
 from gpusearch.results.search import SearchResults
@@ -22,7 +22,7 @@ SCHEMAS = {"psms.mzid": "mzIdentML1.2.0.xsd", "psms.pep.xml": "pepXML_v114.xsd"}
 def written(tmp_path_factory):
     results, folder = made_up_results(600), tmp_path_factory.mktemp("formats")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(run, "_CHUNK_ROWS", 100)
+        patch.setattr(result_table, "SPECTRA_PER_BLOCK", 100)
         results.write(folder, formats="all")
     assert len(results.psms) > 200  # several chunks, and no loop over the PSMs below is empty
     return results, folder

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bench.made_up_results import HOSTILE_PROTEIN, made_up_arguments
-from gpusearch.results import report, run
+from gpusearch.results import report, result_table
 from gpusearch.results.search import SearchResults
 
 
@@ -27,7 +27,7 @@ def rows_of(page):
 
 
 def test_the_page_holds_every_match_and_text_stays_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "_CHUNK_ROWS", 100)
+    monkeypatch.setattr(result_table, "SPECTRA_PER_BLOCK", 100)
     results, page = written(tmp_path, made_up_arguments(600))
     assert [row["proteins"] for row in rows_of(page)] == list(results.psms.proteins)
     assert len(page.xpath("//script[not(@type)]")) == 1

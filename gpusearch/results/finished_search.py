@@ -1,30 +1,39 @@
 """A finished search, as the writers see it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gpusearch.chemistry.modifications import Modification, parse_modifications
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
+from gpusearch.confidence.fdr_groups import fdr_groups_of
 from gpusearch.results.columns import rounded
+from gpusearch.results.result_table import ResultTable
 from gpusearch.results.rollup import ProteinInfo
 
 Peaks = Callable[[int], tuple[Array, Array]]
 
-_CHUNK_ROWS = 10_000
 _USUAL_TOLERANCES = {"precursor_tol": "20ppm", "fragment_tol": "0.02Da"}
 # The ion series that each fragmentation gives; z is the radical z•.
 ION_SERIES = {"etd": "cz", "ecd": "cz", "ethcd": "bycz"}
 
 
+class Competition(NamedTuple):
+    """For each row of the results, how its PSM stands among the targets and decoys."""
+
+    rescore: Array
+    is_decoy: Array
+    fdr_group: Array  # -1 where the spectrum has no PSM
+
+
 @dataclass(frozen=True)
-class Run:
-    spectra: pd.DataFrame
-    accepted: Array  # positions in `spectra`
-    features: pd.DataFrame  # row for row with `spectra`
+class FinishedSearch:
+    table: ResultTable
     peptides: pd.DataFrame
     proteins: pd.DataFrame
     files: list[str]
@@ -33,8 +42,25 @@ class Run:
     protein_info: ProteinInfo
     notes: list[str]
     backend: str
-    decoys: int
+    decoys_per_target: int
     fdr: float
+
+    @property
+    def accepted(self) -> Array:
+        return self.table.accepted
+
+    def chunks(self, rows: Array, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Yield these rows of the results, rounded, a few at a time, so that writing needs little memory."""
+        return (rounded(chunk) for chunk in self.table.chunks(columns, rows) if len(chunk))
+
+    @cached_property
+    def competition(self) -> Competition:
+        parts = [
+            (chunk["rescore"].to_numpy(np.float64), chunk["is_decoy"].to_numpy(), fdr_groups_of(chunk))
+            for chunk in self.table.chunks(["rescore", "is_decoy", "tier", "novel"])
+        ]
+        rescore, is_decoy, group = map(np.concatenate, zip(*parts, strict=True))
+        return Competition(rescore, is_decoy, np.where(np.isnan(rescore), -1, group))
 
     def listed(self, setting: str) -> list[str]:
         value = self.settings.get(setting, [])
@@ -44,7 +70,7 @@ class Run:
         return parse_modifications(self.listed(setting))
 
     def tolerance(self, setting: str) -> Tolerance:
-        """The widest, where the files differ."""
+        """Return the tolerance of this name, or the widest where the files differ."""
         given = [Tolerance.parse(text) for text in self.listed(setting) if text[:1].isdigit()]
         usual = Tolerance.parse(_USUAL_TOLERANCES[setting])
         return max(given, key=lambda tolerance: tolerance.da_at(1000.0), default=usual)
@@ -52,9 +78,3 @@ class Run:
     @property
     def databases(self) -> list[str]:
         return [*self.listed("db"), *self.listed("contaminants"), *self.listed("genome")]
-
-
-def chunks(table: pd.DataFrame, positions: Array) -> Iterator[pd.DataFrame]:
-    """Some rows of a table, rounded, a few at a time, so that writing needs little memory."""
-    for first in range(0, len(positions), _CHUNK_ROWS):
-        yield rounded(table.iloc[positions[first : first + _CHUNK_ROWS]])

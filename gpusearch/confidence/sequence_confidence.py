@@ -1,0 +1,64 @@
+"""The chance that a PSM's whole sequence, and each of its residues, is right.
+
+The delta score overstates this, since the true sequence may not be among the candidates. A logistic model
+for each tier corrects for that. `python -m bench.certainty` fits the models on labelled spectra.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpusearch.compiled import Array
+from gpusearch.psms.columns import ArrowArray
+from gpusearch.psms.schema import TEXT, TIER_NAMES, Psms, Tier
+
+WEIGHTS_FILE = "certainty.json"
+
+_PERCENT_TEXT = np.array([f"{percent / 100:.2f};" for percent in range(101)], "S5")
+
+
+def predictors(psms: Psms) -> dict[str, Array]:
+    """Return the inputs of the logistic models, by the names of their weights."""
+    log_explanation = np.log(np.maximum(psms.explanation_probability, 1e-3))
+    return {
+        "delta_score": np.clip(psms.delta_score, -2, 8),
+        "log_explanation_probability": log_explanation * (psms.tier == Tier.SHIFT),
+        "score": np.clip(psms.score, 0, 30),
+        "denovo_deficit": np.clip(psms.denovo_deficit, 0, 40),
+        "unsupported_sites": np.minimum(psms.unsupported_sites, 10),
+        "unsupported_start_change": psms.unsupported_start_change,
+        "disputed_residues": np.minimum(psms.disputed_residues, 4),
+        "peptide_prior": np.maximum(psms.peptide_prior, -30),
+        "precursor_prior": np.maximum(psms.precursor_prior, -8),
+    }
+
+
+def sequence_confidence(psms: Psms, error_probability: Array) -> Array:
+    def weights(name: str) -> Array:
+        return np.array([_weights()[tier][name] for tier in TIER_NAMES])[psms.tier]
+
+    logit = weights("constant") + sum(weights(name) * values for name, values in predictors(psms).items())
+    explained = np.where(psms.tier == Tier.HOMOLOGY, psms.explanation_probability, 1.0)
+    return np.asarray(explained * (1 - error_probability) / (1 + np.exp(-logit)))
+
+
+def residue_confidence(psms: Psms, whole_sequence: Array) -> ArrowArray:
+    """Return the chance of each residue as text, such as `0.99;0.62;0.98`.
+
+    A residue is right if the whole sequence is, and otherwise as far as the ions around it support it.
+    """
+    support = np.frombuffer(b"".join(psms.residue_support.to_pylist()), np.uint8)
+    whole = np.repeat(whole_sequence, psms.length)
+    percent = np.rint(100 * whole + (1 - whole) * support).astype(np.int64)
+    offsets = (5 * np.append(0, np.cumsum(psms.length))).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(_PERCENT_TEXT[percent].tobytes())]
+    return pc.ascii_rtrim(pa.Array.from_buffers(TEXT, len(psms), buffers), ";")
+
+
+@cache
+def _weights() -> dict[str, dict[str, float]]:
+    return json.loads(files("gpusearch.scoring").joinpath("models", WEIGHTS_FILE).read_text())

@@ -1,0 +1,137 @@
+"""The first step of a search: from the input files to the PSM table."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gpusearch.chemistry.reporters import reporter_set
+from gpusearch.compiled import Array
+from gpusearch.confidence.decoy_count import choose_decoys_per_target
+from gpusearch.errors import InputError
+from gpusearch.execution.passes import Runner
+from gpusearch.execution.progress import stage
+from gpusearch.jobs.search_machines import Machines
+from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.jobs.search_sources import Sources
+from gpusearch.jobs.search_tiers import DeeperTiers
+from gpusearch.psms.schema import Psms
+from gpusearch.psms.table import PsmTable
+from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
+from gpusearch.scoring.model import Model
+from gpusearch.spectra.read import stream_spectra
+from gpusearch.spectra.store import SpectrumStore
+from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.tiers.calibration_pass import CalibrationPass
+from gpusearch.tiers.cascade import Cascade, Novelty, in_batches
+from gpusearch.tiers.context import SearchContext
+from gpusearch.tiers.exact import exact_tier
+from gpusearch.tiers.ranking import rank_within
+
+_BYTES_PER_SPECTRUM = 16_000  # while its batch is searched
+
+
+@dataclass(frozen=True, eq=False)
+class SearchedSpectra:
+    """The PSM table, with the input that it refers to and the choices that were made on the way."""
+
+    spectra: SpectrumStore
+    sources: Sources
+    decoys_per_target: int
+    fragmentation: Array  # for each spectrum, as it was searched
+    psms: PsmTable = field(default_factory=PsmTable)
+    acquisitions: list[Acquisition] = field(default_factory=list)  # for each kind of spectra
+    notes: list[str] = field(default_factory=list)
+    backend: str = ""  # what the search ran on, which for a cluster is known only afterwards
+
+
+def find_psms(settings: SearchSettings) -> SearchedSpectra:
+    """Read the input, calibrate each kind of spectra, and search it a batch at a time."""
+    space, tiers = settings.peptide_space(), DeeperTiers(settings)
+    model = None if settings.model is None else Model.load(settings.model)
+    with ExitStack() as stack:
+        machines = Machines.open(settings, stack)
+        sources, spectra = Sources.read(settings), _read_spectra(settings)
+        checkpoint = sources.checkpoint(settings, spectra)
+        runners = [machines.runner(database, checkpoint) for database in sources.databases]
+        learning = machines.runner(sources.for_learning(settings), checkpoint)
+        decoys_per_target = (
+            sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
+        )
+        searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
+        calibration = CalibrationPass(learning, space, settings.max_isotope, model)
+        _search_each_kind(searched, settings, calibration, tiers, runners)
+    if sources.genome:
+        searched.notes.append(sources.genome_note(settings))
+    if checkpoint and checkpoint.chunks_reused:
+        searched.notes.append(
+            f"Resumed from the checkpoint, which held {checkpoint.chunks_reused:,} finished tasks."
+        )
+    return replace(searched, backend=machines.description())
+
+
+def _search_each_kind(
+    searched: SearchedSpectra,
+    settings: SearchSettings,
+    calibration: CalibrationPass,
+    tiers: DeeperTiers,
+    runners: list[Runner],
+) -> None:
+    spectra, novelty = searched.spectra, None
+    if settings.db and settings.genome:
+        novelty = Novelty.of(runners[0].database.size, runners[1].database.size, tiers.shift)
+        searched.notes.append(
+            f"A novel peptide has to beat the best known one by {novelty.penalty_nats:.1f} in score."
+        )
+    given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
+    for known, high_resolution, rows in kinds_of_spectra(spectra, given):
+        acquisition, scorer, psm_count = (
+            calibration.learn(spectra, rows, known, high_resolution)
+            if settings.refit
+            else calibration.assume(known, high_resolution)
+        )
+        learning, *searches = (
+            SearchContext(runner, scorer, calibration.space, searched.decoys_per_target)
+            for runner in (calibration.runner, *runners)
+        )
+        deeper, tier_notes = tiers.prepare(learning, spectra, rows)
+        fitted = f"; re-fitted on {psm_count:,} matches" if scorer.instrument.bias else ""
+        searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
+        searched.acquisitions.append(acquisition)
+        searched.fragmentation[rows] = acquisition.fragmentation
+        for batch in in_batches(rows, runners[0].memory_bytes // _BYTES_PER_SPECTRUM):
+            searched.psms.append(_search_batch(Cascade(searches, deeper, novelty), searched, batch))
+
+
+def _search_batch(cascade: Cascade, searched: SearchedSpectra, rows: Array) -> Psms:
+    first = cascade.searches[0]
+    scored = first.scorer.score_spectra(first.backend, searched.spectra.take(rows), np.arange(len(rows)))
+    candidates = cascade.deepen(scored, [exact_tier(search, scored) for search in cascade.searches])
+    del scored  # the largest thing in memory
+    if not len(candidates):
+        return Psms.concatenate([])
+    spectrum = rows[candidates.row]
+    return Psms.of(
+        candidates,
+        *searched.sources.origins(cascade.searches, candidates),
+        run=searched.spectra.run[spectrum],
+        spectrum=spectrum,
+        precursor=0,
+        candidate_rank=1 + rank_within(candidates.row),
+    )
+
+
+def _read_spectra(settings: SearchSettings) -> SpectrumStore:
+    reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
+
+    def batches() -> Iterator[StoredSpectra]:
+        with stage("reading spectra") as advance:
+            for batch in stream_spectra(settings.spectra):
+                advance(len(batch))
+                yield StoredSpectra.of([batch], reporters)
+
+    spectra = SpectrumStore(batches(), list(reporters.mz) if reporters else [])
+    if not len(spectra):
+        raise InputError(f"{', '.join(settings.as_written().get('spectra', ['spectra']))}: no MS2 spectra")
+    return spectra

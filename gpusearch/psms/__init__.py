@@ -1,0 +1,1 @@
+"""The PSM table: its schema, and how it is kept on disk."""

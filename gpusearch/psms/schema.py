@@ -1,0 +1,186 @@
+"""The columns of the PSM table. All scores and priors are natural logarithms (nats).
+
+The table is built up in groups of columns: the scorer fills `Scores`, a tier `Peptides`, and the mapping to
+proteins `Origins`. `Psms` joins them under one key.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+
+from gpusearch.compiled import Array
+from gpusearch.psms.columns import ArrowArray, ColumnTable, column
+
+TEXT = pa.string()
+# The fields of `changes.Change`.
+CHANGES = pa.list_(pa.struct([("offset", pa.int32()), ("old", TEXT), ("new", TEXT), ("name", TEXT)]))
+NO_CHANGES = pa.scalar([], CHANGES)
+
+
+class Tier(IntEnum):
+    """The searches that a spectrum can go through, in their order."""
+
+    EXACT = 0
+    SHIFT = 1
+    HOMOLOGY = 2
+
+
+TIER_NAMES = tuple(tier.name.lower() for tier in Tier)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Keys(ColumnTable):
+    run: Array = column(np.int32, "The number of the spectrum's file, from 0.")
+    spectrum: Array = column(np.int64, "The spectrum's place in the whole input, from 0.")
+    precursor: Array = column(
+        np.int16, "Which of the spectrum's precursors; 0 is the one that its file gives."
+    )
+    candidate_rank: Array = column(
+        np.int8, "1 for the precursor's best peptide, 2 for its runner-up, and so on."
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scores(ColumnTable):
+    """How well a peptide explains a spectrum."""
+
+    score: Array = column(np.float64, "The log-likelihood ratio of the peptide against a random sequence.")
+    selection_prior: Array = column(
+        np.float64, "What is added to the score when the candidates of a precursor compete with each other."
+    )
+    delta_score: Array = column(
+        np.float64,
+        "The log odds of the peptide against all other sequences that its tier scored; at most 12.",
+    )
+    denovo_deficit: Array = column(
+        np.float64,
+        "−log P(peptide | spectrum) with no database, which is large if other sequences fit better.",
+    )
+    fragment_score: Array = column(np.float64, "The part of the score that matched and missing ions give.")
+    intensity_score: Array = column(
+        np.float64,
+        "The log odds of the ions' intensities, given the residues around each fragmentation site.",
+    )
+    peptide_prior: Array = column(
+        np.float64, "The log prior of the missed cleavages, modifications, mass shift and changed residues."
+    )
+    precursor_prior: Array = column(
+        np.float64, "The log prior of the precursor's mass error and isotope error."
+    )
+    charge: Array = column(np.int32, "The charge of the precursor.")
+    length: Array = column(np.int16, "The number of residues.")
+    peptide_mass: Array = column(np.float64, "The neutral mass in Da, with modifications and any mass shift.")
+    isotope_error: Array = column(
+        np.int64, "How many ¹³C spacings the precursor lies above the peptide's mass."
+    )
+    precursor_error_ppm: Array = column(np.float64, "The precursor's mass error, less the isotope error.")
+    fragment_error_ppm: Array = column(
+        np.float64, "The mean signed error of the matched ions; NaN with none."
+    )
+    summed_fragment_error: Array = column(
+        np.int32, "The absolute errors of the matched ions, summed, in eighths of their standard deviation."
+    )
+    prefix_ions: Array = column(np.int64, "The number of matched b or c ions.")
+    suffix_ions: Array = column(np.int64, "The number of matched y or z ions.")
+    longest_ladder: Array = column(
+        np.int16, "The longest run of consecutive fragmentation sites with an ion."
+    )
+    unsupported_sites: Array = column(np.int16, "The fragmentation sites with less than one nat of evidence.")
+    strong_peak_score: Array = column(
+        np.int16, "The sum of 20 less the intensity rank, over the matched peaks among the 20 most intense."
+    )
+    reused_peak_score: Array = column(
+        np.float64, "The evidence from peaks that had already matched another ion."
+    )
+
+    @property
+    def matched_ions(self) -> Array:
+        return np.asarray(self.prefix_ions + self.suffix_ions)
+
+    @property
+    def fragmentation_sites(self) -> Array:
+        return np.asarray(np.maximum(self.length - 1, 1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Peptides(ColumnTable):
+    """What the peptide is, and how it differs from the database."""
+
+    tier: Array = column(np.int8, "The `Tier` that found the peptide.")
+    peptide: ArrowArray = column(TEXT, "The bare sequence of the peptide.")
+    proforma: ArrowArray = column(TEXT, "The peptidoform, in ProForma.")
+    db_peptide: ArrowArray = column(TEXT, "The sequence in the database that the peptide comes from.")
+    aligned_peptide: ArrowArray = column(TEXT, "The peptide's row of its alignment to the database.")
+    aligned_db: ArrowArray = column(TEXT, "The database's row of that alignment.")
+    mass_shift: Array = column(np.float64, "The peptide's mass less that of the database's, in Da.")
+    changes: ArrowArray = column(
+        CHANGES, "The modifications and changed residues that explain the mass shift."
+    )
+    alternatives: ArrowArray = column(CHANGES, "Less likely explanations of the same masses.")
+    explanation_probability: Array = column(
+        np.float64, "The chance that `changes`, and none of the `alternatives`, gives the right sequence."
+    )
+    changed_residues: Array = column(np.int16, "The number of substitutions, insertions and deletions.")
+    missed_cleavages: Array = column(
+        np.int64, "The number of the enzyme's cleavage sites inside the peptide."
+    )
+    residue_support: ArrowArray = column(
+        pa.binary(),
+        "A byte for each residue: the chance in percent that the spectrum alone shows it to be right.",
+    )
+    unsupported_changes: Array = column(
+        np.float64, "The expected number of aligned changes that lack a fragment ion on either side."
+    )
+    hidden_changes: Array = column(
+        np.float64, "The expected number of changes that an alignment misses where fragment ions are missing."
+    )
+    disputed_residues: Array = column(
+        np.float64, "The expected number of residues in which the competing alignments differ from this one."
+    )
+    unsupported_start_change: Array = column(
+        np.float64,
+        "Where an alignment changes one of the first two residues, the chance that no ion shows it.",
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Places(ColumnTable):
+    """Where in the searched databases the peptide was scored."""
+
+    in_genome: Array = column(np.bool_, "Whether it was found in the genome, and not among the proteins.")
+    decoy_copy: Array = column(np.int8, "0 for the database as given, and n for its n-th shuffled copy.")
+    database_offset: Array = column(np.int64, "The place of its first residue in that database, from 0.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Origins(ColumnTable):
+    """The proteins, or open reading frames, that hold the database peptide."""
+
+    proteins: ArrowArray = column(TEXT, "Their names, joined by `;`, with the one that was scored first.")
+    start: ArrowArray = column(TEXT, "The peptide's position in each of them, from 1, joined by `;`.")
+    first_start: Array = column(np.int64, "Its position in the first of them.")
+    previous_residue: ArrowArray = column(TEXT, "The residue before it there; `-` at a terminus.")
+    next_residue: ArrowArray = column(TEXT, "The residue after it there; `-` at a terminus.")
+    is_decoy: Array = column(np.bool_, "Whether no target sequence holds the peptide.")
+    contaminant: Array = column(np.bool_, "Whether any of the proteins is a contaminant.")
+    entry_start: Array = column(
+        np.int64, "The database offset of the protein or reading frame that was scored."
+    )
+    entry_end: Array = column(np.int64, "The database offset at which that protein or reading frame ends.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loci(ColumnTable):
+    """Where the genome, if one was searched, encodes the database peptide."""
+
+    locus: ArrowArray = column(TEXT, "Its loci, joined by `;`.")
+    locus_count: Array = column(np.int64, "The number of its loci, with those that are not listed.")
+    novel: Array = column(np.bool_, "Whether only the genome, and no known protein, holds it.")
+    novel_class: ArrowArray = column(TEXT, "How a novel peptide lies relative to the annotated genes.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Psms(Loci, Origins, Places, Peptides, Scores, Keys):
+    """Peptide-spectrum matches: the best few candidates of each precursor, targets and decoys alike."""

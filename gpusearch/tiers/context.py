@@ -1,0 +1,68 @@
+"""What a tier is given, and what it returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpusearch.backends import Backend
+from gpusearch.compiled import Array
+from gpusearch.database.sequences import COPY_SHIFT
+from gpusearch.execution.passes import Runner
+from gpusearch.psms.columns import column
+from gpusearch.psms.schema import NO_CHANGES, Peptides, Places, Scores, Tier
+from gpusearch.scoring.scorer import ScoredSpectra, Scorer
+from gpusearch.tiers.peptidoforms import PeptideSpace
+
+
+@dataclass(frozen=True, eq=False)
+class SearchContext:
+    """One database, and how spectra are searched against it."""
+
+    runner: Runner
+    scorer: Scorer
+    space: PeptideSpace
+    decoys_per_target: int
+
+    @property
+    def backend(self) -> Backend:
+        return self.runner.backend
+
+    def places(self, positions: Array) -> Places:
+        """Unpack positions in this database, as a shortlist holds them."""
+        copy, offset = np.divmod(positions, 1 << COPY_SHIFT)
+        return Places.of(in_genome=self.runner.database.is_genome, decoy_copy=copy, database_offset=offset)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidates(Places, Peptides, Scores):
+    """A tier's best few peptides for each spectrum of a batch, sorted by spectrum, the best first."""
+
+    row: Array = column(np.int64, "The spectrum's row in the batch.")
+
+    @property
+    def is_best(self) -> Array:
+        return np.asarray(np.diff(self.row, prepend=-1) != 0)
+
+
+TierSearch = Callable[[SearchContext, ScoredSpectra], Candidates]
+
+
+def unaligned_peptides(
+    tier: Tier, peptide: Sequence[str], db_peptide: Sequence[str], **columns: Any
+) -> Peptides:
+    """Describe peptides that were found without an alignment. `columns` gives the other fields."""
+    unchanged = {"changes": NO_CHANGES, "alternatives": NO_CHANGES}
+    return Peptides.of(
+        tier=tier,
+        peptide=peptide,
+        db_peptide=db_peptide,
+        aligned_peptide=peptide,
+        aligned_db=db_peptide,
+        unsupported_changes=0.0,
+        hidden_changes=0.0,
+        disputed_residues=0.0,
+        unsupported_start_change=0.0,
+        **unchanged | columns,
+    )
