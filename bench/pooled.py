@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from random import Random
 
 from bench.common import DATA, SHARED, timed, work_path
 
@@ -22,3 +23,25 @@ def pooled_mgf(name: str, *arguments: object) -> Path:
     if not (path := work_path(name)).exists():
         timed(sys.executable, SHARED / "peers/to_mgf.py", path, *arguments)
     return path
+
+
+def different_speed_sets(count: int) -> list[Path]:
+    """Return copies of the speed set in which precursor masses, intensities and titles all differ."""
+    paths = [work_path(f"speed-different-{number}.mgf") for number in range(count)]
+    for number, path in enumerate(paths):
+        if not path.exists():
+            random = Random(number)
+            with speed_set().open() as source, path.open("w") as copy:
+                copy.writelines(_jittered(line, number, random) for line in source)
+    return paths
+
+
+def _jittered(line: str, number: int, random: Random) -> str:
+    if line.startswith("TITLE="):
+        return f"TITLE=file{number}.{line[6:]}"
+    if line.startswith("PEPMASS="):
+        return f"PEPMASS={float(line[8:].split()[0]) * random.gauss(1, 1e-6):.6f}\n"
+    if line[0].isdigit():
+        mz, intensity = line.split()[:2]
+        return f"{mz} {float(intensity) * (0.6 + 0.8 * random.random()):.5g}\n"
+    return line

@@ -1,6 +1,6 @@
 """How fast is a search, as a whole process on two threads, beside Sage in the same run?
 
-GPUSEARCH_PEER_PYTHON=peers/bin/python python -m bench.speed [large|threads|small|homology|first] [--rounds N]
+GPUSEARCH_PEER_PYTHON=peers/bin/python python -m bench.speed [PART...] [--rounds N]
 
 Sage's time is its own work, as its binding reports it. Each figure is the median of the rounds.
 """
@@ -14,7 +14,7 @@ from statistics import median
 
 from bench.common import GPUSEARCH, PEER_PYTHON, SHARED, Cost, timed, work_path
 from bench.models import labelled_path
-from bench.pooled import HUMAN_RUNS, human_hcd, speed_set
+from bench.pooled import HUMAN_RUNS, different_speed_sets, human_hcd, speed_set
 from bench.runs import proteome, relative
 
 DATABASES = [proteome("human"), proteome("contaminants")]
@@ -54,6 +54,17 @@ def large(rounds: int) -> None:
     path, flags = speed_set(), ("--depth", "exact")
     costs = [(ours([path], *flags), sage(path)) for _ in range(rounds)]
     compare("speed set, exact / Sage", *map(list, zip(*costs, strict=True)), "5, in 1,024 MB")
+
+
+def files(_: int) -> None:
+    """Memory should not grow with the number of spectra."""
+    paths = different_speed_sets(10)
+    one, ten = (ours(some, "--depth", "exact") for some in (paths[:1], paths))
+    print(
+        f"one file: {one.seconds:.1f} s, {one.peak_mb} MB; ten files: {ten.seconds:.1f} s, {ten.peak_mb} MB"
+    )
+    memory, time = ten.peak_mb / one.peak_mb, ten.seconds / one.seconds
+    print(f"{memory:.2f} times the memory, target 1.3 and 1,024 MB; {time:.1f} times the time, target 11")
 
 
 def threads(rounds: int) -> None:
@@ -111,7 +122,7 @@ def first(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (large, threads, small, homology, first)}
+    parts = {part.__name__: part for part in (large, files, threads, small, homology, first)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)
