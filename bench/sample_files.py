@@ -53,7 +53,7 @@ def mzml(*spectra):
 </referenceableParamGroup></referenceableParamGroupList>
 <run id="run"><spectrumList>
 <spectrum index="0" id="scan=0">{term(1000511, 1)}<binaryDataArrayList>
-{mzml_array(1000514, b"not decoded", 1000523, 1000574)}</binaryDataArrayList></spectrum>
+{mzml_array(1000514, b"", 1000523, 1000574)}</binaryDataArrayList></spectrum>
 {"".join(spectra)}</spectrumList></run></mzML>
 """
 

@@ -10,11 +10,12 @@ import numpy as np
 from gpusearch import limits
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
-from gpusearch.spectra.peaks import CENTROIDED, PROFILE, UNSTATED, tidy_peaks
+from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of, ragged_rows
+from gpusearch.spectra.peaks import CENTROIDED, MODES, PROFILE, tidy_peaks
 from gpusearch.spectra.record import NO_PEAKS, Record, record_of_values
 
-_PEAK_FIELDS = ("mz", "intensity", "offsets")
-_MODES = {False: CENTROIDED, True: PROFILE, None: UNSTATED}
+_RAGGED_FIELDS = ("mz", "intensity", "offsets", "survey")
+_NO_SURVEY = SurveyExcerpts.around_precursors(NO_PEAKS, NO_PEAKS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +41,19 @@ class SpectrumBatch:
     label: Array  # object: the ProForma of an MGF's SEQ line, or ""
     problem: Array  # object: why the spectrum cannot be searched (negative ions, say), or ""
     is_profile: Array = field(default_factory=lambda: np.zeros(0, bool))  # bool: holds points, not centroids
+    survey: SurveyExcerpts = _NO_SURVEY  # the isolation windows, and the MS1 peaks around them
 
     def __post_init__(self) -> None:
         if not len(self.is_profile):
             object.__setattr__(self, "is_profile", np.zeros(len(self), bool))
+        if len(self.survey) != len(self):
+            survey = SurveyExcerpts.around_precursors(self.precursor_mz, self.isolation_width)
+            object.__setattr__(self, "survey", survey)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A batch that an earlier release pickled has no `survey`."""
+        self.__dict__.update(state)
+        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.precursor_mz)
@@ -53,13 +63,7 @@ class SpectrumBatch:
 
     def __getitem__(self, which: Any) -> "SpectrumBatch":
         """Return the spectra that an index, a slice, a list of indices or a mask selects, as a batch."""
-        if not isinstance(which, slice):
-            return self.take(which)
-        rows = range(len(self))[which]
-        if rows.step != 1 or not rows:
-            return self.take(rows)
-        offsets = self.offsets[rows.start : rows.stop + 1]
-        return self._select(which, slice(offsets[0], offsets[-1]), offsets - offsets[0])
+        return self._select(which) if isinstance(which, slice) else self.take(which)
 
     def __iter__(self) -> Iterator["SpectrumBatch"]:
         return (self[row : row + 1] for row in range(len(self)))
@@ -81,11 +85,7 @@ class SpectrumBatch:
             indices: Positions in the batch, in the order wanted, or a Boolean mask.
         """
         rows = np.atleast_1d(indices)
-        rows = rows if rows.size else rows.astype(np.int64)
-        starts = self.offsets[:-1][rows]
-        counts = self.offsets[1:][rows] - starts
-        offsets = _offsets(counts)
-        return self._select(rows, np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1]), offsets)
+        return self._select(rows if rows.size else rows.astype(np.int64))
 
     def centroided(self) -> "SpectrumBatch":
         """Return the batch with the points of its profile spectra replaced by centroids."""
@@ -97,8 +97,9 @@ class SpectrumBatch:
         )
         return replace(self, mz=mz, intensity=intensity, offsets=offsets, is_profile=is_profile)
 
-    def _select(self, rows: Any, peaks: Any, offsets: Array) -> "SpectrumBatch":
-        columns = {name: getattr(self, name)[rows] for name in _row_fields()}
+    def _select(self, rows: Any) -> "SpectrumBatch":
+        peaks, offsets = ragged_rows(self.offsets, rows)
+        columns = {name: getattr(self, name)[rows] for name in (*_row_fields(), "survey")}
         return SpectrumBatch(self.mz[peaks], self.intensity[peaks], offsets, **columns)
 
     @classmethod
@@ -113,7 +114,10 @@ class SpectrumBatch:
             return parts[0]
         names = ("mz", "intensity", *_row_fields())
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        return cls(offsets=_offsets(np.concatenate([np.diff(part.offsets) for part in parts])), **columns)
+        offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+        return cls(
+            offsets=offsets, survey=SurveyExcerpts.concatenate([part.survey for part in parts]), **columns
+        )
 
     @classmethod
     def from_arrays(
@@ -185,13 +189,16 @@ class SpectrumBatch:
         mz_lists = [NO_PEAKS if record.mz is None else record.mz for record in records]
         intensity_lists = [NO_PEAKS if record.intensity is None else record.intensity for record in records]
         peak_count = np.array([len(mz) for mz in mz_lists], np.int64)
-        modes = np.array([_MODES[record.is_profile] for record in records], np.int8)
+        modes = np.array([MODES[record.is_profile] for record in records], np.int8)
         with np.errstate(over="ignore", invalid="ignore"):
             mz = np.concatenate([NO_PEAKS, *mz_lists], dtype=np.float64)
             intensity = np.concatenate([NO_PEAKS, *intensity_lists], dtype=np.float32)
-        mz, intensity, offsets, is_profile = tidy_peaks(mz, intensity, _offsets(peak_count), modes, centroid)
+        mz, intensity, offsets, is_profile = tidy_peaks(
+            mz, intensity, offsets_of(peak_count), modes, centroid
+        )
         precursor_mz = _finite([record.precursor_mz for record in records])
         precursor_mz[precursor_mz <= 0] = np.nan
+        isolation_width = _finite([record.isolation_width for record in records])
         numbered = enumerate(records, first_index)
         return cls(
             mz,
@@ -205,10 +212,11 @@ class SpectrumBatch:
             spectrum_id=_objects([record.spectrum_id or f"index={index}" for index, record in numbered]),
             peak_count=peak_count,
             fragmentation=_objects([record.fragmentation for record in records]),
-            isolation_width=_finite([record.isolation_width for record in records]),
+            isolation_width=isolation_width,
             label=_objects([record.label for record in records]),
             problem=_objects(list(map(_problem, records, np.diff(offsets).tolist()))),
             is_profile=is_profile,
+            survey=SurveyExcerpts.from_records(records, precursor_mz, isolation_width),
         )
 
 
@@ -237,11 +245,7 @@ def _per_spectrum(values: Any, count: int, name: str) -> Iterable[Any]:
 
 
 def _row_fields() -> list[str]:
-    return [column.name for column in fields(SpectrumBatch) if column.name not in _PEAK_FIELDS]
-
-
-def _offsets(counts: Array) -> Array:
-    return np.concatenate([[0], np.cumsum(counts)], dtype=np.int64)
+    return [column.name for column in fields(SpectrumBatch) if column.name not in _RAGGED_FIELDS]
 
 
 def _objects(values: list[Any]) -> Array:

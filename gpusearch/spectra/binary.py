@@ -1,9 +1,9 @@
 """The base64 arrays of mzML and mzXML."""
 
 import binascii
-import zlib
 
 import numpy as np
+from isal import isal_zlib
 
 from gpusearch import limits
 from gpusearch.compiled import Array
@@ -19,10 +19,10 @@ def decode_bytes(text: str | None, is_zlib: bool) -> bytes:
         raise Malformed("a peak array is not valid base64") from None
     if not (is_zlib and data):
         return data
-    unpacker = zlib.decompressobj()
+    unpacker = isal_zlib.decompressobj()
     try:
         data = unpacker.decompress(data, _MAX_ARRAY_BYTES + 1)
-    except zlib.error:
+    except isal_zlib.error:
         raise Malformed("a peak array is not valid zlib data") from None
     if len(data) > _MAX_ARRAY_BYTES:
         raise Malformed(f"a peak array unpacks to more than the limit of {limits.MAX_PEAKS:,} peaks")

@@ -1,25 +1,80 @@
 """The dictionaries that pyteomics' readers of MGF, MS2, mzML and mzXML give."""
 
+import math
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 from gpusearch.spectra.activation import fragmentation_of
-from gpusearch.spectra.record import Malformed, Record, parse_fragmentation, parse_time, record_of_values
+from gpusearch.spectra.isolation import stated_window
+from gpusearch.spectra.mobility import (
+    FAIMS_VOLTAGE_NAME,
+    MOBILITY_ARRAYS,
+    MOBILITY_LIMITS,
+    MOBILITY_VALUES,
+    mobility_range,
+)
+from gpusearch.spectra.record import (
+    Malformed,
+    Record,
+    SurveyScan,
+    optional_number,
+    parse_fragmentation,
+    parse_time,
+    record_of_values,
+)
 
 Spectrum = Mapping[str, Any]
 
+_ERRORS = (AttributeError, LookupError, TypeError, ValueError, zlib.error)
 
-def read_dicts(spectra: Iterable[Spectrum]) -> Iterator[Record]:
+
+def read_dicts(spectra: Iterable[Spectrum], ms1: bool) -> Iterator[Record | SurveyScan]:
+    """Yield the MS2 spectra and, with `ms1`, the survey scans."""
     for index, spectrum in enumerate(spectra):
+        level = 2
         try:
-            if int(spectrum.get("ms level", spectrum.get("msLevel", 2))) == 2:
+            level = int(spectrum.get("ms level", spectrum.get("msLevel", 2)))
+            if level == 2:
                 yield _record(spectrum)
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            elif level == 1 and ms1:
+                yield _survey_scan(spectrum)
+        except _ERRORS as error:
             cause = error if isinstance(error, Malformed) else f"is not as pyteomics gives it ({error})"
-            raise InputError(f"spectrum dictionary {index}: {cause}") from None
+            message = f"spectrum dictionary {index}: {cause}"
+            if level != 1:
+                raise InputError(message) from None
+            yield SurveyScan(damage=message)
+
+
+def _survey_scan(spectrum: Spectrum) -> SurveyScan:
+    """Read a survey scan of mzML or mzXML, whose keys differ."""
+    described = {**spectrum, **spectrum.get("spectrumDescription", {})}
+    terms = {**(_first_listed(described, "scan") or described.get("scan", {})), **described}
+    time = terms.get("scan start time", terms.get("scan time", terms.get("retentionTime")))
+    scan = SurveyScan(
+        optional_number(_seconds(time)),
+        is_negative="negative scan" in terms or terms.get("polarity") == "-",
+        is_profile=not terms["centroided"] if "centroided" in terms else _is_profile(terms),
+        is_ion_trap=str(terms.get("filter string", terms.get("filterLine"))).startswith("ITMS"),
+        faims_voltage=_optional(terms, FAIMS_VOLTAGE_NAME, "compensationVoltage"),
+    )
+    windows = terms.get("scanWindowList", {}).get("scanWindow", [terms])
+    scan.set_range(
+        [_optional(window, "scan window lower limit", "startMz") for window in windows],
+        [_optional(window, "scan window upper limit", "endMz") for window in windows],
+    )
+    mz, intensity = (_numbers(terms.get(name, ())) for name in ("m/z array", "intensity array"))
+    mobility = _mobility_array(terms)
+    scan.set_peaks(
+        mz, intensity, _optional(terms, *MOBILITY_VALUES.values()) if mobility is None else mobility
+    )
+    return scan
 
 
 def _record(spectrum: Spectrum) -> Record:
@@ -63,9 +118,18 @@ def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
         spectrum_id=spectrum.get("id"),
         fragmentation=fragmentation_of(precursor.get("activation", {})),
         isolation_width=None if None in sides else sum(sides),
-        is_profile=False if "centroid spectrum" in described else "profile spectrum" in described or None,
+        is_profile=_is_profile(described),
     )
     record.is_negative = "negative scan" in described or "negative scan" in scan
+    target = _optional(window, "isolation window target m/z")
+    record.isolation_target_mz = target if target > 0 else record.precursor_mz
+    record.window_mz = stated_window(record.isolation_target_mz, *map(optional_number, sides))
+    terms = {**window, **ion, **scan, **described}
+    record.faims_voltage = _optional(terms, FAIMS_VOLTAGE_NAME)
+    with suppress(*_ERRORS):  # the spectrum can be searched without its mobility
+        limits = [_optional(terms, name) for name in MOBILITY_LIMITS]
+        value = _optional(terms, *MOBILITY_VALUES.values())
+        record.mobility = mobility_range(limits, value, _mobility_array(terms))
     return record
 
 
@@ -82,7 +146,24 @@ def _from_mzxml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
         is_profile=not spectrum["centroided"] if "centroided" in spectrum else None,
     )
     record.is_negative = spectrum.get("polarity") == "-"
+    record.faims_voltage = _optional(spectrum, "compensationVoltage")
     return record
+
+
+def _is_profile(terms: Spectrum) -> bool | None:
+    return False if "centroid spectrum" in terms else "profile spectrum" in terms or None
+
+
+def _optional(terms: Spectrum, *names: str) -> float:
+    return next((optional_number(terms[name]) for name in names if name in terms), math.nan)
+
+
+def _mobility_array(terms: Spectrum) -> Array | None:
+    return next((_numbers(terms[name]) for name in MOBILITY_ARRAYS.values() if name in terms), None)
+
+
+def _numbers(array: Any) -> Array:
+    return np.asarray(_decoded(array), np.float64).ravel()
 
 
 def _decoded(array: Any) -> Any:

@@ -1,23 +1,32 @@
-"""Reads the MS2 format: an S line starts a spectrum, Z lines give its charges, I lines the rest."""
+"""Reads the MS2 format: an S line starts a spectrum, Z lines give its charges, I lines the rest.
 
+The survey scans of NAME.ms2 are in NAME.ms1, in the same format without precursors.
+"""
+
+import heapq
 import math
+import os
+import re
 from collections.abc import Iterable, Iterator
 
 from gpusearch import limits
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
+from gpusearch.errors import InputError
 from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
     Malformed,
     Record,
+    SurveyScan,
     mz_of_protonated,
+    optional_number,
     parse_charges,
     parse_fragmentation,
     parse_number,
     parse_peak,
     parse_time,
 )
-from gpusearch.textio import excerpt, whole_lines
+from gpusearch.textio import excerpt, text_blocks, whole_lines
 
 _MAX_CORRECTION_MZ = 5.0
 _ROUNDING_DA = 0.002
@@ -27,8 +36,37 @@ def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
     return parse_lines(whole_lines(chunks, file), _Ms2Parser(), file)
 
 
+def with_ms1_file(records: Iterable[Record], ms2_file: str) -> Iterator[Record | SurveyScan] | None:
+    """Merge in the scans of the .ms1 file beside this file, by scan number. Return None if there is none."""
+    stem, count = re.subn(r"(?i)\.ms2(\.gz)?$", "", ms2_file)
+    files = (stem + suffix for suffix in (".ms1", ".ms1.gz", ".MS1", ".MS1.gz") if count)
+    if not (ms1_file := next(filter(os.path.isfile, files), None)):
+        return None
+    spectra = ((_scan_number(record), record) for record in records)
+    merged: Iterable[tuple[float, Record | SurveyScan]] = heapq.merge(
+        _read_ms1(ms1_file), spectra, key=lambda numbered: numbered[0]
+    )
+    return (scan for _, scan in merged)
+
+
+def _read_ms1(file: str) -> Iterator[tuple[float, SurveyScan]]:
+    try:
+        for record in parse_lines(text_blocks(file), _Ms2Parser(has_precursors=False), file):
+            scan = SurveyScan(record.retention_time, record.is_negative)
+            if record.mz is not None and record.intensity is not None:
+                scan.set_peaks(record.mz, record.intensity)
+            yield _scan_number(record), scan
+    except InputError as error:
+        yield 0, SurveyScan(damage=f"{error}; the rest of the file is not read")
+
+
+def _scan_number(record: Record) -> float:
+    return optional_number(record.spectrum_id.removeprefix("scan="))
+
+
 class _Ms2Parser:
-    def __init__(self) -> None:
+    def __init__(self, has_precursors: bool = True) -> None:
+        self._has_precursors = has_precursors
         self._record: Record | None = None
         self._peaks = PeakRuns()
         self._z_line_mass = ""
@@ -38,7 +76,7 @@ class _Ms2Parser:
         kind = kind.upper()
         if kind == "S":
             finished = self.end()
-            self._record = _start(words, line)
+            self._record = _start(words if self._has_precursors else [*words[:2], "nan"], line)
             return finished
         if kind == "Z":
             self._add_charge(words, line)

@@ -11,6 +11,8 @@ from gpusearch.spectra.record import (
     NO_PEAKS,
     Malformed,
     Record,
+    SurveyScan,
+    optional_number,
     parse_charges,
     parse_fragmentation,
     parse_number,
@@ -24,15 +26,37 @@ _NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
 _IS_PROFILE = {"1": False, "true": False, "0": True, "false": True}
 
 
-def read_mzxml(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
+def read_mzxml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record | SurveyScan]:
+    """Yield the MS2 spectra and, with `ms1`, the survey scans."""
     for element in closed_elements(chunks, file, ("scan", "offset")):
         namespace, name = split_tag(element)
+        level = math.nan
         try:
-            if name == "scan" and parse_number(element.get("msLevel"), "the MS level") == 2:
+            if name == "scan":
+                level = parse_number(element.get("msLevel"), "the MS level")
+            if level == 2:
                 yield _record(element, namespace)
+            elif level == 1 and ms1:
+                yield _survey_scan(element, namespace)
         except Malformed as error:
-            raise InputError(f"{file}: scan {excerpt(element.get('num'))}: {error}") from None
+            message = f"{file}: scan {excerpt(element.get('num'))}: {error}"
+            if level != 1:
+                raise InputError(message) from None
+            yield SurveyScan(damage=message)
         discard(element)
+
+
+def _survey_scan(element: Element, namespace: str) -> SurveyScan:
+    scan = SurveyScan(
+        _seconds(element.get("retentionTime", "")),
+        is_negative=element.get("polarity") == "-",
+        is_profile=_IS_PROFILE.get(element.get("centroided")),
+        is_ion_trap=element.get("filterLine", "").startswith("ITMS"),
+        faims_voltage=optional_number(element.get("compensationVoltage")),
+    )
+    scan.set_range([optional_number(element.get("startMz"))], [optional_number(element.get("endMz"))])
+    scan.set_peaks(*_peaks(element, namespace))
+    return scan
 
 
 def _record(scan: Element, namespace: str) -> Record:
@@ -41,6 +65,7 @@ def _record(scan: Element, namespace: str) -> Record:
         retention_time=_seconds(scan.get("retentionTime", "")),
         is_negative=scan.get("polarity") == "-",
         is_profile=_IS_PROFILE.get(scan.get("centroided")),
+        faims_voltage=optional_number(scan.get("compensationVoltage")),
     )
     if (precursor := scan.find(namespace + "precursorMz")) is not None:
         record.precursor_mz = parse_number(precursor.text, "the precursor's m/z")

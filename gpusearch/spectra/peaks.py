@@ -8,9 +8,10 @@ from gpusearch import limits
 from gpusearch.compiled import Array, jit
 
 CENTROIDED, PROFILE, UNSTATED = 0, 1, 2
+MODES = {False: CENTROIDED, True: PROFILE, None: UNSTATED}  # by what a record says in `is_profile`
 
-_MAX_MZ = limits.MAX_PRECURSOR_MASS_DA
-_MAX_INTENSITY = 1e30  # sums of these still fit a float32
+MAX_MZ = limits.MAX_PRECURSOR_MASS_DA
+MAX_INTENSITY = 1e30  # sums of these still fit a float32
 _MAX_STEP_MZ = 0.26  # the widest spacing of profile points; an ion trap's fastest scans come near it
 _MAX_STEP_RATIO = 1.8  # a step this much longer than both of its neighbours skips points
 _FINE_STEP_MZ = 0.012  # closer than the isotopes of any charge up to 80
@@ -69,11 +70,11 @@ def _count_steps(mz: Array, intensity: Array, offsets: Array, counts: Array) -> 
         previous = step = 0.0
         descents = zeros = even_steps = fine_steps = 0
         for peak in range(np.uint64(offsets[spectrum]), np.uint64(offsets[spectrum + 1])):
-            if not 0 < mz[peak] <= _MAX_MZ:
+            if not 0 < mz[peak] <= MAX_MZ:
                 mz[peak] = previous
                 intensity[peak] = 0
-            if not 0 < intensity[peak] <= _MAX_INTENSITY:
-                intensity[peak] = _MAX_INTENSITY if _MAX_INTENSITY < intensity[peak] < math.inf else 0
+            if not 0 < intensity[peak] <= MAX_INTENSITY:
+                intensity[peak] = MAX_INTENSITY if MAX_INTENSITY < intensity[peak] < math.inf else 0
                 zeros += 1
             next_step = mz[peak] - previous
             is_even = abs(next_step - step) < 0.2 * step

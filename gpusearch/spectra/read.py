@@ -1,36 +1,31 @@
 """Spectra from files, folders, batches and dictionaries."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, NoReturn
 
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.sniff import format_of
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.dicts import read_dicts
 from gpusearch.spectra.dta import read_dta, read_pkl
+from gpusearch.spectra.excerpts import SurveyExcerpts
 from gpusearch.spectra.mgf import read_mgf
-from gpusearch.spectra.ms2 import read_ms2
+from gpusearch.spectra.ms2 import read_ms2, with_ms1_file
 from gpusearch.spectra.mzml import read_mzml
 from gpusearch.spectra.mzxml import read_mzxml
-from gpusearch.spectra.record import Record
+from gpusearch.spectra.record import Record, SurveyScan
 from gpusearch.spectra.sources import expand_sources
+from gpusearch.spectra.survey import with_survey_excerpts
 from gpusearch.textio import excerpt, text_chunks
 
 __all__ = ["expand_sources", "read_spectra", "stream_spectra"]
 
-Reader = Callable[[Iterable[bytes], str], Iterator[Record]]
-
 _BATCH_PEAKS = 8_000_000  # ends a batch early, so that profile scans do not fill the memory
-_READERS: dict[str, Reader] = {
-    "mzML": read_mzml,
-    "mzXML": read_mzxml,
-    "MGF": read_mgf,
-    "MS2": read_ms2,
-    "DTA": read_dta,
-    "PKL": read_pkl,
-}
+_XML_READERS = {"mzML": read_mzml, "mzXML": read_mzxml}
+_PEAK_LIST_READERS = {"MGF": read_mgf, "MS2": read_ms2, "DTA": read_dta, "PKL": read_pkl}
 _NOT_SPECTRA = {
     "FASTA": "is a FASTA file of sequences, not spectra",
     "PEFF": "is a PEFF file of sequences, not spectra",
@@ -39,7 +34,7 @@ _NOT_SPECTRA = {
 }
 
 
-def read_spectra(sources: Any, *, centroid: bool = True) -> SpectrumBatch:
+def read_spectra(sources: Any, *, centroid: bool = True, ms1: bool = True) -> SpectrumBatch:
     """Read every MS2 spectrum of the sources into memory.
 
     Args:
@@ -48,6 +43,8 @@ def read_spectra(sources: Any, *, centroid: bool = True) -> SpectrumBatch:
             pyteomics' readers.
         centroid: Whether to centroid profile spectra. With False, they keep their points and are
             marked in `is_profile`.
+        ms1: Whether to keep the MS1 peaks around each isolation window, from which a search finds
+            co-isolated peptides. With False, MS1 scans are not decoded, and a batch loses those it has.
 
     Returns:
         The spectra, in the order of the sources.
@@ -55,33 +52,45 @@ def read_spectra(sources: Any, *, centroid: bool = True) -> SpectrumBatch:
     Raises:
         InputError: A source is missing, damaged or not spectra.
     """
-    return SpectrumBatch.concatenate(stream_spectra(sources, centroid=centroid))
+    return SpectrumBatch.concatenate(stream_spectra(sources, centroid=centroid, ms1=ms1))
 
 
-def stream_spectra(sources: Any, batch_size: int = 4096, *, centroid: bool = True) -> Iterator[SpectrumBatch]:
+def stream_spectra(
+    sources: Any, batch_size: int = 4096, *, centroid: bool = True, ms1: bool = True
+) -> Iterator[SpectrumBatch]:
     """Yield what `read_spectra` returns, in batches of at most `batch_size` spectra from one source."""
     if batch_size < 1:
         raise InputError(f"batch_size must be at least 1, not {batch_size}")
     for source in expand_sources(sources):
         if isinstance(source, SpectrumBatch):
             whole = source.centroided() if centroid else source
+            whole = whole if ms1 else replace(whole, survey=SurveyExcerpts.of_windows(whole.survey.window_mz))
             yield from (whole[at : at + batch_size] for at in range(0, len(whole), batch_size))
         elif isinstance(source, str):
-            yield from _batches(_read_file(source), source, batch_size, centroid)
+            yield from _batches(_read_file(source, ms1), source, batch_size, centroid)
         else:
-            yield from _batches(read_dicts(source), "", batch_size, centroid)
+            yield from _batches(_paired(read_dicts(source, ms1), "the input", ms1), "", batch_size, centroid)
 
 
-def _read_file(file: str) -> Iterator[Record]:
+def _read_file(file: str, ms1: bool) -> Iterator[Record]:
     chunks = text_chunks(file)
     head = next((chunk for chunk in chunks if not chunk.isspace()), b"")
-    return _reader(head, file)(chain([head], chunks), file)
+    name, chunks = format_of(head), chain([head], chunks)
+    if name in _XML_READERS:
+        return _paired(_XML_READERS[name](chunks, file, ms1), file, ms1)
+    if name not in _PEAK_LIST_READERS:
+        _refuse(name, head, file)
+    records = _PEAK_LIST_READERS[name](chunks, file)
+    if name == "MS2" and ms1 and (scans := with_ms1_file(records, file)):
+        return with_survey_excerpts(scans, file)
+    return records
 
 
-def _reader(head: bytes, file: str) -> Reader:
-    name = format_of(head)
-    if name in _READERS:
-        return _READERS[name]
+def _paired(scans: Iterable[Record | SurveyScan], file: str, ms1: bool) -> Iterator[Record]:
+    return with_survey_excerpts(scans, file) if ms1 else (scan for scan in scans if isinstance(scan, Record))
+
+
+def _refuse(name: str, head: bytes, file: str) -> NoReturn:
     if not head:
         raise InputError(f"{file}: the file is empty")
     if name in _NOT_SPECTRA:
@@ -97,7 +106,7 @@ def _batches(records: Iterable[Record], file: str, size: int, centroid: bool) ->
     first_index = peak_count = 0
     for record in records:
         waiting.append(record)
-        peak_count += 0 if record.mz is None else len(record.mz)
+        peak_count += record.peak_count + (len(record.survey.mz) if record.survey else 0)
         if len(waiting) == size or peak_count > _BATCH_PEAKS:
             yield SpectrumBatch.from_records(waiting, file, first_index, centroid)
             waiting, first_index, peak_count = [], first_index + len(waiting), 0

@@ -2,9 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,50 @@ class Malformed(ValueError):
     """Says what is wrong with the input. The reader that catches it adds the file and the place."""
 
 
+class Excerpt(NamedTuple):
+    """One spectrum's part of SurveyExcerpts, which describes the fields."""
+
+    delay_s: list[float]
+    mz: Array
+    intensity: Array
+    scan: Array
+
+
+@dataclass(slots=True)
+class SurveyScan:
+    """One MS1 scan as read."""
+
+    retention_time: float = math.nan
+    is_negative: bool = False
+    is_profile: bool | None = None
+    is_ion_trap: bool = False  # True where the file says so
+    faims_voltage: float = math.nan
+    range_mz: tuple[float, float] = (0.0, math.inf)
+    mz: Array = field(default_factory=lambda: NO_PEAKS)
+    intensity: Array = field(default_factory=lambda: NO_PEAKS)
+    mobility: Array | None = None  # of each peak
+    damage: str = ""  # the file, the place and the cause, if the scan could not be read
+
+    def set_peaks(self, mz: Array, intensity: Array, mobility: Array | float = math.nan) -> None:
+        """`mobility` is one value for each peak, or one for all, or NaN."""
+        _check_peaks(mz, intensity)
+        self.mz, self.intensity = mz, intensity
+        if isinstance(mobility, np.ndarray):
+            if len(mobility) != len(mz):
+                raise Malformed(f"has {len(mz)} m/z values but {len(mobility)} ion mobilities")
+            self.mobility = mobility
+        elif mobility > 0:
+            self.mobility = np.full(len(mz), mobility)
+
+    def set_range(self, lows_mz: list[float], highs_mz: list[float]) -> None:
+        """Set the range from the bounds of the scan's windows, if the file gives them."""
+        if min(lows_mz, default=math.nan) < max(highs_mz, default=math.nan):
+            self.range_mz = (min(lows_mz), max(highs_mz))
+
+
 @dataclass(slots=True)
 class Record:
-    """One spectrum as read. SpectrumBatch describes the fields."""
+    """One MS2 spectrum as read. SpectrumBatch describes the fields."""
 
     spectrum_id: str = ""
     precursor_mz: float = math.nan
@@ -48,12 +89,25 @@ class Record:
     is_profile: bool | None = None  # None where the file does not say
     mz: Array | None = None
     intensity: Array | None = None
+    isolation_target_mz: float = math.nan
+    window_mz: tuple[float, float] | None = None  # the bounds of the isolation window
+    faims_voltage: float = math.nan
+    mobility: tuple[float, float] | None = None  # the range that was isolated
+    survey: Excerpt | None = None
+
+    @property
+    def peak_count(self) -> int:
+        return 0 if self.mz is None else len(self.mz)
 
     def set_peaks(self, mz: Array, intensity: Array) -> None:
-        if len(mz) != len(intensity):
-            raise Malformed(f"has {len(mz)} m/z values but {len(intensity)} intensities")
-        check_peak_count(len(mz))
+        _check_peaks(mz, intensity)
         self.mz, self.intensity = mz, intensity
+
+
+def _check_peaks(mz: Array, intensity: Array) -> None:
+    if len(mz) != len(intensity):
+        raise Malformed(f"has {len(mz)} m/z values but {len(intensity)} intensities")
+    check_peak_count(len(mz))
 
 
 def record_of_values(
@@ -102,6 +156,14 @@ def parse_number(text: str | None, what: str) -> float:
             return math.nan
         advice = "; write numbers with a decimal point and no commas" if "," in str(text) else ""
         raise Malformed(f"{what} is not a number: {excerpt(text)}{advice}") from None
+
+
+def optional_number(value: Any) -> float:
+    """Return the number, or NaN if it is none. This is for fields that a search can do without."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def parse_peak(line: str, expected: str, default_intensity: float | None = None) -> tuple[float, float]:
