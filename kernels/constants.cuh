@@ -17,6 +17,10 @@ __device__ const int PROTON_HOLD[] = {0, 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 2, 0, 0, 
 constexpr int SCORED_PEAKS = 160;
 constexpr int NO_PEAK = -256;
 
+// spectra.excerpts
+constexpr int SURVEY_SCANS = 4;
+constexpr double MARGIN_ABOVE_MZ = 2.6;
+
 // database.digestion
 constexpr int LENGTH_BITS = 7;
 constexpr int LENGTH_MASK = 127;
@@ -103,6 +107,25 @@ constexpr int GREATEST_REGRET = 208;
 constexpr int SEED_BITS = 10;
 constexpr int MOST_STEPS = 40;
 constexpr int KEY_FLANK = 8;
+
+// backends.interface.envelopes
+constexpr int ENVELOPE_COLUMNS = 8;
+constexpr int ENVELOPE_CHARGES = 6;
+constexpr int ENVELOPE_ISOTOPES = 7;
+constexpr int SCALED_ISOTOPES = 4;
+constexpr double PLUS_ONE_PER_DA = 0.000535;
+constexpr double PLUS_TWO_PER_DA = 4.4e-05;
+constexpr double ISOTOPE_SPACING_DA = 1.0029;
+constexpr double SAME_PEAK_ERROR = 1e-05;
+constexpr double ISOTOPE_ERROR = 1.4e-05;
+constexpr double WINDOW_SLACK_MZ = 0.1;
+constexpr double DEFICIT_PENALTY = 2.0;
+constexpr double LEAST_UNEXPLAINED = 0.25;
+constexpr double RIVAL_GAIN = 0.75;
+constexpr double LEAST_GAIN = 0.001;
+constexpr double SINGLY_CHARGED_GAIN = 0.6;
+constexpr double RIVAL_PRIORITY = 0.5;
+__device__ const double CHARGE_PRIORITY[] = {0.1, 1.0, 0.7, 0.45, 0.3, 0.2};
 
 // backends.cuda.records
 constexpr int WARPS = 4;

@@ -8,7 +8,7 @@ from gpusearch.spectra.peaks import MAX_INTENSITY, MAX_MZ, MODES, tidy_peaks
 from gpusearch.spectra.record import SurveyScan
 
 _TESTED_PEAKS = 60
-_ISOTOPE_SPACINGS_MZ = ISOTOPE_STEP / np.array([1, 2, 3])
+_ISOTOPE_SPACINGS_MZ = ISOTOPE_STEP / np.arange(1, 7)
 _ROUGH_ERROR_MZ = 0.15
 _FINE_ERROR = 15e-6
 _FEWEST_PAIRS = 6

@@ -16,6 +16,7 @@ _NAMES = {
     "chemistry.masses": "CODES CODE_MASK SAME_MASS_CODE",
     "chemistry.residues": "BASICITY HYDROPHOBICITY HELICITY PROTON_HOLD",
     "spectra.preprocess": "SCORED_PEAKS NO_PEAK",
+    "spectra.excerpts": "SURVEY_SCANS MARGIN_ABOVE_MZ",
     "database.digestion": (
         "LENGTH_BITS LENGTH_MASK MOD_BITS MOD_MASK SLOT_BITS SLOTS_MASK COST_SHIFT INDEX_SHIFT "
         "MOST_PEPTIDOFORMS MISSED_CLEAVAGE_COST MODIFICATION_COST HIGHEST_COST METHIONINE"
@@ -38,6 +39,11 @@ _NAMES = {
     "backends.interface.lattice": "FLOOR REACHED STEP_SHIFT",
     "backends.interface.seeds": "LETTER_BITS TAG_SHIFT GREATEST_REGRET",
     "backends.interface.extend": "SEED_BITS MOST_STEPS KEY_FLANK",
+    "backends.interface.envelopes": (
+        "ENVELOPE_COLUMNS ENVELOPE_CHARGES ENVELOPE_ISOTOPES SCALED_ISOTOPES PLUS_ONE_PER_DA PLUS_TWO_PER_DA "
+        "ISOTOPE_SPACING_DA SAME_PEAK_ERROR ISOTOPE_ERROR WINDOW_SLACK_MZ DEFICIT_PENALTY LEAST_UNEXPLAINED "
+        "RIVAL_GAIN LEAST_GAIN SINGLY_CHARGED_GAIN RIVAL_PRIORITY CHARGE_PRIORITY"
+    ),
     "backends.cuda.records": "WARPS THREADS TILE",
     "backends.cuda.evidence": "TYPES_AT_ONCE",
     "backends.cuda.shift_scan": "GROUP_QUERIES BLOCK_PEPTIDOFORMS",
@@ -63,9 +69,10 @@ def _constant(name: str, value: Any) -> str:
     """A tuple of names becomes their count."""
     if isinstance(value, tuple) and isinstance(value[0], str):
         value = len(value)
+    kind = "double" if np.asarray(value).dtype.kind == "f" else "int"
     if np.ndim(value):
-        return f"__device__ const int {name}[] = {{{', '.join(map(str, value))}}};"
-    return f"constexpr {'int' if abs(value) < 1 << 31 else 'int64_t'} {name} = {value};"
+        return f"__device__ const {kind} {name}[] = {{{', '.join(map(str, value))}}};"
+    return f"constexpr {kind if abs(value) < 1 << 31 else 'int64_t'} {name} = {value};"
 
 
 def _struct(name: str, struct: np.dtype[Any]) -> str:
