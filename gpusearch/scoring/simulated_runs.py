@@ -163,6 +163,7 @@ def _mzml_spectrum(index: int, scan: Record | SurveyScan) -> str:
     terms += _term(1000128, "profile spectrum") if scan.is_profile else _term(1000127, "centroid spectrum")
     if math.isfinite(scan.faims_voltage):
         terms += _term(1001581, "FAIMS compensation voltage", scan.faims_voltage)
+    size = 0 if scan.mz is None else len(scan.mz)
     unit = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
     scan_terms = _term(1000016, "scan start time", scan.retention_time, unit)
     arrays = [
@@ -177,7 +178,7 @@ def _mzml_spectrum(index: int, scan: Record | SurveyScan) -> str:
             limits += _term(1000500, "scan window upper limit", scan.range_mz[1])
             scan_terms += f'<scanWindowList count="1"><scanWindow>{limits}</scanWindow></scanWindowList>'
     return (
-        f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{np.size(scan.mz)}">{terms}\n'
+        f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{size}">{terms}\n'
         f'<scanList count="1"><scan>{scan_terms}</scan></scanList>\n'
         f"{_mzml_precursor(scan) if isinstance(scan, Record) else ''}"
         f'<binaryDataArrayList count="{len(arrays)}">{"".join(arrays)}</binaryDataArrayList></spectrum>\n'

@@ -22,7 +22,7 @@ def decode_bytes(text: str | None, is_zlib: bool) -> bytes:
     unpacker = isal_zlib.decompressobj()
     try:
         data = unpacker.decompress(data, _MAX_ARRAY_BYTES + 1)
-    except isal_zlib.error:
+    except isal_zlib.error:  # type: ignore[misc]
         raise Malformed("a peak array is not valid zlib data") from None
     if len(data) > _MAX_ARRAY_BYTES:
         raise Malformed(f"a peak array unpacks to more than the limit of {limits.MAX_PEAKS:,} peaks")

@@ -58,7 +58,7 @@ def test_a_weak_envelope_of_two_peaks():
 
 def test_a_doubtful_monoisotopic_peak_gives_both():
     found = found_in((700.3, 4, 1e6), peaks=[(700.3 - ISOTOPE_STEP / 4, 1e5)])
-    assert {(700.3, 4), (700.05, 4)} == set(precursors(found))
+    assert precursors(found)[0] == (700.3, 4) and (700.05, 4) in precursors(found)
 
 
 def test_only_envelopes_that_reach_into_the_window():

@@ -177,7 +177,8 @@ def test_new_fields_that_are_damaged_stop_nothing(tmp_path):
 
 def test_mzxml_and_its_dictionaries(tmp_path):
     peaks = encoded(np.array([445.25, 7, 612.5, 9], ">f4").tobytes())
-    scan = f'msLevel="1" peaksCount="2" retentionTime="PT58S"><peaks precision="32" byteOrder="network">{peaks}</peaks>'
+    scan = 'msLevel="1" peaksCount="2" retentionTime="PT58S">'
+    scan += f'<peaks precision="32" byteOrder="network">{peaks}</peaks>'
     text = (
         TEXTS["mzXML"]
         .replace('msLevel="1">', scan)
