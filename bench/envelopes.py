@@ -17,11 +17,12 @@ from gpusearch.backends import CpuBackend
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.scoring.envelopes import find_envelopes
 
-EXACT = {"depth": "exact", "decoys": 1, "threads": 1}
+EXACT = {"depth": "exact", "threads": 1}
 
 
 def inputs() -> dict[str, dict]:
-    known, human = runs(), runs()["human-hcd"]
+    """Two sets get one decoy for each target. The others have too few PSMs to show a rate of 1% so."""
+    known, human = runs(), runs()["human-hcd"] | {"decoys": 1}
     return {
         "human-hcd": human,
         "yeast-hcd": known["yeast-hcd"],
@@ -33,6 +34,7 @@ def inputs() -> dict[str, dict]:
             "spectra": DATA / "dia/swath_collins.mzXML.gz",
             "precursor_tol": "30ppm",
             "fragment_tol": "0.05Da",
+            "decoys": None,
         },
     }
 
@@ -43,11 +45,13 @@ def renumbered(batch: gs.SpectrumBatch, **changes) -> gs.SpectrumBatch:
 
 
 def recall(run: dict, batch: gs.SpectrumBatch, limit: int) -> str:
-    """DIA spectra have no precursors of their own, and are searched across their windows."""
+    """A DIA spectrum has no precursor of its own, and is searched across most of its window."""
     if not any(batch.charges):
-        run = run | {"precursor_tol": f"{min(3 * np.median(batch.isolation_width) / 2, 12)}Da"}
+        run = run | {"precursor_tol": f"{min(np.median(batch.isolation_width), 10):.0f}Da"}
     psms = held_out_search(run | {"spectra": renumbered(batch)}, **EXACT).psms
     found = find_envelopes(CpuBackend(), batch, limit)
+    if psms.empty:
+        return "no PSMs"
     ranks, errors = [], []
     for row, mass, charge in zip(psms.spectrum_index, psms.peptide_mass, psms.charge, strict=True):
         own = slice(*found.offsets[row : row + 2])

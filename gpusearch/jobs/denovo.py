@@ -156,6 +156,6 @@ def _load_model(model: str | os.PathLike[str]) -> tuple[Model, Networks | None]:
 def _read(spectra: Any, is_two_way: bool, given: Acquisition) -> Iterator[SpectrumBatch]:
     tolerance_da = given.fragment_tol.da_at(1000.0) if given.fragment_tol else _PROFILE_TOLERANCE_DA
     with stage("reading spectra") as advance:
-        for batch in stream_spectra(spectra, centroid=not is_two_way):
+        for batch in stream_spectra(spectra, centroid=not is_two_way, ms1=False):
             advance(len(batch))
             yield with_gaussian_sums(batch, tolerance_da) if is_two_way else batch

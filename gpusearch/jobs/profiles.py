@@ -142,7 +142,7 @@ def profiles(
     fixed = parse_modifications(fixed_mods)
     masses_da, termini_da = _fixed_masses(fixed)
     substitution = None if matrix is None else SubstitutionMatrix.load(str(matrix))
-    batch = read_spectra(spectra)
+    batch = read_spectra(spectra, ms1=False)
     stored = StoredSpectra.of([batch])
     if fragment_tol is None:
         fragment_tol = "0.02Da" if is_high_resolution(stored, np.arange(len(stored))) else "0.5Da"

@@ -56,7 +56,7 @@ class LabelReader:
         def batches() -> Iterator[SpectrumBatch]:
             for folder in folders:
                 yield from self._identified_spectra(folder)
-            yield from stream_spectra(others) if others or not folders else ()
+            yield from stream_spectra(others, ms1=False) if others or not folders else ()
 
         parts: list[StoredSpectra] = []
         for batch in batches():
@@ -140,7 +140,7 @@ class LabelReader:
             psms = psms[is_confident]
         for file, file_psms in psms.groupby("file", sort=False, dropna=False):
             file_psms, found = file_psms.drop_duplicates("spectrum_index").set_index("spectrum_index"), 0
-            for batch in stream_spectra(_find_spectrum_file(str(file), folder)):
+            for batch in stream_spectra(_find_spectrum_file(str(file), folder), ms1=False):
                 batch = batch.take(np.isin(batch.spectrum_index, file_psms.index))
                 batch_psms, charges = file_psms.loc[batch.spectrum_index], np.empty(len(batch), object)
                 charges[:] = np.fromiter(

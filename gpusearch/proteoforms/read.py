@@ -34,7 +34,7 @@ def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[
                 warnings.warn(f"{source}: holds no MS2 spectra", InputWarning, stacklevel=2)
             yield from spectra
             continue
-        for batch in stream_spectra(source, centroid=not deconvolved):
+        for batch in stream_spectra(source, centroid=not deconvolved, ms1=False):
             if not deconvolved:
                 _refuse_masses(batch)
             yield from (_mass_spectrum(batch, row, deconvolved) for row in range(len(batch)))

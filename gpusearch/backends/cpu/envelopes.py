@@ -36,8 +36,10 @@ from gpusearch.backends.interface.envelopes import (
     WINDOW_SLACK_MZ,
     SurveyPeaks,
 )
-from gpusearch.compiled import Array, hot, in_threads
+from gpusearch.compiled import Array, hot, in_threads, inline, uint64
 from gpusearch.spectra.excerpts import MARGIN_ABOVE_MZ, SURVEY_SCANS
+
+_STRIDE = 6  # peaks that are skipped at a time on the way to an isotope
 
 
 class _MergedPeaks(NamedTuple):
@@ -45,17 +47,21 @@ class _MergedPeaks(NamedTuple):
     observed: Array  # o
     unexplained: Array  # r
     scans: Array  # a bit for each survey scan that has the peak
+    last_use: Array  # the start of the peak's chain in `next_use`, or -1
 
 
 class _Patterns(NamedTuple):
     """The candidate envelopes of one spectrum, by monoisotopic peak and then by charge."""
 
-    charge: Array  # 0 once it has been reported
+    charge: Array
     length: Array  # the number of isotope peaks found
     peak: Array  # [candidate, isotope]
     expected: Array  # [candidate, isotope]: e, or 0 beyond the end of the excerpt
     height: Array  # s
-    gain: Array
+    gain: Array  # 0 once it has been reported
+    is_reported: Array
+    next_use: Array  # [candidate, isotope]: links the uses of one peak, each as its place in this array
+    overlapping: Array  # the candidates that share a peak with the round's winner
 
 
 def envelopes(peaks: SurveyPeaks, limit: int) -> Array:
@@ -63,11 +69,13 @@ def envelopes(peaks: SurveyPeaks, limit: int) -> Array:
 
     def work(first: int, last: int) -> None:
         size = int(np.diff(peaks.offsets[first : last + 1]).max(initial=0))
-        merged = _MergedPeaks(np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.int32))
+        merged = _MergedPeaks(*(np.empty(size, kind) for kind in (float, float, float, np.int32, np.int32)))
         size *= ENVELOPE_CHARGES
         wide = (size, ENVELOPE_ISOTOPES)
         integers = (np.empty(shape, np.int32) for shape in (size, size, wide))
-        patterns = _Patterns(*integers, *(np.empty(shape) for shape in (wide, size, size)))
+        floats = (np.empty(shape) for shape in (wide, size, size))
+        links = np.empty(size, bool), np.empty(wide, np.int32), np.empty(size, np.int32)
+        patterns = _Patterns(*integers, *floats, *links)
         _envelopes(first, last, peaks, merged, patterns, found)
 
     in_threads(work, len(found))
@@ -93,14 +101,17 @@ def _merge(peaks: SurveyPeaks, row: int, merged: _MergedPeaks) -> tuple[int, flo
     return count, weakest
 
 
-@hot
+@inline
 def _follow_isotopes(merged: _MergedPeaks, count: int, first: int, charge: int, chain: Array) -> int:
     """Fill `chain` with the isotope peaks, up to the first that is missing, and return their number."""
     chain[0] = first
     for isotope in range(1, ENVELOPE_ISOTOPES):
         wanted = merged.mz[first] + isotope * ISOTOPE_SPACING_DA / charge
         tolerance, best = ISOTOPE_ERROR * wanted, 0.0
-        for peak in range(chain[isotope - 1] + 1, count):
+        start = chain[isotope - 1] + 1
+        while start + _STRIDE < count and merged.mz[uint64(start + _STRIDE)] < wanted - 2 * tolerance:
+            start += _STRIDE
+        for peak in range(uint64(start), uint64(count)):
             error = merged.mz[peak] - wanted
             if error > tolerance:
                 break
@@ -115,12 +126,18 @@ def _follow_isotopes(merged: _MergedPeaks, count: int, first: int, charge: int, 
 @hot
 def _list_patterns(merged: _MergedPeaks, count: int, end_mz: float, patterns: _Patterns) -> int:
     listed = 0
+    merged.last_use[:count] = -1
     for peak in range(count):
         for charge in range(1, ENVELOPE_CHARGES + 1):
             length = _follow_isotopes(merged, count, peak, charge, patterns.peak[listed])
             if length < (2 if charge < 5 else 3):
                 continue
             patterns.charge[listed], patterns.length[listed] = charge, length
+            patterns.is_reported[listed] = False
+            for isotope in range(length):
+                used = patterns.peak[listed, isotope]
+                patterns.next_use[listed, isotope] = merged.last_use[used]
+                merged.last_use[used] = listed * ENVELOPE_ISOTOPES + isotope
             mass = merged.mz[peak] * charge
             before, expected = 0.0, 1.0
             for isotope in range(ENVELOPE_ISOTOPES):
@@ -134,7 +151,7 @@ def _list_patterns(merged: _MergedPeaks, count: int, end_mz: float, patterns: _P
     return listed
 
 
-@hot
+@inline
 def _is_echo(merged: _MergedPeaks, chain: Array, length: int) -> bool:
     """Return whether better envelopes explain the monoisotopic peak, and the next two cannot stand alone."""
     observed, unexplained = merged.observed, merged.unexplained
@@ -147,19 +164,41 @@ def _is_echo(merged: _MergedPeaks, chain: Array, length: int) -> bool:
 
 @hot
 def _fit(merged: _MergedPeaks, weakest: float, patterns: _Patterns, at: int) -> None:
+    """Set the candidate's height and gain."""
     chain, expected, length = patterns.peak[at], patterns.expected[at], patterns.length[at]
-    best = 0.0
-    for anchor in range(0 if _is_echo(merged, chain, length) else min(length, SCALED_ISOTOPES)):
+    best = patterns.gain[at] = 0.0
+    if _is_echo(merged, chain, length):
+        return
+    for anchor in range(min(length, SCALED_ISOTOPES)):
         height, gain = merged.unexplained[chain[anchor]] / expected[anchor], 0.0
         for isotope in range(ENVELOPE_ISOTOPES):
             predicted, observed = height * expected[isotope], weakest
             if isotope < length:
-                gain += min(merged.unexplained[chain[isotope]], predicted)
-                observed = merged.observed[chain[isotope]]
+                gain += min(merged.unexplained[uint64(chain[isotope])], predicted)
+                observed = merged.observed[uint64(chain[isotope])]
             gain -= DEFICIT_PENALTY * max(0.0, predicted - observed)
         if gain > best:
             best, patterns.height[at] = gain, height
     patterns.gain[at] = best * SINGLY_CHARGED_GAIN if patterns.charge[at] == 1 else best
+
+
+@hot
+def _list_overlaps(merged: _MergedPeaks, patterns: _Patterns, chain: Array, length: int) -> int:
+    """List the unreported candidates that use any of these peaks, in order, and return their count."""
+    count, listed = 0, patterns.overlapping
+    for isotope in range(length):
+        use = merged.last_use[chain[isotope]]
+        while use >= 0:
+            at, place = use // ENVELOPE_ISOTOPES, count
+            while place > 0 and listed[place - 1] > at:
+                place -= 1
+            if not patterns.is_reported[at] and (place == 0 or listed[place - 1] != at):
+                for moved in range(count, place, -1):
+                    listed[moved] = listed[moved - 1]
+                listed[place] = at
+                count += 1
+            use = patterns.next_use[at, use % ENVELOPE_ISOTOPES]
+    return count
 
 
 @hot
@@ -176,6 +215,7 @@ def _report(
     current: float, found: Array,
 ) -> None:  # fmt: skip
     """Insert the candidate into the spectrum's list, after those of the same priority."""
+    patterns.is_reported[at], patterns.gain[at] = True, 0.0
     chain, charge, length = patterns.peak[at], patterns.charge[at], patterns.length[at]
     intensity = inside = moment = product = observed_square = expected_square = 0.0
     for isotope in range(ENVELOPE_ISOTOPES):
@@ -221,29 +261,24 @@ def _envelopes(
         if current == 0:
             continue
         listed = _list_patterns(merged, count, peaks.window_mz[row, 1] + MARGIN_ABOVE_MZ, patterns)
-        changed_from, changed_to = 0, count  # only a candidate with a peak in this range needs a new fit
+        for at in range(listed):
+            _fit(merged, weakest, patterns, at)
         while True:
             winner, best = -1, LEAST_GAIN * current
             for at in range(listed):
-                starts_before = patterns.charge[at] and patterns.peak[at, 0] <= changed_to
-                if starts_before and patterns.peak[at, patterns.length[at] - 1] >= changed_from:
-                    _fit(merged, weakest, patterns, at)
-                if patterns.gain[at] > best:
+                if patterns.gain[uint64(at)] > best:
                     winner, best = at, patterns.gain[at]
             if winner < 0:
                 break
             _report(merged, patterns, winner, 1.0, low_mz, high_mz, current, found[row])
-            for at in range(listed):
-                if (
-                    patterns.gain[at] >= RIVAL_GAIN * best
-                    and at != winner
-                    and _are_rivals(patterns, at, winner)
-                ):
-                    _report(merged, patterns, at, RIVAL_PRIORITY, low_mz, high_mz, current, found[row])
-                    patterns.charge[at], patterns.gain[at] = 0, 0.0
-            patterns.charge[winner], patterns.gain[winner] = 0, 0.0
             chain, length = patterns.peak[winner], patterns.length[winner]
+            overlaps = _list_overlaps(merged, patterns, chain, length)
+            for at in patterns.overlapping[:overlaps]:
+                if patterns.gain[at] >= RIVAL_GAIN * best and _are_rivals(patterns, at, winner):
+                    _report(merged, patterns, at, RIVAL_PRIORITY, low_mz, high_mz, current, found[row])
             for isotope in range(length):
                 predicted = patterns.height[winner] * patterns.expected[winner, isotope]
                 merged.unexplained[chain[isotope]] = max(merged.unexplained[chain[isotope]] - predicted, 0.0)
-            changed_from, changed_to = chain[0], chain[length - 1]
+            for at in patterns.overlapping[:overlaps]:
+                if not patterns.is_reported[at]:
+                    _fit(merged, weakest, patterns, at)
