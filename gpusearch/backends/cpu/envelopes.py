@@ -72,10 +72,17 @@ def envelopes(peaks: SurveyPeaks, limit: int) -> Array:
         merged = _MergedPeaks(*(np.empty(size, kind) for kind in (float, float, float, np.int32, np.int32)))
         size *= ENVELOPE_CHARGES
         wide = (size, ENVELOPE_ISOTOPES)
-        integers = (np.empty(shape, np.int32) for shape in (size, size, wide))
-        floats = (np.empty(shape) for shape in (wide, size, size))
-        links = np.empty(size, bool), np.empty(wide, np.int32), np.empty(size, np.int32)
-        patterns = _Patterns(*integers, *floats, *links)
+        patterns = _Patterns(
+            charge=np.empty(size, np.int32),
+            length=np.empty(size, np.int32),
+            peak=np.empty(wide, np.int32),
+            expected=np.empty(wide),
+            height=np.empty(size),
+            gain=np.empty(size),
+            is_reported=np.empty(size, bool),
+            next_use=np.empty(wide, np.int32),
+            overlapping=np.empty(size, np.int32),
+        )
         _envelopes(first, last, peaks, merged, patterns, found)
 
     in_threads(work, len(found))
