@@ -127,6 +127,15 @@ constexpr double SINGLY_CHARGED_GAIN = 0.6;
 constexpr double RIVAL_PRIORITY = 0.5;
 __device__ const double CHARGE_PRIORITY[] = {0.1, 1.0, 0.7, 0.45, 0.3, 0.2};
 
+// backends.interface.retention
+constexpr int HIDDEN_UNITS = 64;
+constexpr int NEIGHBOURS = 4;
+constexpr int END_DISTANCES = 16;
+constexpr int LENGTH_CLASSES = 48;
+constexpr int OUTSIDE_TOKEN = 0;
+constexpr int DENSE_SHIFT = 9;
+constexpr int LARGEST_ACTIVATION = 16383;
+
 // backends.cuda.records
 constexpr int WARPS = 4;
 constexpr int THREADS = 128;

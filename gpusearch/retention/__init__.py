@@ -1,0 +1,1 @@
+"""Predicts retention times, and calibrates the predictions on a run."""
