@@ -18,7 +18,8 @@ from gpusearch.retention.tokens import BASIC_TOKENS, Vocabulary
 from gpusearch.scoring.pairs import pairs_of
 
 # These were chosen on the held-out peptides of the shipped model's training sets.
-_EPOCHS, _MINIBATCH = 24, 256
+EPOCHS = 24
+_MINIBATCH = 256
 _LEARNING_RATE, _FINE_TUNING_RATE = 4e-3, 5e-4
 _WEIGHT_DECAY = 0.05
 _HUBER_WIDTH = 0.1  # larger errors, in standard deviations of a set's times, count only linearly
@@ -72,10 +73,10 @@ def fit(
     weights.embedding[len(BASIC_TOKENS) :] -= weights.embedding[basic[len(BASIC_TOKENS) :]]
 
     minibatches = -(-len(times) // _MINIBATCH)
-    optimiser = _AdamW([*weights, scales], _EPOCHS * minibatches)
+    optimiser = _AdamW([*weights, scales], EPOCHS * minibatches)
     rate = _FINE_TUNING_RATE if start else _LEARNING_RATE
     decays = [0.0 if start else _WEIGHT_DECAY] * len(weights) + [0.0]
-    for _ in range(_EPOCHS):
+    for _ in range(EPOCHS):
         for rows in np.array_split(random.permutation(len(times)), minibatches):
             whole = weights._replace(embedding=inherits @ weights.embedding)
             prediction, backward = forward(whole, tokens[rows], length[rows])
