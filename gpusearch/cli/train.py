@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import gpusearch
 from gpusearch.cli import options
@@ -13,9 +13,15 @@ from gpusearch.results.folder import check_output
 def train(
     labelled: Annotated[
         list[str],
-        Argument(help="MGF files with a SEQ= line in each spectrum, or output folders of searches."),
+        Argument(
+            help="MGF files with a SEQ= line in each spectrum, or output folders of searches. "
+            "With --retention, tables of peptides and their retention times, or such folders."
+        ),
     ],
     output: options.Output,
+    retention: Annotated[
+        bool, Option("--retention", help="Train the retention time predictor instead of a scoring model.")
+    ] = False,
     precursor_tol: options.PrecursorTol = None,
     fragment_tol: options.FragmentTol = None,
     fragmentation: options.Fragmentation = None,
@@ -25,7 +31,7 @@ def train(
     memory: options.Memory = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Train a scoring model on spectra whose peptides are known, for use with --model."""
+    """Train a scoring model on spectra whose peptides are known, or a retention time predictor."""
     given = options.given(**locals())
     del given["output"], given["overwrite"]
     check_output(output, overwrite)
@@ -33,4 +39,5 @@ def train(
         results = gpusearch.train(**given)
     results.write(output, overwrite)
     print(results.summary())
-    print(f"\nUse it with --model {output / 'model.npz'}")
+    flag, file = ("--retention-model", "retention.npz") if retention else ("--model", "model.npz")
+    print(f"\nUse it with {flag} {output / file}")

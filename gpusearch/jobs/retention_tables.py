@@ -84,7 +84,11 @@ class RetentionTables:
         peptide_at, time_at = header.column(*_MODIFIED_PEPTIDE, *_PLAIN_PEPTIDE), header.column(*_TIME)
         assert peptide_at is not None and time_at is not None
         layout = header.names[peptide_at]
-        plain_at, run_at, tier_at = header.column(*_PLAIN_PEPTIDE), header.column(*_RUN), header.column("tier")
+        plain_at, run_at, tier_at = (
+            header.column(*_PLAIN_PEPTIDE),
+            header.column(*_RUN),
+            header.column("tier"),
+        )
         modifications_at = header.column("modifications") if layout in _PLAIN_PEPTIDE else None
         reader = csv.reader(lines[header.line :], delimiter=header.separator, skipinitialspace=True)
         line = header.line + 1
@@ -92,7 +96,9 @@ class RetentionTables:
             for cells in reader:
                 cells = [cell.strip() for cell in cells]
                 if any(cells[len(header.names) :]):
-                    raise ValueError(f"the row has {len(cells)} cells, but the header has {len(header.names)}")
+                    raise ValueError(
+                        f"the row has {len(cells)} cells, but the header has {len(header.names)}"
+                    )
                 cells += [""] * (len(header.names) - len(cells))
                 # FragPipe leaves the modified peptide empty where it has no modification.
                 text = cells[peptide_at] or (cells[plain_at] if plain_at is not None else "")
@@ -143,7 +149,9 @@ def _modified(peptide: Peptidoform, modifications: str) -> Peptidoform:
     """Apply DeepLC's `position|name|position|name`, where 0 is the N terminus and -1 the C terminus."""
     parts = [part.strip() for part in modifications.split("|")]
     if len(parts) % 2 or not all(re.fullmatch(r"-1|\d+", position) for position in parts[::2]):
-        raise ValueError(f"the modifications {excerpt(modifications)} are not written as in 0|Acetyl|3|Oxidation")
+        raise ValueError(
+            f"the modifications {excerpt(modifications)} are not written as in 0|Acetyl|3|Oxidation"
+        )
     masses = [peptide.nterm, *peptide.deltas, peptide.cterm]
     for position, name in zip(map(int, parts[::2]), parts[1::2], strict=True):
         if position >= len(masses):
@@ -174,7 +182,9 @@ def _alkylated(peptide: Peptidoform) -> Peptidoform:
 
 def _times(rows: list[_Row], path: str) -> Iterator[float]:
     """The whole column decides whether its commas are decimal marks or group thousands."""
-    has_decimal_comma = any(re.search(r",(\d{1,2}|\d{4,})(?!\d)|\..*,|^-?(0|\d{4,}),", row.time) for row in rows)
+    has_decimal_comma = any(
+        re.search(r",(\d{1,2}|\d{4,})(?!\d)|\..*,|^-?(0|\d{4,}),", row.time) for row in rows
+    )
     has_point = any("." in row.time for row in rows)
     for row in rows:
         text = re.sub(r"[\s'’]", "", row.time).replace("−", "-")
@@ -190,7 +200,9 @@ def _times(rows: list[_Row], path: str) -> Iterator[float]:
         except ValueError:
             time = math.nan
         if not math.isfinite(time):
-            raise InputError(f"{path}: line {row.line}: the retention time {excerpt(row.time)} is not a number")
+            raise InputError(
+                f"{path}: line {row.line}: the retention time {excerpt(row.time)} is not a number"
+            )
         yield time
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from gpusearch.execution.memory import parse_memory
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import check_choice, check_number, check_tolerance
 from gpusearch.jobs.train_labels import LabelReader
+from gpusearch.jobs.train_retention import train_retention
+from gpusearch.results.retention_training import RetentionTrainingResults
 from gpusearch.results.training import TrainingResults
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS, model_for
@@ -32,7 +34,11 @@ _PEPTIDES_PER_HELD_OUT = 5  # one peptide in five is held out to measure accurac
 _MAX_HELD_OUT_PEPTIDES = 1000
 
 
-def train(
+@overload
+def train(labelled: Any, *, retention: Literal[False] = False, **options: Any) -> TrainingResults: ...
+@overload
+def train(labelled: Any, *, retention: Literal[True], **options: Any) -> RetentionTrainingResults: ...
+def train(  # type: ignore[misc]
     labelled: Any,
     *,
     fragment_tol: str | None = None,
@@ -42,7 +48,8 @@ def train(
     backend: str | Backend = "auto",
     threads: int | None = None,
     memory: str = "1GB",
-) -> TrainingResults:
+    retention: bool = False,
+) -> TrainingResults | RetentionTrainingResults:
     """Fit a scoring model to spectra whose peptides are known, for use as `model` in other functions.
 
     The modifications are taken from the labels. Accuracy is first measured by de novo sequencing of
@@ -63,9 +70,13 @@ def train(
         backend: "auto", "cpu" or "cuda".
         threads: The number of CPU threads. None uses all cores.
         memory: The memory budget. It limits the training set to about 8,000 spectra for each GB.
+        retention: Train the retention time predictor instead. `labelled` is then one or more tables of
+            peptides with their retention times, or output folders of searches, with at least 200 different
+            peptides. One peptide in ten is held out to measure accuracy.
 
     Returns:
-        The model and its held-out accuracy. `write(folder)` saves it as model.npz.
+        The model and its held-out accuracy. `write(folder)` saves it as model.npz, or with
+        `retention` as retention.npz.
     """
     check_number("threads", threads, 1, 4096)
     given = Acquisition(
@@ -74,6 +85,11 @@ def train(
         check_tolerance("fragment_tol", fragment_tol, 2.0),
     )
     device = open_backend(backend, threads, parse_memory(memory))
+    if retention:
+        for name, value in (*given._asdict().items(), ("enzyme", enzyme)):
+            if value is not None:
+                raise InputError(f"{name}: applies to spectra, so it cannot be given with retention")
+        return train_retention(labelled, device)
     sources = [
         os.fspath(one)
         for one in (labelled if isinstance(labelled, list | tuple) else [labelled])

@@ -28,7 +28,9 @@ def train_retention(tables: Any, backend: Backend, without: Collection[str] = ()
     """Train on a table or a list of them, leaving out the sequences in `without`, which spell I as L."""
     sources = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not sources or not all(isinstance(source, str | os.PathLike) for source in sources):
-        raise InputError("labelled: with retention, expected the paths of tables or of searches' output folders")
+        raise InputError(
+            "labelled: with retention, expected the paths of tables or of searches' output folders"
+        )
     paths, reader = list(dict.fromkeys(map(os.fspath, sources))), RetentionTables()
     with stage("reading tables"):
         runs = [run for path in paths for run in reader.read(path)]
@@ -40,7 +42,9 @@ def train_retention(tables: Any, backend: Backend, without: Collection[str] = ()
         is_held_out = run.is_held_out()
         rest = run.take(~is_held_out)
         if len(run) < _MIN_PEPTIDES_IN_A_RUN:
-            notes.append(f"Left out {run.name}: it has {len(run)} of the {_MIN_PEPTIDES_IN_A_RUN} peptides needed")
+            notes.append(
+                f"Left out {run.name}: it has {len(run)} of the {_MIN_PEPTIDES_IN_A_RUN} peptides needed"
+            )
         elif len(np.unique(rest.times)) < 2:
             notes.append(f"Left out {run.name}: its retention times are all the same")
         else:
@@ -61,11 +65,15 @@ def train_retention(tables: Any, backend: Backend, without: Collection[str] = ()
         f"Trained on {sum(map(len, training)):,} retention times, "
         f"{'continuing from the shipped model' if start else 'from random weights'}"
     )
-    modifications = [f"{site}{mass_da:+.4f}" for site, mass_da in model.vocabulary.learned[len(BASIC_TOKENS) :]]
+    modifications = [
+        f"{site}{mass_da:+.4f}" for site, mass_da in model.vocabulary.learned[len(BASIC_TOKENS) :]
+    ]
     notes = [trained_on, *notes, f"Modifications learned: {', '.join(modifications) or 'none'}"]
 
     held_out = [run for run in held_out if len(np.unique(run.times)) >= _MIN_HELD_OUT_PEPTIDES]
-    own, shipped = ([_accuracy(backend, one, run) for run in held_out] for one in (model, RetentionModel.load()))
+    own, shipped = (
+        [_accuracy(backend, one, run) for run in held_out] for one in (model, RetentionModel.load())
+    )
     for poor in (one for one in own if abs(one.r) < _POOR_R):
         message = (
             f"{poor.name}: the model predicts these retention times poorly (r = {poor.r:.2f}); a table must "

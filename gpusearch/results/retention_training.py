@@ -31,7 +31,10 @@ class RetentionTrainingResults:
 
     def summary(self) -> str:
         """Return the text of training.txt: what was trained on, and the accuracy on held-out peptides."""
-        lines = [*self.notes, "Accuracy on held-out peptides, with the median error in each table's own unit:"]
+        lines = [
+            *self.notes,
+            "Accuracy on held-out peptides, with the median error in each table's own unit:",
+        ]
         for own, shipped in zip(self.held_out, self.shipped, strict=True):
             lines += [
                 f"  {own.name} ({own.peptides:,} peptides)",

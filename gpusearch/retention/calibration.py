@@ -153,7 +153,7 @@ class _Spline:
     """A piecewise linear function of the time, given by its values at the knots."""
 
     def __init__(self, seconds: Array) -> None:
-        """`seconds` ascend. Knots are closer at both ends, where the flat start and the wash bend the curve."""
+        """`seconds` ascend. Knots are closer at both ends, to follow a flat start and the wash."""
         knots = int(np.clip(np.sqrt(len(seconds)) / 2, 2, _MOST_KNOTS))
         quantiles = (1 - np.cos(np.linspace(0, np.pi, knots))) / 2
         self.knots = np.unique(seconds[np.rint(quantiles * (len(seconds) - 1)).astype(int)])
@@ -168,7 +168,7 @@ class _Spline:
         return self._by_knot(values * (1 - self._along), 0) + self._by_knot(values * self._along, 1)
 
     def robust_fit(self, irt: Array) -> Array:
-        """Iteratively reweighted least squares with Cauchy weights, from running medians; then made monotone."""
+        """Fit by least squares with Cauchy weights, starting from running medians; then make it monotone."""
         size = len(self.knots)
         groups = np.array_split(irt, max(2, size // 2))
         middles = np.cumsum([len(group) for group in groups]) - [len(group) / 2 for group in groups]

@@ -1,10 +1,16 @@
-"""The retention network in floating point, with its gradients. backends/cpu/retention.py states the network."""
+"""The network that backends/cpu/retention.py states, in floating point and with its gradients."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gpusearch.backends.interface.retention import LENGTH_CLASSES, OUTSIDE_TOKEN, END_DISTANCES, NEIGHBOURS, HIDDEN_UNITS
+from gpusearch.backends.interface.retention import (
+    END_DISTANCES,
+    HIDDEN_UNITS,
+    LENGTH_CLASSES,
+    NEIGHBOURS,
+    OUTSIDE_TOKEN,
+)
 from gpusearch.compiled import Array, jit, uint64
 from gpusearch.retention.model import POOLING_SHIFT, Weights
 
@@ -18,7 +24,10 @@ def forward(weights: Weights, tokens: Array, length: Array) -> tuple[Array, Call
     window = weights.embedding @ weights.convolution
     table = np.vstack([*window, weights.from_start, weights.from_end, weights.by_length])
     rows, peptide = _table_rows(tokens, length, len(weights.embedding))
-    pooled, local = np.zeros((len(length), HIDDEN_UNITS), np.float32), np.empty((len(rows), HIDDEN_UNITS), np.float32)
+    pooled, local = (
+        np.zeros((len(length), HIDDEN_UNITS), np.float32),
+        np.empty((len(rows), HIDDEN_UNITS), np.float32),
+    )
     _pool(table, rows, peptide, local, pooled)
     pooled *= _POOLING
     hidden = np.maximum(pooled @ weights.dense.T + weights.bias, 0)
@@ -28,7 +37,9 @@ def forward(weights: Weights, tokens: Array, length: Array) -> tuple[Array, Call
         at_pooled = at_hidden @ weights.dense + np.outer(at_prediction, weights.direct)
         at_table = np.zeros_like(table)
         _spread(at_pooled * _POOLING, rows, peptide, local, at_table)
-        at_window, *at_positions = np.split(at_table, np.cumsum([window.size // HIDDEN_UNITS, END_DISTANCES, END_DISTANCES]))
+        at_window, *at_positions = np.split(
+            at_table, np.cumsum([window.size // HIDDEN_UNITS, END_DISTANCES, END_DISTANCES])
+        )
         at_window = at_window.reshape(window.shape)
         return Weights(
             (at_window @ weights.convolution.transpose(0, 2, 1)).sum(axis=0),

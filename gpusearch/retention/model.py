@@ -17,12 +17,12 @@ from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
 from gpusearch.backends.interface.retention import (
     DENSE_SHIFT,
-    LARGEST_TABLE_VALUE,
-    LARGEST_DENSE_WEIGHT,
-    LENGTH_CLASSES,
     END_DISTANCES,
-    NEIGHBOURS,
     HIDDEN_UNITS,
+    LARGEST_DENSE_WEIGHT,
+    LARGEST_TABLE_VALUE,
+    LENGTH_CLASSES,
+    NEIGHBOURS,
     RetentionNetwork,
     retention,
 )
@@ -56,8 +56,15 @@ class Weights(NamedTuple):
 
     @staticmethod
     def shapes(tokens: int) -> list[tuple[int, ...]]:
-        tables = [(rows, HIDDEN_UNITS) for rows in (END_DISTANCES, END_DISTANCES, LENGTH_CLASSES, HIDDEN_UNITS)]
-        return [(tokens, EMBEDDING), (2 * NEIGHBOURS + 1, EMBEDDING, HIDDEN_UNITS), *tables, *3 * [(HIDDEN_UNITS,)]]
+        tables = [
+            (rows, HIDDEN_UNITS) for rows in (END_DISTANCES, END_DISTANCES, LENGTH_CLASSES, HIDDEN_UNITS)
+        ]
+        return [
+            (tokens, EMBEDDING),
+            (2 * NEIGHBOURS + 1, EMBEDDING, HIDDEN_UNITS),
+            *tables,
+            *3 * [(HIDDEN_UNITS,)],
+        ]
 
 
 class Predictions(NamedTuple):

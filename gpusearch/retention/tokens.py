@@ -79,7 +79,11 @@ _STAND_INS = (
     *(StandIn(Token("K", mass), Token("K", _DIMETHYLS[0]), 0.0) for mass in _DIMETHYLS),
     *(StandIn(Token(NTERM, mass), Token(NTERM), 0.05) for mass in _DIMETHYLS),
     *(StandIn(Token(NTERM, mass), Token(NTERM, _ACETYL), 0.0) for mass in _BLOCKED_TERMINI),
-    *(StandIn(Token(site, mass), Token(site), 0.0) for site, all_ in _HEAVY_ISOTOPES.items() for mass in all_),
+    *(
+        StandIn(Token(site, mass), Token(site), 0.0)
+        for site, all_ in _HEAVY_ISOTOPES.items()
+        for mass in all_
+    ),
     StandIn(Token("K", 43.005814), Token("K", _ACETYL), -0.05),
     StandIn(Token("M", 31.989829), Token("M", 15.994915), 0.05),
     *(StandIn(Token("W", mass), Token("W"), -0.5) for mass in (15.994915, 31.989829)),

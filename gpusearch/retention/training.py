@@ -20,7 +20,7 @@ from gpusearch.scoring.pairs import pairs_of
 # These were chosen on the held-out peptides of the shipped model's training sets.
 EPOCHS = 24
 _MINIBATCH = 256
-_LEARNING_RATE, _FINE_TUNING_RATE = 4e-3, 5e-4
+_LEARNING_RATE, _FINE_TUNING_RATE = 1e-2, 5e-4
 _WEIGHT_DECAY = 0.05
 _HUBER_WIDTH = 0.1  # larger errors, in standard deviations of a set's times, count only linearly
 _BENDS = np.linspace(-1.5, 1.5, 7, dtype=np.float32)  # the predictions at which a set's scale may bend
@@ -48,7 +48,7 @@ class RetentionSet:
         return pairs_of(np.zeros(len(self), np.int32), self.peptides)
 
     def is_held_out(self) -> Array:
-        """The sequence alone decides, with I as L, so no model is ever trained on any form of these peptides."""
+        """The sequence alone decides, with I as L, so that no model has seen any form of these peptides."""
         hashes = [zlib.crc32(peptide.sequence.replace("I", "L").encode()) for peptide in self.peptides]
         return np.array(hashes, np.int64) % _HELD_OUT_ONE_IN == 0
 
@@ -91,7 +91,9 @@ def fit(
         after_epoch(1)
 
     weights = weights._replace(embedding=inherits @ weights.embedding)
-    stored = (np.clip(np.rint(layer * (1 << WEIGHT_SHIFT)), -32767, 32767).astype(np.int16) for layer in weights)
+    stored = (
+        np.clip(np.rint(layer * (1 << WEIGHT_SHIFT)), -32767, 32767).astype(np.int16) for layer in weights
+    )
     return _on_irt_scale(RetentionModel(vocabulary, Weights(*stored)))
 
 
@@ -104,7 +106,9 @@ def _examples(sets: Sequence[RetentionSet], vocabulary: Vocabulary) -> tuple[Arr
         found = vocabulary.tokenise(one.pairs()).tokens
         tokens[in_set == index, : found.shape[1]] = found
         low, middle, high = np.percentile(one.times, [16, 50, 84])
-        times[in_set == index] = np.clip((one.times - middle) / ((high - low) / 2 or one.times.std()), -10, 10)
+        times[in_set == index] = np.clip(
+            (one.times - middle) / ((high - low) / 2 or one.times.std()), -10, 10
+        )
     return tokens, length, in_set, times
 
 
@@ -120,7 +124,9 @@ def _weights_of(model: RetentionModel, vocabulary: Vocabulary) -> Weights:
     """A token that is new in `vocabulary` starts as its stand-in, or else as the unmodified residue."""
     known = model.vocabulary.tokens
     rows = [
-        next((row for row, other in enumerate(known) if token.is_near(other)), model.vocabulary.index_of(token))
+        next(
+            (row for row, other in enumerate(known) if token.is_near(other)), model.vocabulary.index_of(token)
+        )
         for token in vocabulary.learned
     ]
     weights = model.weights._replace(embedding=model.embedding[rows])
@@ -158,7 +164,7 @@ def _scale_gradients(prediction: Array, times: Array, in_set: Array, scales: Arr
 
 
 class _AdamW:
-    """AdamW (Loshchilov and Hutter 2019), in place, at a learning rate that warms up and then falls to zero."""
+    """AdamW (Loshchilov and Hutter 2019), in place. The learning rate warms up, then falls to zero."""
 
     def __init__(self, parameters: list[Array], steps: int) -> None:
         self._parameters, self._steps, self._step = parameters, steps, 0

@@ -4,12 +4,12 @@ import numpy as np
 
 from gpusearch.backends.interface.retention import (
     DENSE_SHIFT,
+    END_DISTANCES,
+    HIDDEN_UNITS,
     LARGEST_ACTIVATION,
     LENGTH_CLASSES,
-    OUTSIDE_TOKEN,
-    END_DISTANCES,
     NEIGHBOURS,
-    HIDDEN_UNITS,
+    OUTSIDE_TOKEN,
     RetentionNetwork,
 )
 from gpusearch.compiled import Array, in_threads, inline, jit, uint64
@@ -40,7 +40,11 @@ def _predict(
     first: int, last: int, tokens: Array, length: Array, network: RetentionNetwork, result: Array
 ) -> None:
     window, from_start, from_end, by_length, dense, bias, output, direct = network
-    local, total, pooled = np.empty(HIDDEN_UNITS, np.int16), np.empty(HIDDEN_UNITS, np.int32), np.empty(HIDDEN_UNITS, np.int16)
+    local, total, pooled = (
+        np.empty(HIDDEN_UNITS, np.int16),
+        np.empty(HIDDEN_UNITS, np.int32),
+        np.empty(HIDDEN_UNITS, np.int16),
+    )
     for peptide in range(first, last):
         n = length[peptide]
         for unit in range(HIDDEN_UNITS):
