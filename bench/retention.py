@@ -19,6 +19,7 @@ from bench.models import bare, labelled_path
 from bench.runs import labelled_run, proteome, runs, tested_peptides
 from gpusearch.backends import CpuBackend
 from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.jobs.retention_tables import RetentionTables
 from gpusearch.jobs.train_retention import train_retention
 from gpusearch.retention import model as model_module
 from gpusearch.retention.calibration import Uncalibrated, calibrate
@@ -64,7 +65,8 @@ def best_psms(name: str, run: dict) -> pd.DataFrame:
 
 def searched() -> pd.DataFrame:
     searches = {name: runs()[name] for name in ("human-hcd", "bsa1", "ups2-qtof")}
-    searches["hela_narrow_dia"] = searches["human-hcd"] | {"spectra": DATA / "dia/hela_narrow_dia.mzML.gz"}
+    dia = DATA / "dia/hela_narrow_dia.mzML.gz"
+    searches["hela_narrow_dia"] = {"spectra": dia, "db": searches["human-hcd"]["db"]}
     searches["human_qeplus_hcd"] = labelled_run("human_qeplus_hcd", proteome("human"))
     return pd.concat([best_psms(name, run) for name, run in searches.items()])
 
@@ -89,6 +91,25 @@ def accuracy(model: RetentionModel) -> None:
             print(
                 f"| {name}, {which} | {len(irt):,} | {np.corrcoef(irt, seconds)[0, 1]:.3f} | {error:.0f} s |"
             )
+
+
+def ceiling(model: RetentionModel) -> None:
+    """Compare the predictor with another laboratory's measurements, which no predictor is likely to beat."""
+    (other,) = RetentionTables().read(DATA / "retention/rt_deeplc_dia.csv.gz")
+    measured = {peptide.proforma: time for peptide, time in zip(other.peptides, other.times, strict=True)}
+    spectra = gs.read_spectra(labelled_path("human_qeplus_hcd"))
+    spectra = spectra.take([row for row, label in enumerate(spectra.label) if label in measured])
+    columns = (
+        spectra.retention_time,
+        predicted(model, spectra.label),
+        [measured[one] for one in spectra.label],
+    )
+    r = np.corrcoef(columns)
+    print(
+        f"\n{len(spectra)} labels of human_qeplus_hcd were also measured in DeepLC's dia.csv. With the observed "
+        f"times, those measurements have r = {r[0, 2]:.3f} and the predictions {r[0, 1]:.3f}; "
+        f"with each other, {r[1, 2]:.3f}."
+    )
 
 
 def separation(model: RetentionModel) -> None:
@@ -152,6 +173,7 @@ def main() -> None:
         )
     model = RetentionModel.load(options.model)
     accuracy(model)
+    ceiling(model)
     separation(model)
     speed(model)
 

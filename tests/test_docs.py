@@ -73,6 +73,8 @@ def inputs(tmp_path_factory):
     ions = "".join(f"{mass}\t100\t1\n" for mass in masses[:-1])
     header = f"BEGIN IONS\nACTIVATION=CID\nPRECURSOR_CHARGE=20\nPRECURSOR_MASS={masses[-1] + WATER}\n"
     (folder / "run_ms2.msalign").write_text(f"{header}{ions}END IONS\n")
+    tryptic = simulation.tryptic_peptides(random, simulation.random_proteins(random, 60, 200), 250)
+    (folder / "times.csv").write_text("sequence,rt\n" + "".join(f"{one},{len(one)}\n" for one in tryptic))
     gs.search(folder / "run.mgf", folder / "human.fasta", depth="exact").write(folder / "search-output")
     return folder
 

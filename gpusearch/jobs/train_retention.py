@@ -68,7 +68,7 @@ def train_retention(tables: Any, backend: Backend, without: Collection[str] = ()
     modifications = [
         f"{site}{mass_da:+.4f}" for site, mass_da in model.vocabulary.learned[len(BASIC_TOKENS) :]
     ]
-    notes = [trained_on, *notes, f"Modifications learned: {', '.join(modifications) or 'none'}"]
+    notes = [trained_on, *notes, f"Modifications that it has learned: {', '.join(modifications) or 'none'}"]
 
     held_out = [run for run in held_out if len(np.unique(run.times)) >= _MIN_HELD_OUT_PEPTIDES]
     own, shipped = (

@@ -58,10 +58,11 @@ BASIC_TOKENS = (
     *(_ALKYLATED_CYS if residue == "C" else Token(residue) for residue in STANDARD_RESIDUES),
 )
 # The hydrophobicities below are estimates from chemistry: the training data has none of these modifications.
+# TMT's was set so that the 13 peptides of one slice of a run, with one tag or two, get alike predictions.
 _AMINE_TAGS = {
-    **dict.fromkeys([224.152478, 229.162932], 0.45),  # TMT
-    **dict.fromkeys([295.189592, 304.207146], 0.6),  # TMTpro, which 8-plex iTRAQ cannot be told from
-    **dict.fromkeys([140.094963, 144.102063], 0.1),  # mTRAQ and 4-plex iTRAQ
+    **dict.fromkeys([224.152478, 229.162932], 0.75),  # TMT
+    **dict.fromkeys([295.189592, 304.207146], 0.9),  # TMTpro, which 8-plex iTRAQ cannot be told from
+    **dict.fromkeys([140.094963, 144.102063], 0.2),  # mTRAQ and 4-plex iTRAQ
 }
 _DIMETHYLS = (28.0313, 32.056407, 34.063117, 36.07567)
 _HEAVY_ISOTOPES = {"K": (4.025107, 6.020129, 8.014199), "R": (6.020129, 10.008269), "L": (6.020129, 7.017164)}

@@ -17,7 +17,7 @@ from gpusearch.retention.model import WEIGHT_SHIFT, RetentionModel, Weights
 from gpusearch.retention.tokens import BASIC_TOKENS, Vocabulary
 from gpusearch.scoring.pairs import pairs_of
 
-# These were chosen on the held-out peptides of the shipped model's training sets.
+# The learning rate and the weight decay were chosen on the held-out peptides of the shipped model's tables.
 EPOCHS = 24
 _MINIBATCH = 256
 _LEARNING_RATE, _FINE_TUNING_RATE = 1e-2, 5e-4

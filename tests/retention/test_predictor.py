@@ -152,7 +152,8 @@ def test_other_files_are_refused(tmp_path):
             RetentionModel.load(tmp_path / source)
 
 
-@pytest.mark.parametrize("name", ["bcereus_hcd", "human_qeplus_hcd"])
-def test_predicts_real_runs(shared, name):
+# In the human run, one peptide in 16 elutes far later than in other laboratories, which limits r.
+@pytest.mark.parametrize(("name", "lowest_r"), [("bcereus_hcd", 0.97), ("human_qeplus_hcd", 0.94)])
+def test_predicts_real_runs(shared, name, lowest_r):
     spectra = gs.read_spectra(shared / f"data/labelled/{name}.mgf.gz")
-    assert np.corrcoef(irt(*spectra.label), spectra.retention_time)[0, 1] > 0.95
+    assert np.corrcoef(irt(*spectra.label), spectra.retention_time)[0, 1] > lowest_r
