@@ -106,8 +106,8 @@ def ceiling(model: RetentionModel) -> None:
     )
     r = np.corrcoef(columns)
     print(
-        f"\n{len(spectra)} labels of human_qeplus_hcd were also measured in DeepLC's dia.csv. With the observed "
-        f"times, those measurements have r = {r[0, 2]:.3f} and the predictions {r[0, 1]:.3f}; "
+        f"\n{len(spectra)} labels of human_qeplus_hcd are also in DeepLC's dia.csv. With the observed "
+        f"times, its measurements have r = {r[0, 2]:.3f} and the predictions {r[0, 1]:.3f}; "
         f"with each other, {r[1, 2]:.3f}."
     )
 
