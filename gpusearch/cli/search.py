@@ -57,6 +57,13 @@ def search(
     candidates: Annotated[
         str | None, Option(help="Of homologues: seeds (the default), profile or ray.")
     ] = None,
+    peptides_per_spectrum: Annotated[
+        int | None,
+        Option(help="The most peptides to find in one spectrum. Default: 5 with MS1 scans, else 1."),
+    ] = None,
+    retention_model: Annotated[
+        str | None, Option(help="A predictor of retention time, from `gpusearch train --retention`.")
+    ] = None,
     fdr: options.Fdr = None,
     decoys: options.Decoys = None,
     refit: Annotated[bool | None, Option("--refit/--no-refit", help="Learn from the run itself.")] = None,

@@ -11,26 +11,43 @@ from gpusearch.confidence.qvalues import q_values
 from gpusearch.psms.schema import TIER_NAMES
 
 
-def fdr_groups(tier: Array, is_novel: Array) -> Array:
-    """Number the groups: the tiers, and then the novel peptides of each tier."""
-    return np.asarray(tier + len(TIER_NAMES) * is_novel, np.int8)
+def fdr_groups(tier: Array, is_novel: Array, is_coisolated: Array) -> Array:
+    """Number the groups, from the easiest: in each tier, a spectrum's first peptide and then its others.
+
+    The same groups follow once more for novel peptides.
+    """
+    return np.asarray(2 * (tier + len(TIER_NAMES) * is_novel) + is_coisolated, np.int8)
 
 
 def fdr_groups_of(psms: pd.DataFrame) -> Array:
     """Number the groups of a table of results."""
     tier = sum(psms["tier"].eq(name).to_numpy(np.bool_) * number for number, name in enumerate(TIER_NAMES))
-    return fdr_groups(np.asarray(tier), is_novel(psms))
+    return fdr_groups(np.asarray(tier), is_novel(psms), _flag(psms, "is_coisolated"))
+
+
+def first_peptide_group(group: Array) -> Array:
+    """Return the group in which each PSM would be if it were its spectrum's first peptide."""
+    return np.asarray(group - group % 2)
+
+
+def tier_of_group(group: Array) -> Array:
+    return np.asarray(group // 2 % len(TIER_NAMES))
 
 
 def fdr_group_name(group: int) -> str:
-    return ("novel " if group >= len(TIER_NAMES) else "") + TIER_NAMES[group % len(TIER_NAMES)]
+    novel, tier = divmod(int(group) // 2, len(TIER_NAMES))
+    return "co-isolated " * (int(group) % 2) + "novel " * novel + TIER_NAMES[tier]
 
 
 def is_novel(psms: pd.DataFrame) -> Array:
     """The results of a search without a genome have no column `novel`."""
-    if "novel" not in psms:
+    return _flag(psms, "novel")
+
+
+def _flag(psms: pd.DataFrame, name: str) -> Array:
+    if name not in psms:
         return np.zeros(len(psms), np.bool_)
-    return psms["novel"].eq(True).to_numpy(np.bool_, na_value=False)
+    return psms[name].eq(True).to_numpy(np.bool_, na_value=False)
 
 
 def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int) -> Array:

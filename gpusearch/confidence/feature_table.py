@@ -1,17 +1,18 @@
-"""The step from the PSM table to the input of rescoring: each precursor's best PSM, with its features."""
+"""The step from the PSM table to the input of rescoring: the best candidates, with their features."""
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.features import Experiment, features_for
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.psms.parquet_blocks import ParquetBlocks
-from gpusearch.psms.schema import Psms
+from gpusearch.psms.schema import LARGEST_DELTA_SCORE, Psms
 
 FOLDS = 5
 
@@ -23,29 +24,40 @@ class BestPsms(ColumnTable):
     row_in_block: Array = column(np.int32, "The PSM's row in its block of the PSM table.")
     fold: Array = column(np.int8, "Its fold. A peptide's PSMs share one, so that none can vouch for another.")
     spectrum: Array = column(np.int64, "")
+    rank: Array = column(np.int8, "")
     tier: Array = column(np.int8, "")
     novel: Array = column(np.bool_, "")
     is_decoy: Array = column(np.bool_, "")
     score: Array = column(np.float64, "")
+    delta_score: Array = column(
+        np.float64, "As in `Psms`, but with the evidence that chose among the candidates."
+    )
 
 
 class FeatureTable:
     """The features lie on disk, in the blocks of the PSM table, row for row with `best`."""
 
     def __init__(self, experiment: Experiment) -> None:
-        features = features_for(experiment)
+        self.experiment, features = experiment, features_for(experiment)
         self.names = [feature.name for feature in features]
         self.rows_of_block: dict[int, slice] = {}
         self._file = ParquetBlocks("the features of the PSMs")
         parts, count = [], 0
         for block in experiment.psms.blocks:
             candidates = experiment.psms.read(block)
-            rows = np.flatnonzero(candidates.candidate_rank == 1)
-            psms = candidates.take(rows)
+            evidence = [one.values(candidates, experiment) for one in features if one.is_log_odds]
+            rows, delta_score = _choose(candidates, sum(evidence, np.zeros(len(candidates))))
+            psms = replace(candidates.take(rows), delta_score=delta_score)
             self._file.append(block, pa.table({one.name: one.values(psms, experiment) for one in features}))
             parts.append(BestPsms.of(psms, row_in_block=rows, fold=_folds(psms)))
             self.rows_of_block[block] = slice(count, count := count + len(rows))
         self.best = BestPsms.concatenate(parts)
+
+    def psms(self, block: int) -> Psms:
+        """Return all the columns of a block's competing PSMs."""
+        rows = self.rows_of_block[block]
+        psms = self.experiment.psms.read(block).take(self.best.row_in_block[rows])
+        return replace(psms, delta_score=self.best.delta_score[rows])
 
     def read(self, block: int) -> pa.Table:
         return self._file.read(block)
@@ -62,6 +74,22 @@ class FeatureTable:
             inside = (block_rows.start <= rows) & (rows < block_rows.stop)
             taken[inside] = matrix[rows[inside] - block_rows.start]
         return taken
+
+
+def _choose(candidates: Psms, log_odds: Array) -> tuple[Array, Array]:
+    """Return the row of each precursor's best candidate, given further evidence, and its new delta score."""
+    precursor = np.cumsum(candidates.candidate_rank == 1) - 1
+    order = np.lexsort((-(candidates.score + candidates.selection_prior + log_odds), precursor))
+    first = np.flatnonzero(candidates.candidate_rank == 1)
+    best, runner_up = order[first], order[first + (np.bincount(precursor) > 1)]
+    delta_score = np.minimum(
+        candidates.delta_score[best] + log_odds[best] - log_odds[runner_up], LARGEST_DELTA_SCORE
+    )
+    # A promoted runner-up may be the peptide that another precursor of the spectrum gives. The first counts.
+    sequence = pc.dictionary_encode(pc.replace_substring(candidates.peptide.take(best), "I", "L")).indices
+    key = candidates.spectrum[best] * len(best) + sequence.to_numpy()
+    distinct = np.sort(np.unique(key, return_index=True)[1])
+    return best[distinct], delta_score[distinct]
 
 
 def _folds(psms: Psms) -> Array:

@@ -7,11 +7,13 @@ it from FEATURES. A feature must treat a false target and a decoy alike, or the 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.neighbours import count_neighbours, strong_offsets
+from gpusearch.confidence.retention import RunRetention
 from gpusearch.database.sequences import Database
 from gpusearch.psms.schema import Psms, Tier
 from gpusearch.psms.table import PsmTable
@@ -26,6 +28,20 @@ class Experiment:
 
     psms: PsmTable
     databases: Sequence[Database]
+    calibrates_retention: bool = True
+
+    @property
+    def has_genome(self) -> bool:
+        return any(database.is_genome for database in self.databases)
+
+    @cached_property
+    def has_envelopes(self) -> bool:
+        return any(block[0].to_numpy().any() for block in self.psms.select("window_has_envelopes"))
+
+    @cached_property
+    def retention(self) -> RunRetention:
+        residues = sum(database.size for database in self.databases)
+        return RunRetention.fit(self.psms, residues) if self.calibrates_retention else RunRetention({})
 
     @cached_property
     def strong_offsets(self) -> list[Array]:
@@ -47,22 +63,29 @@ class Feature:
     name: str  # its column in the file for Percolator, which must not change once it is released
     formula: Formula  # whose docstring describes it
     tiers: Collection[Tier]  # where it is defined
-    needs_genome: bool
+    applies: Callable[[Experiment], bool]
+    is_log_odds: bool  # evidence in nats that the score lacks: it also counts when candidates compete
 
     def values(self, psms: Psms, experiment: Experiment) -> Array:
         """Each tier is rescored apart, so a feature has no effect in the tiers where it is constant."""
-        return np.where(np.isin(psms.tier, list(self.tiers)), self.formula(psms, experiment), 0.0)
+        return np.where(np.isin(psms.tier, list(self.tiers)), self.formula(psms, experiment), 0.0).astype(
+            np.float64
+        )
 
 
 FEATURES: tuple[Feature, ...] = ()
 
 
 def feature(
-    name: str, tiers: Collection[Tier] = tuple(Tier), needs_genome: bool = False
+    name: str,
+    tiers: Collection[Tier] = tuple(Tier),
+    *,
+    applies: Callable[[Experiment], bool] = lambda _: True,
+    is_log_odds: bool = False,
 ) -> Callable[[Formula], Formula]:
     def register(formula: Formula) -> Formula:
         global FEATURES
-        FEATURES += (Feature(name, formula, tiers, needs_genome),)
+        FEATURES += (Feature(name, formula, tiers, applies, is_log_odds),)
         return formula
 
     return register
@@ -71,8 +94,7 @@ def feature(
 def features_for(experiment: Experiment) -> list[Feature]:
     """Return the features that are defined for some PSM of the experiment."""
     tiers = {tier for block in experiment.psms.select("tier") for tier in block["tier"].unique().to_pylist()}
-    has_genome = any(database.is_genome for database in experiment.databases)
-    return [one for one in FEATURES if tiers.intersection(one.tiers) and (has_genome or not one.needs_genome)]
+    return [one for one in FEATURES if tiers.intersection(one.tiers) and one.applies(experiment)]
 
 
 @feature("shortfall")
@@ -213,7 +235,37 @@ def same_protein_psms(psms: Psms, experiment: Experiment) -> Array:
     return np.log1p(np.minimum(counts, 4))
 
 
-@feature("open_frame", needs_genome=True)
+@feature("open_frame", applies=attrgetter("has_genome"))
 def log_open_frame_length(psms: Psms, _: Experiment) -> Array:
     """For a peptide from the genome, the log of the length of its open reading frame."""
     return np.log(np.clip(psms.entry_end - psms.entry_start, 1, _LONGEST_FRAME_BY_CHANCE)) * psms.in_genome
+
+
+@feature("retention", applies=attrgetter("retention.is_used"), is_log_odds=True)
+def retention_log_odds(psms: Psms, experiment: Experiment) -> Array:
+    """How much likelier the retention time is for this peptide than for a chance match."""
+    return experiment.retention.log_odds(psms)
+
+
+@feature("no_envelope", applies=attrgetter("has_envelopes"))
+def lacks_envelope(psms: Psms, _: Experiment) -> Array:
+    """Whether the MS1 scans show envelopes in the isolation window, but none for this peptide."""
+    return np.asarray(psms.window_has_envelopes & (psms.envelope_share == 0))
+
+
+@feature("envelope_share", applies=attrgetter("has_envelopes"))
+def log_envelope_share(psms: Psms, _: Experiment) -> Array:
+    """The log of the envelope's share of the window's ion current, relative to a share of 10%."""
+    return np.log(np.where(psms.envelope_share > 0, 10.0 * psms.envelope_share, 1.0), dtype=np.float64)
+
+
+@feature("envelope_misfit", applies=attrgetter("has_envelopes"))
+def envelope_misfit(psms: Psms, _: Experiment) -> Array:
+    """How far the envelope is from the averagine pattern: the sine of the angle between them."""
+    return np.sqrt(np.maximum(1 - psms.envelope_fit.astype(np.float64) ** 2, 0)) * (psms.envelope_share > 0)
+
+
+@feature("envelope_scans", applies=attrgetter("has_envelopes"))
+def envelope_scans(psms: Psms, _: Experiment) -> Array:
+    """The number of neighbouring MS1 scans that show the envelope."""
+    return psms.envelope_scans

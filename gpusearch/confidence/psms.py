@@ -32,9 +32,11 @@ def assign_confidence(
         novel_apart: Whether novel peptides have an FDR of their own.
     """
     best = table.best
-    groups = fdr_groups(best.tier, best.novel & novel_apart)
+    groups = fdr_groups(best.tier, best.novel & novel_apart, best.rank > 1)
     values = (
-        rescore(table, groups, content_key[best.spectrum], decoys_per_target) if rescoring else best.score
+        rescore(table, groups, content_key[best.spectrum] + best.rank.astype(np.uint64), decoys_per_target)
+        if rescoring
+        else best.score
     )
     error_probability = np.zeros(len(best))
     for group in np.unique(groups):

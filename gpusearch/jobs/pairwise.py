@@ -33,7 +33,7 @@ class Pairing:
     @classmethod
     def of(cls, spectra: Any, sequences: str | Sequence[str | Sequence[str]], name: str) -> "Pairing":
         """Take a sequence or a list for each spectrum, one sequence for all, or many for a lone spectrum."""
-        stored = StoredSpectra.of(stream_spectra(spectra))
+        stored = StoredSpectra.of(stream_spectra(spectra, ms1=False))
         listed: list[Any] = [sequences] * len(stored) if isinstance(sequences, str) else list(sequences)
         if len(stored) == 1 and len(listed) != 1:
             listed = [listed]

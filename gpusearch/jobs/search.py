@@ -12,7 +12,7 @@ from gpusearch.confidence.features import Experiment
 from gpusearch.confidence.psms import PsmConfidence, assign_confidence
 from gpusearch.errors import InputWarning
 from gpusearch.jobs.search_psms import SearchedSpectra, find_psms
-from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_warnings import signs_of_wrong_settings
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.result_table import ResultTable
@@ -62,6 +62,8 @@ def search(
     scheduler: Any = None,
     checkpoint: PathLike | None = None,
     config: PathLike | None = None,
+    peptides_per_spectrum: int | None = None,
+    retention_model: PathLike | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -114,9 +116,13 @@ def search(
         checkpoint: A folder in which finished work is saved, and from which a stopped search goes on. It is
             not removed afterwards.
         config: The `settings.toml` of an earlier search.
+        peptides_per_spectrum: The most peptides to find in one spectrum. The default is 5 where a file has
+            MS1 scans; without them a spectrum has only one precursor, and so one peptide.
+        retention_model: A predictor from `train(retention=...)`, to use in place of the shipped one.
 
     Returns:
-        The tables `psms`, `peptides`, `proteins` and `spectra`, which can be summarised, plotted and written.
+        The tables `psms`, `coisolated_psms`, `peptides`, `proteins` and `spectra`, which can be summarised,
+        plotted and written.
     """
     given = dict(locals())
     return run_search(SearchSettings.resolve(given.pop("config"), given))
@@ -124,7 +130,7 @@ def search(
 
 def run_search(settings: SearchSettings) -> SearchResults:
     searched = find_psms(settings)
-    features = FeatureTable(Experiment(searched.psms, searched.sources.databases))
+    features = FeatureTable(Experiment(searched.psms, searched.sources.databases, settings.refit))
     confidence = assign_confidence(
         features,
         searched.spectra.content_key,
@@ -141,12 +147,12 @@ def gather_results(
     spectra, sources = searched.spectra, searched.sources
     table = ResultTable(
         SpectrumTable(
-            spectra, searched.fragmentation, searched.psms, features, confidence, settings.fdr,
+            spectra, searched.fragmentation, features, confidence, settings.fdr,
             sources.locus_columns,
         )
     )  # fmt: skip
-    notes = list(searched.notes)
-    for sign in signs_of_wrong_settings(table, spectra.isolation_width, settings):
+    notes = [*searched.notes, *features.experiment.retention.notes(spectra.files)]
+    for sign in signs_of_wrong_settings(table, spectra, settings):
         warnings.warn(sign, InputWarning, stacklevel=4)
         notes.append(f"Warning: {sign}.")
     protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
@@ -154,9 +160,12 @@ def gather_results(
         accepted = table.frame(["proteins", "novel"], table.accepted)
         protein_info |= open_frame_info(accepted["proteins"][accepted["novel"]].unique())
     decoys = None if sources.own_decoys else searched.decoys_per_target
+    most = settings.peptides_per_spectrum or (USUAL_PEPTIDES_PER_SPECTRUM if spectra.has_ms1 else 1)
+    chosen = _shared_settings(searched.acquisitions)
+    chosen |= {"decoys": decoys, "peptides_per_spectrum": most}
     return SearchResults(
         table,
-        replace(settings, **_shared_settings(searched.acquisitions), decoys=decoys).as_written(),
+        replace(settings, **chosen).as_written(),
         peaks=spectra.peaks_of,
         protein_info=protein_info,
         notes=notes,

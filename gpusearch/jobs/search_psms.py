@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gpusearch.backends import Backend
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import Array
 from gpusearch.confidence.decoy_count import choose_decoys_per_target
@@ -13,23 +14,26 @@ from gpusearch.errors import InputError
 from gpusearch.execution.passes import Runner
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_machines import Machines
-from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_sources import Sources
 from gpusearch.jobs.search_tiers import DeeperTiers
 from gpusearch.psms.schema import Psms
 from gpusearch.psms.table import PsmTable
+from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
+from gpusearch.scoring.envelopes import envelopes_to_search
 from gpusearch.scoring.model import Model
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.store import SpectrumStore
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.calibration_pass import CalibrationPass
 from gpusearch.tiers.cascade import Cascade, Novelty, in_batches
-from gpusearch.tiers.context import SearchContext
-from gpusearch.tiers.exact import exact_tier
+from gpusearch.tiers.coisolation import CoisolationSearch, measured_mz
+from gpusearch.tiers.context import Candidates, SearchContext
+from gpusearch.tiers.precursors import list_precursors
 from gpusearch.tiers.ranking import rank_within
 
-_BYTES_PER_SPECTRUM = 16_000  # while its batch is searched
+_BYTES_PER_PRECURSOR = 16_000  # while its batch is searched
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +54,10 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
     """Read the input, calibrate each kind of spectra, and search it a batch at a time."""
     space, tiers = settings.peptide_space(), DeeperTiers(settings)
     model = None if settings.model is None else Model.load(settings.model)
+    retention = RetentionModel.load(settings.retention_model)
     with ExitStack() as stack:
         machines = Machines.open(settings, stack)
-        sources, spectra = Sources.read(settings), _read_spectra(settings)
+        sources, spectra = Sources.read(settings), _read_spectra(settings, machines.backends[0])
         checkpoint = sources.checkpoint(settings, spectra)
         runners = [machines.runner(database, checkpoint) for database in sources.databases]
         learning = machines.runner(sources.for_learning(settings), checkpoint)
@@ -61,7 +66,7 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         )
         searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
         calibration = CalibrationPass(learning, space, settings.max_isotope, model)
-        _search_each_kind(searched, settings, calibration, tiers, runners)
+        _search_each_kind(searched, settings, calibration, tiers, runners, retention)
     if sources.genome:
         searched.notes.append(sources.genome_note(settings))
     if checkpoint and checkpoint.chunks_reused:
@@ -77,6 +82,7 @@ def _search_each_kind(
     calibration: CalibrationPass,
     tiers: DeeperTiers,
     runners: list[Runner],
+    retention: RetentionModel,
 ) -> None:
     spectra, novelty = searched.spectra, None
     if settings.db and settings.genome:
@@ -100,36 +106,56 @@ def _search_each_kind(
         searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
-        for batch in in_batches(rows, runners[0].memory_bytes // _BYTES_PER_SPECTRUM):
-            searched.psms.append(_search_batch(Cascade(searches, deeper, novelty), searched, batch))
+        cascade, most = (
+            Cascade(searches, deeper, novelty),
+            settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM,
+        )
+        sizes = 1 + spectra.envelope_count[rows] * (most > 1)
+        for batch in in_batches(rows, runners[0].memory_bytes // _BYTES_PER_PRECURSOR, sizes):
+            searched.psms.append(_search_batch(cascade, searched, batch, most, retention))
 
 
-def _search_batch(cascade: Cascade, searched: SearchedSpectra, rows: Array) -> Psms:
-    first = cascade.searches[0]
-    scored = first.scorer.score_spectra(first.backend, searched.spectra.take(rows), np.arange(len(rows)))
-    candidates = cascade.deepen(scored, [exact_tier(search, scored) for search in cascade.searches])
-    del scored  # the largest thing in memory
+def _search_batch(
+    cascade: Cascade, searched: SearchedSpectra, rows: Array, most_peptides: int, retention: RetentionModel
+) -> Psms:
+    spectra = searched.spectra.take(rows)
+    precursors = list_precursors(spectra, coisolated=most_peptides > 1)
+    found, ranks = zip(*CoisolationSearch(cascade, spectra, precursors, most_peptides).rounds(), strict=True)
+    candidates, rank = Candidates.concatenate(found), np.concatenate(ranks)
     if not len(candidates):
         return Psms.concatenate([])
-    spectrum = rows[candidates.row]
+    order = np.lexsort((rank, precursors.spectrum[candidates.row]))
+    candidates = candidates.take(order)
+    precursors = replace(precursors.take(candidates.row), precursor_mz=measured_mz(precursors, candidates))
+    has_envelope = (precursors.envelope_charge == candidates.charge) & (candidates.isotope_error == 0)
+    predicted = retention.predict(cascade.searches[0].backend, candidates.pairs())
     return Psms.of(
         candidates,
+        precursors,
         *searched.sources.origins(cascade.searches, candidates),
-        run=searched.spectra.run[spectrum],
-        spectrum=spectrum,
-        precursor=0,
-        candidate_rank=1 + rank_within(candidates.row),
+        run=searched.spectra.run[rows[precursors.spectrum]],
+        spectrum=rows[precursors.spectrum],
+        rank=rank[order],
+        candidate_rank=1 + rank_within(np.cumsum(candidates.is_best)),
+        envelope_fit=precursors.envelope_fit * has_envelope,
+        envelope_share=precursors.envelope_share * has_envelope,
+        envelope_scans=precursors.envelope_scans * has_envelope,
+        retention_time=spectra.retention_time[precursors.spectrum],
+        predicted_irt=predicted.irt,
+        has_unknown_mass=predicted.has_unknown_mass,
     )
 
 
-def _read_spectra(settings: SearchSettings) -> SpectrumStore:
+def _read_spectra(settings: SearchSettings, backend: Backend) -> SpectrumStore:
     reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
 
     def batches() -> Iterator[StoredSpectra]:
         with stage("reading spectra") as advance:
             for batch in stream_spectra(settings.spectra):
                 advance(len(batch))
-                yield StoredSpectra.of([batch], reporters)
+                yield replace(
+                    StoredSpectra.of([batch], reporters), envelopes=envelopes_to_search(backend, batch)
+                )
 
     spectra = SpectrumStore(batches(), list(reporters.mz) if reporters else [])
     if not len(spectra):

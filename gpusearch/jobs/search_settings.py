@@ -25,6 +25,8 @@ from gpusearch.results.settings_file import read_settings
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
 from gpusearch.tiers.peptidoforms import PeptideSpace
 
+USUAL_PEPTIDES_PER_SPECTRUM = 5
+
 _WIDEST_PRECURSOR_DA, _WIDEST_FRAGMENT_DA = 50.0, 2.0
 _RANGES = {
     "missed_cleavages": (0, 50),
@@ -33,6 +35,7 @@ _RANGES = {
     "max_mods": (0, SLOTS),
     "max_isotope": (0, 5),
     "decoys": (1, 50),
+    "peptides_per_spectrum": (1, 50),
     "threads": (1, 4096),
     "min_shift": (-2000.0, 2000.0),
     "max_shift": (-2000.0, 4000.0),
@@ -87,6 +90,8 @@ class SearchSettings:
     devices: Any = ()
     scheduler: Any = None
     checkpoint: Any = None
+    peptides_per_spectrum: int | None = None
+    retention_model: Any = None
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -172,7 +177,10 @@ class SearchSettings:
             "enzyme": self.enzyme.name,
             **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
             **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
-            **{name: _text_or_none(values[name]) for name in ("model", "matrix", "backend")},
+            **{
+                name: _text_or_none(values[name])
+                for name in ("model", "retention_model", "matrix", "backend")
+            },
             "devices": [device for device in self.devices if isinstance(device, int)] or None,
             # Repeating a search later must not depend on the cluster or the checkpoint that it once had.
             **dict.fromkeys(

@@ -8,9 +8,9 @@ import pandas as pd
 from gpusearch.chemistry import unimod
 from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.modifications import Modification
-from gpusearch.compiled import Array
 from gpusearch.jobs.search_settings import SearchSettings
 from gpusearch.results.result_table import ResultTable
+from gpusearch.spectra.store import SpectrumStore
 
 _FEWEST_MATCHES = 20
 _DIA_WIDTH_MZ = 8.0
@@ -19,18 +19,18 @@ _ENZYMES_BY_LAST_RESIDUE = {"KR": "trypsin", "DE": "glu-c", "FLWY": "chymotrypsi
 
 
 def signs_of_wrong_settings(
-    table: ResultTable, isolation_width: Array, settings: SearchSettings
+    table: ResultTable, spectra: SpectrumStore, settings: SearchSettings
 ) -> Iterator[str]:
     accepted = table.frame(["peptide", "mass_shift", "next_residue"], table.accepted)
-    if np.mean(isolation_width > _DIA_WIDTH_MZ) > 0.5:
+    if not spectra.has_ms1 and np.mean(spectra.isolation_width > _DIA_WIDTH_MZ) > 0.5:
         yield (
-            f"isolation windows are about {np.nanmedian(isolation_width):.0f} m/z wide, as in DIA; "
-            "gpusearch looks for one peptide at each precursor's m/z, and will miss most"
+            f"isolation windows are about {np.nanmedian(spectra.isolation_width):.0f} m/z wide, as in DIA; "
+            "without high-resolution MS1 scans, only the m/z at the centre is searched, and most peptides are missed"
         )
-    if len(accepted) < 0.01 * len(table) and len(table) >= _FEWEST_MATCHES:
+    if len(accepted) < 0.01 * len(spectra) and len(spectra) >= _FEWEST_MATCHES:
         deeper = "; --depth homology shows what differs" * (settings.depth != "homology")
         yield (
-            f"next to nothing was found ({len(accepted)} of {len(table):,} spectra); check the species, "
+            f"next to nothing was found ({len(accepted)} of {len(spectra):,} spectra); check the species, "
             f"--enzyme, labels such as TMT in --fixed-mod, and the tolerances{deeper}"
         )
     if len(accepted) >= _FEWEST_MATCHES:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from gpusearch.compiled import Array
 from gpusearch.psms.columns import ArrowArray, ColumnTable, column
 
+LARGEST_DELTA_SCORE = 12.0
 TEXT = pa.string()
 # The fields of `changes.Change`.
 CHANGES = pa.list_(pa.struct([("offset", pa.int32()), ("old", TEXT), ("new", TEXT), ("name", TEXT)]))
@@ -35,10 +36,38 @@ class Keys(ColumnTable):
     run: Array = column(np.int32, "The number of the spectrum's file, from 0.")
     spectrum: Array = column(np.int64, "The spectrum's place in the whole input, from 0.")
     precursor: Array = column(
-        np.int16, "Which of the spectrum's precursors; 0 is the one that its file gives."
+        np.int16, "0 for the precursor that the file gives or for the whole window, n for the n-th envelope."
+    )
+    rank: Array = column(
+        np.int8,
+        "1 if it was scored on the whole spectrum, 2 on the peaks that the first peptide left, and so on.",
     )
     candidate_rank: Array = column(
         np.int8, "1 for the precursor's best peptide, 2 for its runner-up, and so on."
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PrecursorEvidence(ColumnTable):
+    """The precursor, and its isotope envelope in the MS1 scans. Without an envelope, its measures are 0."""
+
+    precursor_mz: Array = column(
+        np.float64, "The m/z that the file gives, an envelope's monoisotopic m/z, or else the peptide's own."
+    )
+    window_has_envelopes: Array = column(np.bool_, "Whether MS1 shows any envelope in the isolation window.")
+    envelope_fit: Array = column(
+        np.float32, "The cosine between the isotope peaks and the averagine pattern."
+    )
+    envelope_share: Array = column(np.float32, "The envelope's share of the window's ion current.")
+    envelope_scans: Array = column(np.int8, "The number of neighbouring MS1 scans, up to 4, that show it.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Retention(ColumnTable):
+    retention_time: Array = column(np.float64, "The spectrum's time in seconds; NaN if its file gives none.")
+    predicted_irt: Array = column(np.float32, "The peptide's predicted retention, on the iRT scale.")
+    has_unknown_mass: Array = column(
+        np.bool_, "Whether that prediction ignores a modification or mass shift."
     )
 
 
@@ -75,7 +104,9 @@ class Scores(ColumnTable):
     isotope_error: Array = column(
         np.int64, "How many ¹³C spacings the precursor lies above the peptide's mass."
     )
-    precursor_error_ppm: Array = column(np.float64, "The precursor's mass error, less the isotope error.")
+    precursor_error_ppm: Array = column(
+        np.float64, "The precursor's mass error, less the isotope error; NaN if it has no measured m/z."
+    )
     fragment_error_ppm: Array = column(
         np.float64, "The mean signed error of the matched ions; NaN with none."
     )
@@ -182,5 +213,5 @@ class Loci(ColumnTable):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Psms(Loci, Origins, Places, Peptides, Scores, Keys):
+class Psms(Loci, Origins, Places, Retention, Peptides, Scores, PrecursorEvidence, Keys):
     """Peptide-spectrum matches: the best few candidates of each precursor, targets and decoys alike."""

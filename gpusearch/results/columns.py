@@ -21,6 +21,10 @@ _EMPTY: dict[str, Any] = {
     **{"fragmentation": "", "contaminant": False, "peak_count": 0, "is_decoy": False, "status": ""},
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
+LATER_COLUMNS = ("rank", "predicted_retention_time")  # these follow the loci and the reporter ions
+# For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that another
+# peptide left, and the precursor that the file gives.
+HIDDEN_COLUMNS = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
@@ -28,7 +32,16 @@ NOT_IN_PSMS = (
 _DECIMALS = {
     **dict.fromkeys(["precursor_error_ppm", "fragment_error_ppm"], 2),
     **dict.fromkeys(
-        ["retention_time", "mass_shift", "score", "rescore", "sequence_confidence", "coverage"], 4
+        [
+            "retention_time",
+            "predicted_retention_time",
+            "mass_shift",
+            "score",
+            "rescore",
+            "sequence_confidence",
+            "coverage",
+        ],
+        4,
     ),
     **dict.fromkeys(["precursor_mz", "peptide_mass"], 6),
     **dict.fromkeys(["q_value", "error_probability"], 8),
@@ -48,7 +61,18 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
         elif column.dtype == object:
             column = pd.to_numeric(column)
         columns[name] = column
-    return pd.DataFrame(columns | {name: spectra[name] for name in spectra if name not in _EMPTY}, copy=False)
+    columns |= {name: spectra[name] for name in spectra if name not in _EMPTY}
+    rank = columns.setdefault("rank", pd.Series(1, spectra.index)).astype(int)
+    of_plain_spectra = {
+        "predicted_retention_time": np.nan,
+        "spectrum": (rank == 1).cumsum() - 1,
+        "is_coisolated": rank > 1,
+        "precursor_mz_as_read": columns["precursor_mz"],
+        "charge_as_read": columns["charge"],
+    }
+    return pd.DataFrame(
+        columns | {name: of_plain_spectra[name] for name in of_plain_spectra if name not in columns}
+    )
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

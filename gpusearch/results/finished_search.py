@@ -49,6 +49,11 @@ class FinishedSearch:
     def accepted(self) -> Array:
         return self.table.accepted
 
+    @property
+    def accepted_spectra(self) -> Array:
+        """The rows of each spectrum's best accepted PSM."""
+        return self.accepted[self.table.is_first[self.accepted]]
+
     def chunks(self, rows: Array, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """Yield these rows of the results, rounded, a few at a time, so that writing needs little memory."""
         return (rounded(chunk) for chunk in self.table.chunks(columns, rows) if len(chunk))
@@ -57,7 +62,7 @@ class FinishedSearch:
     def competition(self) -> Competition:
         parts = [
             (chunk["rescore"].to_numpy(np.float64), chunk["is_decoy"].to_numpy(), fdr_groups_of(chunk))
-            for chunk in self.table.chunks(["rescore", "is_decoy", "tier", "novel"])
+            for chunk in self.table.chunks(["rescore", "is_decoy", "tier", "novel", "is_coisolated"])
         ]
         rescore, is_decoy, group = map(np.concatenate, zip(*parts, strict=True))
         return Competition(rescore, is_decoy, np.where(np.isnan(rescore), -1, group))

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusearch.chemistry.masses import NOMINAL_STEP
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import fdr_group_name
+from gpusearch.confidence.fdr_groups import fdr_group_name, tier_of_group
 from gpusearch.psms.schema import Tier
 from gpusearch.results.charts import Bars, bin_counts, bin_edges, histogram, key
 from gpusearch.results.finished_search import FinishedSearch
@@ -32,7 +32,7 @@ def overview_html(search: FinishedSearch) -> str:
     """The headline figures, and what became of every spectrum."""
     rate = percent(search.fdr)
     figures = {
-        "MS2 spectra": len(search.table),
+        "MS2 spectra": search.table.spectrum_count,
         f"matches at {rate} FDR": len(search.accepted),
         "peptides": search.peptides["accepted"].sum(),
         "protein groups": search.proteins["accepted"].sum(),
@@ -77,7 +77,7 @@ def _outcomes(search: FinishedSearch) -> str:
     rows += [(key("line", status), count) for status, count in failures(search).items()]
     cells = "".join(
         f'<tr><td>{name}</td><td class="number">{count:,}</td>'
-        f'<td class="number muted">{count / len(search.table):.1%}</td></tr>'
+        f'<td class="number muted">{count / search.table.spectrum_count:.1%}</td></tr>'
         for name, count in rows
     )
     return f"<table>{cells}</table>"
@@ -101,7 +101,7 @@ def _score_charts(search: FinishedSearch) -> Iterable[_Chart]:
 
 
 def _accepted_in(search: FinishedSearch, tier: Tier) -> Array:
-    return search.accepted[search.competition.fdr_group[search.accepted] % len(Tier) == tier]
+    return search.accepted[tier_of_group(search.competition.fdr_group[search.accepted]) == tier]
 
 
 def _error_charts(search: FinishedSearch) -> Iterable[_Chart]:

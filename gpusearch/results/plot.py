@@ -18,12 +18,12 @@ def plot_match(search: FinishedSearch, position: int, ax: Any = None) -> Any:
         raise GpusearchError(
             f'plotting needs {error.name}: run pip install ".[plot]" in gpusearch\'s folder'
         ) from None
-    match = search.table.frame(rows=np.array([position])).iloc[0]
+    match = search.table.frame([*search.table.columns, "spectrum"], np.array([position])).iloc[0]
     if not match["peptide"]:
         raise InputError(
             f"{match['file']}: spectrum {match['spectrum_index']} has no match: {match['status']}"
         )
-    mz, intensity = search.peaks(position)
+    mz, intensity = search.peaks(int(match["spectrum"]))
     peaks = np.array(mz, np.float64), np.array(intensity, np.float32)
     drawn = spectrum.MsmsSpectrum(match["spectrum_id"], match["precursor_mz"], int(match["charge"]), *peaks)
     tolerance = search.tolerance("fragment_tol")

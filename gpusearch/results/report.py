@@ -6,6 +6,7 @@ block, and the browser draws one page of rows and unpacks peaks only for the mat
 
 import base64
 from collections.abc import Iterator
+from itertools import compress, product
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -25,6 +26,7 @@ MOST_MATCHES = 200_000
 _PEAK_BUDGET = 4_000_000
 _FEWEST_PEAKS, _MOST_PEAKS = 40, 300
 _MZ_STEP = 0.001
+_FLAGS = ("co-isolated", "novel", "contaminant")
 _SEARCHED = (
     "peptide",
     "proforma",
@@ -50,7 +52,7 @@ _MATCHES_HTML = """<section>
 <button id="previous">Previous</button><button id="next">Next</button>
 </div>
 <div class="scroll"><table id="matches" class="rows"><thead></thead><tbody></tbody></table></div>
-<noscript><p class="warning">This table needs JavaScript. psms.tsv holds the same matches.</p></noscript>
+<noscript><p class="warning">This table needs JavaScript. The TSV files hold the same matches.</p></noscript>
 </section>
 <section id="match" hidden>
 <h2 id="peptide" class="sequence"></h2><p id="facts" class="muted"></p>
@@ -66,7 +68,7 @@ def write_report(search: FinishedSearch, path: Path) -> None:
             :MOST_MATCHES
         ]
         positions = np.sort(positions[best])
-        note = f'<p class="warning">These are the best {MOST_MATCHES:,}. psms.tsv holds them all.</p>'
+        note = f'<p class="warning">These are the best {MOST_MATCHES:,}. The TSV files hold all.</p>'
     body = (
         overview_html(search) + charts_html(search) + _MATCHES_HTML.format(note=note) + settings_html(search)
     )
@@ -111,18 +113,20 @@ def _page_data(search: FinishedSearch, positions: Array) -> dict[str, Any]:
 def _blocks(search: FinishedSearch, positions: Array) -> Iterator[str]:
     kept = int(np.clip(_PEAK_BUDGET // max(len(positions), 1), _FEWEST_PEAKS, _MOST_PEAKS))
     for number, chunk in enumerate(
-        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant"])
+        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant", "spectrum", "rank"])
     ):
-        counts, packed = _packed_peaks(search, chunk.index.tolist(), kept)
+        counts, packed = _packed_peaks(search, chunk["spectrum"].tolist(), kept)
         yield data_element(f"rows-{number}", _rows_text(chunk.assign(peaks=counts), search.files))
         yield data_element(f"peaks-{number}", base64.b64encode(packed.tobytes()).decode())
 
 
 def _rows_text(chunk: pd.DataFrame, files: list[str]) -> str:
-    flags = np.array(["", "contaminant", "novel", "novel, contaminant"])
+    flags = np.array([", ".join(compress(_FLAGS, marks)) for marks in product((0, 1), repeat=len(_FLAGS))])
     chunk = chunk.assign(
         file=pd.Index(files).get_indexer(chunk["file"]),
-        flags=flags[chunk["contaminant"].to_numpy() + 2 * is_novel(chunk)],
+        flags=flags[
+            chunk["contaminant"].to_numpy() + 2 * is_novel(chunk) + 4 * (chunk["rank"].to_numpy() > 1)
+        ],
         locus=chunk.get("locus", ""),
         # Most matches equal the database, and need not say so three times.
         **{

@@ -12,11 +12,14 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import ACCEPTED
 from gpusearch.psms.parquet_blocks import ParquetBlocks
 from gpusearch.psms.table import SPECTRA_PER_BLOCK
-from gpusearch.results.columns import FEATURE_PREFIX, complete
+from gpusearch.results.columns import FEATURE_PREFIX, HIDDEN_COLUMNS, complete
 
 
 class ResultTable:
-    """`columns` are those that users see. The features are stored beside them, for Percolator."""
+    """Every spectrum has a row of rank 1, and a row for each further PSM.
+
+    `columns` are those that users see. The features, for Percolator, and HIDDEN_COLUMNS are stored beside them.
+    """
 
     def __init__(self, blocks: Iterable[pa.Table]) -> None:
         self._file = ParquetBlocks("the results")
@@ -26,7 +29,9 @@ class ResultTable:
             self._first_rows.append(self._first_rows[-1] + len(block))
             self.schema: pa.Schema = block.schema
         self.feature_columns = [name for name in self.schema.names if name.startswith(FEATURE_PREFIX)]
-        self.columns = [name for name in self.schema.names if name not in self.feature_columns]
+        self.columns = [
+            name for name in self.schema.names if name not in (*self.feature_columns, *HIDDEN_COLUMNS)
+        ]
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "ResultTable":
@@ -44,6 +49,23 @@ class ResultTable:
         """The rows of the accepted target PSMs."""
         status, is_decoy = pa.concat_tables(self.blocks(["status", "is_decoy"])).columns
         return np.flatnonzero(pc.and_not(pc.equal(status, ACCEPTED), is_decoy))
+
+    @cached_property
+    def is_first(self) -> Array:
+        """Whether each row is the first of its spectrum."""
+        return np.asarray(self.frame(["rank"])["rank"].to_numpy() == 1)
+
+    @property
+    def spectrum_count(self) -> int:
+        return int(self.is_first.sum())
+
+    def spectrum_blocks(self) -> Iterator[pa.Table]:
+        """Yield the first row of each spectrum, with the precursor as it was read."""
+        sources = [f"{name}_as_read" if name in ("precursor_mz", "charge") else name for name in self.columns]
+        return (
+            block.rename_columns(self.columns)
+            for block in self.blocks(sources, np.flatnonzero(self.is_first))
+        )
 
     @cached_property
     def first_spectra(self) -> pd.DataFrame:

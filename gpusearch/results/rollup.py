@@ -17,7 +17,7 @@ _FROM_BEST_MATCH = (
     *("peptide", "proforma", "db_peptide", "proteins", "start", "tier", "changes"),
     *("locus", "novel", "novel_class", "contaminant", "score", "rescore", "sequence_confidence"),
 )
-_IDENTITY = ("peptide", "db_peptide", "proteins", "tier", "novel", "is_decoy")
+_IDENTITY = ("peptide", "db_peptide", "proteins", "tier", "novel", "is_coisolated", "is_decoy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class PassingPsms:
     `best` is ordered by content, so that ties among peptides and proteins do not depend on the input's order.
     """
 
-    best: pd.DataFrame  # the best PSM of each peptide, for each tier and each list of proteins
+    best: pd.DataFrame  # the best PSM of each peptide, for each FDR group and each list of proteins
     best_of: Array  # for each passing PSM, its row in `best`
     file_of: Array  # for each passing PSM, its index in `files`
     files: list[str]
@@ -48,7 +48,9 @@ class PassingPsms:
         order = np.argsort(-rescore, kind="stable")
         distinct, first = np.unique(identity[order], return_index=True)
         best_rows = rows[order[first]]
-        best = table.frame([*_FROM_BEST_MATCH, "is_decoy", "error_probability"], np.sort(best_rows))
+        best = table.frame(
+            [*_FROM_BEST_MATCH, "is_coisolated", "is_decoy", "error_probability"], np.sort(best_rows)
+        )
         best = best.iloc[np.argsort(np.argsort(best_rows))].reset_index(drop=True)
         return cls(best, np.searchsorted(distinct, identity), file_of, files)
 

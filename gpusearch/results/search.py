@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
@@ -27,7 +28,7 @@ class SearchResults:
     """The tables of a search, as pandas DataFrames; docs/output.md describes their columns.
 
     The results lie in a temporary file, and a table is loaded into memory when it is first used. `write` does
-    not load `psms` or `spectra`.
+    not load the tables of PSMs and spectra.
 
     Args:
         spectra: One row for each spectrum, with its best PSM.
@@ -65,12 +66,17 @@ class SearchResults:
     @cached_property
     def spectra(self) -> pd.DataFrame:
         """Every MS2 spectrum, with its best PSM or the reason that it has none."""
-        return self._table.frame()
+        return pa.concat_tables(self._table.spectrum_blocks()).to_pandas(use_threads=False)
 
     @cached_property
     def psms(self) -> pd.DataFrame:
-        """The accepted target PSMs, in the order of the input."""
-        return self._table.frame(self._psm_columns, self._table.accepted)
+        """The best accepted peptide of each spectrum that has one, in the order of the input."""
+        return self._table.frame(self._psm_columns, self._accepted["psms"])
+
+    @cached_property
+    def coisolated_psms(self) -> pd.DataFrame:
+        """The further accepted peptides of those spectra, with the same columns and a `rank` from 2."""
+        return self._table.frame(self._psm_columns, self._accepted["coisolated_psms"])
 
     @cached_property
     def peptides(self) -> pd.DataFrame:
@@ -90,7 +96,7 @@ class SearchResults:
         """Draw the annotated spectrum of a PSM. This needs the extra `plot`.
 
         Args:
-            row: A position in `psms`, or a row of `psms` or of `spectra`.
+            row: A position in `psms`, or a row of `psms`, `coisolated_psms` or `spectra`.
             ax: The Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:
@@ -115,14 +121,15 @@ class SearchResults:
         formats = check_formats(formats)
         # A table that the caller has loaded may have been edited since, and is written as it is now.
         loaded, table = vars(self), self._table
-        psms = [self.psms] if "psms" in loaded else table.chunks(self._psm_columns, table.accepted)
         with writing(folder, overwrite) as staging:
             search = self._finished()
-            write_tsv(map(rounded, psms), staging / "psms.tsv")
+            for name, rows in self._accepted.items():
+                psms = [loaded[name]] if name in loaded else table.chunks(self._psm_columns, rows)
+                write_tsv(map(rounded, psms), staging / f"{name}.tsv")
             for name in ("peptides", "proteins"):
                 write_tsv(rounded(getattr(self, name)), staging / f"{name}.tsv")
             write_parquet(
-                self.spectra if "spectra" in loaded else table.blocks(), staging / "spectra.parquet"
+                self.spectra if "spectra" in loaded else table.spectrum_blocks(), staging / "spectra.parquet"
             )
             write_settings(staging / "settings.toml", "search", self.settings)
             write_report(search, staging / "report.html")
@@ -132,7 +139,14 @@ class SearchResults:
                 write_file(staging / name)
 
     def __repr__(self) -> str:
-        return f"<SearchResults: {len(self._table.accepted):,} of {len(self._table):,} spectra accepted>"
+        return f"<SearchResults: {len(self._accepted['psms']):,} of {self._table.spectrum_count:,} spectra accepted>"
+
+    @cached_property
+    def _accepted(self) -> dict[str, Array]:
+        """The rows of each table of PSMs."""
+        accepted = self._table.accepted
+        is_first = self._table.is_first[accepted]
+        return {"psms": accepted[is_first], "coisolated_psms": accepted[~is_first]}
 
     @property
     def _files(self) -> list[str]:
@@ -158,7 +172,7 @@ class SearchResults:
         )
 
     def _position(self, row: Any) -> int:
-        accepted = self._table.accepted
+        accepted = self._accepted["psms"]
         if isinstance(row, int | np.integer):
             if not -len(accepted) <= row < len(accepted):
                 raise InputError(f"row {row}: there are {len(accepted)} accepted matches")
@@ -167,12 +181,13 @@ class SearchResults:
             row = row.iloc[0]
         fields = row._asdict() if hasattr(row, "_asdict") else row
         if isinstance(fields, dict | pd.Series) and "file" in fields and "spectrum_index" in fields:
-            keys = self._table.frame(["file", "spectrum_index"])
+            keys = self._table.frame(["file", "spectrum_index", "rank"])
+            keys = keys[keys["rank"] == fields.get("rank", 1)]
             found = np.flatnonzero(
                 keys["file"].eq(fields["file"]) & keys["spectrum_index"].eq(fields["spectrum_index"])
             )
             if len(found):
-                return int(found[0])
+                return int(keys.index[found[0]])
         raise InputError("row: give a position in psms, or one row of this search's psms or spectra")
 
 

@@ -11,7 +11,7 @@ from gpusearch import __version__
 from gpusearch.errors import InputError
 from gpusearch.textio import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_settings(path: str | os.PathLike[str], job: str, settings: dict[str, Any]) -> None:
@@ -44,6 +44,8 @@ def read_settings(path: str | os.PathLike[str], job: str) -> dict[str, Any]:
     if written_for != job:
         raise InputError(f"{path}: job: these settings are for {written_for!r}, not for {job!r}")
     settings.pop("gpusearch_version", None)
+    if version == 1 and job == "search":  # from before a spectrum could give several peptides
+        settings.setdefault("peptides_per_spectrum", 1)
     return settings
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import ACCEPTED, fewest_matches_for_fdr
-from gpusearch.confidence.fdr_groups import fdr_group_name
+from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
 _MOST_DECOYS_ADVISED = 100
@@ -16,14 +16,18 @@ _FEWEST_ABOVE_EVERY_DECOY = 5
 
 
 def summary_text(search: FinishedSearch) -> str:
-    total = len(search.table)
+    total = search.table.spectrum_count
     width = len(f"{total:,}") + 2
     lines = [
         f"Searched {counted(total, 'MS2 spectrum', 'MS2 spectra')} in {counted(len(search.files), 'file')}."
     ]
     lines.append(f"Back end: {search.backend}")
-    lines.append(f"{len(search.accepted):>{width},}  accepted at {percent(search.fdr)} FDR{_by_tier(search)}")
+    lines.append(
+        f"{len(search.accepted_spectra):>{width},}  accepted at {percent(search.fdr)} FDR{_by_tier(search)}"
+    )
     lines += [f"{count:>{width},}  {status}" for status, count in failures(search).items()]
+    if further := len(search.accepted) - len(search.accepted_spectra):
+        lines.append(f"Co-isolated: {counted(further, 'further peptide')} in the accepted spectra")
     lines.append(f"Peptides: {_passed(search.peptides, search.fdr)}")
     lines.append(f"Protein groups: {_passed(search.proteins, search.fdr)}")
     if contaminants := int(search.table.frame(["contaminant"], search.accepted)["contaminant"].sum()):
@@ -32,13 +36,18 @@ def summary_text(search: FinishedSearch) -> str:
 
 
 def accepted_by_tier(search: FinishedSearch) -> dict[str, int]:
-    counts = np.bincount(search.competition.fdr_group[search.accepted])
+    """Count the accepted spectra by the tier of their best peptide, with novel peptides apart."""
+    counts = np.bincount(first_peptide_group(search.competition.fdr_group[search.accepted_spectra]))
     return {fdr_group_name(group): int(count) for group, count in enumerate(counts) if count}
 
 
 def failures(search: FinishedSearch) -> dict[str, int]:
     """Count the spectra that were not accepted, for each reason, with the commonest first."""
-    counts = search.table.frame(["status"])["status"].value_counts().drop(ACCEPTED, errors="ignore")
+    counts = (
+        search.table.frame(["status"])["status"][search.table.is_first]
+        .value_counts()
+        .drop(ACCEPTED, errors="ignore")
+    )
     return {str(status): int(count) for status, count in sorted(counts.items(), key=lambda x: (-x[1], x[0]))}
 
 

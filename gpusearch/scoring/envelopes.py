@@ -1,47 +1,29 @@
 """The precursors that the MS1 scans show in each spectrum's isolation window."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.backends.interface.envelopes import ENVELOPE_COLUMNS, SurveyPeaks, envelopes
-from gpusearch.compiled import Array
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.envelopes import Envelopes
 from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of
 
 # Both were chosen on the runs human-hcd and hela_narrow_dia.
 MIN_PRIORITY = 0.002
 _HALF_WEIGHT_DELAY_S = 3.0  # a survey scan this far from the spectrum counts half as much as one beside it
 
+ENVELOPES, ENVELOPES_PER_MZ, _MOST_ENVELOPES = 2, 2.0, 200
+
 _RANKS_AT_ONCE = 1 << 17  # bounds the size of the kernel's output
 
 
-@dataclass(frozen=True, eq=False)
-class Envelopes:
-    """Isotope envelopes. Spectrum i has those at `offsets[i]:offsets[i + 1]`, best first.
-
-    Where the monoisotopic peak or the charge is in doubt, both envelopes are listed. They then claim the
-    same peaks, so the shares of a spectrum can add up to more than 1.
-    """
-
-    offsets: Array  # int64
-    mz: Array  # float64: the monoisotopic m/z, averaged over the isotopes and the scans
-    charge: Array  # int8, from 1 to 6
-    fit: Array  # float32: the cosine between the isotope peaks and the averagine pattern
-    share: Array  # float32: the part of the window's ion current that the envelope explains
-    intensity: Array  # float32: summed over the isotopes, and averaged over the scans
-    isotopes: Array  # int8: the number of isotope peaks, from 2 to 7
-    scans: Array  # int8: the number of survey scans that have both of the first two isotopes, from 0 to 4
-    priority: Array  # float32: the share, discounted for what makes an identification less likely
-
-    def __len__(self) -> int:
-        return len(self.mz)
-
-    @property
-    def spectrum(self) -> Array:
-        """The row of each envelope's spectrum in the batch."""
-        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+def envelopes_to_search(backend: Backend, batch: SpectrumBatch) -> Envelopes:
+    """Return each spectrum's best envelopes: the wider its isolation window, the more of them."""
+    width_mz = np.nan_to_num(np.diff(batch.survey.window_mz, axis=1)[:, 0])
+    limit = np.minimum(ENVELOPES + ENVELOPES_PER_MZ * width_mz, _MOST_ENVELOPES).astype(np.int64)
+    found = find_envelopes(backend, batch, int(limit.max(initial=0)))
+    spectrum = found.spectrum
+    return found.keeping(np.arange(len(found)) - found.offsets[spectrum] < limit[spectrum])
 
 
 def find_envelopes(

@@ -7,7 +7,7 @@ from gpusearch.chemistry.masses import ISOTOPE_STEP, NOMINAL_STEP, PROTON, UNITS
 from gpusearch.compiled import Array
 from gpusearch.scoring.instrument import Instrument, falloff_nats, sharpness, to_points
 from gpusearch.spectra.preprocess import HIGHEST_MZ
-from gpusearch.spectra.stored import StoredSpectra
+from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
 
 LIGHTEST_DA, HEAVIEST_DA = 200.0, HIGHEST_MZ - 100.0
 
@@ -15,9 +15,14 @@ _SINGLY_CHARGED_SHARE = 0.9
 _STRAY_NATS = 4.5  # a few precursors are misread, and may lie anywhere within the tolerance
 
 
+def possible_charges(spectra: StoredSpectra, rows: Array) -> list[tuple[int, ...]]:
+    """Return the charges that each spectrum's file gives, or else those that its peaks suggest."""
+    return [spectra.charges[row] or _likely_charges(spectra, row) for row in rows.tolist()]
+
+
 def list_queries(spectra: StoredSpectra, rows: Array) -> Queries:
-    """One query for each charge of each row, if its mass is in range; `spectrum` counts in `rows`."""
-    charges = [spectra.charges[row] or _likely_charges(spectra, row) for row in rows.tolist()]
+    """Return a query for each charge of each row whose mass is in range. `spectrum` indexes `rows`."""
+    charges = possible_charges(spectra, rows)
     spectrum = np.repeat(np.arange(len(rows), dtype=np.int32), [len(listed) for listed in charges])
     charge = np.fromiter((z for listed in charges for z in listed), np.int32, len(spectrum))
     mass_da = (spectra.precursor_mz[rows][spectrum] - PROTON) * charge - WATER
@@ -25,15 +30,23 @@ def list_queries(spectra: StoredSpectra, rows: Array) -> Queries:
     return Queries(spectrum[in_range], charge[in_range], to_units(mass_da[in_range]))
 
 
-def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> Windows:
-    """A window for each isotope or, where the tolerance is too wide to tell isotopes apart, for each Da."""
+def list_windows(
+    queries: Queries, instrument: Instrument, bias_ppm: Array, kind: Array, window_width_mz: Array
+) -> Windows:
+    """Return a window for each isotope error or, if the tolerance is too wide for that, for each Da.
+
+    The last three arguments have a value for each query. `kind` is its PrecursorKind.
+    """
     measured = queries.mass / UNITS_PER_DA
     whole = measured + WATER
-    reach = instrument.precursor_tol.da_at(whole)
-    is_wide = instrument.is_wide_at(whole)
+    is_anywhere = kind == PrecursorKind.WHOLE_WINDOW
+    reach = np.where(is_anywhere, window_width_mz / 2 * queries.charge, instrument.precursor_tol.da_at(whole))
+    is_wide = instrument.is_wide_at(whole) | is_anywhere
     lowest_da = np.maximum(np.rint((measured - reach) / NOMINAL_STEP), 1)
     counts = np.where(
-        is_wide, np.rint((measured + reach) / NOMINAL_STEP) - lowest_da + 1, instrument.max_isotope + 1
+        is_wide,
+        np.rint((measured + reach) / NOMINAL_STEP) - lowest_da + 1,
+        1 + instrument.max_isotope * (kind == PrecursorKind.AS_READ),
     )
     offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     query = np.repeat(np.arange(len(measured)), np.diff(offsets))
@@ -51,7 +64,7 @@ def list_windows(queries: Queries, instrument: Instrument, bias_ppm: Array) -> W
         low,
         np.maximum(high, low),
         centre=to_units(middle - (bias_ppm * whole / 1e6)[query]),
-        sharpness=sharpness(sd)[query],
+        sharpness=(sharpness(sd) * ~is_anywhere)[query],
         prior=to_points(np.log(odds / odds.max()))[np.minimum(isotope, len(odds) - 1)],
         falloff=to_points(np.minimum(falloff_nats(), _STRAY_NATS)),
     )

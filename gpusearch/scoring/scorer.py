@@ -1,6 +1,6 @@
 """Weighs the peaks of spectra as fragment ions, and finds the sum Z that normalises their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,8 @@ class ScoredSpectra:
     """Spectra whose peaks have been weighed as fragment ions: all that the tiers need to know of them."""
 
     spectra: StoredSpectra
-    rows: Array  # which of `spectra` these are; `queries.spectrum` is an index into this
+    source_rows: Array  # which of `spectra` these are; `queries.spectrum` is an index into this
+    rows: Array  # the ascending numbers by which the caller knows them; at first the same as `source_rows`
     queries: Queries
     ions: Ions
     shapes: Shapes
@@ -33,6 +34,9 @@ class ScoredSpectra:
     mass: Array  # int32 for each window: the likeliest peptide mass in it
     window_log_z: Array  # with the window's prior
     log_z: Array  # for each spectrum, over all its charges and windows
+
+    def numbered(self, rows: Array) -> "ScoredSpectra":
+        return replace(self, rows=rows)
 
     def of_spectra(self, chosen: Array) -> "ScoredSpectra":
         """Return the spectra that the mask `chosen` selects."""
@@ -42,6 +46,7 @@ class ScoredSpectra:
         offsets = np.concatenate([[0], np.cumsum(np.diff(self.windows.offsets)[query])]).astype(np.int32)
         return ScoredSpectra(
             self.spectra,
+            self.source_rows[chosen],
             self.rows[chosen],
             Queries(renumbered, self.queries.charge[query], self.queries.mass[query]),
             Ions(*(array[query] for array in self.ions)),
@@ -79,7 +84,9 @@ class Scorer:
         queries = list_queries(spectra, rows)
         ions = self._ions(backend, peaks, queries, spectra.precursor_mz[rows])
         bias_ppm = self.instrument.bias_of(spectra.file[rows])[queries.spectrum, 0]
-        windows = list_windows(queries, self.instrument, bias_ppm)
+        of_query = rows[queries.spectrum]
+        width_mz = np.diff(spectra.window_mz[of_query], axis=1)[:, 0]
+        windows = list_windows(queries, self.instrument, bias_ppm, spectra.precursor_kind[of_query], width_mz)
         mass, z = backend.run(calibration, ions, self.shapes, windows, self.gaps)
         # The kernel counts a miss for each residue, but a peptide has one fragmentation site fewer.
         window_log_z = (
@@ -87,7 +94,9 @@ class Scorer:
         )
         log_z = np.full(len(rows), -np.inf)
         np.logaddexp.at(log_z, queries.spectrum[window_queries(windows)], window_log_z)
-        return ScoredSpectra(spectra, rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z)
+        return ScoredSpectra(
+            spectra, rows, rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z
+        )
 
     def terms(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
         """The score kernel's TERMS for each pair."""

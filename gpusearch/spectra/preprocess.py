@@ -48,6 +48,13 @@ class StoredPeaks(NamedTuple):
         )
         return cls(mz, height, np.cumsum(counts, dtype=np.int64))
 
+    def keeping(self, is_kept: Array) -> "StoredPeaks":
+        """Return the peaks that a mask selects, with heights relative to each spectrum's new base peak."""
+        offsets = np.append(0, np.cumsum(is_kept))[self.offsets]
+        height, counts = self.height[is_kept], np.diff(offsets)
+        base = np.maximum.reduceat(height, offsets[:-1][counts > 0])
+        return StoredPeaks(self.mz[is_kept], height - np.repeat(base, counts[counts > 0]), offsets)
+
     def spectrum(self, row: int) -> tuple[Array, Array]:
         """Return one spectrum's m/z values, and its intensities relative to the base peak."""
         span = slice(self.offsets[row], self.offsets[row + 1])

@@ -17,7 +17,7 @@ _IN_MEMORY_BYTES = 4 << 20
 
 
 class SpectrumStore:
-    """A spectrum's row is its place in the input, counted over all files. Each keeps 44 bytes in memory."""
+    """A spectrum's row is its place in the input, counted over all files. Each keeps 46 bytes in memory."""
 
     def __init__(self, batches: Iterable[StoredSpectra], reporter_names: Sequence[str] = ()) -> None:
         self.reporter_names = reporter_names
@@ -25,7 +25,8 @@ class SpectrumStore:
         self._spool = Spool("the spectra", _IN_MEMORY_BYTES)
         self._offsets, self._first_rows = [0], [0]
         self._last_read: tuple[int, StoredSpectra] | None = None
-        digest, in_memory = hashlib.sha256(), []
+        self.has_ms1 = False
+        digest, in_memory, envelope_counts = hashlib.sha256(), [], [np.zeros(0, np.int16)]
         for batch in batches:
             self._spool.append(pickle.dumps(replace(batch), pickle.HIGHEST_PROTOCOL))
             self._offsets.append(self._spool.size)
@@ -33,11 +34,14 @@ class SpectrumStore:
             in_memory.append(
                 (batch.file, batch.fragmentation, batch.problem, batch.isolation_width, batch.content_key)
             )
+            envelope_counts.append(np.diff(batch.envelopes.offsets).astype(np.int16))
+            self.has_ms1 |= bool(np.isfinite(batch.window_mz).any())
             digest.update(batch.content_key.data)
         empty = [[np.zeros(0, dtype) for dtype in (object, object, object, float, np.uint64)]]
         self.file, self.fragmentation, self.problem, self.isolation_width, keys = map(
             np.concatenate, zip(*in_memory or empty, strict=True)
         )
+        self.envelope_count = np.concatenate(envelope_counts)
         self.checksum = digest.hexdigest()
         run, files = pd.factorize(self.file)
         self.run: Array = run.astype(np.int32)  # the number of each spectrum's file
@@ -62,9 +66,9 @@ class SpectrumStore:
     def _parts(self, rows: Array) -> Iterator[StoredSpectra]:
         bounds = np.searchsorted(rows, self._first_rows)
         for number in np.flatnonzero(np.diff(bounds)).tolist():
-            batch = self._batch(number)
-            inside = rows[bounds[number] : bounds[number + 1]] - self._first_rows[number]
-            yield batch if np.array_equal(inside, np.arange(len(batch))) else batch.take(inside)
+            yield self._batch(number).take(
+                rows[bounds[number] : bounds[number + 1]] - self._first_rows[number]
+            )
 
     def _batch(self, number: int) -> StoredSpectra:
         last_read = self._last_read

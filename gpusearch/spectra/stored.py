@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from enum import IntEnum
 from functools import cached_property
 from typing import Protocol
 
@@ -10,6 +11,8 @@ import numpy as np
 from gpusearch.chemistry.reporters import Reporters
 from gpusearch.compiled import Array
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.envelopes import Envelopes
+from gpusearch.spectra.excerpts import ragged_rows
 from gpusearch.spectra.preprocess import StoredPeaks
 from gpusearch.spectra.reporter_ions import reporter_intensities
 
@@ -17,11 +20,18 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _KEY_STEPS_PER_MZ = 10_000
 
 
+class PrecursorKind(IntEnum):
+    AS_READ = 0  # the m/z that the file gives, which may be that of a heavier isotope
+    ENVELOPE = 1  # the monoisotopic m/z of an envelope in the MS1 scans
+    WHOLE_WINDOW = 2  # any m/z in the isolation window
+
+
 @dataclass(frozen=True, eq=False)
 class StoredSpectra:
     """The fields of a SpectrumBatch, in memory, with only the strongest peaks of each spectrum."""
 
     peaks: StoredPeaks
+    envelopes: Envelopes
     precursor_mz: Array
     charges: Array
     retention_time: Array
@@ -33,6 +43,8 @@ class StoredSpectra:
     isolation_width: Array
     problem: Array
     reporters: Array  # [spectrum, channel]: the intensities of the reporter ions
+    window_mz: Array  # [spectrum, 2]: the bounds of the isolation window; NaN if there are no MS1 scans
+    precursor_kind: Array  # int8: a PrecursorKind
 
     @classmethod
     def of(cls, batches: Iterable[SpectrumBatch], reporters: Reporters | None = None) -> "StoredSpectra":
@@ -40,7 +52,10 @@ class StoredSpectra:
         parts = [
             cls(
                 StoredPeaks.of(batch, reporters.region if reporters else (0.0, 0.0)),
-                **{name: getattr(batch, name) for name in _SPECTRUM_FIELDS if name != "reporters"},
+                Envelopes.none(len(batch)),
+                **{name: getattr(batch, name) for name in _SPECTRUM_FIELDS[:-3]},
+                window_mz=np.where(batch.survey.scan_count[:, None] > 0, batch.survey.window_mz, np.nan),
+                precursor_kind=np.full(len(batch), PrecursorKind.AS_READ, np.int8),
                 reporters=reporter_intensities(batch, reporters) if reporters else np.zeros((len(batch), 0)),
             )
             for batch in batches
@@ -52,18 +67,20 @@ class StoredSpectra:
         if len(parts) < 2:
             return parts[0] if parts else cls.of([SpectrumBatch.concatenate([])])
         columns = (np.concatenate([getattr(part, name) for part in parts]) for name in _SPECTRUM_FIELDS)
-        return cls(StoredPeaks.concatenate([part.peaks for part in parts]), *columns)
+        peaks = StoredPeaks.concatenate([part.peaks for part in parts])
+        return cls(peaks, Envelopes.concatenate([part.envelopes for part in parts]), *columns)
 
     def __len__(self) -> int:
         return len(self.precursor_mz)
 
-    def take(self, rows: Array) -> "StoredSpectra":
+    def take(self, rows: Array, with_envelopes: bool = True) -> "StoredSpectra":
         """Return these spectra, in this order."""
-        starts, counts = self.peaks.offsets[rows], np.diff(self.peaks.offsets)[rows]
-        offsets = np.concatenate([[0], np.cumsum(counts)], dtype=np.int64)
-        peak = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
-        peaks = StoredPeaks(self.peaks.mz[peak], self.peaks.height[peak], offsets)
-        return StoredSpectra(peaks, *(getattr(self, name)[rows] for name in _SPECTRUM_FIELDS))
+        peaks = self.peaks
+        if not np.array_equal(rows, np.arange(len(self))):
+            peak, offsets = ragged_rows(peaks.offsets, rows)
+            peaks = StoredPeaks(peaks.mz[peak], peaks.height[peak], offsets)
+        envelopes = self.envelopes.of_spectra(rows) if with_envelopes else Envelopes.none(len(rows))
+        return StoredSpectra(peaks, envelopes, *(getattr(self, name)[rows] for name in _SPECTRUM_FIELDS))
 
     @cached_property
     def content_key(self) -> Array:
@@ -81,7 +98,7 @@ class StoredSpectra:
         return np.asarray(mz_steps.astype(np.uint64) << np.uint64(32) | details >> np.uint64(32))
 
 
-_SPECTRUM_FIELDS = [column.name for column in fields(StoredSpectra)][1:]
+_SPECTRUM_FIELDS = [column.name for column in fields(StoredSpectra)][2:]
 
 
 class SpectrumSource(Protocol):

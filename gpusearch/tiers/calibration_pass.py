@@ -25,12 +25,15 @@ from gpusearch.spectra.stored import SpectrumSource, StoredSpectra, sample_by_co
 from gpusearch.tiers.context import SearchContext
 from gpusearch.tiers.exact import rank_peptidoforms, shortlisted_peptidoforms
 from gpusearch.tiers.peptidoforms import PeptideSpace
+from gpusearch.tiers.precursors import is_data_independent, list_precursors
+from gpusearch.tiers.ranking import best_of_each
 
 _SAMPLE, _SAMPLE_FOR_A_FILE, _LARGEST_SAMPLE = 2000, 100, 10_000
 _MOST_EXAMPLES = 600
 _GOOD_YIELD = 0.3
 _CLEAR_GAIN = 1.25
 _USUAL_PRECURSOR, _WIDE_PRECURSOR = Tolerance(20, "ppm"), Tolerance(3, "Da")
+_WIDE_FOR_ENVELOPES = Tolerance(100, "ppm")
 _PRECURSOR_LADDER = [Tolerance(ppm, "ppm") for ppm in (20, 30, 50, 100, 200)] + [
     Tolerance(da, "Da") for da in (1.5, 3, 5)
 ]
@@ -59,6 +62,7 @@ class _ConfidentPsms(NamedTuple):
 class _Sample(NamedTuple):
     spectra: StoredSpectra
     content_key: Array
+    is_dia: bool
 
 
 class Calibrated(NamedTuple):
@@ -88,7 +92,9 @@ class CalibrationPass:
         """
         files = len(set(spectra.file[rows]))
         rows = sample_rows(spectra, rows, min(max(_SAMPLE, _SAMPLE_FOR_A_FILE * files), _LARGEST_SAMPLE))
-        sample = _Sample(spectra.take(rows), spectra.content_key[rows])
+        taken = spectra.take(rows)
+        is_dia = bool(is_data_independent(taken).mean() > 0.5)
+        sample = _Sample(_with_one_precursor(taken), spectra.content_key[rows], is_dia)
         chosen, found = self._best_guess(sample, known, high_resolution)
         for _ in range(2):
             if len(found.rows) < FEWEST_FOR_ERRORS:
@@ -102,7 +108,7 @@ class CalibrationPass:
     def _best_guess(
         self, sample: _Sample, known: Acquisition, high_resolution: bool
     ) -> tuple[Acquisition, _ConfidentPsms]:
-        guesses = _guesses(known, high_resolution)
+        guesses = _guesses(known, high_resolution, sample.is_dia)
         chosen = next(guesses)
         found = self._try(sample, chosen)
         for guess in guesses:
@@ -162,12 +168,24 @@ class CalibrationPass:
         return scorer
 
 
-def _guesses(known: Acquisition, high_resolution: bool) -> Iterator[Acquisition]:
+def _with_one_precursor(spectra: StoredSpectra) -> StoredSpectra:
+    """Give each spectrum its file's precursor or, where that has no certain charge, its likeliest envelope."""
+    precursors = list_precursors(spectra, coisolated=False)
+    is_certain = (precursors.precursor == 0) & np.array([len(listed) == 1 for listed in precursors.charges])
+    first = best_of_each(
+        precursors.spectrum, 4 * is_certain + 2 * precursors.is_main + (precursors.precursor > 0)
+    )
+    return precursors.take(first).as_spectra(spectra)
+
+
+def _guesses(known: Acquisition, high_resolution: bool, is_dia: bool = False) -> Iterator[Acquisition]:
     """Yield the settings worth trying, the likeliest first."""
     fragmentations = (
         [known.fragmentation] if known.fragmentation else ["hcd" if high_resolution else "cid", "etd"]
     )
-    precursors = [known.precursor_tol] if known.precursor_tol else [_USUAL_PRECURSOR, _WIDE_PRECURSOR]
+    # A tolerance of some Da would find more in a wide isolation window, but only in the place of envelopes.
+    wide = _WIDE_FOR_ENVELOPES if is_dia else _WIDE_PRECURSOR
+    precursors = [known.precursor_tol] if known.precursor_tol else [_USUAL_PRECURSOR, wide]
     fragment_tol = known.fragment_tol or _FRAGMENT_LADDER[high_resolution][0]
     for fragmentation, precursor_tol in product(fragmentations, precursors):
         yield Acquisition(fragmentation, precursor_tol, fragment_tol)

@@ -43,10 +43,10 @@ class Cascade:
     deeper_tiers: Sequence[TierSearch]
     novelty: Novelty | None = None
 
-    def deepen(self, scored: ScoredSpectra, exact: Sequence[Candidates]) -> Candidates:
+    def deepen(self, scored: ScoredSpectra, exact: Sequence[Candidates], may_go_deeper: Array) -> Candidates:
         """Search further where the exact tier's candidates are weak, and return the best few of all tiers."""
         found = list(exact)
-        is_open = np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
+        is_open = may_go_deeper & np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
         had_shift_search = is_open & bool(self.deeper_tiers)
         for tier, search in product(self.deeper_tiers, self.searches):
             found += (more := _in_small_batches(tier, search, scored, is_open))
@@ -85,9 +85,22 @@ def best_candidates(found: Candidates, most: int = KEPT_CANDIDATES) -> Candidate
     return found.take(order[(rank < most) & (behind <= RUNNER_UP_MARGIN_NATS)])
 
 
-def in_batches(rows: Array, most: int) -> list[Array]:
-    """Split the rows into batches of equal size."""
-    return np.array_split(rows, -(-len(rows) // max(most, _SMALLEST_BATCH))) if len(rows) else []
+def is_conclusive(found: Candidates) -> Array:
+    """Whether each candidate leaves nothing for deeper tiers to do. Being a decoy or not plays no part."""
+    is_strong = (found.score >= _CONCLUSIVE_SCORE) & (found.denovo_deficit <= _CONCLUSIVE_DENOVO_DEFICIT)
+    # A mass shift is never conclusive: changed residues may explain the same peaks at less cost.
+    return np.asarray(is_strong & (found.tier != Tier.SHIFT))
+
+
+def in_batches(rows: Array, most: int, sizes: Array | None = None) -> list[Array]:
+    """Split the rows into equal batches of at most about `most`. A row counts as its size, by default 1."""
+    ends = np.cumsum(np.ones(len(rows), np.int64) if sizes is None else sizes)
+    if not len(ends):
+        return []
+    count = -(-ends[-1] // max(most, _SMALLEST_BATCH))
+    size, larger = divmod(ends[-1], count)
+    bounds = np.arange(1, count) * size + np.minimum(np.arange(1, count), larger)
+    return [batch for batch in np.split(rows, np.searchsorted(ends, bounds, side="right")) if len(batch)]
 
 
 def _in_small_batches(
@@ -98,14 +111,5 @@ def _in_small_batches(
 
 
 def _is_concluded(found: Sequence[Candidates], rows: Array) -> Array:
-    """Whether each spectrum needs no deeper tier. Whether its PSM is a decoy plays no part."""
-    is_concluded = np.zeros(len(rows), np.bool_)
-    for candidates in found:
-        is_strong = (candidates.score >= _CONCLUSIVE_SCORE) & (
-            candidates.denovo_deficit <= _CONCLUSIVE_DENOVO_DEFICIT
-        )
-        # A mass shift is never conclusive: changed residues may explain the same peaks at less cost.
-        is_concluded |= np.isin(
-            rows, candidates.row[candidates.is_best & is_strong & (candidates.tier != Tier.SHIFT)]
-        )
-    return is_concluded
+    concluded = [candidates.row[candidates.is_best & is_conclusive(candidates)] for candidates in found]
+    return np.isin(rows, np.concatenate([rows[:0], *concluded]))

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gpusearch.backends import Backend
+from gpusearch.backends.arrays import Pairs
+from gpusearch.chemistry.masses import encode
 from gpusearch.compiled import Array
 from gpusearch.database.sequences import COPY_SHIFT
 from gpusearch.execution.passes import Runner
-from gpusearch.psms.columns import column
+from gpusearch.psms.columns import ArrowArray, column
 from gpusearch.psms.schema import NO_CHANGES, Peptides, Places, Scores, Tier
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.tiers.peptidoforms import PeptideSpace
@@ -40,6 +43,17 @@ class Candidates(Places, Peptides, Scores):
     """A tier's best few peptides for each spectrum of a batch, sorted by spectrum, the best first."""
 
     row: Array = column(np.int64, "The spectrum's row in the batch.")
+    residue_masses: ArrowArray = column(
+        pa.list_(pa.int32()), "The mass of each residue as it was scored, with modifications, in mass units."
+    )
+
+    def pairs(self) -> Pairs:
+        """Return the peptides as the kernels take them, each with a query of its own."""
+        filled = np.arange(self.length.max(initial=1)) < self.length[:, None]
+        codes, masses = np.zeros(filled.shape, np.uint8), np.zeros(filled.shape, np.int32)
+        codes[filled] = encode("".join(self.peptide.to_pylist()))
+        masses[filled] = self.residue_masses.flatten().to_numpy()
+        return Pairs(np.arange(len(self), dtype=np.int32), self.length.astype(np.int32), codes, masses)
 
     @property
     def is_best(self) -> Array:

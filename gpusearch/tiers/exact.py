@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Ions, Shapes, Windows
 from gpusearch.backends.interface.exact import exact
+from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
+from gpusearch.limits import MAX_CHARGE
 from gpusearch.psms.schema import Tier
 from gpusearch.records import stored_as
 from gpusearch.scoring.precursors import nearest_window
@@ -63,12 +68,32 @@ def rank_peptidoforms(
     return ranking, peptidoforms.take(ranking.kept)
 
 
-def exact_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
-    shortlisted = shortlisted_peptidoforms(search, scored)
-    return describe_exact(search, scored, *rank_peptidoforms(search, scored, shortlisted, KEPT_CANDIDATES))
+class ExactShortlist:
+    """The exact tier for one batch. It keeps each query's shortlist, to score it again on fewer peaks."""
+
+    def __init__(self, search: SearchContext) -> None:
+        self._search = search
+        self._kept: list[tuple[Array, Peptidoforms]] = []  # each peptide with the key of its query
+
+    def candidates(self, scored: ScoredSpectra, search_database: bool) -> Candidates:
+        """Without `search_database`, the peptides are those that these rows had in their latest search."""
+        keys = scored.rows[scored.queries.spectrum] * (MAX_CHARGE + 1) + scored.queries.charge
+        if search_database:
+            peptidoforms = shortlisted_peptidoforms(self._search, scored)
+            earlier = [(of, kept, ~np.isin(of, keys)) for of, kept in self._kept]
+            self._kept = [(of[stays], kept.take(stays)) for of, kept, stays in earlier]
+            self._kept.append((keys[peptidoforms.pairs.query], peptidoforms))
+        else:
+            query = pd.Index(keys).get_indexer(np.concatenate([of for of, _ in self._kept]))
+            wanted = np.flatnonzero(query >= 0)
+            wanted = wanted[np.argsort(query[wanted], kind="stable")]
+            peptidoforms = Peptidoforms.concatenate([kept for _, kept in self._kept]).take(wanted)
+            peptidoforms.pairs.query[:] = query[wanted]
+        ranked = rank_peptidoforms(self._search, scored, peptidoforms, KEPT_CANDIDATES)
+        return _describe(self._search, scored, *ranked)
 
 
-def describe_exact(
+def _describe(
     search: SearchContext, scored: ScoredSpectra, ranking: Ranking, kept: Peptidoforms
 ) -> Candidates:
     sequences = sequences_of(kept.pairs.codes, kept.pairs.length)
@@ -87,4 +112,10 @@ def describe_exact(
         missed_cleavages=kept.missed_cleavages,
         residue_support=residue_support(ranking.site_support, kept.pairs.length),
     )
-    return Candidates.of(ranking.scores, peptides, search.places(kept.position), row=ranking.row)
+    return Candidates.of(
+        ranking.scores,
+        peptides,
+        search.places(kept.position),
+        row=ranking.row,
+        residue_masses=ranking.residue_masses,
+    )

@@ -57,7 +57,9 @@ class Homology:
         ).ranked(KEPT_CANDIDATES, selection_prior=prior[anchor])
         places = search.places((position[anchor] + aligned.found.span[:, 0])[ranking.kept])
         peptides = describe_relatives(aligner, anchors, aligned, ranking, self.matrix, self.divergence)
-        return Candidates.of(ranking.scores, peptides, places, row=ranking.row)
+        return Candidates.of(
+            ranking.scores, peptides, places, row=ranking.row, residue_masses=ranking.residue_masses
+        )
 
     def with_identified_proteins(
         self, search: SearchContext, spectra: SpectrumSource, rows: Array

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Pairs
@@ -15,16 +16,18 @@ from gpusearch.chemistry.masses import (
     by_code,
 )
 from gpusearch.compiled import Array
-from gpusearch.psms.schema import Scores
+from gpusearch.psms.columns import ArrowArray
+from gpusearch.psms.schema import LARGEST_DELTA_SCORE, Scores
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.precursors import window_points
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
+from gpusearch.spectra.excerpts import offsets_of
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
+from gpusearch.spectra.stored import PrecursorKind
 
 KEPT_CANDIDATES = 3
 RUNNER_UP_MARGIN_NATS = 8.0  # a candidate further behind the best is one that no later evidence can promote
 
-_LARGEST_DELTA_SCORE = 12.0
 _FREQUENCY = np.bincount(SAME_MASS_CODE, by_code(RESIDUE_FREQUENCY), len(SAME_MASS_CODE))[SAME_MASS_CODE]
 _SURPRISAL = -np.log(np.maximum(_FREQUENCY, 0.01)) * (np.arange(len(_FREQUENCY)) > 0)
 
@@ -36,6 +39,7 @@ class Ranking:
     kept: Array  # their indices among the candidates
     row: Array  # the row of each one's spectrum
     scores: Scores
+    residue_masses: ArrowArray
     site_support: Array  # [kept, fragmentation site]: the evidence, in points
     group: Array  # for all candidates
     selection_score: Array  # for all candidates: the score by which they were ranked
@@ -97,14 +101,18 @@ class ScoredCandidates:
         is_kept = rank_within(group[order[places]]) < most
         places = places[is_kept & (odds[places] >= np.exp(-RUNNER_UP_MARGIN_NATS))]
         kept = order[places]
-        delta_score = -np.log(
-            np.maximum(rival_odds[places], 0) / odds[places] + np.exp(-_LARGEST_DELTA_SCORE)
-        )
+        delta_score = -np.log(np.maximum(rival_odds[places], 0) / odds[places] + np.exp(-LARGEST_DELTA_SCORE))
         # The best candidate meets those of other tiers with its plain score.
         prior = np.broadcast_to(selection_prior, group.shape)
         scores = self._scores(kept, delta_score, prior[kept] - prior[top[kept]])
         return Ranking(
-            kept, self.scored.rows[spectrum[kept]], scores, self.site_support[kept], group, selection
+            kept,
+            self.scored.rows[spectrum[kept]],
+            scores,
+            _as_lists(self.pairs, kept),
+            self.site_support[kept],
+            group,
+            selection,
         )
 
     def _scores(self, kept: Array, delta_score: Array, selection_prior: Array) -> Scores:
@@ -119,7 +127,9 @@ class ScoredCandidates:
         )
         middle_da = (windows.low[window].astype(np.int64) + windows.high[window]) / 2 / UNITS_PER_DA + WATER
         isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(np.int64)
-        isotope[self.instrument.is_wide_at(measured_da)] = 0
+        kind = self.scored.spectra.precursor_kind[self.scored.source_rows[queries.spectrum[query]]]
+        measured_da[kind == PrecursorKind.WHOLE_WINDOW] = np.nan
+        isotope[self.instrument.is_wide_at(measured_da) | np.isnan(measured_da)] = 0
         surprisal = _SURPRISAL[self.pairs.codes[kept]].cumsum(axis=1)[:, -1]  # summed alike at any padding
         return Scores(
             score=self.score[kept],
@@ -145,6 +155,12 @@ class ScoredCandidates:
             strong_peak_score=strong,
             reused_peak_score=reused / POINTS_PER_NAT,
         )
+
+
+def _as_lists(pairs: Pairs, rows: Array) -> ArrowArray:
+    length = pairs.length[rows]
+    masses = pairs.masses[rows][np.arange(pairs.masses.shape[1]) < length[:, None]]
+    return pa.ListArray.from_arrays(offsets_of(length).astype(np.int32), masses.astype(np.int32))
 
 
 def row_hashes(matrix: Array, *columns: Array) -> Array:

@@ -78,7 +78,7 @@ def model_profiles(aligner: Aligner, matrix: SubstitutionMatrix, divergence: flo
 def ray_profiles(aligner: Aligner) -> tuple[Array, Profiles]:
     usable = np.flatnonzero(aligner.hypotheses.mass < HEAVIEST_DA * UNITS_PER_DA)
     scored, query = aligner.scored, aligner.hypotheses.query[usable]
-    rows, charge = scored.rows[scored.queries.spectrum[query]], scored.queries.charge[query]
+    rows, charge = scored.source_rows[scored.queries.spectrum[query]], scored.queries.charge[query]
     spectra = scored.spectra
     peaks = [spectra.peaks.spectrum(row) for row in rows]
     batch = SpectrumBatch.from_arrays(

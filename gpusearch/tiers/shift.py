@@ -113,6 +113,7 @@ def shift_tier(search: SearchContext, scored: ScoredSpectra, range_da: tuple[flo
         peptides,
         search.places(kept.position),
         row=ranking.row,
+        residue_masses=ranking.residue_masses,
         peptide_mass=scores.peptide_mass + correction_da,
         precursor_error_ppm=scores.precursor_error_ppm - correction_da / scores.peptide_mass * 1e6,
     )

@@ -1,0 +1,195 @@
+"""Finds the peptides of a batch of spectra one after another, each on the peaks that the earlier ones leave.
+
+Each round scores the precursors that are left, takes each spectrum's best peptide, and subtracts its peaks.
+No step looks at whether a peptide is a decoy. docs/methods/coisolation.md gives the reasons.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from gpusearch.chemistry.masses import PROTON
+from gpusearch.compiled import Array
+from gpusearch.scoring.scorer import ScoredSpectra
+from gpusearch.scoring.subtraction import without_explained_peaks
+from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
+from gpusearch.tiers.cascade import Cascade, is_conclusive
+from gpusearch.tiers.context import Candidates
+from gpusearch.tiers.exact import ExactShortlist
+from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, isotopes_apart
+from gpusearch.tiers.ranking import best_of_each
+
+CREDIBLE_SCORE = 12.0
+GO_ON_SCORE = 4.0
+PROMISING_SCORE = -99.0
+NO_ENVELOPE_NATS = -2.0
+DEEP_SHARE = 0.2
+PASSES = 2
+
+
+class Round(NamedTuple):
+    """The candidates for one peptide of some spectra. Their `row` is an index into the precursors."""
+
+    candidates: Candidates
+    rank: (
+        Array  # for each candidate: 1 if no other peptide was subtracted from its spectrum before, and so on
+    )
+
+
+class CoisolationSearch:
+    """The state of a batch between rounds. A spectrum with a single precursor takes a single round."""
+
+    def __init__(self, cascade: Cascade, spectra: StoredSpectra, precursors: Precursors, most: int) -> None:
+        self._cascade, self._precursors, self._most = cascade, precursors, most
+        self._residual = spectra
+        self._shortlists = [ExactShortlist(search) for search in cascade.searches]
+        self._is_unexplained = np.ones(len(precursors), np.bool_)
+        self._is_promising = np.ones(len(precursors), np.bool_)
+        self._peptide_count = np.zeros(len(spectra), np.int8)
+        self._found: set[tuple[int, str]] = set()  # spectra, each with a sequence that it has given
+
+    def rounds(self) -> Iterator[Round]:
+        """The deeper tiers are slow, so spectra wait for them until the exact tier can do no more."""
+        every = np.ones(len(self._residual), np.bool_)
+        is_waiting = np.zeros_like(every)
+        yield from self._exact_rounds(every, PASSES, is_waiting if self._cascade.deeper_tiers else None)
+        if is_waiting.any():
+            targets = self._deep_targets(is_waiting)
+            self._is_promising[targets] = True
+            scored, exact = self._score(is_waiting, search_database=False)
+            found = self._cascade.deepen(scored, exact, np.isin(scored.rows, targets))
+            taken, goes_on = self._take_best(self._without_repeats(found))
+            yield taken
+            yield from self._exact_rounds(goes_on, PASSES - 1, None)
+
+    def _exact_rounds(self, is_active: Array, passes: int, is_waiting: Array | None) -> Iterator[Round]:
+        """The first `passes` rounds search the database, and later ones rescore the peptides that it gave."""
+        while len(self._open_precursors(is_active)):
+            scored, exact = self._score(is_active, search_database=(passes := passes - 1) >= 0)
+            if is_waiting is not None:
+                is_waiting |= self._needs_deeper_tiers(Candidates.concatenate(exact), is_active)
+                exact = [one.take(~is_waiting[self._precursors.spectrum[one.row]]) for one in exact]
+            found = self._cascade.deepen(scored, exact, np.zeros(len(scored.rows), np.bool_))
+            del scored, exact  # the largest things in memory
+            taken, is_active = self._take_best(found)
+            yield taken
+
+    def _open_precursors(self, is_active: Array) -> Array:
+        return np.flatnonzero(
+            self._is_unexplained & self._is_promising & is_active[self._precursors.spectrum]
+        )
+
+    def _score(self, is_active: Array, search_database: bool) -> tuple[ScoredSpectra, list[Candidates]]:
+        """Score these spectra's open precursors on the peaks that are left, in each database."""
+        rows, first = self._open_precursors(is_active), self._cascade.searches[0]
+        spectra = self._precursors.take(rows).as_spectra(self._residual)
+        scored = first.scorer.score_spectra(first.backend, spectra, np.arange(len(rows))).numbered(rows)
+        exact = [
+            self._without_repeats(shortlist.candidates(scored, search_database))
+            for shortlist in self._shortlists
+        ]
+        if not search_database or self._peptide_count.any():
+            best = np.full(len(self._precursors), -np.inf)
+            for one in exact:
+                np.maximum.at(best, one.row, one.score)
+            self._is_promising[rows] = best[rows] > PROMISING_SCORE
+        return scored, exact
+
+    def _without_repeats(self, found: Candidates) -> Candidates:
+        if not self._found:
+            return found
+        spectra = self._precursors.spectrum[found.row].tolist()
+        is_repeat = [
+            (spectrum, peptide) in self._found or (spectrum, db_peptide) in self._found
+            for spectrum, peptide, db_peptide in zip(spectra, *_sequences(found), strict=True)
+        ]
+        return found.take(~np.array(is_repeat, np.bool_))
+
+    def _best(self, found: Candidates) -> Candidates:
+        """Return each spectrum's best candidate, of whichever precursor."""
+        precursors = self._precursors
+        lacks_envelope = (precursors.envelope_charge[found.row] != found.charge) | (found.isotope_error != 0)
+        prior = (
+            found.selection_prior
+            + NO_ENVELOPE_NATS * lacks_envelope * precursors.window_has_envelopes[found.row]
+        )
+        return found.take(best_of_each(precursors.spectrum[found.row], found.score + prior))
+
+    def _deep_targets(self, is_wanted: Array) -> Array:
+        """Return the precursor of each spectrum that the deeper tiers should try, if one is unexplained."""
+        precursors = self._precursors
+        is_worthy = precursors.is_main | (precursors.envelope_share >= DEEP_SHARE)
+        rows = np.flatnonzero(self._is_unexplained & is_worthy & is_wanted[precursors.spectrum])
+        has_envelope = precursors.envelope_charge[rows] > 0
+        preference = 2 * (precursors.is_main[rows] & has_envelope) + precursors.envelope_share[rows]
+        return rows[best_of_each(precursors.spectrum[rows], preference)]
+
+    def _needs_deeper_tiers(self, exact: Candidates, is_active: Array) -> Array:
+        """Whether each spectrum must wait, rather than give its best exact peptide now.
+
+        A conclusive peptide is given at once. So is a credible one of another ion than the deeper tiers would
+        try: it then leaves them a cleaner spectrum, and cannot come back as a peptide with a mass shift.
+        """
+        precursors, best = self._precursors, self._best(exact)
+        targets, spectrum = self._deep_targets(is_active), precursors.spectrum[best.row]
+        target_of = np.full(len(is_active), -1)
+        target_of[precursors.spectrum[targets]] = targets
+        target = target_of[spectrum]
+        is_same_ion = (best.row == target) | (
+            precursors.is_selected_ion[best.row] & precursors.is_selected_ion[target]
+        )
+        must_wait = target_of >= 0
+        must_wait[spectrum[is_conclusive(best) | (~is_same_ion & (best.score >= CREDIBLE_SCORE))]] = False
+        return must_wait
+
+    def _take_best(self, found: Candidates) -> tuple[Round, Array]:
+        """Give each spectrum its best peptide, and return which spectra go on to look for another."""
+        precursors, best = self._precursors, self._best(found)
+        spectrum = precursors.spectrum[best.row]
+        self._peptide_count[spectrum] += 1
+        self._is_unexplained[best.row] = precursors.kind[best.row] == PrecursorKind.WHOLE_WINDOW
+        self._is_unexplained[self._other_isotopes(best.take(best.score >= CREDIBLE_SCORE))] = False
+        goes_on = np.zeros(len(self._residual), np.bool_)
+        goes_on[spectrum] = (best.score >= GO_ON_SCORE) & (self._peptide_count[spectrum] < self._most)
+        goes_on &= np.bincount(precursors.spectrum, self._is_unexplained, len(goes_on)) > 0
+        if len(explained := best.take(goes_on[spectrum])):
+            rows, first = precursors.spectrum[explained.row], self._cascade.searches[0]
+            self._residual = without_explained_peaks(
+                first.backend, first.scorer, self._residual, rows, explained.pairs(), explained.charge
+            )
+            for sequences in _sequences(explained):
+                self._found.update(zip(rows.tolist(), sequences, strict=True))
+        taken = found.take(np.isin(found.row, best.row))
+        return Round(taken, self._peptide_count[precursors.spectrum[taken.row]]), goes_on
+
+    def _other_isotopes(self, peptides: Candidates) -> Array:
+        """Return the precursors that are only isotope peaks of these peptides, one of each spectrum at most."""
+        precursors = self._precursors
+        peptide_of = np.full(len(self._residual), -1)
+        peptide_of[precursors.spectrum[peptides.row]] = np.arange(len(peptides))
+        rows = np.flatnonzero(self._is_unexplained & (peptide_of[precursors.spectrum] >= 0))
+        peptide = peptide_of[precursors.spectrum[rows]]
+        charge, is_an_ion = peptides.charge[peptide], precursors.kind[rows] != PrecursorKind.WHOLE_WINDOW
+        mz = measured_mz(precursors, peptides)[peptide]
+        has_charge = [
+            z in listed for z, listed in zip(charge.tolist(), precursors.charges[rows], strict=True)
+        ]
+        isotope = isotopes_apart(mz, precursors.precursor_mz[rows], charge)
+        return rows[
+            np.array(has_charge, np.bool_) & (np.abs(isotope) <= HIGHEST_SELECTED_ISOTOPE) & is_an_ion
+        ]
+
+
+def measured_mz(precursors: Precursors, found: Candidates) -> Array:
+    """Return the m/z of each candidate's precursor, or its own where a whole window was searched."""
+    is_window = precursors.kind[found.row] == PrecursorKind.WHOLE_WINDOW
+    return np.where(is_window, found.peptide_mass / found.charge + PROTON, precursors.precursor_mz[found.row])
+
+
+def _sequences(found: Candidates) -> list[list[str]]:
+    """Return the peptides and the database peptides, with I equal to L."""
+    return [
+        pc.replace_substring(column, "I", "L").to_pylist() for column in (found.peptide, found.db_peptide)
+    ]

@@ -1,0 +1,130 @@
+"""The precursors of each spectrum: the one that its file gives, and the envelopes in its isolation window."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpusearch.chemistry.masses import ISOTOPE_STEP
+from gpusearch.compiled import Array
+from gpusearch.psms.columns import column
+from gpusearch.psms.schema import PrecursorEvidence
+from gpusearch.scoring.precursors import possible_charges
+from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
+from gpusearch.tiers.ranking import best_of_each, rank_within
+
+HIGHEST_SELECTED_ISOTOPE = 4
+
+_SAME_PEAK_PPM = 15.0
+_WIDE_WINDOW_MZ = 3.0
+_SPARSE_ENVELOPES_PER_MZ = 0.25  # with fewer, the MS1 scans cannot be showing most peptides of a DIA window
+_WINDOW_CHARGES = (2, 3)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Precursors(PrecursorEvidence):
+    """Sorted by spectrum. The file's own precursor comes first, and then the envelopes, the best first."""
+
+    spectrum: Array = column(np.int64, "The spectrum's row in its batch.")
+    precursor: Array = column(np.int16, "Its number within the spectrum, as in the PSM table.")
+    kind: Array = column(np.int8, "Its PrecursorKind.")
+    charges: Array = column(object, "A tuple of the charges to try.")
+    envelope_charge: Array = column(np.int8, "The charge of its envelope, or 0 if it has none.")
+    is_selected_ion: Array = column(
+        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
+    )
+    is_main: Array = column(np.bool_, "Whether it is the likeliest account of the ion that was aimed at.")
+
+    def as_spectra(self, spectra: StoredSpectra) -> StoredSpectra:
+        """Return a spectrum for each precursor: the peaks of its own, with the precursor's m/z and charges."""
+        return replace(
+            spectra.take(self.spectrum, with_envelopes=False),
+            precursor_mz=self.precursor_mz,
+            charges=self.charges,
+            precursor_kind=self.kind,
+        )
+
+
+def list_precursors(spectra: StoredSpectra, coisolated: bool) -> Precursors:
+    """Without `coisolated`, only the envelopes that may correct the file's own precursor are listed."""
+    envelopes = _of_envelopes(spectra)
+    count, owner = len(spectra), envelopes.spectrum
+    has_selected = np.bincount(owner, envelopes.is_selected_ion, count) > 0
+    has_one_charge = np.fromiter(map(len, spectra.charges), np.int64, count) == 1
+    own, is_dia = np.arange(count), is_data_independent(spectra)
+    if coisolated:
+        # Envelopes supply the charge that a file leaves open, and stand in for the centre of a DIA window.
+        is_sparse = (
+            np.bincount(owner, minlength=count) < _SPARSE_ENVELOPES_PER_MZ * np.diff(spectra.window_mz)[:, 0]
+        )
+        own = np.flatnonzero(np.where(is_dia, is_sparse, has_one_charge | ~has_selected))
+
+    # An envelope that starts at the file's own m/z is that precursor, and is not searched twice.
+    isotope = isotopes_apart(envelopes.precursor_mz, spectra.precursor_mz[owner], envelopes.envelope_charge)
+    same = np.flatnonzero(envelopes.is_selected_ion & (isotope == 0) & has_one_charge[owner])
+    same = same[np.unique(owner[same], return_index=True)[1]]
+
+    def of_own_envelope(values: Array) -> Array:
+        by_spectrum = np.zeros(count, values.dtype)
+        by_spectrum[owner[same]] = values[same]
+        return by_spectrum[own]
+
+    is_window = is_dia[own] & coisolated
+    listed = zip(possible_charges(spectra, own), is_window.tolist(), strict=True)
+    as_read = Precursors.of(
+        spectrum=own,
+        precursor=0,
+        kind=np.where(is_window, PrecursorKind.WHOLE_WINDOW, PrecursorKind.AS_READ),
+        precursor_mz=np.where(is_window, spectra.window_mz[own].mean(axis=1), spectra.precursor_mz[own]),
+        charges=np.fromiter((_WINDOW_CHARGES if wide else z for z, wide in listed), object, len(own)),
+        window_has_envelopes=np.diff(spectra.envelopes.offsets)[own] > 0,
+        is_selected_ion=~is_window,
+        is_main=of_own_envelope(envelopes.is_main) | ~(has_selected[own] | is_window),
+        **{
+            name: of_own_envelope(values)
+            for name, values in envelopes.columns().items()
+            if "envelope_" in name
+        },
+    )
+    is_wanted = envelopes.is_selected_ion | envelopes.is_main | coisolated
+    is_wanted[same] = False
+    both = Precursors.concatenate([as_read, envelopes.take(is_wanted)])
+    return both.take(np.argsort(both.spectrum, kind="stable"))
+
+
+def is_data_independent(spectra: StoredSpectra) -> Array:
+    """Whether each spectrum has MS1 scans and a wide window that, having no charge, was aimed at no ion."""
+    has_no_charge = np.fromiter(map(len, spectra.charges), np.int64, len(spectra)) == 0
+    return np.asarray(has_no_charge & (np.diff(spectra.window_mz, axis=1)[:, 0] >= _WIDE_WINDOW_MZ))
+
+
+def isotopes_apart(monoisotopic_mz: Array, mz: Array, charge: Array) -> Array:
+    """Return which isotope of each ion lies at `mz`: 0 for the monoisotopic peak, and NaN if none does."""
+    isotope = np.rint((mz - monoisotopic_mz) * charge / ISOTOPE_STEP)
+    error_mz = mz - monoisotopic_mz - isotope * ISOTOPE_STEP / charge
+    return np.where(np.abs(error_mz) <= _SAME_PEAK_PPM * 1e-6 * mz, isotope, np.nan)
+
+
+def _of_envelopes(spectra: StoredSpectra) -> Precursors:
+    found, owner = spectra.envelopes, spectra.envelopes.spectrum
+    charges, is_dia = found.charge.tolist(), is_data_independent(spectra)[owner]
+    stated = zip(charges, spectra.charges[owner], strict=True)
+    fits_charge = np.array([not listed or z in listed for z, listed in stated], np.bool_)
+    isotope = isotopes_apart(found.mz, spectra.precursor_mz[owner], found.charge)
+    is_selected = fits_charge & (isotope >= 0) & (isotope <= HIGHEST_SELECTED_ISOTOPE) & ~is_dia
+    eligible = np.flatnonzero(is_selected | is_dia)
+    return Precursors.of(
+        spectrum=owner,
+        precursor=1 + rank_within(owner),
+        kind=PrecursorKind.ENVELOPE,
+        precursor_mz=found.mz,
+        charges=np.fromiter(((z,) for z in charges), object, len(charges)),
+        window_has_envelopes=True,
+        envelope_charge=found.charge,
+        envelope_fit=found.fit,
+        envelope_share=found.share,
+        envelope_scans=found.scans,
+        is_selected_ion=is_selected,
+        is_main=np.isin(
+            np.arange(len(found)), eligible[best_of_each(owner[eligible], found.priority[eligible])]
+        ),
+    )
