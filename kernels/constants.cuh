@@ -127,6 +127,10 @@ constexpr double SINGLY_CHARGED_GAIN = 0.6;
 constexpr double RIVAL_PRIORITY = 0.5;
 __device__ const double CHARGE_PRIORITY[] = {0.1, 1.0, 0.7, 0.45, 0.3, 0.2};
 
+// backends.interface.explain
+constexpr int PPM_SHIFT = 24;
+__device__ const int SATELLITE_MASSES[] = {65756, 131512, 197268, -1180340, -1114585, -1115852, -1050096, -1834675, -1768919};
+
 // backends.interface.retention
 constexpr int HIDDEN_UNITS = 64;
 constexpr int NEIGHBOURS = 4;

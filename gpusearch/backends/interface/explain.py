@@ -37,7 +37,7 @@ class PeakLists(NamedTuple):
 def explain(peaks: PeakLists, peptides: Pairs, max_charge: Array, series: IonTypes) -> Array:
     """Return a bool for each peak: whether its spectrum's peptide explains it.
 
-    Peptide i belongs to spectrum i, and `query` is not read. Each of the ion `series` is tried at every charge
-    up to the peptide's int32 `max_charge`, whatever charge the series names. A suffix series includes the
-    whole peptide. Where an ion matches a peak, its SATELLITE_MASSES are matched too.
+    Peptide i belongs to spectrum i, and `query` is not read. Each of the ion `series` is tried at every
+    charge up to the peptide's int32 `max_charge`, whatever charge the series names. A suffix series includes
+    the whole peptide. Where an ion matches a peak, its SATELLITE_MASSES are matched too.
     """

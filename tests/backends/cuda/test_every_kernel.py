@@ -55,6 +55,8 @@ def test_example_has_a_result_that_an_idle_kernel_would_not_give(name):
     result = cpu_twin(name)(*args, **kwargs)
     if name == "digest":
         result = result[0].peptidoforms
+    elif name == "explain":
+        result = np.packbits(result)
     elif isinstance(result, tuple):
         result = getattr(result, {"evidence": "mass", "tag_index": "start"}.get(name, ""), result[0])
     assert len(np.unique(result)) >= CHECK_SIZE
