@@ -44,6 +44,14 @@ def stay_offline(event: str, _: object) -> None:
         raise OSError("this check runs offline")
 
 
+def accepted_psms(folder: Path) -> pd.DataFrame:
+    """Return both tables of PSMs as one, in the order of the exports."""
+    tables = [read_tsv(folder / f"{name}.tsv") for name in ("psms", "coisolated_psms")]
+    psms = pd.concat([table for table in tables if len(table)])
+    order = np.lexsort((psms["rank"], psms.spectrum_index, pd.factorize(psms.file)[0]))
+    return psms.iloc[order].reset_index(drop=True)
+
+
 def check_schemas(folder: Path) -> None:
     for name, schema_name in SCHEMAS.items():
         schema = etree.XMLSchema(etree.parse(DATA / "formats" / "schemas" / schema_name))
@@ -63,6 +71,9 @@ def check_psm_utils(folder: Path, psms: pd.DataFrame) -> None:
         check(
             f"psm-utils reads {name}", same and worst < 1e-3, f"{len(found)} matches, within {worst:.5f} Da"
         )
+        same = [psm.get_precursor_charge() for psm in found] == list(psms.charge)
+        same &= np.allclose(found["precursor_mz"].astype(float), psms.precursor_mz, rtol=0, atol=1e-4)
+        check("each has its own precursor, and none is a runner-up", same and set(found["rank"]) == {1})
     found = read_file(folder / "psms.pin")
     targets = {psm.peptidoform.sequence for psm in found if not psm.is_decoy}
     check("psm-utils reads psms.pin", set(psms.peptide) <= targets, f"{len(found)} matches")
@@ -77,8 +88,16 @@ def mass_of(peptidoform: object, from_pepxml: bool) -> float:
 
 
 def check_pyteomics(folder: Path, psms: pd.DataFrame) -> None:
-    from pyteomics import mztab, proforma
+    from pyteomics import mzid, mztab, pepxml, proforma
 
+    with mzid.MzIdentML(str(folder / "psms.mzid"), retrieve_refs=False) as results:
+        counts = [len(result["SpectrumIdentificationItem"]) for result in results]
+    expected = psms.groupby(["file", "spectrum_index"], sort=False).size().tolist()
+    check("pyteomics finds one mzIdentML result for each spectrum", counts == expected, len(counts))
+    with pepxml.PepXML(str(folder / "psms.pep.xml")) as queries:
+        names = [query["spectrum"] for query in queries]
+        by_name = [queries.get_by_id(name)["search_hit"][0]["peptide"] for name in names]
+    check("pyteomics finds each pepXML query by its name", by_name == list(psms.peptide), len(by_name))
     with open(folder / "psms.mzTab", encoding="utf-8") as file:  # psm-utils has no reader for mzTab
         found = mztab.MzTab(file).spectrum_match_table.drop_duplicates("PSM_ID")
     check("pyteomics reads psms.mzTab", list(found.sequence) == list(psms.peptide), f"{len(found)} matches")
@@ -92,7 +111,10 @@ def check_mokapot(folder: Path, psms: pd.DataFrame) -> None:
     import mokapot
 
     np.float_ = np.float64  # mokapot 0.10 predates NumPy 2
-    confidence, _ = mokapot.brew(mokapot.read_pin(str(folder / "psms.pin")), rng=0)
+    pin = mokapot.read_pin(str(folder / "psms.pin"))
+    confidence, _ = mokapot.brew(pin, rng=0)
+    kept, targets = len(confidence.psms), int(pin.targets.sum())
+    check("no PSM loses a competition in mokapot", kept == targets, f"{kept} of {targets} targets")
     accepted = int((confidence.psms["mokapot q-value"] <= 0.01).sum())
     check("mokapot rescores psms.pin", accepted > 0.8 * len(psms), f"{accepted} at 1%; we accept {len(psms)}")
 
@@ -142,6 +164,12 @@ def use_report(page: object, psms: pd.DataFrame) -> None:
     zoomed = peaks.count()
     page.dblclick("#spectrum svg")
     check("zoom", 0 < zoomed < before == peaks.count())
+    page.fill("#search", "")
+    if further := int((psms["rank"] > 1).sum()):
+        page.select_option("#rank", "further")
+        shown = page.inner_text("#count").endswith(f" of {further:,}") and "1" not in column(11)
+        check("co-isolated rows", shown and "Also in this spectrum" in page.inner_text("#origin"), further)
+        page.select_option("#rank", "")
     if psms.proteins.str.contains(HOSTILE_PROTEIN, regex=False).any():
         page.fill("#search", "<script> =HYPERLINK")
         shown = HOSTILE_PROTEIN in page.inner_text("#origin") and "<img src=x" in page.inner_text("#facts")
@@ -163,17 +191,17 @@ def print_costs() -> None:
 def main() -> None:
     sys.addaudithook(stay_offline)
     print_costs()
-    made_up_results(6_000).write(work_path("made-up"), overwrite=True, formats="all")
+    made_up_results(6_000, coisolated_share=0.3).write(work_path("made-up"), overwrite=True, formats="all")
     for folder in [work_path("made-up"), *map(Path, sys.argv[1:])]:
         print(folder)
-        psms = read_tsv(folder / "psms.tsv")
+        psms = accepted_psms(folder)
         check_schemas(folder)
         for run_check in (check_psm_utils, check_pyteomics, check_mokapot, check_report):
             run_check(folder, psms)
-    large = made_up_results(120_000, true_share=0.9)
+    large = made_up_results(120_000, true_share=0.9, coisolated_share=0.3)
     large.write(work_path("made-up-large"), overwrite=True)
     print(work_path("made-up-large"))
-    check_report(work_path("made-up-large"), large.psms)
+    check_report(work_path("made-up-large"), accepted_psms(work_path("made-up-large")))
     sys.exit(f"{len(failures)} checks failed" if failures else 0)
 
 

@@ -64,7 +64,30 @@ def made_up_peptides(count, random):
     return pd.DataFrame(rows)
 
 
-def made_up_arguments(count, true_share=0.5, seed=0):
+def with_shared_spectra(frame, share, random):
+    """Move a share of the PSMs into the spectrum before them, and order each spectrum as a search does."""
+    has_psm = frame.peptide != ""
+    is_coisolated = (random.random(len(frame)) < share) & has_psm & has_psm.shift(fill_value=False)
+    is_coisolated[:3] = False
+    spectrum = (~is_coisolated).cumsum() - 1
+    first = frame[~is_coisolated].iloc[spectrum].set_axis(frame.index)
+    shared = ["file", "spectrum_id", "retention_time", "reporter_126"]
+    frame = frame.assign(
+        **{name: first[name] for name in shared},
+        spectrum_index=spectrum - spectrum.groupby(first.file).transform("min"),
+        spectrum=spectrum,
+        is_coisolated=is_coisolated,
+        precursor_mz_as_read=first.precursor_mz,
+        charge_as_read=first.charge,
+        precursor_error_ppm=frame.precursor_error_ppm.mask(frame.index % 11 == 10),  # a whole DIA window
+    )
+    frame = frame.iloc[np.lexsort((frame.status != "accepted", spectrum))]
+    rank = frame.groupby("spectrum").cumcount() + 1
+    return frame.assign(rank=rank, reporter_126=frame.reporter_126.where(rank == 1))
+
+
+def made_up_arguments(count, true_share=0.5, seed=0, coisolated_share=0.0):
+    """Return the arguments of SearchResults, for `count` rows."""
     random = np.random.default_rng(seed)
     peptides = made_up_peptides(max(min(count // 2, 60_000), 1), random)
     drawn = random.integers(len(peptides), size=count)
@@ -111,8 +134,15 @@ def made_up_arguments(count, true_share=0.5, seed=0):
     noise = random.uniform(100, 1800, 200)
     heights = np.concatenate([random.uniform(20, 100, 30), random.exponential(3, 170)]).astype(np.float32)
 
-    def peaks(row):
-        return np.concatenate([ions[drawn[row]], noise[len(ions[drawn[row]]) :]]), heights
+    first_rows = np.arange(count + 1)
+    if coisolated_share:
+        frame = with_shared_spectra(frame, coisolated_share, random).reset_index(drop=True)
+        first_rows = np.append(np.flatnonzero(frame["rank"] == 1), count)
+
+    def peaks(spectrum):
+        mz = np.concatenate([ions[i] for i in drawn[first_rows[spectrum] : first_rows[spectrum + 1]]])
+        mz = np.concatenate([mz, noise[len(mz) :]])
+        return mz, np.resize(heights, len(mz))
 
     info = {name.split(";")[0]: (f"<b>about</b> {name}", 200) for name in peptides.proteins}
     notes = ["Fragment tolerance: 0.02Da, <i>found</i> from the data"]

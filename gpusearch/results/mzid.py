@@ -1,8 +1,9 @@
 """Writes the accepted PSMs as mzIdentML 1.2. The text is streamed, so no XML tree is held in memory."""
 
 from collections.abc import Iterator
-from itertools import chain, zip_longest
+from itertools import chain, groupby, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,15 @@ _HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
 """
 
 
+class _Item(NamedTuple):
+    """The XML of a PSM, and that of the spectrum whose result holds it."""
+
+    spectrum: int
+    result_head: str
+    xml: str
+    result_tail: str
+
+
 def write(search: FinishedSearch, path: Path) -> None:
     names = ["peptide", "proforma", "proteins", "start", "db_peptide", "previous_residue", "next_residue"]
     psms = search.table.frame([*names, "locus"], search.accepted)
@@ -62,7 +72,7 @@ def write(search: FinishedSearch, path: Path) -> None:
             file.writelines(_sequences(search, psms, peptide_of, placement_of))
         file.writelines([_analysis(search), "<DataCollection>", *_inputs(search, id_formats)])
         file.write('<AnalysisData><SpectrumIdentificationList id="matches">\n')
-        file.writelines(_results(search, id_formats, peptide_of, placement_of))
+        file.writelines(_results(_items(search, id_formats, peptide_of, placement_of)))
         file.write("</SpectrumIdentificationList></AnalysisData></DataCollection></MzIdentML>\n")
 
 
@@ -208,31 +218,42 @@ def _inputs(search: FinishedSearch, id_formats: dict[str, standard.Term]) -> Ite
     yield "</Inputs>\n"
 
 
-def _results(
+def _results(items: Iterator[_Item]) -> Iterator[str]:
+    """A spectrum has one result, with an item for each of its peptides."""
+    for _, group in groupby(items, key=lambda item: item.spectrum):
+        first, *further = group
+        yield "".join([first.result_head, first.xml, *(item.xml for item in further), first.result_tail])
+
+
+def _items(
     search: FinishedSearch, id_formats: dict[str, standard.Term], peptide_of: Array, placement_of: Array
-) -> Iterator[str]:
+) -> Iterator[_Item]:
     numbers = enumerate(zip(peptide_of.tolist(), placement_of.tolist(), strict=True))
     names = ["native_id", "spectrum_id", "file", "charge", "precursor_mz", "expected_mz", "retention_time"]
-    names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "protein_count"]
-    for chunk in search.chunks(search.accepted):
+    names += ["rescore", "q_value", "error_probability", "score", "tier", "changes", "rank", "protein_count"]
+    for chunk in search.chunks(search.accepted, [*search.table.columns, "spectrum"]):
         chunk = chunk.assign(
             native_id=standard.native_ids(chunk, id_formats),
             file=pd.Index(search.files).get_indexer(chunk["file"]),
             expected_mz=(chunk["peptide_mass"] / chunk["charge"] + PROTON).round(6),
+            rank=standard.further_ranks(chunk),
             protein_count=standard.named_proteins(chunk).str.count(";") + 1,
         )
-        for row, (i, (peptide, placement)) in zip(xml_rows(chunk, names), numbers, strict=False):
-            yield _result(i, peptide, placement, row)
+        rows = zip(chunk["spectrum"].tolist(), xml_rows(chunk, names), numbers, strict=False)
+        for spectrum, row, (i, (peptide, placement)) in rows:
+            yield _item(spectrum, i, peptide, placement, row)
 
 
-def _result(i: int, peptide: int, placement: int, row: tuple[str, ...]) -> str:
+def _item(spectrum: int, i: int, peptide: int, placement: int, row: tuple[str, ...]) -> _Item:
+    """Readers take an item's `rank` above 1 for a runner-up, and drop it, so every peptide has rank 1."""
     native_id, title, file, charge, mz, expected_mz, seconds = row[:7]
-    rescore, q_value, error_probability, score, tier, changes, protein_count = row[7:]
+    rescore, q_value, error_probability, score, tier, changes, rank, protein_count = row[7:]
     evidence = [
         f'<PeptideEvidenceRef peptideEvidence_ref="e{placement}_{j}"/>' for j in range(int(protein_count))
     ]
-    return (
-        f'<SpectrumIdentificationResult id="r{i}" spectrumID="{native_id}" spectraData_ref="f{file}">'
+    return _Item(
+        spectrum,
+        f'<SpectrumIdentificationResult id="r{i}" spectrumID="{native_id}" spectraData_ref="f{file}">',
         f'<SpectrumIdentificationItem id="m{i}" rank="1" passThreshold="true" chargeState="{charge}" '
         f'experimentalMassToCharge="{mz}" calculatedMassToCharge="{expected_mz or "NaN"}" '
         f'peptide_ref="p{peptide}">{"".join(evidence)}'
@@ -240,7 +261,7 @@ def _result(i: int, peptide: int, placement: int, row: tuple[str, ...]) -> str:
         f"{_cv('MS:1002354', 'PSM-level q-value', q_value)}"
         f"{error_probability and _cv('MS:1002351', 'PSM-level local FDR', error_probability)}"
         f"{_user('gpusearch:score', score)}{_user('gpusearch:tier', tier)}"
-        f"{_user('gpusearch:changes', changes)}</SpectrumIdentificationItem>"
+        f"{_user('gpusearch:changes', changes)}{_user('gpusearch:rank', rank)}</SpectrumIdentificationItem>",
         f"{_cv('MS:1000796', 'spectrum title', title) if title and title != native_id else ''}"
-        f"{seconds and _cv('MS:1000016', 'scan start time', seconds, 's')}</SpectrumIdentificationResult>\n"
+        f"{seconds and _cv('MS:1000016', 'scan start time', seconds, 's')}</SpectrumIdentificationResult>\n",
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusearch.chemistry.masses import NOMINAL_STEP
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import fdr_group_name, tier_of_group
+from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group, tier_of_group
 from gpusearch.psms.schema import Tier
 from gpusearch.results.charts import Bars, bin_counts, bin_edges, histogram, key
 from gpusearch.results.finished_search import FinishedSearch
@@ -19,6 +19,9 @@ from gpusearch.results.summary import accepted_by_tier, failures, percent, small
 _TIER_COLOURS = {"exact": "accent", "shift": "second", "homology": "third"}
 _LISTED_SHIFTS = 8
 _ROW_WIDTH = 1140
+_COISOLATED_HTML = """<details class="charts"><summary>Scores of co-isolated peptides</summary>
+<p class="muted">These were scored on the peaks that another peptide left. They have an FDR of their own in
+each tier.</p>{charts}</details>"""
 
 
 class _Chart(NamedTuple):
@@ -30,33 +33,37 @@ class _Chart(NamedTuple):
 
 def overview_html(search: FinishedSearch) -> str:
     """The headline figures, and what became of every spectrum."""
-    rate = percent(search.fdr)
+    rate, total, best = percent(search.fdr), len(search.accepted), len(search.accepted_spectra)
+    matches, lines = {f"matches at {rate} FDR": total}, [f"Back end: {search.backend}", *search.notes]
+    if further := total - best:
+        matches = {f"identified at {rate} FDR": best, "co-isolated matches": further}
+        lines.insert(
+            0,
+            f"There are {total:,} matches: the best of each identified spectrum ({best:,}, in psms.tsv), and "
+            f"further peptides in the same spectra ({further:,}, in coisolated_psms.tsv). The peptides and "
+            "the protein groups draw on both.",
+        )
     figures = {
         "MS2 spectra": search.table.spectrum_count,
-        f"matches at {rate} FDR": len(search.accepted),
+        **matches,
         "peptides": search.peptides["accepted"].sum(),
         "protein groups": search.proteins["accepted"].sum(),
     }
     headline = "".join(
         f'<div class="figure"><b>{n:,}</b><span>{name}</span></div>' for name, n in figures.items()
     )
-    notes = "".join(
-        f'<p class="muted">{escape(note)}</p>' for note in [f"Back end: {search.backend}", *search.notes]
-    )
+    notes = "".join(f'<p class="muted">{escape(line)}</p>' for line in lines)
     advice = "".join(f'<p class="warning">{escape(line)}</p>' for line in small_group_advice(search))
     search_card = _card("Search", f'<div class="figures">{headline}</div>{notes}{advice}')
     return _side_by_side([search_card, _card("What became of the spectra", _outcomes(search))])
 
 
 def charts_html(search: FinishedSearch) -> str:
-    charts, html = [*_score_charts(search), *_error_charts(search)], ""
-    while charts:
-        count = 2 if len(charts) == 4 else 3  # no chart stands alone in its row
-        row, charts = charts[:count], charts[count:]
-        width = _ROW_WIDTH // len(row)
-        html += _side_by_side(
-            [_card(c.title, histogram(c.edges, c.series, c.axis, width=width)) for c in row]
-        )
+    groups = np.setdiff1d(search.competition.fdr_group, [-1])
+    is_first = groups == first_peptide_group(groups)
+    html = _in_rows([*_score_charts(search, groups[is_first]), *_error_charts(search)])
+    if not is_first.all():
+        html += _COISOLATED_HTML.format(charts=_in_rows(list(_score_charts(search, groups[~is_first]))))
     return html + _shifts(search)
 
 
@@ -67,6 +74,18 @@ def settings_html(search: FinishedSearch) -> str:
     )
     table = f'<div class="scroll"><table>{rows}</table></div>'
     return f"<section><details><summary>Settings</summary>{table}</details></section>"
+
+
+def _in_rows(charts: list[_Chart]) -> str:
+    html = ""
+    while charts:
+        count = 2 if len(charts) == 4 else 3  # no chart stands alone in its row
+        row, charts = charts[:count], charts[count:]
+        width = _ROW_WIDTH // len(row)
+        html += _side_by_side(
+            [_card(c.title, histogram(c.edges, c.series, c.axis, width=width)) for c in row]
+        )
+    return html
 
 
 def _outcomes(search: FinishedSearch) -> str:
@@ -83,10 +102,10 @@ def _outcomes(search: FinishedSearch) -> str:
     return f"<table>{cells}</table>"
 
 
-def _score_charts(search: FinishedSearch) -> Iterable[_Chart]:
+def _score_charts(search: FinishedSearch, wanted: Array) -> Iterable[_Chart]:
     rescore, is_decoy, groups = search.competition
     decoy_name = "decoys" if search.decoys_per_target == 1 else f"decoys ÷ {search.decoys_per_target}"
-    for group in np.unique(groups[groups >= 0]):
+    for group in wanted:
         inside = groups == group
         edges = bin_edges(rescore[inside])
         series = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ _TERMINAL_GROUP_DA = {"n": HYDROGEN, "c": WATER - HYDROGEN}
 _FIDELITY = {"full": ("specific", 2), "semi": ("semispecific", 1), "none": ("nonspecific", 0)}
 _ACTIVATION = {"hcd": "CID", "cid": "CID", "etd": "ETD", "ethcd": "ETD", "ecd": "ECD"}
 _SCORES = ["rescore", "score", "q_value", "error_probability"]
-_PARAMETERS = ["spectrum_id", "proforma", "tier", "changes"]
+_PARAMETERS = ["spectrum_id", "proforma", "tier", "changes", "rank"]
 
 
 def write(search: FinishedSearch, path: Path) -> None:
@@ -110,7 +111,8 @@ def _attribute(name: str, value: str) -> str:
 
 
 def _queries(search: FinishedSearch, name: str, positions: Array) -> Iterator[str]:
-    query = ["scan", "charge", "mass", "index", "retention_time", "activation"]
+    """A query has one precursor, so each peptide of a spectrum has a query of its own."""
+    query = ["query_name", "scan", "charge", "mass", "index", "retention_time", "activation"]
     hit = [
         "peptide",
         "proforma",
@@ -122,8 +124,11 @@ def _queries(search: FinishedSearch, name: str, positions: Array) -> Iterator[st
     ]
     for chunk in search.chunks(positions):
         mass = ((chunk["precursor_mz"] - PROTON) * chunk["charge"]).round(6)
+        scans = standard.scan_numbers(chunk)
         chunk = chunk.assign(
-            scan=standard.scan_numbers(chunk),
+            query_name=list(map(partial(_query_name, name), scans, chunk["charge"], chunk["rank"])),
+            scan=scans,
+            rank=standard.further_ranks(chunk),
             mass=mass,
             difference=(mass - chunk["peptide_mass"]).round(6),
             index=np.searchsorted(search.accepted, chunk.index) + 1,
@@ -135,16 +140,22 @@ def _queries(search: FinishedSearch, name: str, positions: Array) -> Iterator[st
         )
         for spectrum, psm, scores, parameters in zip(*parts, strict=True):
             yield (
-                f"{_query_head(name, spectrum)}<search_result>{_hit_head(psm)}"
+                f"{_query_head(spectrum)}<search_result>{_hit_head(psm)}"
                 f"{_named('search_score', _SCORES, scores)}{_named('parameter', _PARAMETERS, parameters)}"
                 "</search_hit></search_result></spectrum_query>\n"
             )
 
 
-def _query_head(name: str, row: tuple[str, ...]) -> str:
-    scan, charge, mass, index, seconds, activation = row
+def _query_name(run: str, scan: int, charge: int, rank: int) -> str:
+    """Readers split the name into run, scans and charge, so only leading zeros can tell the ranks apart."""
+    padded = "0" * (rank - 1) + f"{scan:05}"
+    return f"{run}.{padded}.{padded}.{int(charge)}"
+
+
+def _query_head(row: tuple[str, ...]) -> str:
+    name, scan, charge, mass, index, seconds, activation = row
     return (
-        f'<spectrum_query spectrum="{name}.{scan:0>5}.{scan:0>5}.{charge}" start_scan="{scan}" '
+        f'<spectrum_query spectrum="{name}" start_scan="{scan}" '
         f'end_scan="{scan}" precursor_neutral_mass="{mass}" assumed_charge="{charge}" index="{index}"'
         f"{_attribute('retention_time_sec', seconds)}{_attribute('activation_method', activation)}>"
     )

@@ -1,7 +1,8 @@
-"""Every spectrum's best match, target or decoy, as input for Percolator or mokapot."""
+"""The best PSM of each precursor, target or decoy, as input for Percolator or mokapot."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,49 +13,76 @@ from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
 from gpusearch.psms.schema import TIER_NAMES
 from gpusearch.results import standard
-from gpusearch.results.columns import FEATURE_PREFIX
+from gpusearch.results.columns import FEATURE_PREFIX, rounded
 from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.sites import without_ranges
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
-_NOT_A_FEATURE = re.compile(r"charge\d*|specid|label|scannr|expmass|calcmass|peptide|proteins", re.IGNORECASE)
-_FOR_CHOOSING_ROWS = ["spectrum_id", "spectrum_index", "is_decoy", "proteins", "score", "charge", "tier"]
+_NOT_A_FEATURE = re.compile(
+    r"charge\d*|specid|label|scannr|expmass|calcmass|coisolated|peptide|proteins", re.IGNORECASE
+)
+_FOR_CHOOSING_ROWS = [
+    *("spectrum", "spectrum_id", "spectrum_index", "is_decoy", "is_coisolated", "proteins", "score"),
+    *("precursor_mz", "charge", "tier"),
+]
+_TIE_BREAK_DA = 0.001
+
+
+class _Layout(NamedTuple):
+    """What depends on all rows of the results."""
+
+    scans: Array  # for each row
+    masses: Array  # for each row: the precursor's MH+, in Da
+    charges: list[int]
+    tiers: list[str]
+    has_coisolated: bool
 
 
 def write(search: FinishedSearch, path: Path) -> None:
-    spectra = search.table.frame(_FOR_CHOOSING_ROWS)
+    rows = search.table.frame(_FOR_CHOOSING_ROWS)
     # Percolator assumes one decoy for each target. Those of the first copy are as many as the false targets.
-    later_copy = spectra["is_decoy"] & spectra["proteins"].str.match(r"DECOY\d+_")
-    positions = np.flatnonzero(spectra["score"].notna() & ~later_copy)
-    charges = np.unique(spectra["charge"].to_numpy()[positions]).astype(int).tolist()
-    found = spectra["tier"].iloc[positions].unique()
-    tiers = [tier for tier in TIER_NAMES[1:] if tier in found]
-    scans = _scan_numbers(spectra)
+    later_copy = rows["is_decoy"] & rows["proteins"].str.match(r"DECOY\d+_")
+    positions = np.flatnonzero(rows["score"].notna() & ~later_copy)
+    found = rows["tier"].iloc[positions].unique()
+    layout = _Layout(
+        scans=_scan_numbers(rows[search.table.is_first])[rows["spectrum"].to_numpy()],
+        masses=_distinct_masses(rows),
+        charges=np.unique(rows["charge"].to_numpy()[positions]).astype(int).tolist(),
+        tiers=[tier for tier in TIER_NAMES[1:] if tier in found],
+        has_coisolated=bool(rows["is_coisolated"].iloc[positions].any()),
+    )
     names = search.table.schema.names
     no_rows = search.table.frame(names, positions[:0])
     with open(path, "wb") as file:
-        file.write("\t".join([*_columns(search, no_rows, scans, charges, tiers), "Proteins\n"]).encode())
+        file.write("\t".join([*_columns(search, no_rows, layout), "Proteins\n"]).encode())
         for chunk in search.chunks(positions, names):
-            columns = _columns(search, chunk, scans, charges, tiers).values()
+            columns = _columns(search, chunk, layout).values()
             file.write(tsv_lines([*(as_text(pd.Series(values)) for values in columns), _proteins(chunk)]))
 
 
 def _scan_numbers(spectra: pd.DataFrame) -> Array:
-    """Percolator takes rows of one ScanNr for one spectrum, so where scans repeat, rows are numbered."""
+    """Percolator takes rows of one ScanNr for one spectrum, so where scans repeat, spectra are numbered."""
     scans = np.array(standard.scan_numbers(spectra), np.int64)
     return scans if len(np.unique(scans)) == len(scans) else np.arange(1, len(scans) + 1)
 
 
-def _columns(
-    search: FinishedSearch, chunk: pd.DataFrame, scans: Array, charges: list[int], tiers: list[str]
-) -> dict[str, object]:
+def _distinct_masses(rows: pd.DataFrame) -> Array:
+    """Only one PSM of the same ScanNr and ExpMass survives, so a spectrum's isomers are moved apart."""
+    charge = rows["charge"]
+    masses = (rounded(rows[["precursor_mz"]])["precursor_mz"] * charge - (charge - 1) * PROTON).round(6)
+    while (is_tied := rows[["spectrum"]].assign(mass=masses).duplicated() & masses.notna()).any():
+        masses = (masses + _TIE_BREAK_DA * is_tied).round(6)
+    return np.asarray(masses)
+
+
+def _columns(search: FinishedSearch, chunk: pd.DataFrame, layout: _Layout) -> dict[str, object]:
+    run = chunk["file"].map(standard.run_names(search.files)).astype(str)
+    rank = ("_rank" + chunk["rank"].astype(str)).where(chunk["rank"] > 1, "")
     columns: dict[str, object] = {
-        "SpecId": chunk["file"].map(standard.run_names(search.files)).astype(str)
-        + "_"
-        + chunk["spectrum_index"].astype(str),
+        "SpecId": run + "_" + chunk["spectrum_index"].astype(str) + rank,
         "Label": np.where(chunk["is_decoy"], -1, 1),
-        "ScanNr": scans[chunk.index],
-        "ExpMass": (chunk["precursor_mz"] * chunk["charge"] - (chunk["charge"] - 1) * PROTON).round(6),
+        "ScanNr": layout.scans[chunk.index],
+        "ExpMass": layout.masses[chunk.index],
         "CalcMass": (chunk["peptide_mass"] + PROTON).round(6),
         "score": chunk["score"],
     }
@@ -62,8 +90,10 @@ def _columns(
         short = re.sub(r"\W", "_", str(name).removeprefix(FEATURE_PREFIX))
         if not _NOT_A_FEATURE.fullmatch(short):
             columns[short] = np.nan_to_num(feature.to_numpy(np.float32), posinf=0.0, neginf=0.0)
-    columns |= {f"tier_{tier}": chunk["tier"].eq(tier).astype(int) for tier in tiers}
-    columns |= {f"Charge{charge}": chunk["charge"].eq(charge).astype(int) for charge in charges}
+    if layout.has_coisolated:  # unlike `rank`, this does not depend on which PSMs were accepted
+        columns["coisolated"] = chunk["is_coisolated"].astype(int)
+    columns |= {f"tier_{tier}": chunk["tier"].eq(tier).astype(int) for tier in layout.tiers}
+    columns |= {f"Charge{charge}": chunk["charge"].eq(charge).astype(int) for charge in layout.charges}
     rows = (chunk[name].tolist() for name in ("previous_residue", "peptide", "proforma", "next_residue"))
     columns["Peptide"] = [
         f"{_flank(before)}.{without_ranges(peptide, proforma)}.{_flank(after)}"

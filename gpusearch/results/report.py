@@ -42,12 +42,15 @@ _DISPLAYED = (
     *("file", "spectrum_index", "charge", "precursor_mz", "retention_time", "mass_shift", "score", "q_value"),
     *("sequence_confidence", "precursor_error_ppm", "start", "alternatives", "residue_confidence"),
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db", "fragmentation", "peak_count"),
+    "rank",
 )
 _MATCHES_HTML = """<section>
 <h2>Accepted matches</h2>{note}
 <div class="controls">
 <input id="search" type="search" aria-label="Search" placeholder="Peptide, protein, change or spectrum">
 <select id="tier" aria-label="Tier"><option value="">All tiers</option></select>
+<select id="rank" aria-label="Rank" hidden><option value="">All ranks</option>
+<option value="best">Best of each spectrum</option><option value="further">Co-isolated</option></select>
 <span id="count" class="muted" role="status"></span>
 <button id="previous">Previous</button><button id="next">Next</button>
 </div>
@@ -99,6 +102,7 @@ def _page_data(search: FinishedSearch, positions: Array) -> dict[str, Any]:
         "fields": [*_SEARCHED, *_DISPLAYED, "peaks"],
         "searchedFields": len(_SEARCHED),
         "files": search.files,
+        "hasCoisolated": not search.table.is_first[positions].all(),
         "descriptions": [(name, search.protein_info.get(name, ("", 0))[0]) for name in leaders],
         "tolerance": {"da": tolerance.da + _MZ_STEP / 2, "ppm": tolerance.ppm},
         "mzStep": _MZ_STEP,
@@ -113,7 +117,7 @@ def _page_data(search: FinishedSearch, positions: Array) -> dict[str, Any]:
 def _blocks(search: FinishedSearch, positions: Array) -> Iterator[str]:
     kept = int(np.clip(_PEAK_BUDGET // max(len(positions), 1), _FEWEST_PEAKS, _MOST_PEAKS))
     for number, chunk in enumerate(
-        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant", "spectrum", "rank"])
+        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant", "spectrum"])
     ):
         counts, packed = _packed_peaks(search, chunk["spectrum"].tolist(), kept)
         yield data_element(f"rows-{number}", _rows_text(chunk.assign(peaks=counts), search.files))
@@ -138,11 +142,11 @@ def _rows_text(chunk: pd.DataFrame, files: list[str]) -> str:
     return str(tsv_lines(columns)[:-1], "utf-8")
 
 
-def _packed_peaks(search: FinishedSearch, positions: list[int], kept: int) -> tuple[Array, Array]:
+def _packed_peaks(search: FinishedSearch, spectra: list[int], kept: int) -> tuple[Array, Array]:
     """Each spectrum's strongest peaks, in 32 bits each: 24 for m/z, and 8 for the root of the intensity."""
     mzs, intensities = [], []
-    for position in positions:
-        mz, intensity = search.peaks(position)
+    for spectrum in spectra:
+        mz, intensity = search.peaks(spectrum)
         if len(mz) > kept:
             strongest = intensity.argpartition(-kept)[-kept:]
             mz, intensity = mz[strongest], intensity[strongest]

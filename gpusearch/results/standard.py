@@ -67,6 +67,11 @@ def scan_numbers(psms: pd.DataFrame) -> list[int]:
     ]
 
 
+def further_ranks(psms: pd.DataFrame) -> pd.Series:
+    """Return each PSM's rank as text, which is empty for the first PSM of a spectrum."""
+    return psms["rank"].astype(str).where(psms["rank"] > 1, "")
+
+
 def xml_texts(column: pd.Series | list[str]) -> list[str]:
     """Escape values for XML attributes. Forbidden characters become spaces, and missing values ""."""
     column = pd.Series(column)

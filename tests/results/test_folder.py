@@ -37,8 +37,9 @@ def test_other_results_are_refused(tmp_path, name):
         check_output(tmp_path, False)
 
 
-def test_results_copied_without_their_manifest_are_known(tmp_path):
-    (tmp_path / "denovo.tsv").write_text("old")
+@pytest.mark.parametrize("name", ["denovo.tsv", "coisolated_psms.tsv"])
+def test_results_copied_without_their_manifest_are_known(tmp_path, name):
+    (tmp_path / name).write_text("old")
     with pytest.raises(InputError, match="other results"):
         check_output(tmp_path, False)
     publish(tmp_path, {"psms.tsv": "new"}, overwrite=True)

@@ -57,9 +57,28 @@ def test_a_page_that_leaves_matches_out_says_so(tmp_path, monkeypatch):
     assert len(rows_of(page)) == 50 and "These are the best 50." in page.text_content()
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
-def test_a_browser_draws_the_table_and_the_best_spectrum(tmp_path):
-    results, _ = written(tmp_path / "out", made_up_arguments(400))
+def test_the_page_counts_and_marks_further_peptides(tmp_path):
+    results, page = written(tmp_path, made_up_arguments(900, true_share=0.7, coisolated_share=0.4))
+    best, further = len(results.psms), len(results.coisolated_psms)
+    figures = {figure[1].text: int(figure[0].text) for figure in page.find_class("figure")}
+    assert list(figures.values())[:3] == [len(results.spectra), best, further]
+    assert f"There are {best + further} matches" in page.text_content()
+    outcomes = page.xpath("//section[h2='What became of the spectra']//td[2]")
+    assert sum(int(cell.text) for cell in outcomes) == len(results.spectra)
+    marked = [(row["proforma"], int(row["rank"])) for row in rows_of(page) if "co-isolated" in row["flags"]]
+    assert marked == list(zip(results.coisolated_psms.proforma, results.coisolated_psms["rank"], strict=True))
+    folded = page.xpath("//details[@class='charts']//h2/text()")
+    assert folded == [f"Scores: co-isolated {tier}" for tier in ("exact", "shift", "homology")]
+
+
+def test_a_page_without_further_peptides_does_not_mention_them(tmp_path):
+    _, page = written(tmp_path, made_up_arguments(400))
+    assert "co-isolated" not in page.find(".//main").text_content()
+
+
+def in_browser(tmp_path):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not on the PATH")
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
     flags += [
         "--host-resolver-rules=MAP * ~NOTFOUND",
@@ -68,9 +87,36 @@ def test_a_browser_draws_the_table_and_the_best_spectrum(tmp_path):
     ]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command = ["chromium", *flags, (tmp_path / "out" / "report.html").as_uri()]
-    page = lxml.html.fromstring(subprocess.run(command, capture_output=True, timeout=120, check=True).stdout)
+    dom = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout
+    return lxml.html.fromstring(dom)
+
+
+def assert_shows_all_ions(page, peptide):
+    ions = {peak.text_content().partition(":")[0] for peak in page.find_class("peak")}
+    assert ions >= {f"{kind}{i}" for kind in "by" for i in range(1, len(peptide))}
+
+
+def test_a_browser_draws_the_table_and_the_best_spectrum(tmp_path):
+    results, _ = written(tmp_path / "out", made_up_arguments(400))
+    page = in_browser(tmp_path)
     best = results.psms.nlargest(12, "score")
     assert [row[0].text for row in page.xpath("//table[@id='matches']/tbody/tr")] == list(best.proforma)
     assert HOSTILE_PROTEIN in page.get_element_by_id("origin").text_content()
-    ions = {peak.text_content().partition(":")[0] for peak in page.find_class("peak")}
-    assert ions >= {f"{kind}{i}" for kind in "by" for i in range(1, len(best.peptide.iloc[0]))}
+    assert_shows_all_ions(page, best.peptide.iloc[0])
+    assert "Rank" not in page.xpath("//th/text()") and "hidden" in page.get_element_by_id("rank").attrib
+
+
+def test_a_browser_draws_a_further_peptide_from_a_late_block(tmp_path, monkeypatch):
+    monkeypatch.setattr(result_table, "SPECTRA_PER_BLOCK", 50)
+    arguments = made_up_arguments(900, true_share=0.7, coisolated_share=0.4)
+    frame = arguments["spectra"]
+    row = frame.query("status == 'accepted' and rank == 2 and tier == 'exact'").index[-1]
+    frame.loc[row, "score"] = 1000.0  # the page opens on the best score
+    written(tmp_path / "out", arguments)
+    page = in_browser(tmp_path)
+    cells = page.xpath("//table[@id='matches']/tbody/tr")[0]
+    assert (cells[0].text, cells[-1].text) == (frame.proforma[row], "2")
+    assert (
+        f"Also in this spectrum: {frame.proforma[row - 1]}" in page.get_element_by_id("origin").text_content()
+    )
+    assert_shows_all_ions(page, frame.peptide[row])

@@ -80,7 +80,7 @@ def test_a_search_that_finds_nothing_writes_every_file(tmp_path, count):
     found.write(tmp_path, formats="all")
     assert " 0  accepted" in found.summary()
     assert len(pd.read_parquet(tmp_path / "spectra.parquet")) == count
-    for name in ("psms", "peptides", "proteins"):
+    for name in ("psms", "coisolated_psms", "peptides", "proteins"):
         table = read_tsv(tmp_path / f"{name}.tsv")
         assert table.empty and "q_value" in table
 
@@ -114,6 +114,15 @@ def test_a_match_plots_itself(results, offline_plots):
         results.plot(results.spectra.iloc[19])
     with pytest.raises(InputError, match="accepted matches"):
         results.plot(10_000)
+
+
+def test_a_further_peptide_is_plotted_on_its_spectrum(offline_plots):
+    results = made_up_results(600, coisolated_share=0.4)
+    further = results.coisolated_psms
+    for row in [further.iloc[-1], *further.drop_duplicates("rank").itertuples()]:
+        axes = results.plot(row)
+        assert axes.get_title() == f"{row.proforma}/{row.charge}"
+        assert {"y3", "y8", "b7"} <= {text.get_text() for text in axes.texts}
 
 
 def test_etd_is_plotted_with_radical_z_ions(offline_plots):

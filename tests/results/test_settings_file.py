@@ -25,7 +25,7 @@ def test_a_file_written_by_hand(tmp_path):
     ("text", "cause"),
     [
         ("fdr = 1\nx = 20ppm", "line 2"),
-        ("format_version = 2", "newer gpusearch"),
+        ("format_version = 3", "newer gpusearch"),
         ("format_version = 'x'", "not a version"),
         ("job = 'denovo'", "for 'denovo'"),
         ("max-mods = 1\nmax_mods = 2", "twice"),
@@ -36,3 +36,9 @@ def test_bad_files(tmp_path, text, cause):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(InputError, match=f"a.toml.*{cause}"):
         read_settings(tmp_path / "a.toml", "search")
+
+
+@pytest.mark.parametrize(("version", "expected"), [(1, {"peptides_per_spectrum": 1}), (2, {})])
+def test_format_1_means_one_peptide_for_a_spectrum(tmp_path, version, expected):
+    (tmp_path / "a.toml").write_text(f"format_version = {version}")
+    assert read_settings(tmp_path / "a.toml", "search") == expected

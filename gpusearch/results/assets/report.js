@@ -16,6 +16,7 @@ const COLUMNS = [
   { field: "q_value", title: "q-value", class: "number", format: (text) => (+text).toPrecision(2) },
   { field: "sequence_confidence", title: "Confidence", class: "number", format: fixed(2) },
   { field: "spectrum_index", title: "Spectrum", class: "number" },
+  ...(DATA.hasCoisolated ? [{ field: "rank", title: "Rank", class: "number" }] : []),
 ];
 const descriptions = new Map(DATA.descriptions);
 const blocks = [];
@@ -39,9 +40,10 @@ const matchAt = (i) => Object.fromEntries(lines[i].split("\t").map((text, place)
 const describe = (proteins) => descriptions.get(proteins.split(";", 1)[0]) ?? "";
 
 function peaksAt(i) {
-  const block = Math.floor(i / blocks[0].length);
+  let block = 0, blockStart = 0;
+  while (blockStart + blocks[block].length <= i) blockStart += blocks[block++].length;
   const countOf = (line) => +line.slice(line.lastIndexOf("\t") + 1);
-  const first = lines.slice(block * blocks[0].length, i).reduce((sum, line) => sum + countOf(line), 0);
+  const first = lines.slice(blockStart, i).reduce((sum, line) => sum + countOf(line), 0);
   const bytes = atob(byId(`peaks-${block}`).textContent.slice(1, -1));
   return Array.from({ length: countOf(lines[i]) }, (_, peak) => {
     const byte = (place) => bytes.charCodeAt(4 * (first + peak) + place);
@@ -56,8 +58,11 @@ function filterRows() {
       [line.slice(0, fieldStart(line, DATA.searchedFields)), describe(fieldOf(line, "proteins")),
         DATA.files[fieldOf(line, "file")]].join("\t").toLowerCase());
   }
+  const rank = byId("rank").value;
   state.found = state.order.filter((i) =>
-    (!tier || fieldOf(lines[i], "tier") === tier) && words.every((word) => state.searchable[i].includes(word)));
+    (!tier || fieldOf(lines[i], "tier") === tier) &&
+    (!rank || (fieldOf(lines[i], "rank") === "1") === (rank === "best")) &&
+    words.every((word) => state.searchable[i].includes(word)));
   turnTo(0);
 }
 
@@ -128,6 +133,16 @@ function alignmentNodes(match) {
   ];
 }
 
+// The rows of one spectrum follow each other.
+function otherPeptides(i) {
+  const spectrumOf = (row) => lines[row] && `${fieldOf(lines[row], "file")} ${fieldOf(lines[row], "spectrum_index")}`;
+  let row = i;
+  while (spectrumOf(row - 1) === spectrumOf(i)) row--;
+  const others = [];
+  for (; spectrumOf(row) === spectrumOf(i); row++) if (row !== i) others.push(matchAt(row));
+  return others.map((match) => `${match.proforma} ${match.charge}+ (rank ${match.rank})`).join("; ");
+}
+
 function choose(i, row) {
   state.chosen = i;
   for (const other of row.parentNode.children) other.classList.toggle("chosen", other === row);
@@ -147,6 +162,7 @@ function choose(i, row) {
     Proteins: match.proteins.replaceAll(";", "; "), Description: describe(match.proteins), Locus: match.locus,
     Flags: match.flags, "Mass shift": +match.mass_shift ? `${match.mass_shift} Da` : "",
     Changes: match.changes, "Other explanations": match.alternatives,
+    "Also in this spectrum": otherPeptides(i),
   };
   byId("origin").replaceChildren(...Object.entries(origin).filter(([, text]) => text)
     .map(([name, text]) => html("p", {}, html("span", { class: "muted" }, `${name}: `), text)));
@@ -160,6 +176,8 @@ byId("matches").tHead.append(html("tr", {}, ...headings));
 for (const tier of new Set(lines.map((line) => fieldOf(line, "tier")))) byId("tier").append(html("option", {}, tier));
 byId("search").addEventListener("input", filterRows);
 byId("tier").addEventListener("change", filterRows);
+byId("rank").addEventListener("change", filterRows);
+byId("rank").hidden = !DATA.hasCoisolated;
 byId("previous").addEventListener("click", () => turnTo(state.page - 1));
 byId("next").addEventListener("click", () => turnTo(state.page + 1));
 const byScore = COLUMNS.findIndex((column) => column.field === "score");
