@@ -22,7 +22,7 @@ from lxml import etree
 from bench.common import DATA, work_path
 from bench.made_up_results import HOSTILE_PROTEIN, made_up_arguments, made_up_results
 from gpusearch.chemistry import unimod
-from gpusearch.chemistry.masses import HYDROGEN, WATER
+from gpusearch.chemistry.masses import HYDROGEN, PROTON, WATER
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.results.search import SearchResults
 from gpusearch.results.tables import read_tsv
@@ -72,7 +72,9 @@ def check_psm_utils(folder: Path, psms: pd.DataFrame) -> None:
             f"psm-utils reads {name}", same and worst < 1e-3, f"{len(found)} matches, within {worst:.5f} Da"
         )
         same = [psm.get_precursor_charge() for psm in found] == list(psms.charge)
-        same &= np.allclose(found["precursor_mz"].astype(float), psms.precursor_mz, rtol=0, atol=1e-4)
+        # From pepXML's neutral mass, psm-utils makes an m/z with hydrogen atoms in place of protons.
+        mz = found["precursor_mz"].astype(float) - (HYDROGEN - PROTON) * (name == "psms.pep.xml")
+        same &= np.allclose(mz, psms.precursor_mz, rtol=0, atol=1e-4)
         check("each has its own precursor, and none is a runner-up", same and set(found["rank"]) == {1})
     found = read_file(folder / "psms.pin")
     targets = {psm.peptidoform.sequence for psm in found if not psm.is_decoy}

@@ -36,7 +36,7 @@ def overview_html(search: FinishedSearch) -> str:
     rate, total, best = percent(search.fdr), len(search.accepted), len(search.accepted_spectra)
     matches, lines = {f"matches at {rate} FDR": total}, [f"Back end: {search.backend}", *search.notes]
     if further := total - best:
-        matches = {f"identified at {rate} FDR": best, "co-isolated matches": further}
+        matches = {f"identified at {rate} FDR": best, "co-isolated": further}
         lines.insert(
             0,
             f"There are {total:,} matches: the best of each identified spectrum ({best:,}, in psms.tsv), and "

@@ -28,7 +28,7 @@ _FOR_CHOOSING_ROWS = [
 _TIE_BREAK_DA = 0.001
 
 
-class _Layout(NamedTuple):
+class _PinLayout(NamedTuple):
     """What depends on all rows of the results."""
 
     scans: Array  # for each row
@@ -44,7 +44,7 @@ def write(search: FinishedSearch, path: Path) -> None:
     later_copy = rows["is_decoy"] & rows["proteins"].str.match(r"DECOY\d+_")
     positions = np.flatnonzero(rows["score"].notna() & ~later_copy)
     found = rows["tier"].iloc[positions].unique()
-    layout = _Layout(
+    layout = _PinLayout(
         scans=_scan_numbers(rows[search.table.is_first])[rows["spectrum"].to_numpy()],
         masses=_distinct_masses(rows),
         charges=np.unique(rows["charge"].to_numpy()[positions]).astype(int).tolist(),
@@ -75,7 +75,7 @@ def _distinct_masses(rows: pd.DataFrame) -> Array:
     return np.asarray(masses)
 
 
-def _columns(search: FinishedSearch, chunk: pd.DataFrame, layout: _Layout) -> dict[str, object]:
+def _columns(search: FinishedSearch, chunk: pd.DataFrame, layout: _PinLayout) -> dict[str, object]:
     run = chunk["file"].map(standard.run_names(search.files)).astype(str)
     rank = ("_rank" + chunk["rank"].astype(str)).where(chunk["rank"] > 1, "")
     columns: dict[str, object] = {
