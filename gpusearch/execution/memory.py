@@ -1,6 +1,8 @@
-"""Parses the memory budget."""
+"""The memory budget, and giving freed memory back to the operating system."""
 
+import ctypes
 import re
+import sys
 
 from gpusearch.errors import InputError
 
@@ -13,3 +15,11 @@ def parse_memory(text: str) -> int:
     if not found or float(found[1]) == 0:
         raise InputError(f"memory: {text!r} is not a size with a unit, such as 512MB or 4GB")
     return int(float(found[1]) * _UNITS[found[2]])
+
+
+def release_freed_memory() -> None:
+    """Allocators keep freed memory for the thread or library that used it, where no other can reuse it."""
+    if pyarrow := sys.modules.get("pyarrow"):
+        pyarrow.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -9,6 +9,7 @@ from gpusearch.backends import Backend
 from gpusearch.database.sequences import MARGIN, Database
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.contents import checksum
+from gpusearch.execution.memory import release_freed_memory
 from gpusearch.execution.progress import stage
 from gpusearch.execution.workers import Capacity, LocalWorkers, ResidueRange, Result, Task, Workers
 
@@ -32,6 +33,7 @@ class Runner:
 
     def run(self, name: str, task: Task[Result], decoys_per_target: int) -> Result:
         """Run the task on the whole database and return the merged result. `name` labels the progress bar."""
+        release_freed_memory()
         checkpoint, workers = self.checkpoint, self.workers or LocalWorkers([self.backend])
         key = cache(lambda: checksum(_RESULTS_VERSION, self.database.checksum, decoys_per_target, task))
         done, merged = checkpoint.load(key()) if checkpoint and checkpoint.is_resuming else ([], None)
@@ -62,6 +64,7 @@ class Runner:
             finally:
                 save(is_last=True)
         assert merged is not None
+        release_freed_memory()
         return merged
 
     def _chunk_size(self, task: Task[Result], decoys_per_target: int, capacity: Capacity) -> int:

@@ -66,6 +66,8 @@ class ColumnTable:
     def take(self, rows: Array) -> Self:
         """Return the rows that these indices, or this mask, select."""
         rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+            return self
         return replace(self, **{name: values.take(rows) for name, values in self.columns().items()})
 
     def __len__(self) -> int:

@@ -12,7 +12,7 @@ from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of
 MIN_PRIORITY = 0.002
 _HALF_WEIGHT_DELAY_S = 3.0  # a survey scan this far from the spectrum counts half as much as one beside it
 
-ENVELOPES, ENVELOPES_PER_MZ, _MOST_ENVELOPES = 2, 2.0, 200
+ENVELOPES, ENVELOPES_PER_MZ, _MOST_ENVELOPES = 2, 2.5, 200
 
 _RANKS_AT_ONCE = 1 << 17  # bounds the size of the kernel's output
 

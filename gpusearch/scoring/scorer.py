@@ -19,6 +19,8 @@ from gpusearch.scoring.precursors import list_queries, list_windows, window_poin
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks, prepare_peaks
 from gpusearch.spectra.stored import StoredSpectra
 
+_QUERIES_AT_ONCE = 16_384  # whose prepared peaks are in memory together
+
 
 @dataclass(frozen=True, eq=False)
 class ScoredSpectra:
@@ -79,10 +81,8 @@ class Scorer:
         return prepare_peaks(spectra.peaks, rows, self.instrument.isotope_tolerance_da, shift)
 
     def score_spectra(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> ScoredSpectra:
-        with thread_count(backend.threads):
-            peaks = self.peaks(spectra, rows)
         queries = list_queries(spectra, rows)
-        ions = self._ions(backend, peaks, queries, spectra.precursor_mz[rows])
+        ions = self._ions(backend, spectra, rows, queries)
         bias_ppm = self.instrument.bias_of(spectra.file[rows])[queries.spectrum, 0]
         of_query = rows[queries.spectrum]
         width_mz = np.diff(spectra.window_mz[of_query], axis=1)[:, 0]
@@ -99,7 +99,7 @@ class Scorer:
         )
 
     def terms(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
-        """The score kernel's TERMS for each pair."""
+        """Return the score kernel's TERMS for each pair."""
         return self.terms_and_support(backend, scored, pairs)[0]
 
     def terms_and_support(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> tuple[Array, Array]:
@@ -107,18 +107,20 @@ class Scorer:
             score, scored.ions, self.shapes, scored.queries, pairs, self.model.forests["breaks"]
         )
 
-    def _ions(self, backend: Backend, peaks: Peaks, queries: Queries, precursor_mz: Array) -> Ions:
-        types = self.model.ion_types
-        if not self.refitted:
-            return backend.run(evidence, peaks, queries, self.model.forests["peaks"], types, self.shapes)
-        ions = empty_ions(len(queries.charge))
-        folds = fold_of(precursor_mz[queries.spectrum], len(self.refitted))
-        for fold, forest in enumerate(self.refitted):
-            some = Queries(*(column[folds == fold] for column in queries))
-            for whole, part in zip(
-                ions, backend.run(evidence, peaks, some, forest, types, self.shapes), strict=True
-            ):
-                whole[folds == fold] = part
+    def _ions(self, backend: Backend, spectra: StoredSpectra, rows: Array, queries: Queries) -> Ions:
+        forests, ions = self.refitted or (self.model.forests["peaks"],), empty_ions(len(queries.charge))
+        folds = fold_of(spectra.precursor_mz[rows][queries.spectrum], len(forests))
+        for fold, forest in enumerate(forests):
+            in_fold = np.flatnonzero(folds == fold)
+            for first in range(0, len(in_fold), _QUERIES_AT_ONCE):
+                some = in_fold[first : first + _QUERIES_AT_ONCE]
+                needed, spectrum = np.unique(queries.spectrum[some], return_inverse=True)
+                with thread_count(backend.threads):
+                    peaks = self.peaks(spectra, rows[needed])
+                batch = Queries(spectrum.astype(np.int32), queries.charge[some], queries.mass[some])
+                found = backend.run(evidence, peaks, batch, forest, self.model.ion_types, self.shapes)
+                for whole, part in zip(ions, found, strict=True):
+                    whole[some] = part
         return ions
 
 

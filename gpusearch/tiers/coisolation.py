@@ -22,11 +22,10 @@ from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, iso
 from gpusearch.tiers.ranking import best_of_each
 
 CREDIBLE_SCORE = 12.0
-GO_ON_SCORE = 4.0
-PROMISING_SCORE = -99.0
+GO_ON_SCORE = 6.0
+PROMISING_SCORE = -1.0
 NO_ENVELOPE_NATS = -2.0
 DEEP_SHARE = 0.2
-PASSES = 2
 
 
 class Round(NamedTuple):
@@ -54,20 +53,20 @@ class CoisolationSearch:
         """The deeper tiers are slow, so spectra wait for them until the exact tier can do no more."""
         every = np.ones(len(self._residual), np.bool_)
         is_waiting = np.zeros_like(every)
-        yield from self._exact_rounds(every, PASSES, is_waiting if self._cascade.deeper_tiers else None)
+        yield from self._exact_rounds(every, is_waiting if self._cascade.deeper_tiers else None)
         if is_waiting.any():
             targets = self._deep_targets(is_waiting)
             self._is_promising[targets] = True
-            scored, exact = self._score(is_waiting, search_database=False)
+            scored, exact = self._score(is_waiting)
             found = self._cascade.deepen(scored, exact, np.isin(scored.rows, targets))
             taken, goes_on = self._take_best(self._without_repeats(found))
             yield taken
-            yield from self._exact_rounds(goes_on, PASSES - 1, None)
+            yield from self._exact_rounds(goes_on, None)
 
-    def _exact_rounds(self, is_active: Array, passes: int, is_waiting: Array | None) -> Iterator[Round]:
-        """The first `passes` rounds search the database, and later ones rescore the peptides that it gave."""
+    def _exact_rounds(self, is_active: Array, is_waiting: Array | None) -> Iterator[Round]:
+        """Spectra that need the deeper tiers leave the rounds, and are marked in `is_waiting` if that is given."""
         while len(self._open_precursors(is_active)):
-            scored, exact = self._score(is_active, search_database=(passes := passes - 1) >= 0)
+            scored, exact = self._score(is_active)
             if is_waiting is not None:
                 is_waiting |= self._needs_deeper_tiers(Candidates.concatenate(exact), is_active)
                 exact = [one.take(~is_waiting[self._precursors.spectrum[one.row]]) for one in exact]
@@ -81,16 +80,13 @@ class CoisolationSearch:
             self._is_unexplained & self._is_promising & is_active[self._precursors.spectrum]
         )
 
-    def _score(self, is_active: Array, search_database: bool) -> tuple[ScoredSpectra, list[Candidates]]:
+    def _score(self, is_active: Array) -> tuple[ScoredSpectra, list[Candidates]]:
         """Score these spectra's open precursors on the peaks that are left, in each database."""
         rows, first = self._open_precursors(is_active), self._cascade.searches[0]
         spectra = self._precursors.take(rows).as_spectra(self._residual)
         scored = first.scorer.score_spectra(first.backend, spectra, np.arange(len(rows))).numbered(rows)
-        exact = [
-            self._without_repeats(shortlist.candidates(scored, search_database))
-            for shortlist in self._shortlists
-        ]
-        if not search_database or self._peptide_count.any():
+        exact = [self._without_repeats(shortlist.candidates(scored)) for shortlist in self._shortlists]
+        if self._peptide_count.any():
             best = np.full(len(self._precursors), -np.inf)
             for one in exact:
                 np.maximum.at(best, one.row, one.score)

@@ -8,7 +8,6 @@ import pandas as pd
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Ions, Shapes, Windows
 from gpusearch.backends.interface.exact import exact
-from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.limits import MAX_CHARGE
@@ -24,6 +23,7 @@ from gpusearch.tiers.shortlist import Shortlist
 from gpusearch.tiers.sites import localised_peptidoforms
 
 _SHORTLISTED = 5  # the peptides of each query that get the full score
+_SPECTRA_RANKED_AT_ONCE = 16_384  # bounds the memory of the arrays with a value for each residue
 
 
 @stored_as("ExactTask")
@@ -69,33 +69,32 @@ def rank_peptidoforms(
 
 
 class ExactShortlist:
-    """The exact tier for one batch. It keeps each query's shortlist, to score it again on fewer peaks."""
+    """The exact tier for one batch. It searches the database once, and can then rescore what it found there."""
 
     def __init__(self, search: SearchContext) -> None:
         self._search = search
-        self._kept: list[tuple[Array, Peptidoforms]] = []  # each peptide with the key of its query
+        self._peptidoforms: Peptidoforms | None = None
+        self._query_keys = np.zeros(0, np.int64)  # for each of them
 
-    def candidates(self, scored: ScoredSpectra, search_database: bool) -> Candidates:
-        """Without `search_database`, the peptides are those that these rows had in their latest search."""
+    def candidates(self, scored: ScoredSpectra) -> Candidates:
+        """After the first call, `scored` must be some of the same rows, though they may have fewer peaks."""
         keys = scored.rows[scored.queries.spectrum] * (MAX_CHARGE + 1) + scored.queries.charge
-        if search_database:
-            peptidoforms = shortlisted_peptidoforms(self._search, scored)
-            earlier = [(of, kept, ~np.isin(of, keys)) for of, kept in self._kept]
-            self._kept = [(of[stays], kept.take(stays)) for of, kept, stays in earlier]
-            self._kept.append((keys[peptidoforms.pairs.query], peptidoforms))
+        if self._peptidoforms is None:
+            peptidoforms = self._peptidoforms = shortlisted_peptidoforms(self._search, scored)
+            self._query_keys = keys[peptidoforms.pairs.query]
         else:
-            query = pd.Index(keys).get_indexer(np.concatenate([of for of, _ in self._kept]))
-            wanted = np.flatnonzero(query >= 0)
-            wanted = wanted[np.argsort(query[wanted], kind="stable")]
-            peptidoforms = Peptidoforms.concatenate([kept for _, kept in self._kept]).take(wanted)
-            peptidoforms.pairs.query[:] = query[wanted]
-        ranked = rank_peptidoforms(self._search, scored, peptidoforms, KEPT_CANDIDATES)
-        return _describe(self._search, scored, *ranked)
+            query = pd.Index(keys).get_indexer(self._query_keys)
+            peptidoforms = self._peptidoforms.take(np.flatnonzero(query >= 0))
+            peptidoforms.pairs.query[:] = query[query >= 0]
+        part = scored.queries.spectrum[peptidoforms.pairs.query] // _SPECTRA_RANKED_AT_ONCE
+        parts = np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1)
+        return Candidates.concatenate(
+            [_best_few(self._search, scored, peptidoforms.take(some)) for some in parts]
+        )
 
 
-def _describe(
-    search: SearchContext, scored: ScoredSpectra, ranking: Ranking, kept: Peptidoforms
-) -> Candidates:
+def _best_few(search: SearchContext, scored: ScoredSpectra, peptidoforms: Peptidoforms) -> Candidates:
+    ranking, kept = rank_peptidoforms(search, scored, peptidoforms, KEPT_CANDIDATES)
     sequences = sequences_of(kept.pairs.codes, kept.pairs.length)
     proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
     modified = localised_peptidoforms(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK)
