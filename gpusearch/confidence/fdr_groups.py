@@ -8,15 +8,19 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
-from gpusearch.psms.schema import TIER_NAMES
+from gpusearch.psms.schema import TIER_NAMES, Tier
 
 
 def fdr_groups(tier: Array, is_novel: Array, is_coisolated: Array) -> Array:
-    """Number the groups, from the easiest: in each tier, a spectrum's first peptide and then its others.
+    """Number the groups, from the easiest: the tiers, and then the tiers again for novel peptides.
 
-    The same groups follow once more for novel peptides.
+    In the exact tier, a spectrum's first peptide and its further ones are two groups, since the further ones
+    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum, whether
+    or not a peptide was subtracted before, and has too few PSMs to be split.
     """
-    return np.asarray(2 * (tier + len(TIER_NAMES) * is_novel) + is_coisolated, np.int8)
+    return np.asarray(
+        2 * (tier + len(TIER_NAMES) * is_novel) + (is_coisolated & (tier == Tier.EXACT)), np.int8
+    )
 
 
 def fdr_groups_of(psms: pd.DataFrame) -> Array:

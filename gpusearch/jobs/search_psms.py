@@ -119,7 +119,7 @@ def _search_batch(
     cascade: Cascade, searched: SearchedSpectra, rows: Array, most_peptides: int, retention: RetentionModel
 ) -> Psms:
     spectra = searched.spectra.take(rows)
-    precursors = list_precursors(spectra, coisolated=most_peptides > 1)
+    precursors = list_precursors(spectra, most_peptides > 1, every_window=bool(cascade.deeper_tiers))
     found, ranks = zip(*CoisolationSearch(cascade, spectra, precursors, most_peptides).rounds(), strict=True)
     candidates, rank = Candidates.concatenate(found), np.concatenate(ranks)
     if not len(candidates):

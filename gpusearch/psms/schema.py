@@ -36,7 +36,7 @@ class Keys(ColumnTable):
     run: Array = column(np.int32, "The number of the spectrum's file, from 0.")
     spectrum: Array = column(np.int64, "The spectrum's place in the whole input, from 0.")
     precursor: Array = column(
-        np.int16, "0 for the precursor that the file gives or for the whole window, n for the n-th envelope."
+        np.int16, "0 for the precursor that the file gives, then its envelopes, and last its whole window."
     )
     rank: Array = column(
         np.int8,

@@ -12,7 +12,7 @@ from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of
 MIN_PRIORITY = 0.002
 _HALF_WEIGHT_DELAY_S = 3.0  # a survey scan this far from the spectrum counts half as much as one beside it
 
-ENVELOPES, ENVELOPES_PER_MZ, _MOST_ENVELOPES = 2, 2.5, 200
+_FEWEST_ENVELOPES, _ENVELOPES_PER_MZ, _MOST_ENVELOPES = 2, 2.5, 200  # so a window of 4 m/z gets 12
 
 _RANKS_AT_ONCE = 1 << 17  # bounds the size of the kernel's output
 
@@ -20,7 +20,7 @@ _RANKS_AT_ONCE = 1 << 17  # bounds the size of the kernel's output
 def envelopes_to_search(backend: Backend, batch: SpectrumBatch) -> Envelopes:
     """Return each spectrum's best envelopes: the wider its isolation window, the more of them."""
     width_mz = np.nan_to_num(np.diff(batch.survey.window_mz, axis=1)[:, 0])
-    limit = np.minimum(ENVELOPES + ENVELOPES_PER_MZ * width_mz, _MOST_ENVELOPES).astype(np.int64)
+    limit = np.minimum(_FEWEST_ENVELOPES + _ENVELOPES_PER_MZ * width_mz, _MOST_ENVELOPES).astype(np.int64)
     found = find_envelopes(backend, batch, int(limit.max(initial=0)))
     spectrum = found.spectrum
     return found.keeping(np.arange(len(found)) - found.offsets[spectrum] < limit[spectrum])

@@ -21,11 +21,12 @@ from gpusearch.tiers.exact import ExactShortlist
 from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, isotopes_apart
 from gpusearch.tiers.ranking import best_of_each
 
-CREDIBLE_SCORE = 12.0
-GO_ON_SCORE = 6.0
-PROMISING_SCORE = -1.0
-NO_ENVELOPE_NATS = -2.0
-DEEP_SHARE = 0.2
+# These were set on human-hcd and hela_narrow_dia, where the yield changes little over a wide range of each.
+_CREDIBLE_SCORE = 12.0  # about what a PSM needs to be accepted
+_LEAST_SCORE_TO_GO_ON = 6.0  # after a weaker peptide, the spectrum is not searched for another
+_LEAST_SCORE_TO_RESCORE = -1.0  # a precursor that scores less once a peptide is subtracted is given up
+_NO_ENVELOPE_NATS = -2.0
+_LEAST_SHARE_FOR_DEEPER_TIERS = 0.2  # of the window's ion current, for an ion that was not aimed at
 
 
 class Round(NamedTuple):
@@ -90,7 +91,7 @@ class CoisolationSearch:
             best = np.full(len(self._precursors), -np.inf)
             for one in exact:
                 np.maximum.at(best, one.row, one.score)
-            self._is_promising[rows] = best[rows] > PROMISING_SCORE
+            self._is_promising[rows] = best[rows] > _LEAST_SCORE_TO_RESCORE
         return scored, exact
 
     def _without_repeats(self, found: Candidates) -> Candidates:
@@ -109,14 +110,14 @@ class CoisolationSearch:
         lacks_envelope = (precursors.envelope_charge[found.row] != found.charge) | (found.isotope_error != 0)
         prior = (
             found.selection_prior
-            + NO_ENVELOPE_NATS * lacks_envelope * precursors.window_has_envelopes[found.row]
+            + _NO_ENVELOPE_NATS * lacks_envelope * precursors.window_has_envelopes[found.row]
         )
         return found.take(best_of_each(precursors.spectrum[found.row], found.score + prior))
 
     def _deep_targets(self, is_wanted: Array) -> Array:
         """Return the precursor of each spectrum that the deeper tiers should try, if one is unexplained."""
         precursors = self._precursors
-        is_worthy = precursors.is_main | (precursors.envelope_share >= DEEP_SHARE)
+        is_worthy = precursors.is_main | (precursors.envelope_share >= _LEAST_SHARE_FOR_DEEPER_TIERS)
         rows = np.flatnonzero(self._is_unexplained & is_worthy & is_wanted[precursors.spectrum])
         has_envelope = precursors.envelope_charge[rows] > 0
         preference = 2 * (precursors.is_main[rows] & has_envelope) + precursors.envelope_share[rows]
@@ -127,6 +128,7 @@ class CoisolationSearch:
 
         A conclusive peptide is given at once. So is a credible one of another ion than the deeper tiers would
         try: it then leaves them a cleaner spectrum, and cannot come back as a peptide with a mass shift.
+        A peptide from a whole window has no precursor to show that it is unmodified, and always waits.
         """
         precursors, best = self._precursors, self._best(exact)
         targets, spectrum = self._deep_targets(is_active), precursors.spectrum[best.row]
@@ -136,8 +138,9 @@ class CoisolationSearch:
         is_same_ion = (best.row == target) | (
             precursors.is_selected_ion[best.row] & precursors.is_selected_ion[target]
         )
+        is_final = is_conclusive(best) | (~is_same_ion & (best.score >= _CREDIBLE_SCORE))
         must_wait = target_of >= 0
-        must_wait[spectrum[is_conclusive(best) | (~is_same_ion & (best.score >= CREDIBLE_SCORE))]] = False
+        must_wait[spectrum[is_final & (precursors.kind[best.row] != PrecursorKind.WHOLE_WINDOW)]] = False
         return must_wait
 
     def _take_best(self, found: Candidates) -> tuple[Round, Array]:
@@ -146,9 +149,11 @@ class CoisolationSearch:
         spectrum = precursors.spectrum[best.row]
         self._peptide_count[spectrum] += 1
         self._is_unexplained[best.row] = precursors.kind[best.row] == PrecursorKind.WHOLE_WINDOW
-        self._is_unexplained[self._other_isotopes(best.take(best.score >= CREDIBLE_SCORE))] = False
+        self._is_unexplained[self._other_isotopes(best.take(best.score >= _CREDIBLE_SCORE))] = False
         goes_on = np.zeros(len(self._residual), np.bool_)
-        goes_on[spectrum] = (best.score >= GO_ON_SCORE) & (self._peptide_count[spectrum] < self._most)
+        goes_on[spectrum] = (best.score >= _LEAST_SCORE_TO_GO_ON) & (
+            self._peptide_count[spectrum] < self._most
+        )
         goes_on &= np.bincount(precursors.spectrum, self._is_unexplained, len(goes_on)) > 0
         if len(explained := best.take(goes_on[spectrum])):
             rows, first = precursors.spectrum[explained.row], self._cascade.searches[0]

@@ -16,13 +16,13 @@ HIGHEST_SELECTED_ISOTOPE = 4
 
 _SAME_PEAK_PPM = 15.0
 _WIDE_WINDOW_MZ = 3.0
-_SPARSE_ENVELOPES_PER_MZ = 0.25  # with fewer, the MS1 scans cannot be showing most peptides of a DIA window
 _WINDOW_CHARGES = (2, 3)
+_ENVELOPE_COLUMNS = ("envelope_charge", "envelope_fit", "envelope_share", "envelope_scans")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Precursors(PrecursorEvidence):
-    """Sorted by spectrum. The file's own precursor comes first, and then the envelopes, the best first."""
+    """Sorted by spectrum. The file's own precursor comes first, then the envelopes, then the whole window."""
 
     spectrum: Array = column(np.int64, "The spectrum's row in its batch.")
     precursor: Array = column(np.int16, "Its number within the spectrum, as in the PSM table.")
@@ -44,21 +44,34 @@ class Precursors(PrecursorEvidence):
         )
 
 
-def list_precursors(spectra: StoredSpectra, coisolated: bool) -> Precursors:
-    """Without `coisolated`, only the envelopes that may correct the file's own precursor are listed."""
+def list_precursors(spectra: StoredSpectra, coisolated: bool, every_window: bool = False) -> Precursors:
+    """Without `coisolated`, only the envelopes that may correct the file's own precursor are listed.
+
+    With it, a DIA window is also searched as a whole, for peptides too weak to show in MS1. `every_window`
+    does so for all windows that have MS1 scans, which about doubles the time of the exact tier.
+    """
     envelopes = _of_envelopes(spectra)
+    if not coisolated:
+        envelopes = envelopes.take(envelopes.is_selected_ion | envelopes.is_main)
+    as_read, is_the_same = _as_read(spectra, envelopes, is_fallback=coisolated)
+    parts = [as_read, envelopes.take(~is_the_same)]
+    if coisolated:
+        is_wanted = np.isfinite(spectra.window_mz[:, 0]) if every_window else is_data_independent(spectra)
+        parts.append(_whole_windows(spectra, np.flatnonzero(is_wanted)))
+    listed = Precursors.concatenate(parts)
+    return listed.take(np.argsort(listed.spectrum, kind="stable"))
+
+
+def _as_read(spectra: StoredSpectra, envelopes: Precursors, is_fallback: bool) -> tuple[Precursors, Array]:
+    """Return the files' own precursors, and which envelopes are the same ions and need no search of their own.
+
+    With `is_fallback`, a precursor without one certain charge is left out where MS1 offers a better one.
+    """
     count, owner = len(spectra), envelopes.spectrum
     has_selected = np.bincount(owner, envelopes.is_selected_ion, count) > 0
     has_one_charge = np.fromiter(map(len, spectra.charges), np.int64, count) == 1
-    own, is_dia = np.arange(count), is_data_independent(spectra)
-    if coisolated:
-        # Envelopes supply the charge that a file leaves open, and stand in for the centre of a DIA window.
-        is_sparse = (
-            np.bincount(owner, minlength=count) < _SPARSE_ENVELOPES_PER_MZ * np.diff(spectra.window_mz)[:, 0]
-        )
-        own = np.flatnonzero(np.where(is_dia, is_sparse, has_one_charge | ~has_selected))
-
-    # An envelope that starts at the file's own m/z is that precursor, and is not searched twice.
+    is_replaced = is_data_independent(spectra) | (has_selected & ~has_one_charge)
+    own = np.flatnonzero(~(is_replaced & is_fallback))
     isotope = isotopes_apart(envelopes.precursor_mz, spectra.precursor_mz[owner], envelopes.envelope_charge)
     same = np.flatnonzero(envelopes.is_selected_ion & (isotope == 0) & has_one_charge[owner])
     same = same[np.unique(owner[same], return_index=True)[1]]
@@ -68,27 +81,33 @@ def list_precursors(spectra: StoredSpectra, coisolated: bool) -> Precursors:
         by_spectrum[owner[same]] = values[same]
         return by_spectrum[own]
 
-    is_window = is_dia[own] & coisolated
-    listed = zip(possible_charges(spectra, own), is_window.tolist(), strict=True)
     as_read = Precursors.of(
         spectrum=own,
         precursor=0,
-        kind=np.where(is_window, PrecursorKind.WHOLE_WINDOW, PrecursorKind.AS_READ),
-        precursor_mz=np.where(is_window, spectra.window_mz[own].mean(axis=1), spectra.precursor_mz[own]),
-        charges=np.fromiter((_WINDOW_CHARGES if wide else z for z, wide in listed), object, len(own)),
+        kind=PrecursorKind.AS_READ,
+        precursor_mz=spectra.precursor_mz[own],
+        charges=np.fromiter(possible_charges(spectra, own), object, len(own)),
         window_has_envelopes=np.diff(spectra.envelopes.offsets)[own] > 0,
-        is_selected_ion=~is_window,
-        is_main=of_own_envelope(envelopes.is_main) | ~(has_selected[own] | is_window),
-        **{
-            name: of_own_envelope(values)
-            for name, values in envelopes.columns().items()
-            if "envelope_" in name
-        },
+        is_selected_ion=True,
+        is_main=of_own_envelope(envelopes.is_main) | ~has_selected[own],
+        **{name: of_own_envelope(getattr(envelopes, name)) for name in _ENVELOPE_COLUMNS},
     )
-    is_wanted = envelopes.is_selected_ion | envelopes.is_main | coisolated
-    is_wanted[same] = False
-    both = Precursors.concatenate([as_read, envelopes.take(is_wanted)])
-    return both.take(np.argsort(both.spectrum, kind="stable"))
+    return as_read, np.isin(np.arange(len(envelopes)), same)
+
+
+def _whole_windows(spectra: StoredSpectra, rows: Array) -> Precursors:
+    envelope_count = np.diff(spectra.envelopes.offsets)[rows]
+    return Precursors.of(
+        spectrum=rows,
+        precursor=1 + envelope_count,
+        kind=PrecursorKind.WHOLE_WINDOW,
+        precursor_mz=spectra.window_mz[rows].mean(axis=1),
+        charges=np.fromiter([_WINDOW_CHARGES] * len(rows), object, len(rows)),
+        window_has_envelopes=envelope_count > 0,
+        is_selected_ion=False,
+        is_main=False,
+        **dict.fromkeys(_ENVELOPE_COLUMNS, 0),
+    )
 
 
 def is_data_independent(spectra: StoredSpectra) -> Array:
