@@ -269,3 +269,9 @@ def envelope_misfit(psms: Psms, _: Experiment) -> Array:
 def envelope_scans(psms: Psms, _: Experiment) -> Array:
     """The number of neighbouring MS1 scans that show the envelope."""
     return psms.envelope_scans
+
+
+@feature("selected_ion", applies=attrgetter("has_envelopes"))
+def is_selected_ion(psms: Psms, _: Experiment) -> Array:
+    """Whether the peptide is the ion that the instrument aimed at."""
+    return psms.is_selected_ion

@@ -54,6 +54,9 @@ class PrecursorEvidence(ColumnTable):
     precursor_mz: Array = column(
         np.float64, "The m/z that the file gives, an envelope's monoisotopic m/z, or else the peptide's own."
     )
+    is_selected_ion: Array = column(
+        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
+    )
     window_has_envelopes: Array = column(np.bool_, "Whether MS1 shows any envelope in the isolation window.")
     envelope_fit: Array = column(
         np.float32, "The cosine between the isotope peaks and the averagine pattern."

@@ -26,6 +26,8 @@ _CREDIBLE_SCORE = 12.0  # about what a PSM needs to be accepted
 _LEAST_SCORE_TO_GO_ON = 6.0  # after a weaker peptide, the spectrum is not searched for another
 _LEAST_SCORE_TO_RESCORE = -1.0  # a precursor that scores less once a peptide is subtracted is given up
 _NO_ENVELOPE_NATS = -2.0
+_LEAST_SHARE = 0.05
+_UNSELECTED_NATS = -1.0
 _LEAST_SHARE_FOR_DEEPER_TIERS = 0.2  # of the window's ion current, for an ion that was not aimed at
 
 
@@ -107,11 +109,12 @@ class CoisolationSearch:
     def _best(self, found: Candidates) -> Candidates:
         """Return each spectrum's best candidate, of whichever precursor."""
         precursors = self._precursors
-        lacks_envelope = (precursors.envelope_charge[found.row] != found.charge) | (found.isotope_error != 0)
-        prior = (
-            found.selection_prior
-            + _NO_ENVELOPE_NATS * lacks_envelope * precursors.window_has_envelopes[found.row]
+        has_envelope = (precursors.envelope_charge[found.row] == found.charge) & (found.isotope_error == 0)
+        prior = found.selection_prior + _NO_ENVELOPE_NATS * (
+            ~has_envelope & precursors.window_has_envelopes[found.row]
         )
+        share = np.maximum(precursors.envelope_share[found.row], _LEAST_SHARE, dtype=np.float64)
+        prior += np.where(precursors.is_selected_ion[found.row], 0.0, np.log(share) + _UNSELECTED_NATS)
         return found.take(best_of_each(precursors.spectrum[found.row], found.score + prior))
 
     def _deep_targets(self, is_wanted: Array) -> Array:

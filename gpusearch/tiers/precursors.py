@@ -29,9 +29,6 @@ class Precursors(PrecursorEvidence):
     kind: Array = column(np.int8, "Its PrecursorKind.")
     charges: Array = column(object, "A tuple of the charges to try.")
     envelope_charge: Array = column(np.int8, "The charge of its envelope, or 0 if it has none.")
-    is_selected_ion: Array = column(
-        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
-    )
     is_main: Array = column(np.bool_, "Whether it is the likeliest account of the ion that was aimed at.")
 
     def as_spectra(self, spectra: StoredSpectra) -> StoredSpectra:
