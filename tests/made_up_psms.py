@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpusearch.confidence.features import Experiment
-from gpusearch.psms.schema import CHANGES, NO_CHANGES, Psms
+from gpusearch.psms.schema import CHANGES, NO_CHANGES, Psms, Source
 from gpusearch.psms.table import PsmTable
 
 
@@ -24,6 +24,6 @@ def experiment_of(psms, own_decoys=0, has_genome=False):
     """The databases have 10,000 residues each, so a PSM is strong from a score of 10.2."""
     table = PsmTable()
     table.append(psms)
-    kinds = [False, True] if has_genome else [False]
-    databases = [SimpleNamespace(size=10_000, own_decoys=own_decoys, is_genome=kind) for kind in kinds]
+    sources = [Source.PROTEINS, Source.GENOME] if has_genome else [Source.PROTEINS]
+    databases = dict.fromkeys(sources, SimpleNamespace(size=10_000, own_decoys=own_decoys))
     return Experiment(table, databases)

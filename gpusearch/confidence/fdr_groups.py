@@ -8,25 +8,25 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
-from gpusearch.psms.schema import TIER_NAMES, Tier
+from gpusearch.psms.schema import CLASS_NAMES, TIER_NAMES, PeptideClass, Tier
 
 
-def fdr_groups(tier: Array, is_novel: Array, is_coisolated: Array) -> Array:
-    """Number the groups, from the easiest: the tiers, and then the tiers again for novel peptides.
+def fdr_groups(tier: Array, peptide_class: Array, is_coisolated: Array) -> Array:
+    """Number the groups, from the easiest: the tiers of known peptides, and then those of each other class.
 
     In the exact tier, a spectrum's first peptide and its further ones are two groups, since the further ones
-    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum, whether
-    or not a peptide was subtracted before, and has too few PSMs to be split.
+    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum,
+    whether or not a peptide was subtracted before, and has too few PSMs to be split.
     """
     return np.asarray(
-        2 * (tier + len(TIER_NAMES) * is_novel) + (is_coisolated & (tier == Tier.EXACT)), np.int8
+        2 * (tier + len(TIER_NAMES) * peptide_class) + (is_coisolated & (tier == Tier.EXACT)), np.int8
     )
 
 
 def fdr_groups_of(psms: pd.DataFrame) -> Array:
     """Number the groups of a table of results."""
     tier = sum(psms["tier"].eq(name).to_numpy(np.bool_) * number for number, name in enumerate(TIER_NAMES))
-    return fdr_groups(np.asarray(tier), is_novel(psms), _flag(psms, "is_coisolated"))
+    return fdr_groups(np.asarray(tier), peptide_classes(psms), _flag(psms, "is_coisolated"))
 
 
 def first_peptide_group(group: Array) -> Array:
@@ -39,8 +39,18 @@ def tier_of_group(group: Array) -> Array:
 
 
 def fdr_group_name(group: int) -> str:
-    novel, tier = divmod(int(group) // 2, len(TIER_NAMES))
-    return "co-isolated " * (int(group) % 2) + "novel " * novel + TIER_NAMES[tier]
+    peptide_class, tier = divmod(int(group) // 2, len(TIER_NAMES))
+    named_class = f"{CLASS_NAMES[peptide_class]} " * (peptide_class != PeptideClass.KNOWN)
+    return "co-isolated " * (int(group) % 2) + named_class + TIER_NAMES[tier]
+
+
+def peptide_classes(psms: pd.DataFrame) -> Array:
+    """Results have the column `peptide_class` only where it says more than `novel` does."""
+    if "peptide_class" not in psms:
+        return np.where(is_novel(psms), PeptideClass.NOVEL, PeptideClass.KNOWN)
+    return np.asarray(
+        np.maximum(pd.Index(CLASS_NAMES).get_indexer(psms["peptide_class"]), PeptideClass.KNOWN)
+    )
 
 
 def is_novel(psms: pd.DataFrame) -> Array:

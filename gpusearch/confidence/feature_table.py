@@ -26,7 +26,7 @@ class BestPsms(ColumnTable):
     spectrum: Array = column(np.int64, "")
     rank: Array = column(np.int8, "")
     tier: Array = column(np.int8, "")
-    novel: Array = column(np.bool_, "")
+    peptide_class: Array = column(np.int8, "")
     is_decoy: Array = column(np.bool_, "")
     score: Array = column(np.float64, "")
     delta_score: Array = column(

@@ -4,7 +4,7 @@ To add one, write a function here under `@feature`, and its test. Rescoring and 
 it from FEATURES. A feature must treat a false target and a decoy alike, or the FDR no longer holds.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -15,7 +15,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.neighbours import count_neighbours, strong_offsets
 from gpusearch.confidence.retention import RunRetention
 from gpusearch.database.sequences import Database
-from gpusearch.psms.schema import Psms, Tier
+from gpusearch.psms.schema import Psms, Source, Tier
 from gpusearch.psms.table import PsmTable
 
 _LONGEST_FRAME_BY_CHANCE = 300  # codons
@@ -27,12 +27,12 @@ class Experiment:
     """What a feature may know beyond its own PSM. Statistics of the whole table are cached properties."""
 
     psms: PsmTable
-    databases: Sequence[Database]
+    databases: Mapping[Source, Database]
     calibrates_retention: bool = True
 
     @property
     def has_genome(self) -> bool:
-        return any(database.is_genome for database in self.databases)
+        return Source.GENOME in self.databases
 
     @cached_property
     def has_envelopes(self) -> bool:
@@ -40,18 +40,18 @@ class Experiment:
 
     @cached_property
     def retention(self) -> RunRetention:
-        residues = sum(database.size for database in self.databases)
+        residues = sum(database.size for database in self.databases.values())
         return RunRetention.fit(self.psms, residues) if self.calibrates_retention else RunRetention({})
 
     @cached_property
-    def strong_offsets(self) -> list[Array]:
+    def strong_offsets(self) -> dict[Source, Array]:
         """For each database, where the strong first-ranked candidates lie."""
-        found = [np.zeros(0, np.int64) for _ in self.databases]
-        for block in self.psms.select("candidate_rank", "in_genome", "score", "database_offset"):
-            rank, in_genome, score, offset = (column.to_numpy() for column in block.columns)
-            for number, database in enumerate(self.databases):
-                here = (rank == 1) & (in_genome == database.is_genome)
-                found[number] = np.union1d(found[number], strong_offsets(score[here], offset[here], database))
+        found = {source: np.zeros(0, np.int64) for source in self.databases}
+        for block in self.psms.select("candidate_rank", "source", "score", "database_offset"):
+            rank, scored_in, score, offset = (column.to_numpy() for column in block.columns)
+            for source, database in self.databases.items():
+                here = (rank == 1) & (scored_in == source)
+                found[source] = np.union1d(found[source], strong_offsets(score[here], offset[here], database))
         return found
 
 
@@ -227,8 +227,8 @@ def unsupported_start_change(psms: Psms, _: Experiment) -> Array:
 def same_protein_psms(psms: Psms, experiment: Experiment) -> Array:
     """The log of one plus the number of strong PSMs, up to 4, elsewhere in the same protein."""
     counts = np.zeros(len(psms))
-    for database, strong in zip(experiment.databases, experiment.strong_offsets, strict=True):
-        here = psms.in_genome == database.is_genome
+    for source, strong in experiment.strong_offsets.items():
+        here = psms.source == source
         counts[here] = count_neighbours(
             strong, psms.database_offset[here], psms.entry_start[here], psms.entry_end[here]
         )

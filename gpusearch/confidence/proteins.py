@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import grouped_q_values, is_novel
+from gpusearch.confidence.fdr_groups import grouped_q_values, peptide_classes
+from gpusearch.psms.schema import PeptideClass
 
 # Our prefixes, and the usual ones in FASTA files. A decoy left unpaired only makes the FDR more cautious.
 _DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_", re.IGNORECASE)
@@ -56,7 +57,8 @@ def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
     groups = _parsimonious(candidates, weight[best].tolist())
     owner = _razor_owners(groups, len(best))
     scores = np.bincount(owner + 1, weight[best], len(groups) + 1)[1:]
-    novel = np.bincount(owner + 1, ~is_novel(psms)[best], len(groups) + 1)[1:] == 0
+    is_annotated = np.isin(peptide_classes(psms)[best], [PeptideClass.KNOWN, PeptideClass.VARIANT])
+    novel = np.bincount(owner + 1, is_annotated, len(groups) + 1)[1:] == 0
     for group, score in zip(groups, scores.tolist(), strict=True):
         group.score = score
 

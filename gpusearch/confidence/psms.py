@@ -10,6 +10,7 @@ from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.qvalues import error_probabilities
 from gpusearch.confidence.rescoring import rescore
 from gpusearch.psms.columns import ColumnTable, column
+from gpusearch.psms.schema import PeptideClass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,8 @@ def assign_confidence(
         novel_apart: Whether novel peptides have an FDR of their own.
     """
     best = table.best
-    groups = fdr_groups(best.tier, best.novel & novel_apart, best.rank > 1)
+    is_pooled = (best.peptide_class == PeptideClass.NOVEL) & (not novel_apart)
+    groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
     values = (
         rescore(table, groups, content_key[best.spectrum] + best.rank.astype(np.uint64), decoys_per_target)
         if rescoring

@@ -148,7 +148,7 @@ def gather_results(
     table = ResultTable(
         SpectrumTable(
             spectra, searched.fragmentation, features, confidence, settings.fdr,
-            sources.locus_columns,
+            sources.locus_columns, sources.claim_columns,
         )
     )  # fmt: skip
     notes = [*searched.notes, *features.experiment.retention.notes(spectra.files)]

@@ -17,7 +17,7 @@ from gpusearch.jobs.search_machines import Machines
 from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_sources import Sources
 from gpusearch.jobs.search_tiers import DeeperTiers
-from gpusearch.psms.schema import Psms
+from gpusearch.psms.schema import Psms, Source
 from gpusearch.psms.table import PsmTable
 from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
@@ -59,7 +59,7 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         machines = Machines.open(settings, stack)
         sources, spectra = Sources.read(settings), _read_spectra(settings, machines.backends[0])
         checkpoint = sources.checkpoint(settings, spectra)
-        runners = [machines.runner(database, checkpoint) for database in sources.databases]
+        runners = {source: machines.runner(one, checkpoint) for source, one in sources.databases.items()}
         learning = machines.runner(sources.for_learning(settings), checkpoint)
         decoys_per_target = (
             sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
@@ -81,15 +81,14 @@ def _search_each_kind(
     settings: SearchSettings,
     calibration: CalibrationPass,
     tiers: DeeperTiers,
-    runners: list[Runner],
+    runners: dict[Source, Runner],
     retention: RetentionModel,
 ) -> None:
     spectra, novelty = searched.spectra, None
     if settings.db and settings.genome:
-        novelty = Novelty.of(runners[0].database.size, runners[1].database.size, tiers.shift)
-        searched.notes.append(
-            f"A novel peptide has to beat the best known one by {novelty.penalty_nats:.1f} in score."
-        )
+        novelty = Novelty.of(searched.sources.databases, tiers.shift)
+        margin = novelty.penalty_nats[Source.GENOME]
+        searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
     given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
     for known, high_resolution, rows in kinds_of_spectra(spectra, given):
         acquisition, scorer, psm_count = (
@@ -97,10 +96,8 @@ def _search_each_kind(
             if settings.refit
             else calibration.assume(known, high_resolution)
         )
-        learning, *searches = (
-            SearchContext(runner, scorer, calibration.space, searched.decoys_per_target)
-            for runner in (calibration.runner, *runners)
-        )
+        learning = SearchContext(calibration.runner, scorer, calibration.space, searched.decoys_per_target)
+        searches = [replace(learning, runner=runner, source=source) for source, runner in runners.items()]
         deeper, tier_notes = tiers.prepare(learning, spectra, rows)
         fitted = f"; re-fitted on {psm_count:,} matches" if scorer.instrument.bias else ""
         searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
@@ -111,7 +108,7 @@ def _search_each_kind(
             settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM,
         )
         sizes = 1 + spectra.envelope_count[rows] * (most > 1)
-        for batch in in_batches(rows, runners[0].memory_bytes // _BYTES_PER_PRECURSOR, sizes):
+        for batch in in_batches(rows, learning.runner.memory_bytes // _BYTES_PER_PRECURSOR, sizes):
             searched.psms.append(_search_batch(cascade, searched, batch, most, retention))
 
 

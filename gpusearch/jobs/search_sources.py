@@ -13,7 +13,7 @@ from gpusearch.database.sequences import Database
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import SearchSettings
-from gpusearch.psms.schema import Loci, Origins
+from gpusearch.psms.schema import Loci, Origins, Source
 from gpusearch.results.summary import counted
 from gpusearch.spectra.store import SpectrumStore
 from gpusearch.tiers.context import Candidates, SearchContext
@@ -50,29 +50,35 @@ class Sources:
         return cls(proteins, genome, annotation)
 
     @property
-    def databases(self) -> list[Database]:
-        """The proteins come first, since the first of two equal PSMs wins."""
-        return [database for database in (self.proteins, self.genome) if database]
+    def databases(self) -> dict[Source, Database]:
+        """They are in the order of `Source`, since the first of two equal PSMs wins."""
+        every = {Source.PROTEINS: self.proteins, Source.GENOME: self.genome}
+        return {source: database for source, database in every.items() if database}
 
     @property
     def size(self) -> int:
-        return sum(database.size for database in self.databases)
+        return sum(database.size for database in self.databases.values())
 
     def for_learning(self, settings: SearchSettings) -> Database:
         """Return the database for the calibration pass, which needs some true PSMs and not a whole genome."""
         if self.genome and settings.refit and not settings.db:
             return self.genome.likely_genes()
-        return self.databases[0]
+        return next(iter(self.databases.values()))
 
     @property
     def own_decoys(self) -> int:
         """The decoys for each target that the FASTA files bring themselves, or 0."""
-        return self.databases[0].own_decoys
+        return self.proteins.own_decoys if self.proteins else 0
 
     @property
     def locus_columns(self) -> list[str]:
         """The columns of `Loci` that have a meaning for these databases."""
         return ["locus", "locus_count", "novel"] * bool(self.genome) + ["novel_class"] * bool(self.annotation)
+
+    @property
+    def claim_columns(self) -> list[str]:
+        """The later columns of `Loci` that have a meaning for these databases."""
+        return ["peptide_class", "blocks"] * bool(self.genome)
 
     def origins(self, searches: Sequence[SearchContext], candidates: Candidates) -> tuple[Origins, Loci]:
         """Map candidates to their proteins and loci. There is one of `searches` for each of `databases`."""

@@ -31,6 +31,42 @@ class Tier(IntEnum):
 TIER_NAMES = tuple(tier.name.lower() for tier in Tier)
 
 
+class PeptideClass(IntEnum):
+    """What a peptide claims to be. Each class has an FDR of its own."""
+
+    KNOWN = 0
+    NOVEL = 1
+    VARIANT = 2
+    JUNCTION = 3
+
+
+CLASS_NAMES = tuple(one.name.lower() for one in PeptideClass)
+
+
+class Source(IntEnum):
+    """The sequences in which a peptide can be scored. A peptide that several hold belongs to the first."""
+
+    PROTEINS = 0  # of --db and --contaminants
+    ANNOTATION = 1  # the proteins of the annotated transcripts
+    VCF = 2  # windows around the sample's variants
+    PEFF = 3  # windows around the variants that --db lists
+    TRANSCRIPTS = 4  # UTRs and transcripts without a CDS, in three frames
+    GENOME = 5  # in six frames
+    START_CODONS = 6  # the six frames' N termini at GTG and TTG
+    JUNCTIONS = 7  # windows around the junctions of a file
+    SPLICED = 8  # the genome, across an intron that no file names
+
+
+# The class of each source's own peptides, indexed by source.
+CLASS_OF_SOURCE = np.array(
+    [PeptideClass.KNOWN] * 2
+    + [PeptideClass.VARIANT] * 2
+    + [PeptideClass.NOVEL] * 3
+    + [PeptideClass.JUNCTION] * 2,
+    np.int8,
+)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Keys(ColumnTable):
     run: Array = column(np.int32, "The number of the spectrum's file, from 0.")
@@ -183,9 +219,13 @@ class Peptides(ColumnTable):
 class Places(ColumnTable):
     """Where in the searched databases the peptide was scored."""
 
-    in_genome: Array = column(np.bool_, "Whether it was found in the genome, and not among the proteins.")
+    source: Array = column(np.int8, "The `Source` in which it was found.")
     decoy_copy: Array = column(np.int8, "0 for the database as given, and n for its n-th shuffled copy.")
     database_offset: Array = column(np.int64, "The place of its first residue in that database, from 0.")
+
+    @property
+    def in_genome(self) -> Array:
+        return np.asarray(self.source == Source.GENOME)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -207,12 +247,20 @@ class Origins(ColumnTable):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Loci(ColumnTable):
-    """Where the genome, if one was searched, encodes the database peptide."""
+    """Where the genome, if one was searched, encodes the database peptide, and what the peptide claims."""
 
     locus: ArrowArray = column(TEXT, "Its loci, joined by `;`.")
     locus_count: Array = column(np.int64, "The number of its loci, with those that are not listed.")
-    novel: Array = column(np.bool_, "Whether only the genome, and no known protein, holds it.")
+    novel: Array = column(np.bool_, "Whether no protein of --db or --contaminants holds it.")
     novel_class: ArrowArray = column(TEXT, "How a novel peptide lies relative to the annotated genes.")
+    peptide_class: Array = column(np.int8, "Its `PeptideClass`. A decoy has that of the target in its place.")
+    gene: ArrowArray = column(TEXT, "The names of its genes, joined by `;`.")
+    variants: ArrowArray = column(
+        TEXT, "The variants that it needs, as `name:position:REF>ALT`, joined by `;`."
+    )
+    blocks: ArrowArray = column(
+        TEXT, "The bases that encode it, as `name:start-end,start-end:strand` for each place, joined by `;`."
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,9 +21,9 @@ _EMPTY: dict[str, Any] = {
     **{"fragmentation": "", "contaminant": False, "peak_count": 0, "is_decoy": False, "status": ""},
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
-LATER_COLUMNS = ("rank", "predicted_retention_time")  # these follow the loci and the reporter ions
-# For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that another
-# peptide left, and the precursor that the file gives.
+LATER_COLUMNS = ("rank", "predicted_retention_time", "gene")  # these follow the loci and the reporter ions
+# For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that
+# another peptide left, and the precursor that the file gives.
 HIDDEN_COLUMNS = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
@@ -65,6 +65,7 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
     rank = columns.setdefault("rank", pd.Series(1, spectra.index)).astype(int)
     of_plain_spectra = {
         "predicted_retention_time": np.nan,
+        "gene": "",
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,
         "precursor_mz_as_read": columns["precursor_mz"],

@@ -62,7 +62,9 @@ class FinishedSearch:
     def competition(self) -> Competition:
         parts = [
             (chunk["rescore"].to_numpy(np.float64), chunk["is_decoy"].to_numpy(), fdr_groups_of(chunk))
-            for chunk in self.table.chunks(["rescore", "is_decoy", "tier", "novel", "is_coisolated"])
+            for chunk in self.table.chunks(
+                ["rescore", "is_decoy", "tier", "novel", "peptide_class", "is_coisolated"]
+            )
         ]
         rescore, is_decoy, group = map(np.concatenate, zip(*parts, strict=True))
         return Competition(rescore, is_decoy, np.where(np.isnan(rescore), -1, group))

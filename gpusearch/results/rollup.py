@@ -17,7 +17,17 @@ _FROM_BEST_MATCH = (
     *("peptide", "proforma", "db_peptide", "proteins", "start", "tier", "changes"),
     *("locus", "novel", "novel_class", "contaminant", "score", "rescore", "sequence_confidence"),
 )
-_IDENTITY = ("peptide", "db_peptide", "proteins", "tier", "novel", "is_coisolated", "is_decoy")
+_LATER_FROM_BEST_MATCH = ("gene", "peptide_class", "variants", "blocks")  # these follow the counts
+_IDENTITY = (
+    "peptide",
+    "db_peptide",
+    "proteins",
+    "tier",
+    "novel",
+    "peptide_class",
+    "is_coisolated",
+    "is_decoy",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +59,8 @@ class PassingPsms:
         distinct, first = np.unique(identity[order], return_index=True)
         best_rows = rows[order[first]]
         best = table.frame(
-            [*_FROM_BEST_MATCH, "is_coisolated", "is_decoy", "error_probability"], np.sort(best_rows)
+            [*_FROM_BEST_MATCH, *_LATER_FROM_BEST_MATCH, "is_coisolated", "is_decoy", "error_probability"],
+            np.sort(best_rows),
         )
         best = best.iloc[np.argsort(np.argsort(best_rows))].reset_index(drop=True)
         return cls(best, np.searchsorted(distinct, identity), file_of, files)
@@ -69,7 +80,8 @@ def peptide_table(passing: PassingPsms, decoys_per_target: int, fdr: float) -> p
     peptide_of, best, q_value = rank_peptides(psms, decoys_per_target)
     table = psms.filter(_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
     table = table.assign(q_value=q_value, accepted=q_value <= fdr)
-    table = pd.concat([table, passing.spectrum_counts(peptide_of, len(best))], axis=1)
+    later = psms.filter(_LATER_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
+    table = pd.concat([table, passing.spectrum_counts(peptide_of, len(best)), later], axis=1)
     return _best_targets_first(table, psms["is_decoy"].to_numpy(np.bool_)[best], "rescore")
 
 

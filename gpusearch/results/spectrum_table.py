@@ -14,7 +14,7 @@ from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.psms import PsmConfidence
 from gpusearch.confidence.sequence_confidence import residue_confidence, sequence_confidence
 from gpusearch.psms.changes import changes_as_text
-from gpusearch.psms.schema import TEXT, TIER_NAMES, Psms
+from gpusearch.psms.schema import CLASS_NAMES, TEXT, TIER_NAMES, Psms
 from gpusearch.psms.table import SPECTRA_PER_BLOCK
 from gpusearch.results.columns import FEATURE_PREFIX, HIDDEN_COLUMNS, LATER_COLUMNS, SPECTRUM_COLUMNS
 from gpusearch.results.tables import as_text
@@ -26,7 +26,7 @@ _NO_PSM = {TEXT: "", pa.bool_(): False, pa.float64(): np.nan}
 _AS_READ = ("spectrum_index", "retention_time", "peak_count")
 _OF_THE_SPECTRUM = ("file", "spectrum_id", "fragmentation", "status", *_AS_READ)
 _OF_THE_PSM = [name for name in SPECTRUM_COLUMNS if name not in _OF_THE_SPECTRUM]
-_OF_THE_PSM += ["predicted_retention_time", "is_coisolated"]
+_OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated"]
 _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 
 
@@ -34,8 +34,8 @@ _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 class SpectrumTable:
     """Yields blocks of rows in the order of the input.
 
-    Every spectrum has a row of rank 1, with its best PSM if it has one. Its other PSMs follow: first those that
-    are accepted, then those that are not.
+    Every spectrum has a row of rank 1, with its best PSM if it has one. Its other PSMs follow: first those
+    that are accepted, then those that are not.
     """
 
     spectra: SpectrumStore
@@ -44,6 +44,7 @@ class SpectrumTable:
     confidence: PsmConfidence
     fdr: float
     locus_columns: Sequence[str]  # those of `Loci` that the results show
+    claim_columns: Sequence[str]  # further ones, which come last
 
     def __iter__(self) -> Iterator[pa.Table]:
         # In pandas, whole numbers become fractions once any is missing, and all blocks must agree on that.
@@ -71,7 +72,8 @@ class SpectrumTable:
             self.features.experiment.retention.predicted_seconds(psms)
         )
         columns = {
-            name: _of_rows(described[name], psm) for name in [*_OF_THE_PSM, *self.locus_columns, *features]
+            name: _of_rows(described[name], psm)
+            for name in [*_OF_THE_PSM, *self.locus_columns, *self.claim_columns, *features]
         }
         if "locus_count" in columns:
             columns["locus_count"] = columns["locus_count"].fill_null(0)
@@ -96,7 +98,8 @@ class SpectrumTable:
         )
         names = [f"reporter_{name}" for name in self.spectra.reporter_names]
         columns |= dict(zip(names, reporters.T, strict=True))
-        listed = [*SPECTRUM_COLUMNS, *self.locus_columns, *names, *LATER_COLUMNS, *HIDDEN_COLUMNS, *features]
+        listed = [*SPECTRUM_COLUMNS, *self.locus_columns, *names, *LATER_COLUMNS, *self.claim_columns]
+        listed += [*HIDDEN_COLUMNS, *features]
         return {name: columns[name] for name in listed}
 
     def _best_psms(self, block: int) -> tuple[Psms, PsmConfidence, dict[str, pa.Array]]:
@@ -131,6 +134,7 @@ def _psm_columns(psms: Psms, confidence: PsmConfidence) -> dict[str, pa.Array]:
     columns = psms.columns() | confidence.columns()
     columns |= {
         "tier": pa.array(TIER_NAMES).take(psms.tier),
+        "peptide_class": pa.array(CLASS_NAMES).take(psms.peptide_class),
         "changes": changes_as_text(psms.changes, psms.first_start),
         "alternatives": changes_as_text(psms.alternatives, psms.first_start),
         "is_coisolated": psms.rank > 1,

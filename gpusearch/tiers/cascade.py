@@ -1,6 +1,6 @@
 """Takes a batch of spectra through the tiers. A spectrum goes on to the next while its best PSM is weak."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
-from gpusearch.psms.schema import Tier
+from gpusearch.database.sequences import Database
+from gpusearch.psms.schema import CLASS_OF_SOURCE, PeptideClass, Source, Tier
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.tiers.context import Candidates, SearchContext, TierSearch
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, RUNNER_UP_MARGIN_NATS, rank_within
@@ -23,16 +24,20 @@ _LEAST_NOVELTY_PENALTY_NATS = 2.0
 
 @dataclass(frozen=True)
 class Novelty:
-    """What a peptide from the genome has to beat when known proteins are searched too."""
+    """What a novel, variant or junction peptide has to beat when known proteins are searched too."""
 
-    penalty_nats: float  # its lower prior. It stays out of `score`, which no database's size may move
+    # Its lower prior, indexed by `Source`. It stays out of `score`, which no database's size may move.
+    penalty_nats: Array
     shift_search: TierSearch  # is run on the known proteins, even where its PSMs are not reported
 
     @classmethod
-    def of(cls, protein_residues: int, genome_residues: int, shift_search: TierSearch) -> "Novelty":
-        """The whole genome is taken to be at most as likely a source as the known proteins."""
-        penalty_nats = max(float(np.log(genome_residues / protein_residues)), _LEAST_NOVELTY_PENALTY_NATS)
-        return cls(penalty_nats, shift_search)
+    def of(cls, databases: Mapping[Source, Database], shift_search: TierSearch) -> "Novelty":
+        """Each further source, as a whole, is taken to be at most as likely as the known proteins."""
+        residues = np.array([databases[source].size if source in databases else 1 for source in Source])
+        residues[[Source.START_CODONS, Source.SPLICED]] = residues[Source.GENOME]
+        is_known = CLASS_OF_SOURCE == PeptideClass.KNOWN
+        penalty_nats = np.maximum(np.log(residues / residues[is_known].max()), _LEAST_NOVELTY_PENALTY_NATS)
+        return cls(np.where(is_known, 0.0, penalty_nats), shift_search)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +66,16 @@ class Cascade:
         """Let a known peptide with a mass shift compete with each peptide that the genome would win with."""
         assert self.novelty
         penalty_nats = self.novelty.penalty_nats
-        found = replace(found, selection_prior=found.selection_prior - penalty_nats * found.in_genome)
+        found = replace(found, selection_prior=found.selection_prior - penalty_nats[found.source])
         best = best_candidates(found, most=1)
-        novel = best.take(best.in_genome & (best.score > penalty_nats))  # a lower score is no evidence
+        novel = best.take(_is_claim(best) & (best.score > penalty_nats[best.source]))  # less is no evidence
         is_contested = np.isin(scored.rows, novel.row) & ~had_shift_search
         shifted = _in_small_batches(self.novelty.shift_search, self.searches[0], scored, is_contested)
         if self.deeper_tiers:
             return best_candidates(Candidates.concatenate([found, *shifted]))
         # Shifted peptides are not reported, so a novel peptide that loses gives way to the best known one.
         winners = best_candidates(Candidates.concatenate([*shifted, novel]), most=1)
-        has_lost = found.in_genome & np.isin(found.row, winners.row[~winners.in_genome])
+        has_lost = _is_claim(found) & np.isin(found.row, winners.row[~_is_claim(winners)])
         return best_candidates(found.take(~has_lost))
 
 
@@ -101,6 +106,10 @@ def in_batches(rows: Array, most: int, sizes: Array | None = None) -> list[Array
     size, larger = divmod(ends[-1], count)
     bounds = np.arange(1, count) * size + np.minimum(np.arange(1, count), larger)
     return [batch for batch in np.split(rows, np.searchsorted(ends, bounds, side="right")) if len(batch)]
+
+
+def _is_claim(found: Candidates) -> Array:
+    return np.asarray(CLASS_OF_SOURCE[found.source] != PeptideClass.KNOWN)
 
 
 def _in_small_batches(

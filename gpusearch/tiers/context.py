@@ -14,7 +14,7 @@ from gpusearch.compiled import Array
 from gpusearch.database.sequences import COPY_SHIFT
 from gpusearch.execution.passes import Runner
 from gpusearch.psms.columns import ArrowArray, column
-from gpusearch.psms.schema import NO_CHANGES, Peptides, Places, Scores, Tier
+from gpusearch.psms.schema import NO_CHANGES, Peptides, Places, Scores, Source, Tier
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer
 from gpusearch.tiers.peptidoforms import PeptideSpace
 
@@ -27,6 +27,7 @@ class SearchContext:
     scorer: Scorer
     space: PeptideSpace
     decoys_per_target: int
+    source: Source = Source.PROTEINS
 
     @property
     def backend(self) -> Backend:
@@ -35,7 +36,7 @@ class SearchContext:
     def places(self, positions: Array) -> Places:
         """Unpack positions in this database, as a shortlist holds them."""
         copy, offset = np.divmod(positions, 1 << COPY_SHIFT)
-        return Places.of(in_genome=self.runner.database.is_genome, decoy_copy=copy, database_offset=offset)
+        return Places.of(source=self.source, decoy_copy=copy, database_offset=offset)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from gpusearch.database.decoys import decoy_prefix
 from gpusearch.database.genome import Genome
 from gpusearch.database.translation import Locus
 from gpusearch.execution.passes import Runner
-from gpusearch.psms.schema import TEXT, Loci, Origins, Places
+from gpusearch.psms.schema import TEXT, Loci, Origins, PeptideClass, Places
 from gpusearch.tiers.context import Candidates
 from gpusearch.tiers.origins import (
     ANY_ENDS,
@@ -44,7 +44,10 @@ class _OpenFrames(NamedTuple):
 
 
 def without_loci(count: int) -> Loci:
-    return Loci.of(locus="", locus_count=np.zeros(count, np.int64), novel=False, novel_class="")
+    texts = dict.fromkeys(["locus", "novel_class", "gene", "variants", "blocks"], "")
+    return Loci.of(
+        **texts, locus_count=np.zeros(count, np.int64), novel=False, peptide_class=PeptideClass.KNOWN
+    )
 
 
 def map_to_genome(
@@ -97,7 +100,15 @@ def map_to_genome(
             _novel_class(genome, annotation, offsets, len(peptide)) if annotation and novel else ""
         )
     counts = np.array([occurrences.total for occurrences in found], np.int64) * ~origins.is_decoy
-    return origins, Loci(locus=loci, locus_count=counts, novel=is_novel, novel_class=classes)
+    return origins, Loci.of(
+        without_loci(len(candidates)),
+        locus=loci,
+        blocks=loci,
+        locus_count=counts,
+        novel=is_novel,
+        novel_class=classes,
+        peptide_class=np.where(is_novel, PeptideClass.NOVEL, PeptideClass.KNOWN),
+    )
 
 
 def open_frame_info(proteins: Iterable[str]) -> dict[str, tuple[str, int]]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpusearch.confidence import features
-from gpusearch.psms.schema import Tier
+from gpusearch.psms.schema import Source, Tier
 from tests.made_up_psms import experiment_of, made_up_psms
 
 
@@ -65,6 +65,6 @@ def test_neither_runners_up_nor_another_database_give_neighbours():
         database_offset=[100, 300, 500],
         score=30.0,
         candidate_rank=[1, 2, 1],
-        in_genome=[False, False, True],
+        source=[Source.PROTEINS, Source.PROTEINS, Source.GENOME],
     )
     assert neighbours(psms, has_genome=True) == [0, 1, 0]
