@@ -1,13 +1,18 @@
 """Bytes that stay in memory while they are few, and move to a nameless temporary file beyond that."""
 
+import pickle
 import tempfile
 import threading
 import weakref
+from array import array
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO, Any, Generic, TypeVar
 
 from gpusearch.compiled import Array
 from gpusearch.errors import GpusearchError
+
+Record = TypeVar("Record")
 
 
 class Spool:
@@ -58,6 +63,31 @@ class Spool:
 
     def __setstate__(self, state: dict[str, bytes]) -> None:
         self.append(state["data"])
+
+
+class RecordSpool(Generic[Record]):
+    """A list that only grows, and keeps its items in a spool."""
+
+    def __init__(self) -> None:
+        self._spool = Spool(in_memory_bytes=4 << 20)
+        self._bounds = array("q", [0])
+
+    def append(self, record: Record) -> int:
+        """Add a record, and return its index."""
+        self._spool.append(pickle.dumps(record, pickle.HIGHEST_PROTOCOL))
+        self._bounds.append(self._spool.size)
+        return len(self) - 1
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    def __getitem__(self, index: int) -> Record:
+        start, end = self._bounds[index], self._bounds[index + 1]
+        record: Record = pickle.loads(self._spool.read(start, end - start))
+        return record
+
+    def __iter__(self) -> Iterator[Record]:
+        return (self[index] for index in range(len(self)))
 
 
 def _close(file: IO[bytes]) -> None:

@@ -63,6 +63,11 @@ def text_blocks(path: PathLike) -> Iterator[bytes]:
     return whole_lines(text_chunks(path), path)
 
 
+def numbered_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """Yield each line's number, from 1, and its text without the line end."""
+    return enumerate((line for block in text_blocks(path) for line in block.decode().split("\n")[:-1]), 1)
+
+
 def read_text(path: PathLike) -> str:
     """Return the whole of a text file, with \\n line ends."""
     return b"".join(text_blocks(path)).decode()

@@ -1,20 +1,22 @@
-"""A genome's annotation, read from GFF3, and where a peptide lies relative to its genes."""
+"""A genome's annotation, read from GFF3 or GTF, and where a peptide lies relative to its genes."""
 
+from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from urllib.parse import unquote
+from collections.abc import Collection
 
 import numpy as np
 
 from gpusearch.compiled import Array
+from gpusearch.database.gff import ModelBuilder, Part, TranscriptModel, read_features
+from gpusearch.database.sequence_names import name_key
 from gpusearch.database.translation import Locus
 from gpusearch.errors import InputError
-from gpusearch.textio import PathLike, excerpt, text_blocks
+from gpusearch.spool import RecordSpool
+from gpusearch.textio import PathLike, excerpt
 
 # From the least novel to the most. A peptide gets the first class that any of its loci has.
 CLASSES = ("annotated", "extension", "other_frame", "other_strand", "noncoding", "intergenic")
 
-_COLUMNS = 9
 _NOT_CODING = -1
 
 
@@ -22,28 +24,56 @@ class Annotation:
     """Genes and coding sequences. Frames are numbered 0 to 2 on the forward strand, 3 to 5 on the reverse."""
 
     def __init__(self, path: PathLike) -> None:
-        self._path = path
-        rows = defaultdict(list)
-        for name, *feature in _features(path):
-            rows[name].append(feature)
-        self._features = {name: _Intervals(np.array(found, np.int64)) for name, found in rows.items()}
-        if not any((found.frames != _NOT_CODING).any() for found in self._features.values()):
-            raise InputError(f"{path}: holds no CDS feature")
+        self.path = path
+        rows: dict[str, array[int]] = defaultdict(lambda: array("q"))
+        builders: dict[str, ModelBuilder] = defaultdict(ModelBuilder)
+        for feature in read_features(path):
+            name, kind, start, end, strand, phase, _ = feature
+            builders[name].add(feature)
+            if kind == "CDS":
+                rows[name].extend((start, end, _frame(start, end, strand, phase)))
+            elif kind.endswith(("gene", "RNA", "transcript")):
+                rows[name].extend((start, end, _NOT_CODING))
+        self._circular = {name for name, builder in builders.items() if builder.is_circular}
+        self._models: RecordSpool[list[TranscriptModel]] = RecordSpool()
+        self._numbers: dict[str, int] = {}
+        self.transcript_count = 0
+        for name in list(builders):
+            models = builders.pop(name).models()
+            self._numbers[name] = self._models.append(models)
+            self.transcript_count += len(models)
+            for model in models:  # A GTF file need not have lines for its genes and transcripts.
+                if Part.EXON in model.parts[::4]:
+                    rows[name].extend((model.extent[0] + 1, model.extent[1], _NOT_CODING))
+        if not self.transcript_count:
+            raise InputError(f"{path}: holds no CDS and no exon")
+        self._features = {name: _Intervals(np.array(found).reshape(-1, 3)) for name, found in rows.items()}
+        self._names_by_key = {name_key(name): name for name in self._numbers}
+
+    def _own_name(self, name: str) -> str:
+        """Return the annotation's name for a sequence of the genome, or "" if it has none."""
+        return name if name in self._numbers else self._names_by_key.get(name_key(name), "")
+
+    def models(self, name: str) -> list[TranscriptModel]:
+        """Return the transcripts on a sequence of the genome, in the order of their first bases."""
+        return self._models[self._numbers[own]] if (own := self._own_name(name)) else []
+
+    def is_circular(self, name: str) -> bool:
+        return self._own_name(name) in self._circular
 
     def check_names(self, names: Collection[str]) -> None:
-        if self._features.keys().isdisjoint(names):
+        if not any(map(self._own_name, names)):
             raise InputError(
-                f"{self._path}: annotates none of the genome's sequences: it names "
-                f"{excerpt(next(iter(self._features)))}, and the genome {excerpt(next(iter(names)))}"
+                f"{self.path}: annotates none of the genome's sequences: it names "
+                f"{excerpt(next(iter(self._numbers)))}, and the genome {excerpt(next(iter(names)))}"
             )
 
     def classify(self, peptide: Locus, open_frame: Locus) -> str:
         """Return one of CLASSES. `open_frame` is the open reading frame around the peptide, from stop to
         stop.
         """
-        if peptide.name not in self._features:
+        if (features := self._features.get(self._own_name(peptide.name))) is None:
             return "intergenic"
-        features = self._features[peptide.name]
         own = _frame(peptide.start, peptide.end, peptide.strand, 0)
         starts, ends, frames = features.overlapping(peptide.start, peptide.end)
         if np.any((frames == own) & (starts <= peptide.start) & (ends >= peptide.end)):
@@ -69,29 +99,3 @@ class _Intervals:
 
 def _frame(start: int, end: int, strand: str, phase: int) -> int:
     return (start + phase) % 3 if strand == "+" else 3 + (end - phase) % 3
-
-
-def _features(path: PathLike) -> Iterator[tuple[str, int, int, int]]:
-    """(sequence, start, end, frame) for each CDS, gene and transcript."""
-    lines = (line for block in text_blocks(path) for line in block.decode().split("\n")[:-1])
-    for number, line in enumerate(lines, 1):
-        if line.startswith(("##FASTA", ">")):
-            return
-        if not line.strip() or line.lstrip().startswith("#"):
-            continue
-        fields = line.split("\t") if "\t" in line else line.split(maxsplit=_COLUMNS - 1)
-        if len(fields) < _COLUMNS - 1:
-            raise InputError(f"{path}: line {number}: is not GFF3: {excerpt(line)} lacks its nine columns")
-        name, _, kind, start, end, _, strand, phase = (field.strip() for field in fields[: _COLUMNS - 1])
-        if not all(text.isdecimal() and len(text) < 16 for text in (start, end)) or int(start) > int(end):
-            span = f"{excerpt(start)} to {excerpt(end)}"
-            raise InputError(f"{path}: line {number}: {span} is not a range of bases")
-        if kind == "CDS":
-            if strand not in ("+", "-") or phase not in (".", "0", "1", "2"):
-                raise InputError(
-                    f"{path}: line {number}: a CDS needs a strand, + or -, and a phase of 0 to 2"
-                )
-            frame = _frame(int(start), int(end), strand, int(phase.replace(".", "0")))
-            yield unquote(name), int(start), int(end), frame
-        elif kind.endswith(("gene", "RNA", "transcript")):
-            yield unquote(name), int(start), int(end), _NOT_CODING

@@ -44,6 +44,25 @@ _DIFFERENCES = {
     32: "TAGW",
     33: "AGAS AGGK TAAY TGAW",
 }
+# The codons beside ATG at which each code may start a protein.
+_OTHER_STARTS = {
+    1: "TTG CTG",
+    2: "ATT ATC ATA GTG",
+    3: "ATA GTG",
+    4: "TTA TTG CTG ATT ATC ATA GTG",
+    5: "TTG ATT ATC ATA GTG",
+    9: "GTG",
+    11: "TTG CTG ATT ATC ATA GTG",
+    12: "CTG",
+    13: "TTG ATA GTG",
+    21: "GTG",
+    23: "ATT GTG",
+    24: "TTG CTG GTG",
+    25: "TTG GTG",
+    26: "CTG",
+    32: "TTG CTG ATT ATC ATA GTG",
+    33: "TTG CTG GTG",
+}
 # An IUPAC base is a set of A, C, G and T, with a bit for each. A letter's index here is its set.
 _IUPAC = "-ACMGRSVTWYHKDBN"
 BASE_SETS = bytes(_IUPAC.index(chr(byte)) if chr(byte) in _IUPAC[1:] else 15 for byte in range(256))
@@ -67,6 +86,17 @@ def codon_table(number: int, is_reverse: bool = False) -> Array:
             highest[possible].clip(min=code),
         )
     return np.where(lowest == highest, lowest, np.uint8(UNKNOWN))
+
+
+@cache
+def start_codons(number: int) -> frozenset[bytes]:
+    """Return the codons, coded by BASE_SETS, that are read as Met where a protein is known to start."""
+    codons = ["ATG", *_OTHER_STARTS.get(number, "").split()]
+    return frozenset(codon.encode().translate(BASE_SETS) for codon in codons)
+
+
+def is_genetic_code(number: int) -> bool:
+    return number in _DIFFERENCES
 
 
 def parse_genetic_codes(given: Any) -> dict[str, int]:

@@ -60,7 +60,7 @@ def six_frames(paths: Sequence[PathLike], codes: dict[str, int]) -> Iterator[tup
     Stop codons are separators, as is the inside of a run of unknown residues. One is added after each
     frame.
     """
-    for name, bases in _sequences(paths, set(codes) - {""}):
+    for name, bases in read_sequences(paths, set(codes) - {""}):
         for number in range(FRAMES):
             frame = Frame(name, bases.size, number)
             first = 0
@@ -76,7 +76,7 @@ def open_frames(residues: Array, shortest: int) -> tuple[Array, Array]:
     return starts[:count], lengths[:count]
 
 
-def _sequences(paths: Sequence[PathLike], named: set[str]) -> Iterator[tuple[str, Spool]]:
+def read_sequences(paths: Sequence[PathLike], named: set[str]) -> Iterator[tuple[str, Spool]]:
     """Yield each entry's name and bases. They are spooled to disk, as the reverse strand is read from the
     end.
     """
