@@ -11,7 +11,7 @@ from gpusearch.cli.search import GeneticCode
 Proteins = Annotated[list[str], Argument(help="Protein FASTA files.")]
 
 db = Typer(
-    help="Translate, split and merge, or add decoys to FASTA files.",
+    help="Translate a genome or its transcripts, split and merge FASTA files, or add decoys.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -29,6 +29,32 @@ def translate(
 ) -> None:
     """Translate DNA in six frames, and write each open reading frame, named by its locus."""
     _run("translate", **options.given(**locals()))
+
+
+@db.command()
+def proteins(
+    genome: Annotated[list[str], Option(help="A DNA FASTA file. Repeat it for more.")],
+    annotation: Annotated[str, Option(help="The genome's annotation, as GFF3 or GTF.")],
+    output: options.Output,
+    variants: Annotated[str | None, Option(help="A VCF file, plain or bgzipped.")] = None,
+    sample: Annotated[
+        str | None, Option(help="The sample of the VCF file. Default: the tumour, or else the first.")
+    ] = None,
+    junctions: Annotated[
+        list[str] | None, Option(help="Splice junctions, as STAR's SJ.out.tab or BED. Repeat it for more.")
+    ] = None,
+    genetic_code: GeneticCode = None,
+    enzyme: options.Enzyme = None,
+    max_length: Annotated[
+        int | None, Option(help="The longest peptide that a part of a protein must hold. Default: 40.")
+    ] = None,
+    noncoding: Annotated[
+        bool, Option("--noncoding", help="Add the open reading frames of UTRs and non-coding transcripts.")
+    ] = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a genome's annotated proteins, and those with a sample's variants and splice junctions."""
+    _run("proteins", **options.given(**locals()))
 
 
 @db.command()
@@ -69,4 +95,5 @@ def _run(name: str, output: Path, overwrite: bool, **settings: Any) -> None:
     with showing_progress():
         results = getattr(jobs, name)(**settings)
         results.write(output, overwrite)
-    print(f"{results.summary()}, in {output}")
+    headline, *notes = results.summary().splitlines()
+    print(f"{headline}, in {output}", *notes, sep="\n")

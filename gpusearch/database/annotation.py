@@ -37,17 +37,17 @@ class Annotation:
         self._circular = {name for name, builder in builders.items() if builder.is_circular}
         self._models: RecordSpool[list[TranscriptModel]] = RecordSpool()
         self._numbers: dict[str, int] = {}
-        self.transcript_count = 0
+        self._counts: dict[str, int] = {}
         for name in list(builders):
             models = builders.pop(name).models()
             self._numbers[name] = self._models.append(models)
-            self.transcript_count += len(models)
+            self._counts[name] = len(models)
             for model in models:  # A GTF file need not have lines for its genes and transcripts.
                 if Part.EXON in model.parts[::4]:
                     rows[name].extend((model.extent[0] + 1, model.extent[1], _NOT_CODING))
-        if not self.transcript_count:
+        if not any(self._counts.values()):
             raise InputError(f"{path}: holds no CDS and no exon")
-        self._features = {name: _Intervals(np.array(found).reshape(-1, 3)) for name, found in rows.items()}
+        self._features = {name: Intervals(np.array(found).reshape(-1, 3)) for name, found in rows.items()}
         self._names_by_key = {name_key(name): name for name in self._numbers}
 
     def _own_name(self, name: str) -> str:
@@ -57,6 +57,11 @@ class Annotation:
     def models(self, name: str) -> list[TranscriptModel]:
         """Return the transcripts on a sequence of the genome, in the order of their first bases."""
         return self._models[self._numbers[own]] if (own := self._own_name(name)) else []
+
+    def count_outside(self, names: Collection[str]) -> int:
+        """Return the number of transcripts that lie on none of the genome's sequences."""
+        inside = set(map(self._own_name, names))
+        return sum(count for name, count in self._counts.items() if name not in inside)
 
     def is_circular(self, name: str) -> bool:
         return self._own_name(name) in self._circular
@@ -86,15 +91,17 @@ class Annotation:
         return "noncoding" if len(frames) else "intergenic"
 
 
-class _Intervals:
+class Intervals:
+    """Rows of a first base, a last base and a value."""
+
     def __init__(self, rows: Array) -> None:
-        self.starts, self.ends, self.frames = np.ascontiguousarray(rows[np.argsort(rows[:, 0])].T)
+        self.starts, self.ends, self.values = np.ascontiguousarray(rows[np.argsort(rows[:, 0])].T)
         self._reach = np.maximum.accumulate(self.ends)
 
     def overlapping(self, start: int, end: int) -> tuple[Array, Array, Array]:
         near = np.arange(np.searchsorted(self._reach, start), np.searchsorted(self.starts, end, side="right"))
         near = near[self.ends[near] >= start]
-        return self.starts[near], self.ends[near], self.frames[near]
+        return self.starts[near], self.ends[near], self.values[near]
 
 
 def _frame(start: int, end: int, strand: str, phase: int) -> int:

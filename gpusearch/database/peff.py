@@ -68,11 +68,11 @@ def _window(sequence: bytes, start: int, end: int, new: bytes, flank: int) -> Va
     first, last = max(0, start - flank), min(len(sequence), end + flank)
     inserted, stop, _ = new.partition(b"*")
     letters = sequence[first:start] + inserted + (b"" if stop else sequence[end:last])
-    name = _name(sequence, start, end, new.decode())
+    name = change_name(sequence, start, end, new.decode())
     return VariantWindow(letters, first, name, first > 0, last < len(sequence) and not stop)
 
 
-def _name(sequence: bytes, start: int, end: int, new: str) -> str:
+def change_name(sequence: bytes, start: int, end: int, new: str) -> str:
     """After HGVS: A123V, A123*, A123del, A123_K125delinsGG."""
     first, last = f"{chr(sequence[start])}{start + 1}", f"{chr(sequence[end - 1])}{end}"
     if end - start == len(new) == 1:

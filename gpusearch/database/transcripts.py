@@ -3,6 +3,7 @@
 Bases are coded as in `genetic_codes.BASE_SETS`. A position in a transcript counts from 0 at its 5' end.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,14 +13,16 @@ import numpy as np
 
 from gpusearch.chemistry.masses import decode
 from gpusearch.compiled import Array
-from gpusearch.database.genetic_codes import BASE_SETS, codon_table, start_codons
+from gpusearch.database.genetic_codes import BASE_SETS, codon_table, is_genetic_code, start_codons
 from gpusearch.database.gff import Part, Span, TranscriptModel
+from gpusearch.database.sequence_names import MITOCHONDRION, name_key
 
 ATG = b"ATG".translate(BASE_SETS)
 
 _TGA = b"TGA".translate(BASE_SETS)
 _COMPLEMENT = bytes(int(f"{code & 15:04b}"[::-1], 2) for code in range(256))
 _READ_THROUGH_BASES = 1500  # read from the genome after a lost stop, where no 3' UTR is annotated
+_VERTEBRATE_MITOCHONDRIAL = 2
 _MOST_SELENOCYSTEINES = 10  # as in human selenoprotein P
 
 
@@ -62,6 +65,12 @@ class Transcript:
     length: int  # as annotated; any further bases are only read after a lost stop or a frameshift
     genetic_code: int
     cds: CodingSequence | None = None
+
+    @property
+    def coding(self) -> CodingSequence:
+        """The CDS of a transcript that is known to have one."""
+        assert self.cds
+        return self.cds
 
     def protein(self) -> bytes:
         assert self.cds
@@ -114,6 +123,26 @@ def translate(bases: bytes, genetic_code: int) -> bytes:
 @cache
 def _letter_table(genetic_code: int) -> Array:
     return np.frombuffer(decode(codon_table(genetic_code)).encode(), np.uint8)
+
+
+def genetic_code_of(models: Sequence[TranscriptModel], chromosome: Chromosome) -> int:
+    """Return the code for a sequence that the user gave none of its own.
+
+    The annotation's `transl_table` decides. Otherwise a mitochondrion gets the vertebrate code, unless that
+    puts a stop codon into one of its genes.
+    """
+    stated = Counter(model.genetic_code for model in models if is_genetic_code(model.genetic_code))
+    if stated:
+        return stated.most_common(1)[0][0]
+    if chromosome.genetic_code != 1 or name_key(chromosome.name) != MITOCHONDRION:
+        return chromosome.genetic_code
+    genes = [
+        chromosome.spliced(coding, model.strand)[model.phase :]
+        for model in models
+        if (coding := model.spans(Part.CDS))
+    ]
+    fits = genes and not any(b"*" in translate(gene, _VERTEBRATE_MITOCHONDRIAL)[:-1] for gene in genes)
+    return _VERTEBRATE_MITOCHONDRIAL if fits else 1
 
 
 def merged(spans: Sequence[Span]) -> list[Span]:
@@ -213,6 +242,7 @@ def _coding_sequence(
         letters = {transcript.position_of(low + 2 * (model.strand == "-")): letter for low, letter in marked}
         # Ensembl's GFF3 does not mark selenocysteine.
         is_selenoprotein = is_spliced and len(stops) <= _MOST_SELENOCYSTEINES
+        is_selenoprotein &= name_key(transcript.chromosome) != MITOCHONDRION
         is_selenoprotein &= all(bases[stop : stop + 3] == _TGA for stop in stops)
         recoded = [(stop, ord(letters.get(stop, "U" if is_selenoprotein else "X"))) for stop in stops]
     return CodingSequence(start, end, has_start, has_stop, not (has_stop or has_tailed_stop), tuple(recoded))

@@ -15,6 +15,14 @@ class Window(NamedTuple):
     open_start: bool  # the protein goes on before the window
     open_end: bool
 
+    def is_part_of(self, protein: bytes) -> bool:
+        """Whether a protein has these residues, and any terminus that the window has."""
+        return (
+            self.residues in protein
+            and (self.open_start or protein.startswith(self.residues))
+            and (self.open_end or protein.endswith(self.residues))
+        )
+
 
 class WindowCutter:
     def __init__(self, enzyme: Enzyme, max_length: int) -> None:

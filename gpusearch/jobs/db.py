@@ -1,4 +1,4 @@
-"""Writes databases as FASTA files for other search engines: `translate`, `normalize` and `decoys`."""
+"""Writes databases as FASTA files for other search engines: `translate`, `proteins` and others."""
 
 import heapq
 import warnings
@@ -18,6 +18,7 @@ from gpusearch.chemistry.masses import decode, encode
 from gpusearch.database.decoys import decoy_prefix, mark_sites
 from gpusearch.database.fasta import Entry, read_fasta, stream_sequences
 from gpusearch.database.genetic_codes import parse_genetic_codes
+from gpusearch.database.sequences import LONGEST_PEPTIDE
 from gpusearch.database.splitting import Piece, split
 from gpusearch.database.translation import open_frames, six_frames
 from gpusearch.errors import InputError, InputWarning
@@ -27,7 +28,7 @@ from gpusearch.results.fasta_files import FastaFiles, fasta_record
 from gpusearch.results.tables import write_tsv
 from gpusearch.textio import PathLike
 
-__all__ = ["decoys", "normalize", "translate"]
+__all__ = ["decoys", "normalize", "proteins", "translate"]
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -54,6 +55,56 @@ def translate(
     return FastaFiles(
         partial(_translate, _files(genome, "genome"), parse_genetic_codes(genetic_code), min_length)
     )
+
+
+def proteins(
+    genome: Paths,
+    annotation: PathLike,
+    *,
+    variants: PathLike | None = None,
+    sample: str | None = None,
+    junctions: Paths = (),
+    genetic_code: int | str | Sequence[int | str] = 1,
+    enzyme: str = "trypsin",
+    max_length: int = 40,
+    noncoding: bool = False,
+) -> FastaFiles:
+    """Translate a genome's annotated transcripts, also with a sample's variants and splice junctions.
+
+    Args:
+        genome: One or more DNA FASTA files.
+        annotation: The genome's annotation, as GFF3 or GTF.
+        variants: A VCF file, plain or bgzipped. Records that failed a filter are left out.
+        sample: The sample of the VCF file whose variants are used. By default it is the tumour, if the
+            file names one, and otherwise the first sample.
+        junctions: One or more files of splice junctions, as STAR's SJ.out.tab or as BED.
+        genetic_code: The number of an NCBI translation table, or a list that may also give single
+            sequences their own, such as `[1, "Mito=3"]`.
+        enzyme: An enzyme's name, a regular expression or "none". Entries that are only a part of a protein
+            begin and end at its cleavage sites.
+        max_length: The length of the longest peptide that such entries must hold, in residues.
+        noncoding: Whether to add the open reading frames of UTRs and of transcripts with no CDS.
+
+    Returns:
+        An object whose `write(folder)` does the work and writes proteins.fasta.
+    """
+    from gpusearch.jobs.db_proteins import ProteinsJob
+
+    check_number("max_length", max_length, 1, LONGEST_PEPTIDE)
+    if sample is not None and not variants:
+        raise InputError("sample: names a sample of a VCF file, so it needs variants")
+    job = ProteinsJob(
+        genome=_files(genome, "genome"),
+        annotation=_one_file(annotation, "annotation"),
+        variants=_one_file(variants, "variants") if variants else None,
+        sample=sample,
+        junctions=paths_of(junctions, "junctions"),
+        genetic_codes=parse_genetic_codes(genetic_code),
+        enzyme=Enzyme.parse(enzyme),
+        max_length=max_length,
+        noncoding=noncoding,
+    )
+    return FastaFiles(job.write)
 
 
 def normalize(
@@ -98,6 +149,12 @@ def _files(given: Any, name: str) -> list[str]:
     if not (paths := paths_of(given, name)):
         raise InputError(f"{name}: give at least one FASTA file")
     return paths
+
+
+def _one_file(given: Any, name: str) -> str:
+    if len(paths := paths_of(given, name)) != 1:
+        raise InputError(f"{name}: give one file")
+    return paths[0]
 
 
 def _translate(paths: list[str], codes: dict[str, int], min_length: int, folder: Path) -> str:
