@@ -3,12 +3,35 @@
 Under one pooled FDR, the many true PSMs of an easy group would hide the errors of a hard one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
 from gpusearch.psms.schema import CLASS_NAMES, TIER_NAMES, PeptideClass, Tier
+
+
+class DecoyCounts(NamedTuple):
+    """The decoys for each target. Variant and junction peptides are few, and get more in the exact tier."""
+
+    usual: int
+    variant: int = 0
+    junction: int = 0
+
+    @classmethod
+    def of(cls, given: "int | DecoyCounts") -> "DecoyCounts":
+        return given if isinstance(given, DecoyCounts) else cls(int(given))
+
+    def of_class(self, peptide_class: int) -> int:
+        """Return the number in the exact tier."""
+        more: dict[int, int] = {PeptideClass.VARIANT: self.variant, PeptideClass.JUNCTION: self.junction}
+        return max(self.usual, more.get(peptide_class, 0))
+
+    def of_group(self, group: int) -> int:
+        peptide_class, tier = divmod(int(group) // 2, len(TIER_NAMES))
+        return self.of_class(peptide_class) if tier == Tier.EXACT else self.usual
 
 
 def fdr_groups(tier: Array, peptide_class: Array, is_coisolated: Array) -> Array:
@@ -64,9 +87,9 @@ def _flag(psms: pd.DataFrame, name: str) -> Array:
     return psms[name].eq(True).to_numpy(np.bool_, na_value=False)
 
 
-def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int) -> Array:
-    result = np.ones(len(scores))
+def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int | DecoyCounts) -> Array:
+    result, counts = np.ones(len(scores)), DecoyCounts.of(decoys_per_target)
     for group in np.unique(groups):
         inside = groups == group
-        result[inside] = q_values(scores[inside], is_decoy[inside], decoys_per_target)
+        result[inside] = q_values(scores[inside], is_decoy[inside], counts.of_group(group))
     return result

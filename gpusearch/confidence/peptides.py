@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import fdr_groups_of, grouped_q_values
+from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups_of, grouped_q_values
 
 
-def rank_peptides(psms: pd.DataFrame, decoys_per_target: int) -> tuple[Array, Array, Array]:
+def rank_peptides(psms: pd.DataFrame, decoys_per_target: int | DecoyCounts) -> tuple[Array, Array, Array]:
     """Return the number of each PSM's peptide, and for each peptide the row of its best PSM and its q-value.
 
     `psms` holds the targets and the decoys that pass. A peptide is a bare sequence, with I equal to L.

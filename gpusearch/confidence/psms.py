@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import fdr_groups, grouped_q_values
+from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, grouped_q_values
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.qvalues import error_probabilities
 from gpusearch.confidence.rescoring import rescore
@@ -21,7 +21,7 @@ class PsmConfidence(ColumnTable):
 
 
 def assign_confidence(
-    table: FeatureTable, content_key: Array, decoys_per_target: int, *, rescoring: bool, novel_apart: bool
+    table: FeatureTable, content_key: Array, decoys_per_target: int | DecoyCounts, *, rescoring: bool, novel_apart: bool
 ) -> PsmConfidence:
     """Return the confidence of each row of `table.best`.
 
@@ -32,17 +32,17 @@ def assign_confidence(
         rescoring: Whether to learn from the features. Without it, PSMs are ranked by their score.
         novel_apart: Whether novel peptides have an FDR of their own.
     """
-    best = table.best
+    best, counts = table.best, DecoyCounts.of(decoys_per_target)
     is_pooled = (best.peptide_class == PeptideClass.NOVEL) & (not novel_apart)
     groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
     values = (
-        rescore(table, groups, content_key[best.spectrum] + best.rank.astype(np.uint64), decoys_per_target)
+        rescore(table, groups, content_key[best.spectrum] + best.rank.astype(np.uint64), counts)
         if rescoring
         else best.score
     )
     error_probability = np.zeros(len(best))
     for group in np.unique(groups):
         rows = groups == group
-        error_probability[rows] = error_probabilities(values[rows], best.is_decoy[rows], decoys_per_target)
-    q_value = grouped_q_values(values, best.is_decoy, groups, decoys_per_target)
+        error_probability[rows] = error_probabilities(values[rows], best.is_decoy[rows], counts.of_group(group))
+    q_value = grouped_q_values(values, best.is_decoy, groups, counts)
     return PsmConfidence(rescore=values, q_value=q_value, error_probability=error_probability)

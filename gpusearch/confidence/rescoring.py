@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.confidence.feature_table import FOLDS, FeatureTable
 from gpusearch.confidence.qvalues import error_probabilities, q_values
 from gpusearch.spectra.stored import sample_by_content
@@ -44,7 +45,7 @@ class _LinearModel:
         return np.asarray(total.round(6))
 
 
-def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys_per_target: int) -> Array:
+def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys: DecoyCounts) -> Array:
     """Return the rescored value of each PSM. Each FDR group has a model of its own.
 
     A group keeps its plain scores if it has too few PSMs to learn from, or if rescoring accepts no more.
@@ -52,7 +53,7 @@ def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys_pe
     best, models = table.best, {}
     for group in np.unique(fdr_group):
         rows = np.flatnonzero(fdr_group == group)
-        if model := _train(table, rows, content_key[rows], decoys_per_target):
+        if model := _train(table, rows, content_key[rows], decoys.of_group(group)):
             models[group] = model
     rescored = best.score.copy()
     for block, features in table.matrices() if models else ():
@@ -64,7 +65,7 @@ def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys_pe
     for group in models:
         rows = np.flatnonzero(fdr_group == group)
         after, before = (
-            _yield(values[rows], best.is_decoy[rows], decoys_per_target) for values in (rescored, best.score)
+            _yield(values[rows], best.is_decoy[rows], decoys.of_group(group)) for values in (rescored, best.score)
         )
         if after <= before:
             rescored[rows] = best.score[rows]

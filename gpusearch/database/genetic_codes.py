@@ -12,6 +12,10 @@ from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 
 UNKNOWN = code_of("X")
+OTHER_START = 128  # a flag on the residue of a codon, other than ATG, at which a protein may start with Met
+
+# The starts that are common enough to be tried where no annotation names them.
+_COMMON_STARTS = {11: ("GTG", "TTG")}
 
 _STANDARD = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG"  # TTT, TTC, TTA, TTG, TCT...
 # Where each code differs from the standard one. A codon that may also stop (27, 28, 31) is read through.
@@ -97,6 +101,16 @@ def start_codons(number: int) -> frozenset[bytes]:
 
 def is_genetic_code(number: int) -> bool:
     return number in _DIFFERENCES
+
+
+def codon_table_with_starts(number: int, is_reverse: bool) -> Array:
+    """Return `codon_table` with the flag OTHER_START."""
+    table = codon_table(number, is_reverse).copy()
+    for codon in _COMMON_STARTS.get(number, ()):
+        written = codon[::-1].translate(str.maketrans("ACGT", "TGCA")) if is_reverse else codon
+        first, second, third = map(_IUPAC.index, written)
+        table[first << 8 | second << 4 | third] |= OTHER_START
+    return table
 
 
 def parse_genetic_codes(given: Any) -> dict[str, int]:

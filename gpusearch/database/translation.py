@@ -10,7 +10,7 @@ import numpy as np
 from gpusearch.chemistry.masses import CODE_MASK
 from gpusearch.compiled import Array, hot, int64, uint64
 from gpusearch.database.fasta import stream_sequences
-from gpusearch.database.genetic_codes import BASE_SETS, UNKNOWN, codon_table
+from gpusearch.database.genetic_codes import BASE_SETS, UNKNOWN, codon_table, codon_table_with_starts
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spool import Spool
 from gpusearch.textio import PathLike, excerpt
@@ -54,17 +54,18 @@ class Frame(NamedTuple):
         return Locus(self.name, self.bases - skipped - 3 * codons + 1, self.bases - skipped, "-")
 
 
-def six_frames(paths: Sequence[PathLike], codes: dict[str, int]) -> Iterator[tuple[Frame, int, Array]]:
+def six_frames(paths: Sequence[PathLike], codes: dict[str, int], flag_starts: bool = False) -> Iterator[tuple[Frame, int, Array]]:
     """Yield (frame, first codon, residue codes) in pieces, each of which ends in a separator.
 
     Stop codons are separators, as is the inside of a run of unknown residues. One is added after each
-    frame.
+    frame. With `flag_starts`, residues may have the flag OTHER_START.
     """
+    table_of = codon_table_with_starts if flag_starts else codon_table
     for name, bases in read_sequences(paths, set(codes) - {""}):
         for number in range(FRAMES):
             frame = Frame(name, bases.size, number)
             first = 0
-            for piece in _pieces(bases, frame, codon_table(codes.get(name, codes[""]), number >= 3)):
+            for piece in _pieces(bases, frame, table_of(codes.get(name, codes[""]), number >= 3)):
                 yield frame, first, piece
                 first += len(piece)
 

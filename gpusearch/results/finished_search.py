@@ -11,7 +11,7 @@ import pandas as pd
 from gpusearch.chemistry.modifications import Modification, parse_modifications
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import fdr_groups_of
+from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups_of
 from gpusearch.results.columns import rounded
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.rollup import ProteinInfo
@@ -42,7 +42,7 @@ class FinishedSearch:
     protein_info: ProteinInfo
     notes: list[str]
     backend: str
-    decoys_per_target: int
+    decoys: DecoyCounts
     fdr: float
 
     @property

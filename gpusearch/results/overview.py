@@ -104,14 +104,15 @@ def _outcomes(search: FinishedSearch) -> str:
 
 def _score_charts(search: FinishedSearch, wanted: Array) -> Iterable[_Chart]:
     rescore, is_decoy, groups = search.competition
-    decoy_name = "decoys" if search.decoys_per_target == 1 else f"decoys ÷ {search.decoys_per_target}"
     for group in wanted:
+        decoys_per_target = search.decoys.of_group(group)
+        decoy_name = "decoys" if decoys_per_target == 1 else f"decoys ÷ {decoys_per_target}"
         inside = groups == group
         edges = bin_edges(rescore[inside])
         series = [
             Bars("targets", "accent", bin_counts(rescore[inside & ~is_decoy], edges)),
             Bars(
-                decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / search.decoys_per_target
+                decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / decoys_per_target
             ),
         ]
         accepted = rescore[search.accepted][inside[search.accepted]]

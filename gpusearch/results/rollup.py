@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.confidence.peptides import rank_peptides
 from gpusearch.confidence.proteins import group_proteins
 from gpusearch.results.result_table import ResultTable
@@ -74,10 +75,10 @@ class PassingPsms:
         return table
 
 
-def peptide_table(passing: PassingPsms, decoys_per_target: int, fdr: float) -> pd.DataFrame:
+def peptide_table(passing: PassingPsms, decoys: DecoyCounts, fdr: float) -> pd.DataFrame:
     """Return one row for each target peptide, with the best first."""
     psms = passing.best
-    peptide_of, best, q_value = rank_peptides(psms, decoys_per_target)
+    peptide_of, best, q_value = rank_peptides(psms, decoys)
     table = psms.filter(_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
     table = table.assign(q_value=q_value, accepted=q_value <= fdr)
     later = psms.filter(_LATER_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
@@ -89,7 +90,10 @@ def protein_table(
     passing: PassingPsms, decoys_per_target: int, fdr: float, info: ProteinInfo
 ) -> pd.DataFrame:
     """Return one row for each group of target proteins. Its first protein gives description and coverage."""
-    psms = passing.best
+    # The further decoys of variant and junction peptides have no counterpart among the proteins.
+    copy = passing.best["proteins"].str.extract(r"^DECOY(\d+)_")[0].astype(float)
+    is_further = passing.best["is_decoy"] & (copy > decoys_per_target)
+    psms = passing.best.assign(proteins=passing.best["proteins"].mask(is_further, ""))
     found = group_proteins(psms, decoys_per_target)
     groups = found.groups
     leaders = [group.names[0] for group in groups]

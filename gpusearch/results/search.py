@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.errors import InputError
 from gpusearch.results import rollup
 from gpusearch.results.columns import NOT_IN_PSMS, rounded
@@ -49,7 +50,7 @@ class SearchResults:
         protein_info: rollup.ProteinInfo | None = None,
         notes: Iterable[str] = (),
         backend: str = "cpu",
-        tier_decoys: int | None = None,
+        tier_decoys: int | DecoyCounts | None = None,
         extra_files: dict[str, Callable[[Path], None]] | None = None,
     ) -> None:
         self.settings = settings
@@ -60,7 +61,7 @@ class SearchResults:
         self._psm_columns = [name for name in self._table.columns if name not in NOT_IN_PSMS]
         self._peaks = peaks or _no_peaks
         self._protein_info = {} if protein_info is None else protein_info
-        self._decoys_per_target = int(tier_decoys or settings.get("decoys") or 1)
+        self._decoys = DecoyCounts.of(tier_decoys or settings.get("decoys") or 1)
         self._fdr = float(settings.get("fdr", 0.01))
 
     @cached_property
@@ -81,12 +82,12 @@ class SearchResults:
     @cached_property
     def peptides(self) -> pd.DataFrame:
         """The peptides of the accepted PSMs, each with a q-value of its own."""
-        return rollup.peptide_table(self._passing, self._decoys_per_target, self._fdr)
+        return rollup.peptide_table(self._passing, self._decoys, self._fdr)
 
     @cached_property
     def proteins(self) -> pd.DataFrame:
         """The fewest protein groups that explain the accepted PSMs, each with a q-value of its own."""
-        return rollup.protein_table(self._passing, self._decoys_per_target, self._fdr, self._protein_info)
+        return rollup.protein_table(self._passing, self._decoys.usual, self._fdr, self._protein_info)
 
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
@@ -167,7 +168,7 @@ class SearchResults:
             protein_info=self._protein_info,
             notes=self.notes,
             backend=self.backend,
-            decoys_per_target=self._decoys_per_target,
+            decoys=self._decoys,
             fdr=self._fdr,
         )
 

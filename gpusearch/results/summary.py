@@ -59,11 +59,11 @@ def small_group_advice(search: FinishedSearch) -> list[str]:
         inside = groups == group
         count = _targets_above_every_decoy(rescore[inside], is_decoy[inside])
         if count >= _FEWEST_ABOVE_EVERY_DECOY or (count and not len(search.accepted)):
-            lines += _advice(f"{fdr_group_name(group)} matches", count, search)
+            lines += _advice(f"{fdr_group_name(group)} matches", count, search.fdr, search.decoys.of_group(group))
     for name, table in (("peptides", search.peptides), ("protein groups", search.proteins)):
         if len(table) and not table["accepted"].any():
             best = table["q_value"] == table["q_value"].min()
-            lines += _advice(name, int(best.sum()), search, float(table["q_value"].min()))
+            lines += _advice(name, int(best.sum()), search.fdr, search.decoys.usual, float(table["q_value"].min()))
     return lines
 
 
@@ -91,17 +91,17 @@ def _targets_above_every_decoy(scores: Array, is_decoy: Array) -> int:
     return int(np.sum(scores > scores[is_decoy].max(initial=-np.inf)))
 
 
-def _advice(what: str, count: int, search: FinishedSearch, lowest_q_value: float = 0.0) -> list[str]:
-    needed = fewest_matches_for_fdr(search.fdr, search.decoys_per_target)
+def _advice(what: str, count: int, wanted_fdr: float, decoys_per_target: int, lowest_q_value: float = 0.0) -> list[str]:
+    needed = fewest_matches_for_fdr(wanted_fdr, decoys_per_target)
     if count >= needed:
         return []
-    decoys = math.ceil(1 / (search.fdr * count) - 1e-9)
-    fdr = math.ceil(1000 * max(lowest_q_value, 1 / (search.decoys_per_target * count)) - 1e-9) / 1000
+    decoys = math.ceil(1 / (wanted_fdr * count) - 1e-9)
+    fdr = math.ceil(1000 * max(lowest_q_value, 1 / (decoys_per_target * count)) - 1e-9) / 1000
     remedies = ["search more files together"]
     remedies += [f"--decoys {decoys}"] if decoys <= _MOST_DECOYS_ADVISED else []
     remedies += [f"--fdr {fdr:g}"] if fdr <= 0.2 else []
     return [
-        f"Too few {what} to show {percent(search.fdr)} FDR: {count:,}, where "
-        f"{counted(search.decoys_per_target, 'decoy')} for each target can show it on {needed:,} or more. "
+        f"Too few {what} to show {percent(wanted_fdr)} FDR: {count:,}, where "
+        f"{counted(decoys_per_target, 'decoy')} for each target can show it on {needed:,} or more. "
         f"To help: {', or use '.join(remedies)}."
     ]
