@@ -29,7 +29,17 @@ def search(
         list[str] | None, Option(help="A DNA FASTA file, searched in six frames. Repeatable.")
     ] = None,
     genetic_code: GeneticCode = None,
-    annotation: Annotated[str | None, Option(help="The genome's GFF3 file, to class novel peptides.")] = None,
+    annotation: Annotated[
+        str | None, Option(help="The genome's GFF3 or GTF file; its transcripts are searched.")
+    ] = None,
+    variants: Annotated[str | None, Option(help="The sample's VCF file. Needs --annotation.")] = None,
+    sample: Annotated[str | None, Option(help="The sample to take from a VCF file that has several.")] = None,
+    junctions: Annotated[
+        list[str] | None, Option(help="Splice junctions: STAR's SJ.out.tab, or BED. Repeatable.")
+    ] = None,
+    six_frames: Annotated[
+        bool | None, Option("--six-frames/--no-six-frames", help="Search the genome's six frames too.")
+    ] = None,
     depth: Annotated[
         str | None,
         Option(help="The deepest tier: exact, shift or homology. Default: homology; exact with a genome."),

@@ -8,6 +8,8 @@ _SMALL_INPUT = 300  # spectra or reads times decoys per target
 _CHEAP_WORK = 15_000_000_000  # spectra times decoy residues: a second or two
 _MOST_DECOY_RESIDUES = 150_000_000
 _MOST_CHEAP_DECOYS = 10
+# With 50 decoys for each target, two PSMs can pass at 1%. More would often repeat a short peptide's decoys.
+_MOST_WINDOW_DECOYS, _WINDOW_DECOY_RESIDUES = 50, 30_000_000
 
 
 class DecoyCost(NamedTuple):
@@ -36,3 +38,8 @@ def choose_decoys_per_target(spectra: int, residues: int, cost: DecoyCost = SEAR
     cheap = min(_CHEAP_WORK // (spectra * work), _MOST_CHEAP_DECOYS)
     affordable = max(_MOST_DECOY_RESIDUES // work, min(_SMALL_INPUT // spectra, cost.for_small_input))
     return max(min(max(needed, cheap), affordable, cost.most_per_target), 1)
+
+
+def decoys_for_windows(residues: int) -> int:
+    """Return the decoys per target that windows around variants or junctions afford. They have few PSMs."""
+    return min(_WINDOW_DECOY_RESIDUES // residues, _MOST_WINDOW_DECOYS) if residues else 0

@@ -17,6 +17,10 @@ _DECOY = re.compile(
     r"(?:[a-z]+[|:])?(?:(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
     re.IGNORECASE,
 )
+# UniProt's and PEFF's, Ensembl's symbol, NCBI's, and Ensembl's identifier, in the order in which they are tried.
+_GENE_KEYS = [
+    re.compile(rf"(?<!\w){key}([^\s\];]+)") for key in ("G(?:N|Name)=", "gene_symbol:", "gene=", "gene:")
+]
 _RESIDUES = (string.ascii_uppercase + "*").encode()
 _IGNORED = (string.digits + string.whitespace + "-.\x1a").encode()
 _INVALID = b"?"
@@ -78,6 +82,17 @@ def stream_sequences(
 
 def is_decoy_name(name: str) -> bool:
     return _DECOY.match(name) is not None
+
+
+def gene_name(name: str, description: str) -> str:
+    """Return the gene that a FASTA header names, or "".
+
+    >>> gene_name("sp|P13738|NHAA_ECOLI", "Antiporter OX=83333 GN=nhaA PE=1"), gene_name("NP_1", "[gene=thrL]")
+    ('nhaA', 'thrL')
+    """
+    if name.startswith("ENS") and name.count("|") == 7:  # GENCODE
+        return name.split("|")[6]
+    return next((found[1] for key in _GENE_KEYS if (found := key.search(description))), "")
 
 
 def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, bytes]]:

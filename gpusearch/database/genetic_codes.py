@@ -103,6 +103,10 @@ def is_genetic_code(number: int) -> bool:
     return number in _DIFFERENCES
 
 
+def has_common_starts(number: int) -> bool:
+    return number in _COMMON_STARTS
+
+
 def codon_table_with_starts(number: int, is_reverse: bool) -> Array:
     """Return `codon_table` with the flag OTHER_START."""
     table = codon_table(number, is_reverse).copy()

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.chemistry.masses import decode
 from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
+from gpusearch.database.genetic_codes import OTHER_START
 from gpusearch.database.sequences import COPY_SHIFT, Database
+from gpusearch.database.start_sites import StartSites
 from gpusearch.database.translation import FRAMES, Frame, Locus, open_frames, six_frames
 from gpusearch.textio import PathLike
 
 _BLOCK_RESIDUES = 1 << 18
 _GENE_SAMPLE_RESIDUES = 2_000_000
 _SHORTEST_LIKELY_GENE = 60
-_TO_LETTER = decode(np.arange(256, dtype=np.uint8)).encode()
 
 
 class Genome(Database):
@@ -32,14 +32,17 @@ class Genome(Database):
         paths: Sequence[PathLike],
         enzyme: Enzyme,
         genetic_codes: dict[str, int],
+        start_sites: StartSites | None = None,
     ) -> None:
+        """`start_sites`, if it is given, is filled with the N termini at start codons other than ATG."""
         super().__init__(enzyme)
+        self.start_sites = start_sites
         self.names: list[str] = []
         self.lengths: list[int] = []  # in bases
         self._frame_starts = array("q")
         block: list[Array] = []
         filled = 0
-        for frame, first_codon, residues in six_frames(paths, genetic_codes):
+        for frame, first_codon, residues in six_frames(paths, genetic_codes, start_sites is not None):
             if first_codon == 0:
                 self._frame_starts.append(self.size + filled)
                 if frame.number == 0:
@@ -53,11 +56,17 @@ class Genome(Database):
         if block:
             self._append(np.concatenate(block))
 
+    def _append(self, codes: Array) -> None:
+        if self.start_sites is None:
+            super()._append(codes)
+            return
+        sites, offset = np.flatnonzero(codes >= OTHER_START), self.size
+        codes[sites] -= OTHER_START
+        super()._append(codes)  # which flags the cleavage sites in place
+        self.start_sites.add_block(codes, sites, offset)
+
     def holds_decoy(self, positions: Array) -> Array:
         return np.asarray(positions >> COPY_SHIFT > 0)
-
-    def letters(self, position: int, length: int) -> bytes:
-        return self._spool.read(position, length).translate(_TO_LETTER)
 
     def locus(self, position: int, length: int) -> Locus:
         nth = bisect_right(self._frame_starts, position) - 1

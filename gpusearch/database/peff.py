@@ -78,3 +78,14 @@ def change_name(sequence: bytes, start: int, end: int, new: str) -> str:
     if end - start == len(new) == 1:
         return first + new
     return (first if end - start == 1 else f"{first}_{last}") + (f"delins{new}" if new else "del")
+
+
+def parse_variant_name(name: str) -> tuple[int, int, str]:
+    """Return the residues start:end, from 0, that a window's variant replaces, and what replaces them.
+
+    >>> [parse_variant_name(name) for name in ("A3V", "A3del", "A3_K5delinsGG")]
+    [(2, 3, 'V'), (2, 3, ''), (2, 5, 'GG')]
+    """
+    match = re.fullmatch(r".(\d+)(?:_.(\d+))?(?:delins|del)?(.*)", name)
+    assert match
+    return int(match[1]) - 1, int(match[2] or match[1]), match[3]

@@ -47,3 +47,25 @@ class PeptideOrigin:
     @property
     def blocks_text(self) -> str:
         return f"{self.chromosome}:{','.join(f'{start}-{end}' for start, end in self.blocks)}:{self.strand}"
+
+
+class Blocks(NamedTuple):
+    """One place in the column `blocks`: ascending stretches of bases, counted from 1 and inclusive."""
+
+    chromosome: str
+    spans: tuple[tuple[int, int], ...]
+    strand: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Blocks":
+        chromosome, listed, strand = text.rsplit(":", 2)
+        pairs = (span.split("-") for span in listed.split(","))
+        return cls(chromosome, tuple((int(start), int(end)) for start, end in pairs), strand)
+
+    @property
+    def start(self) -> int:
+        return self.spans[0][0]
+
+    @property
+    def end(self) -> int:
+        return self.spans[-1][1]

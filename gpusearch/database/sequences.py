@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.chemistry.masses import encode
+from gpusearch.chemistry.masses import decode, encode
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites
 from gpusearch.database.fasta import Entry, read_fasta
@@ -26,6 +26,7 @@ COPY_SHIFT = 44  # a position is copy << COPY_SHIFT | offset; copy 0 holds the t
 
 _BLOCK_RESIDUES = 1 << 20
 _ENOUGH_DECOYS = 0.8
+_TO_LETTER = decode(np.arange(256, dtype=np.uint8)).encode()
 
 
 class Chunk(NamedTuple):
@@ -111,11 +112,14 @@ class Database:
         contaminants: Sequence[str | Path] = (),
         keep_decoys: bool = True,
     ) -> "Database":
-        """Decoys in the files are kept if they about match the targets in size, else left out."""
+        """Decoys in the files are kept if they about match the targets in size, else left out.
+
+        The variants of a PEFF file are left to `PeffVariants`.
+        """
         database = cls(enzyme)
         for path in dict.fromkeys([*paths, *contaminants]):
             database.add(
-                (entry for entry in read_fasta(path) if keep_decoys or not entry.is_decoy),
+                (entry for entry in read_fasta(path, variants=False) if keep_decoys or not entry.is_decoy),
                 path in contaminants,
             )
         lengths, is_decoy = np.array(database.entries.lengths), np.array(database.entries.is_decoy, np.bool_)
@@ -154,6 +158,9 @@ class Database:
 
     def _append(self, codes: Array) -> None:
         self._spool.append(mark_sites(codes, self.enzyme).data)
+
+    def letters(self, position: int, length: int) -> bytes:
+        return self._spool.read(position, length).translate(_TO_LETTER)
 
     def entry_bounds(self, offsets: Array) -> tuple[Array, Array]:
         """Return the offsets at which the entry around each offset starts, and at which the next one does."""

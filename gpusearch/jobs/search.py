@@ -18,6 +18,7 @@ from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.search import SearchResults
 from gpusearch.results.spectrum_table import SpectrumTable
+from gpusearch.results.variants import variant_table, variants_note
 from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.tiers.loci import open_frame_info
 
@@ -64,6 +65,10 @@ def search(
     config: PathLike | None = None,
     peptides_per_spectrum: int | None = None,
     retention_model: PathLike | None = None,
+    variants: PathLike | None = None,
+    sample: str | None = None,
+    junctions: Paths | None = None,
+    six_frames: bool | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -77,7 +82,8 @@ def search(
         genome: One or more DNA FASTA files, which are searched in six reading frames.
         genetic_code: The NCBI translation table of the genome, 1 by default. A list such as `[1, "Mito=3"]`
             gives some sequences a table of their own.
-        annotation: The genome's GFF3 file, by which novel peptides are classified.
+        annotation: The genome's GFF3 or GTF file. Its proteins are searched as known proteins, the rest of its
+            transcripts in three frames, and novel peptides are classified by it.
         precursor_tol: The precursor mass tolerance, such as `20ppm` or `3Da`. By default it is learned.
         fragment_tol: The fragment m/z tolerance, such as `0.02Da`. By default it is learned.
         fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the file, or chosen
@@ -119,10 +125,15 @@ def search(
         peptides_per_spectrum: The most peptides to find in one spectrum. The default is 5 where a file has
             MS1 scans; without them a spectrum has only one precursor, and so one peptide.
         retention_model: A predictor from `train(retention=...)`, to use in place of the shipped one.
+        variants: The sample's VCF file, whose variants are applied to the proteins of `annotation`.
+        sample: The name of the sample to take from a VCF file that has several.
+        junctions: One or more files of splice junctions, as STAR's `SJ.out.tab` or in BED format.
+        six_frames: Whether to search the six frames of `genome`. True by default. Without them, only what
+            `annotation`, `variants` and `junctions` spell is searched.
 
     Returns:
-        The tables `psms`, `coisolated_psms`, `peptides`, `proteins` and `spectra`, which can be summarised,
-        plotted and written.
+        The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants` and `spectra`, which can be
+        summarised, plotted and written.
     """
     given = dict(locals())
     return run_search(SearchSettings.resolve(given.pop("config"), given))
@@ -136,7 +147,7 @@ def run_search(settings: SearchSettings) -> SearchResults:
         searched.spectra.content_key,
         searched.decoys_per_target,
         rescoring=settings.refit,
-        novel_apart=bool(settings.db),  # beside a genome alone, a few contaminants are no group of their own
+        novel_apart=searched.sources.has_known_proteins,
     )
     return gather_results(settings, searched, features, confidence)
 
@@ -155,14 +166,20 @@ def gather_results(
     for sign in signs_of_wrong_settings(table, spectra, settings):
         warnings.warn(sign, InputWarning, stacklevel=4)
         notes.append(f"Warning: {sign}.")
-    protein_info = sources.proteins.entries.protein_info() if sources.proteins else {}
+    protein_info = sources.protein_info()
     if sources.genome:
         accepted = table.frame(["proteins", "novel"], table.accepted)
-        protein_info |= open_frame_info(accepted["proteins"][accepted["novel"]].unique())
-    decoys = None if sources.own_decoys else searched.decoys_per_target
+        names = ";".join(accepted["proteins"][accepted["novel"]].unique()).split(";")
+        protein_info |= open_frame_info(set(names) - protein_info.keys())
+    variants = None
+    if sources.looks_for_variants:
+        variants = variant_table(features, confidence, settings.fdr)
+        notes.append(variants_note(variants))
+    decoys = None if sources.own_decoys else searched.decoys_per_target.usual
     most = settings.peptides_per_spectrum or (USUAL_PEPTIDES_PER_SPECTRUM if spectra.has_ms1 else 1)
     chosen = _shared_settings(searched.acquisitions)
     chosen |= {"decoys": decoys, "peptides_per_spectrum": most}
+    always_bed12 = bool(settings.variants or settings.junctions) or not settings.six_frames
     return SearchResults(
         table,
         replace(settings, **chosen).as_written(),
@@ -171,7 +188,8 @@ def gather_results(
         notes=notes,
         backend=searched.backend,
         tier_decoys=searched.decoys_per_target,
-        extra_files=track_writers(table) if sources.genome else None,
+        extra_files=track_writers(table, always_bed12) if sources.has_genome else None,
+        variants=variants,
     )
 
 

@@ -10,6 +10,7 @@ from gpusearch.backends import Backend
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import Array
 from gpusearch.confidence.decoy_count import choose_decoys_per_target
+from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.errors import InputError
 from gpusearch.execution.passes import Runner
 from gpusearch.execution.progress import stage
@@ -17,7 +18,7 @@ from gpusearch.jobs.search_machines import Machines
 from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_sources import Sources
 from gpusearch.jobs.search_tiers import DeeperTiers
-from gpusearch.psms.schema import Psms, Source
+from gpusearch.psms.schema import CLASS_OF_SOURCE, Psms, Source
 from gpusearch.psms.table import PsmTable
 from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
@@ -42,7 +43,7 @@ class SearchedSpectra:
 
     spectra: SpectrumStore
     sources: Sources
-    decoys_per_target: int
+    decoys_per_target: DecoyCounts
     fragmentation: Array  # for each spectrum, as it was searched
     psms: PsmTable = field(default_factory=PsmTable)
     acquisitions: list[Acquisition] = field(default_factory=list)  # for each kind of spectra
@@ -61,14 +62,13 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         checkpoint = sources.checkpoint(settings, spectra)
         runners = {source: machines.runner(one, checkpoint) for source, one in sources.databases.items()}
         learning = machines.runner(sources.for_learning(settings), checkpoint)
-        decoys_per_target = (
+        decoys_per_target = sources.decoy_counts(
             sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
         )
         searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
         calibration = CalibrationPass(learning, space, settings.max_isotope, model)
         _search_each_kind(searched, settings, calibration, tiers, runners, retention)
-    if sources.genome:
-        searched.notes.append(sources.genome_note(settings))
+    searched.notes.extend(sources.notes(settings, decoys_per_target))
     if checkpoint and checkpoint.chunks_reused:
         searched.notes.append(
             f"Resumed from the checkpoint, which held {checkpoint.chunks_reused:,} finished tasks."
@@ -84,11 +84,12 @@ def _search_each_kind(
     runners: dict[Source, Runner],
     retention: RetentionModel,
 ) -> None:
-    spectra, novelty = searched.spectra, None
-    if settings.db and settings.genome:
+    spectra, decoys, novelty = searched.spectra, searched.decoys_per_target, None
+    if searched.sources.has_known_proteins and len(runners) > 1:
         novelty = Novelty.of(searched.sources.databases, tiers.shift)
-        margin = novelty.penalty_nats[Source.GENOME]
-        searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
+        if Source.GENOME in runners:
+            margin = novelty.penalty_nats[Source.GENOME]
+            searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
     given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
     for known, high_resolution, rows in kinds_of_spectra(spectra, given):
         acquisition, scorer, psm_count = (
@@ -96,8 +97,16 @@ def _search_each_kind(
             if settings.refit
             else calibration.assume(known, high_resolution)
         )
-        learning = SearchContext(calibration.runner, scorer, calibration.space, searched.decoys_per_target)
-        searches = [replace(learning, runner=runner, source=source) for source, runner in runners.items()]
+        learning = SearchContext(calibration.runner, scorer, calibration.space, decoys.usual)
+        searches = [
+            replace(
+                learning,
+                runner=runner,
+                source=source,
+                decoys_per_target=decoys.of_class(CLASS_OF_SOURCE[source]),
+            )
+            for source, runner in runners.items()
+        ]
         deeper, tier_notes = tiers.prepare(learning, spectra, rows)
         fitted = f"; re-fitted on {psm_count:,} matches" if scorer.instrument.bias else ""
         searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
@@ -129,7 +138,7 @@ def _search_batch(
     return Psms.of(
         candidates,
         precursors,
-        *searched.sources.origins(cascade.searches, candidates),
+        *searched.sources.origins(cascade.searches, candidates, searched.decoys_per_target.usual),
         run=searched.spectra.run[rows[precursors.spectrum]],
         spectrum=rows[precursors.spectrum],
         rank=rank[order],

@@ -92,6 +92,10 @@ class SearchSettings:
     checkpoint: Any = None
     peptides_per_spectrum: int | None = None
     retention_model: Any = None
+    variants: Any = None
+    sample: str | None = None
+    junctions: Any = ()
+    six_frames: bool = True
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -118,8 +122,9 @@ class SearchSettings:
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():
             setattr(self, name, check_choice(name, getattr(self, name), choices))
-        if not isinstance(self.refit, bool):
-            raise InputError(f"refit: {self.refit!r} is neither true nor false")
+        for name in ("refit", "six_frames"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name}: {getattr(self, name)!r} is neither true nor false")
         for low_name, high_name in (("min_length", "max_length"), ("min_shift", "max_shift")):
             if getattr(self, low_name) > getattr(self, high_name):
                 raise InputError(
@@ -143,8 +148,22 @@ class SearchSettings:
             [str(usual), *(f"{name}={code}" for name, code in codes.items())] if codes else usual
         )
         self.annotation = check_path("annotation", self.annotation)
-        if not self.genome and (self.annotation or self.genetic_code != 1):
-            raise InputError(f"{'annotation' if self.annotation else 'genetic_code'}: needs --genome")
+        self.variants, self.junctions = (
+            check_path("variants", self.variants),
+            paths_of(self.junctions, "junctions"),
+        )
+        if self.sample is not None and not isinstance(self.sample, str):
+            raise InputError(f"sample: {self.sample!r} is not a name")
+        is_given = {name: bool(getattr(self, name)) for name in ("annotation", "variants", "junctions")}
+        is_given |= {"genetic_code": self.genetic_code != 1, "six_frames": self.six_frames is False}
+        if not self.genome and any(is_given.values()):
+            raise InputError(f"{max(is_given, key=is_given.__getitem__)}: needs --genome")
+        if self.variants and not self.annotation:
+            raise InputError("variants: needs --annotation")
+        if self.sample is not None and not self.variants:
+            raise InputError("sample: needs --variants")
+        if self.six_frames is False and not (self.annotation or self.junctions):
+            raise InputError("six_frames: --no-six-frames needs --annotation or --junctions")
 
     def _check_machines(self) -> None:
         self.devices = check_devices(self.devices)
@@ -182,6 +201,8 @@ class SearchSettings:
                 for name in ("model", "retention_model", "matrix", "backend")
             },
             "devices": [device for device in self.devices if isinstance(device, int)] or None,
+            "junctions": self.junctions or None,
+            "six_frames": None if self.six_frames else False,
             # Repeating a search later must not depend on the cluster or the checkpoint that it once had.
             **dict.fromkeys(
                 ["scheduler", "checkpoint", *(() if self.genome else ("genome", "genetic_code"))]

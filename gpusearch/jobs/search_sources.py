@@ -1,104 +1,159 @@
-"""The databases that a search looks in: known proteins, a genome, or both."""
+"""The databases that a search looks in: known proteins, and what a genome spells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpusearch.confidence.decoy_count import decoys_for_windows
+from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.database.annotation import Annotation
-from gpusearch.database.genetic_codes import parse_genetic_codes
+from gpusearch.database.genetic_codes import has_common_starts, parse_genetic_codes
 from gpusearch.database.genome import Genome
+from gpusearch.database.mapped import PeffVariants, SampleEntries
+from gpusearch.database.peptide_origin import EntryKind
 from gpusearch.database.sequences import Database
+from gpusearch.database.start_sites import StartSites
+from gpusearch.errors import InputError
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.progress import stage
 from gpusearch.jobs.search_settings import SearchSettings
-from gpusearch.psms.schema import Loci, Origins, Source
+from gpusearch.psms.schema import CLASS_OF_SOURCE, Loci, Origins, PeptideClass, Source
 from gpusearch.results.summary import counted
 from gpusearch.spectra.store import SpectrumStore
 from gpusearch.tiers.context import Candidates, SearchContext
-from gpusearch.tiers.loci import map_to_genome, without_loci
-from gpusearch.tiers.origins import allowed_nonenzymatic_ends, map_to_proteins
+from gpusearch.tiers.loci import map_candidates
+
+if TYPE_CHECKING:
+    from gpusearch.database.sample_proteome import SampleProteome
 
 # Settings that change no result, or for which a checksum of the content stands.
 _NOT_OF_THE_JOB = {"backend", "threads", "memory", "devices", "fdr", "annotation"}
-_NOT_OF_THE_JOB |= {"spectra", "db", "contaminants", "genome"}
+_NOT_OF_THE_JOB |= {"spectra", "db", "contaminants", "genome", "variants", "junctions"}
+_SOURCE_OF_KIND = {
+    EntryKind.KNOWN: Source.ANNOTATION,
+    EntryKind.VARIANT: Source.VCF,
+    EntryKind.NONCODING: Source.TRANSCRIPTS,
+    EntryKind.JUNCTION: Source.JUNCTIONS,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    proteins: Database | None
-    genome: Genome | None
+    databases: dict[Source, Database]  # in the order of `Source`, since the first of two equal PSMs wins
     annotation: Annotation | None
+    proteome: "SampleProteome | None"
+    has_known_proteins: bool  # beside a genome alone, a few contaminants do not count as such
+    has_genome: bool  # whether or not its six frames are searched
+    looks_for_variants: bool  # or for junctions
 
     @classmethod
     def read(cls, settings: SearchSettings) -> "Sources":
-        proteins = genome = None
         annotation = Annotation(settings.annotation) if settings.annotation else None
-        if settings.db or settings.contaminants:
-            with stage("reading the database"):
-                keep_decoys = settings.decoys is None and bool(settings.db)
-                proteins = Database.from_fasta(
-                    settings.db, settings.enzyme, settings.contaminants, keep_decoys
-                )
-        if settings.genome:
-            with stage("translating the genome"):
-                codes = parse_genetic_codes(settings.genetic_code)
-                genome = Genome(settings.genome, settings.enzyme, codes)
-            if annotation:
-                annotation.check_names(genome.names)
-        return cls(proteins, genome, annotation)
+        databases, proteome = _read_proteins(settings), None
+        if annotation or settings.junctions:
+            with stage("splicing the transcripts"):
+                proteome = _read_sample_proteome(settings, annotation)
+                for kind, source in _SOURCE_OF_KIND.items():
+                    databases[source] = SampleEntries(settings.enzyme, proteome, kind)
+        if settings.genome and settings.six_frames:
+            databases |= _read_six_frames(settings)
+        databases = {source: databases[source] for source in sorted(databases) if databases[source].size}
+        if not databases:
+            raise InputError(
+                "six_frames: without them there is nothing to search; no transcript or junction is usable"
+            )
+        return cls(
+            databases,
+            annotation,
+            proteome,
+            has_known_proteins=bool(settings.db) or Source.ANNOTATION in databases,
+            has_genome=bool(settings.genome),
+            looks_for_variants=bool(settings.variants or settings.junctions) or Source.PEFF in databases,
+        )
 
     @property
-    def databases(self) -> dict[Source, Database]:
-        """They are in the order of `Source`, since the first of two equal PSMs wins."""
-        every = {Source.PROTEINS: self.proteins, Source.GENOME: self.genome}
-        return {source: database for source, database in every.items() if database}
+    def proteins(self) -> Database | None:
+        return self.databases.get(Source.PROTEINS)
+
+    @property
+    def genome(self) -> Genome | None:
+        """The six frames, if they are searched."""
+        genome = self.databases.get(Source.GENOME)
+        return genome if isinstance(genome, Genome) else None
 
     @property
     def size(self) -> int:
-        return sum(database.size for database in self.databases.values())
+        return sum(one.size for source, one in self.databases.items() if source != Source.START_CODONS)
 
     def for_learning(self, settings: SearchSettings) -> Database:
         """Return the database for the calibration pass, which needs some true PSMs and not a whole genome."""
-        if self.genome and settings.refit and not settings.db:
+        if settings.db:
+            return self.databases[Source.PROTEINS]
+        if Source.ANNOTATION in self.databases:
+            return self.databases[Source.ANNOTATION]
+        if self.genome and settings.refit:
             return self.genome.likely_genes()
-        return next(iter(self.databases.values()))
+        return (
+            max(self.databases.values(), key=lambda one: one.size)
+            if self.proteome
+            else next(iter(self.databases.values()))
+        )
 
     @property
     def own_decoys(self) -> int:
         """The decoys for each target that the FASTA files bring themselves, or 0."""
         return self.proteins.own_decoys if self.proteins else 0
 
+    def decoy_counts(self, usual: int) -> DecoyCounts:
+        def afforded(wanted: PeptideClass) -> int:
+            sizes = (one.size for source, one in self.databases.items() if CLASS_OF_SOURCE[source] == wanted)
+            return decoys_for_windows(sum(sizes))
+
+        return DecoyCounts(usual, afforded(PeptideClass.VARIANT), afforded(PeptideClass.JUNCTION))
+
     @property
     def locus_columns(self) -> list[str]:
         """The columns of `Loci` that have a meaning for these databases."""
-        return ["locus", "locus_count", "novel"] * bool(self.genome) + ["novel_class"] * bool(self.annotation)
+        return ["locus", "locus_count", "novel"] * self.has_genome + ["novel_class"] * bool(self.annotation)
 
     @property
     def claim_columns(self) -> list[str]:
         """The later columns of `Loci` that have a meaning for these databases."""
-        return ["peptide_class", "blocks"] * bool(self.genome)
+        names = ["peptide_class"] * (self.has_genome or self.looks_for_variants) + [
+            "blocks"
+        ] * self.has_genome
+        return names + ["variants", "flanking_ions"] * self.looks_for_variants
 
-    def origins(self, searches: Sequence[SearchContext], candidates: Candidates) -> tuple[Origins, Loci]:
+    def origins(
+        self, searches: Sequence[SearchContext], candidates: Candidates, usual_decoys: int
+    ) -> tuple[Origins, Loci]:
         """Map candidates to their proteins and loci. There is one of `searches` for each of `databases`."""
-        ends, first = searches[0].space.rules.nonenzymatic_ends, searches[0].runner
-        if self.genome:
-            proteins = first if self.proteins else None
-            return map_to_genome(proteins, searches[-1].runner, candidates, ends, self.annotation)
-        allowed = allowed_nonenzymatic_ends(candidates.tier, ends)
-        return map_to_proteins(first, candidates.db_peptide, candidates, allowed), without_loci(
-            len(candidates)
-        )
+        runners = {search.source: search.runner for search in searches}
+        ends = searches[0].space.rules.nonenzymatic_ends
+        return map_candidates(runners, candidates, ends, self.annotation, usual_decoys)
 
-    def genome_note(self, settings: SearchSettings) -> str:
-        assert self.genome
-        codes = ", ".join(map(str, np.atleast_1d(settings.genetic_code)))
-        return (
-            f"Genome: {counted(sum(self.genome.lengths), 'base')} in "
-            f"{counted(len(self.genome.names), 'sequence')}, genetic code {codes}"
-            f"{'' if settings.db else '; with no --db, all its peptides count as novel'}."
-        )
+    def protein_info(self) -> dict[str, tuple[str, int]]:
+        """Return each entry's description and length. A window has those of its protein."""
+        info: dict[str, tuple[str, int]] = {}
+        for database in reversed(self.databases.values()):
+            info |= database.entries.protein_info()
+        return info
+
+    def notes(self, settings: SearchSettings, decoys: DecoyCounts) -> list[str]:
+        notes = []
+        if sequences := self.genome or self.proteome:
+            codes = ", ".join(map(str, np.atleast_1d(settings.genetic_code)))
+            notes.append(
+                f"Genome: {counted(sum(sequences.lengths), 'base')} in "
+                f"{counted(len(sequences.names), 'sequence')}, genetic code {codes}"
+                f"{'' if self.has_known_proteins else '; with no --db, all its peptides count as novel'}."
+            )
+        notes += self.proteome.notes() if self.proteome else []
+        for name, count in (("Variant", decoys.variant), ("Junction", decoys.junction)):
+            notes += [f"{name} peptides have {count} decoys for each target."] * (count > decoys.usual)
+        return notes
 
     def checkpoint(self, settings: SearchSettings, spectra: SpectrumStore) -> Checkpoint | None:
         def describe() -> dict[str, Any]:
@@ -111,6 +166,50 @@ class Sources:
                 "spectra": spectra.checksum,
                 "db": self.proteins and self.proteins.checksum,
                 "genome": self.genome and self.genome.checksum,
+                **{
+                    name: self.databases[source].checksum
+                    for name, source in (("variants", Source.VCF), ("junctions", Source.JUNCTIONS))
+                    if source in self.databases
+                },
             }
 
         return None if settings.checkpoint is None else Checkpoint(settings.checkpoint, describe)
+
+
+def _read_proteins(settings: SearchSettings) -> dict[Source, Database]:
+    if not (settings.db or settings.contaminants):
+        return {}
+    with stage("reading the database"):
+        keep_decoys = settings.decoys is None and bool(settings.db)
+        proteins = Database.from_fasta(settings.db, settings.enzyme, settings.contaminants, keep_decoys)
+        if not any("\\Variant" in description for description in proteins.entries.descriptions):
+            return {Source.PROTEINS: proteins}
+        return {
+            Source.PROTEINS: proteins,
+            Source.PEFF: PeffVariants(settings.enzyme, settings.db, settings.contaminants),
+        }
+
+
+def _read_sample_proteome(settings: SearchSettings, annotation: Annotation | None) -> "SampleProteome":
+    from gpusearch.database.sample_proteome import SampleProteome
+
+    return SampleProteome(
+        settings.genome,
+        annotation=annotation,
+        variants=settings.variants,
+        sample=settings.sample,
+        junctions=settings.junctions,
+        genetic_codes=parse_genetic_codes(settings.genetic_code),
+        enzyme=settings.enzyme,
+        max_length=settings.max_length,
+    )
+
+
+def _read_six_frames(settings: SearchSettings) -> dict[Source, Database]:
+    codes = parse_genetic_codes(settings.genetic_code)
+    with stage("translating the genome"):
+        if not any(map(has_common_starts, codes.values())):
+            return {Source.GENOME: Genome(settings.genome, settings.enzyme, codes)}
+        start_sites = StartSites(settings.enzyme, settings.peptide_space().rules)
+        genome = Genome(settings.genome, settings.enzyme, codes, start_sites)
+        return {Source.GENOME: genome, Source.START_CODONS: start_sites}

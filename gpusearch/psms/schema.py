@@ -258,6 +258,8 @@ class Loci(ColumnTable):
     variants: ArrowArray = column(
         TEXT, "The variants that it needs, as `name:position:REF>ALT`, joined by `;`."
     )
+    variant_changes: ArrowArray = column(TEXT, "What they do to the reference protein, such as `I105V`.")
+    flanking_ions: Array = column(np.bool_, "Whether ions lie on both sides of a residue that each changes.")
     blocks: ArrowArray = column(
         TEXT, "The bases that encode it, as `name:start-end,start-end:strand` for each place, joined by `;`."
     )

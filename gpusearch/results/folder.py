@@ -15,7 +15,7 @@ _MANIFEST_HEADER = "# gpusearch results, format 1"
 _STAGING = ".gpusearch-partial-"
 # Results that were copied without their manifest are still recognised by their names.
 _RESULT_NAMES = (
-    *("psms.tsv", "coisolated_psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv"),
+    *("psms.tsv", "coisolated_psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv", "variants.tsv"),
     *("settings.toml", "report.html", "psms.mzid", "psms.mzTab", "psms.pep.xml", "psms.pin"),
     *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv"),
 )

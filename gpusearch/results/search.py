@@ -15,7 +15,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.errors import InputError
 from gpusearch.results import rollup
-from gpusearch.results.columns import NOT_IN_PSMS, rounded
+from gpusearch.results.columns import NOT_IN_PSMS, VARIANT_COLUMNS, rounded
 from gpusearch.results.finished_search import FinishedSearch, Peaks
 from gpusearch.results.folder import writing
 from gpusearch.results.formats import FILE_NAMES, check_formats
@@ -40,6 +40,7 @@ class SearchResults:
         backend: What the search ran on.
         tier_decoys: The number of decoys for each target.
         extra_files: For each further file that `write` makes, a function that is called with its path.
+        variants: The variants and junctions that accepted peptides show, if the search looked for any.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class SearchResults:
         backend: str = "cpu",
         tier_decoys: int | DecoyCounts | None = None,
         extra_files: dict[str, Callable[[Path], None]] | None = None,
+        variants: pd.DataFrame | None = None,
     ) -> None:
         self.settings = settings
         self.notes = list(notes)
@@ -59,6 +61,7 @@ class SearchResults:
         self.extra_files = dict(extra_files or {})
         self._table = spectra if isinstance(spectra, ResultTable) else ResultTable.of_frame(spectra)
         self._psm_columns = [name for name in self._table.columns if name not in NOT_IN_PSMS]
+        self._variants = variants
         self._peaks = peaks or _no_peaks
         self._protein_info = {} if protein_info is None else protein_info
         self._decoys = DecoyCounts.of(tier_decoys or settings.get("decoys") or 1)
@@ -88,6 +91,13 @@ class SearchResults:
     def proteins(self) -> pd.DataFrame:
         """The fewest protein groups that explain the accepted PSMs, each with a q-value of its own."""
         return rollup.protein_table(self._passing, self._decoys.usual, self._fdr, self._protein_info)
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """The variants and splice junctions that accepted peptides show, with the best first."""
+        if self._variants is None:
+            return pd.DataFrame(columns=list(VARIANT_COLUMNS)).astype(VARIANT_COLUMNS)
+        return self._variants
 
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
@@ -127,7 +137,7 @@ class SearchResults:
             for name, rows in self._accepted.items():
                 psms = [loaded[name]] if name in loaded else table.chunks(self._psm_columns, rows)
                 write_tsv(map(rounded, psms), staging / f"{name}.tsv")
-            for name in ("peptides", "proteins"):
+            for name in ["peptides", "proteins", *["variants"] * (self._variants is not None)]:
                 write_tsv(rounded(getattr(self, name)), staging / f"{name}.tsv")
             write_parquet(
                 self.spectra if "spectra" in loaded else table.spectrum_blocks(), staging / "spectra.parquet"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import ACCEPTED, status_at_fdr
@@ -131,11 +132,12 @@ def _stated_charges(spectra: StoredSpectra) -> Array:
 
 def _psm_columns(psms: Psms, confidence: PsmConfidence) -> dict[str, pa.Array]:
     whole_sequence = sequence_confidence(psms, confidence.error_probability)
+    changes = changes_as_text(psms.changes, psms.first_start)
     columns = psms.columns() | confidence.columns()
     columns |= {
         "tier": pa.array(TIER_NAMES).take(psms.tier),
         "peptide_class": pa.array(CLASS_NAMES).take(psms.peptide_class),
-        "changes": changes_as_text(psms.changes, psms.first_start),
+        "changes": pc.utf8_trim(pc.binary_join_element_wise(psms.variant_changes, changes, ";"), ";"),
         "alternatives": changes_as_text(psms.alternatives, psms.first_start),
         "is_coisolated": psms.rank > 1,
         "matched_ions": psms.matched_ions,

@@ -11,6 +11,7 @@ from gpusearch.compiled import Array
 from gpusearch.database.sequences import Database
 from gpusearch.psms.schema import CLASS_OF_SOURCE, PeptideClass, Source, Tier
 from gpusearch.scoring.scorer import ScoredSpectra
+from gpusearch.tiers.claims import only_claims, weigh_variants
 from gpusearch.tiers.context import Candidates, SearchContext, TierSearch
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, RUNNER_UP_MARGIN_NATS, rank_within
 
@@ -42,7 +43,7 @@ class Novelty:
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
-    """Each tier runs on each of `searches`: first the known proteins, then the genome."""
+    """Each tier runs on each of `searches`: one for each `Source`, in that order."""
 
     searches: Sequence[SearchContext]
     deeper_tiers: Sequence[TierSearch]
@@ -53,30 +54,47 @@ class Cascade:
         found = list(exact)
         is_open = may_go_deeper & np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
         had_shift_search = is_open & bool(self.deeper_tiers)
-        for tier, search in product(self.deeper_tiers, self.searches):
+        for tier, search in product(self.deeper_tiers, self._deep_searches):
             found += (more := _in_small_batches(tier, search, scored, is_open))
             is_open &= ~_is_concluded(more, scored.rows)
+        databases = {search.source: search.runner.database for search in self.searches}
+        candidates = only_claims(Candidates.concatenate(found), databases)
         if self.novelty:
-            return self._weigh_novel_peptides(Candidates.concatenate(found), scored, had_shift_search)
-        return best_candidates(Candidates.concatenate(found))
+            return self._weigh_claims(candidates, scored, had_shift_search)
+        return best_candidates(candidates)
 
-    def _weigh_novel_peptides(
-        self, found: Candidates, scored: ScoredSpectra, had_shift_search: Array
-    ) -> Candidates:
-        """Let a known peptide with a mass shift compete with each peptide that the genome would win with."""
+    @property
+    def _deep_searches(self) -> list[SearchContext]:
+        """The deeper tiers need no windows to find a changed first residue, and afford no further decoys."""
+        usual = min(search.decoys_per_target for search in self.searches)
+        return [
+            replace(search, decoys_per_target=usual)
+            for search in self.searches
+            if search.source != Source.START_CODONS
+        ]
+
+    def _weigh_claims(self, found: Candidates, scored: ScoredSpectra, had_shift_search: Array) -> Candidates:
+        """Let known peptides with a mass shift compete with each other peptide that would win."""
         assert self.novelty
         penalty_nats = self.novelty.penalty_nats
         found = replace(found, selection_prior=found.selection_prior - penalty_nats[found.source])
+        found = weigh_variants(found)
         best = best_candidates(found, most=1)
-        novel = best.take(_is_claim(best) & (best.score > penalty_nats[best.source]))  # less is no evidence
-        is_contested = np.isin(scored.rows, novel.row) & ~had_shift_search
-        shifted = _in_small_batches(self.novelty.shift_search, self.searches[0], scored, is_contested)
+        claims = best.take(_is_claim(best) & (best.score > penalty_nats[best.source]))  # less is no evidence
+        is_contested = np.isin(scored.rows, claims.row) & ~had_shift_search
+        shifted = [
+            part
+            for search in self.searches
+            if CLASS_OF_SOURCE[search.source] == PeptideClass.KNOWN
+            for part in _in_small_batches(self.novelty.shift_search, search, scored, is_contested)
+        ]
+        found = weigh_variants(Candidates.concatenate([found, *shifted])) if shifted else found
         if self.deeper_tiers:
-            return best_candidates(Candidates.concatenate([found, *shifted]))
-        # Shifted peptides are not reported, so a novel peptide that loses gives way to the best known one.
-        winners = best_candidates(Candidates.concatenate([*shifted, novel]), most=1)
-        has_lost = _is_claim(found) & np.isin(found.row, winners.row[~_is_claim(winners)])
-        return best_candidates(found.take(~has_lost))
+            return best_candidates(found)
+        # Shifted peptides are not reported, so a peptide that loses to one gives way to the best known one.
+        winners = best_candidates(found, most=1)
+        has_lost = _is_claim(found) & np.isin(found.row, winners.row[winners.tier == Tier.SHIFT])
+        return best_candidates(found.take(~has_lost & (found.tier == Tier.EXACT)))
 
 
 def best_candidates(found: Candidates, most: int = KEPT_CANDIDATES) -> Candidates:

@@ -1,6 +1,7 @@
 """Maps each candidate to the proteins that hold its database peptide."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +10,9 @@ import pyarrow.compute as pc
 from gpusearch.backends import Backend
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import decoy_prefix
+from gpusearch.database.fasta import gene_name
 from gpusearch.database.locate import Occurrences, PeptideSet
-from gpusearch.database.sequences import Chunk
+from gpusearch.database.sequences import Chunk, Entries
 from gpusearch.execution.passes import Runner
 from gpusearch.psms.columns import ArrowArray
 from gpusearch.psms.schema import TEXT, Origins, Places, Tier
@@ -39,6 +41,16 @@ class LocateTask:
         return one[0].joined(other[0]).best(self.most), one[1] + other[1]
 
 
+class ProteinMap(NamedTuple):
+    origins: Origins
+    gene: ArrowArray  # the distinct genes of a target's proteins, joined by `;`
+    positions: Array  # the database offsets that `origins.proteins` lists, row after row
+    bounds: Array  # where each row's begin
+
+    def offsets(self, row: int) -> list[int]:
+        return list(self.positions[self.bounds[row] : self.bounds[row + 1]].tolist())
+
+
 def distinct_peptides(db_peptide: ArrowArray) -> tuple[Array, PeptideSet]:
     """Return the number of each row's sequence, with I and J equal to L, and the set of those sequences."""
     encoded = pc.dictionary_encode(pc.replace_substring(pc.replace_substring(db_peptide, "I", "L"), "J", "L"))
@@ -50,7 +62,9 @@ def allowed_nonenzymatic_ends(tier: Array, nonenzymatic_ends: int | Array) -> Ar
     return np.where(tier == Tier.HOMOLOGY, ANY_ENDS, nonenzymatic_ends)
 
 
-def map_to_proteins(runner: Runner, db_peptide: ArrowArray, scored: Places, allowed_ends: Array) -> Origins:
+def map_to_proteins(
+    runner: Runner, db_peptide: ArrowArray, scored: Places, allowed_ends: Array
+) -> ProteinMap:
     """Find the proteins that hold each peptide with at most `allowed_ends` nonenzymatic ends.
 
     A sequence that any target holds is a target. The protein that was scored comes first, since the positions
@@ -71,7 +85,7 @@ def map_to_proteins(runner: Runner, db_peptide: ArrowArray, scored: Places, allo
     before, after = (np.concatenate([flank[listed], unknown]) for flank in (found.before, found.after))
     entry = np.searchsorted(starts, position, side="right") - 1
 
-    # The variants of a PEFF entry share its name, and each name is listed once.
+    # The windows around the variants of a protein share its name, and each name is listed once.
     names = pc.dictionary_encode(pa.array(entries.names, TEXT))
     name = names.indices.to_numpy()[entry]
     order = np.lexsort((position, position != scored.database_offset[row], row))
@@ -88,7 +102,7 @@ def map_to_proteins(runner: Runner, db_peptide: ArrowArray, scored: Places, allo
     is_contaminant = np.array(entries.is_contaminant)[entry]
     entry_start, entry_end = runner.database.entry_bounds(scored.database_offset)
     flanks = pa.array(list(FLANKS))
-    return Origins(
+    origins = Origins(
         proteins=_joined(accessions, bounds),
         start=_joined(pa.array(start[order]).cast(TEXT), bounds),
         first_start=start[first],
@@ -99,6 +113,24 @@ def map_to_proteins(runner: Runner, db_peptide: ArrowArray, scored: Places, allo
         entry_start=entry_start,
         entry_end=entry_end,
     )
+    of_targets = order[is_target[row[order]]]
+    return ProteinMap(
+        origins, _genes(entries, row[of_targets], entry[of_targets], count), position[order], bounds
+    )
+
+
+def _genes(entries: Entries, row: Array, entry: Array, count: int) -> ArrowArray:
+    """Join the distinct genes of each row's entries. `row` ascends."""
+    distinct, index = np.unique(entry, return_inverse=True)
+    genes = pc.dictionary_encode(
+        pa.array(
+            [gene_name(entries.names[at], entries.descriptions[at]) or None for at in distinct.tolist()], TEXT
+        )
+    )
+    gene = genes.indices.fill_null(-1).to_numpy()[index]
+    listed = np.sort(np.unique(row * (len(distinct) + 1) + gene, return_index=True)[1])
+    listed = listed[gene[listed] >= 0]
+    return _joined(genes.dictionary.take(gene[listed]), np.searchsorted(row[listed], np.arange(count + 1)))
 
 
 def _occurrences(runner: Runner, db_peptide: ArrowArray, allowed_ends: Array) -> tuple[Array, Occurrences]:

@@ -1,5 +1,7 @@
 """How well the fragment ions alone support each residue of a PSM."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpusearch.compiled import Array
@@ -10,6 +12,11 @@ _EVEN_ODDS_NATS = 3.5
 
 def residue_support(site_support: Array, length: Array) -> list[bytes]:
     return as_rows(np.rint(100 * flanking_ion_chances(site_support, length)), length)
+
+
+def has_flanking_ions(support: bytes, residues: Iterable[int]) -> bool:
+    """Whether, more likely than not, ions lie on both sides of one of these residues of a PSM."""
+    return any(support[residue] >= 50 for residue in residues if residue < len(support))
 
 
 def flanking_ion_chances(site_support: Array, length: Array) -> Array:
