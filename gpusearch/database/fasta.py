@@ -17,7 +17,7 @@ _DECOY = re.compile(
     r"(?:[a-z]+[|:])?(?:(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
     re.IGNORECASE,
 )
-# UniProt's and PEFF's, Ensembl's symbol, NCBI's, and Ensembl's identifier, in the order in which they are tried.
+# In the order in which they are tried: UniProt's and PEFF's, Ensembl's symbol, NCBI's, Ensembl's identifier.
 _GENE_KEYS = [
     re.compile(rf"(?<!\w){key}([^\s\];]+)") for key in ("G(?:N|Name)=", "gene_symbol:", "gene=", "gene:")
 ]
@@ -87,7 +87,7 @@ def is_decoy_name(name: str) -> bool:
 def gene_name(name: str, description: str) -> str:
     """Return the gene that a FASTA header names, or "".
 
-    >>> gene_name("sp|P13738|NHAA_ECOLI", "Antiporter OX=83333 GN=nhaA PE=1"), gene_name("NP_1", "[gene=thrL]")
+    >>> gene_name("sp|P13738|NHAA_ECOLI", "Antiporter GN=nhaA PE=1"), gene_name("NP_1", "[gene=thrL]")
     ('nhaA', 'thrL')
     """
     if name.startswith("ENS") and name.count("|") == 7:  # GENCODE

@@ -15,7 +15,7 @@ from gpusearch.spool import RecordSpool
 
 
 class StartSites(Database):
-    """`Genome` fills it while it translates. It has no `entries`, since it has a window for every 30th codon."""
+    """`Genome` fills it while it translates. It has no `entries`, since its windows are too many."""
 
     def __init__(self, enzyme: Enzyme, rules: DigestionRules) -> None:
         super().__init__(enzyme)

@@ -82,8 +82,8 @@ def search(
         genome: One or more DNA FASTA files, which are searched in six reading frames.
         genetic_code: The NCBI translation table of the genome, 1 by default. A list such as `[1, "Mito=3"]`
             gives some sequences a table of their own.
-        annotation: The genome's GFF3 or GTF file. Its proteins are searched as known proteins, the rest of its
-            transcripts in three frames, and novel peptides are classified by it.
+        annotation: The genome's GFF3 or GTF file. Its proteins are searched as known proteins, the rest of
+            its transcripts in three frames, and novel peptides are classified by it.
         precursor_tol: The precursor mass tolerance, such as `20ppm` or `3Da`. By default it is learned.
         fragment_tol: The fragment m/z tolerance, such as `0.02Da`. By default it is learned.
         fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the file, or chosen

@@ -29,7 +29,7 @@ NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
 )
-# The columns of variants.tsv, with their types. A junction has no reference allele, so the last two may be missing.
+# The columns of variants.tsv, with their types. The last two are missing for a junction.
 VARIANT_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(["variant", "consequence", "gene", "protein", "change", "peptides"], str),
     **{"spectra": np.int64, "score": np.float64, "q_value": np.float64, "flanking_ions": bool},

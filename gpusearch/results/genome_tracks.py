@@ -17,7 +17,7 @@ _COLOURS = {"known": "0,114,178", "novel": "213,94,0", "variant": "204,121,167",
 _PLAIN_IN_A_NAME = ".:^*$@!+_?-|"
 
 
-def track_writers(table: ResultTable, always_bed12: bool) -> dict[str, Callable[[Path], None]]:
+def track_writers(table: ResultTable, always_bed12: bool = False) -> dict[str, Callable[[Path], None]]:
     """Without `always_bed12`, the BED file has nine columns unless a peptide spans an intron."""
     bed = partial(_bed, always_bed12=always_bed12)
     return {"peptides.bed": partial(_write, bed, table), "peptides.gff3": partial(_write, _gff3, table)}

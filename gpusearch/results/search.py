@@ -150,7 +150,8 @@ class SearchResults:
                 write_file(staging / name)
 
     def __repr__(self) -> str:
-        return f"<SearchResults: {len(self._accepted['psms']):,} of {self._table.spectrum_count:,} spectra accepted>"
+        accepted, spectra = len(self._accepted["psms"]), self._table.spectrum_count
+        return f"<SearchResults: {accepted:,} of {spectra:,} spectra accepted>"
 
     @cached_property
     def _accepted(self) -> dict[str, Array]:

@@ -88,7 +88,8 @@ def weigh_variants(found: Candidates) -> Candidates:
         for at in variants[np.argsort(-selection[variants], kind="stable")][::-1].tolist()
     }
     rivals = np.flatnonzero((classes == PeptideClass.KNOWN) & np.isin(found.row, list(best_of_row)))
-    is_kept, named = np.ones(len(found), np.bool_), defaultdict(list)
+    is_kept = np.ones(len(found), np.bool_)
+    named: dict[int, list[str]] = defaultdict(list)
     for rival in rivals[np.argsort(-selection[rivals], kind="stable")].tolist():
         variant = best_of_row[int(found.row[rival])]
         sequence = _plain(found.peptide[variant])

@@ -135,7 +135,7 @@ class _Mapping:
             unbroken = [one.blocks_text for one in places if len(one.blocks) == 1 and not one.changes]
             loci = list(dict.fromkeys([*self._identical_loci(row), *unbroken]))[:MOST_LOCI]
             texts["locus"][row], counts[row] = ";".join(loci), max(self._in_frames[row].total, len(loci))
-            texts["blocks"][row] = ";".join(dict.fromkeys([one.blocks_text for one in places] or loci))
+            texts["blocks"][row] = ";".join(dict.fromkeys([*(one.blocks_text for one in places), *loci]))
             if annotation and self._is_novel[row]:
                 texts["novel_class"][row] = self._novel_class(row, annotation)
             if row in self._transcribed and (origin := self._transcribed[row][0]).changes:
