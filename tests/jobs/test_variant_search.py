@@ -102,7 +102,9 @@ def test_junctions_of_a_file(tiny, tmp_path):
 
 def test_a_transcript_without_a_cds_is_novel(tiny, tmp_path):
     lines = tiny.annotation.read_text().splitlines(keepends=True)
-    (annotation := tmp_path / "a.gtf").write_text("".join(x for x in lines if "\tCDS" not in x or "GENE0" in x))
+    (annotation := tmp_path / "a.gtf").write_text(
+        "".join(x for x in lines if "\tCDS" not in x or "GENE0" in x)
+    )
     psms = search(tiny, annotation=annotation, six_frames=False).psms.set_index("peptide")
     gene, first = tiny.truth[tiny.spliced[1]]
     found = psms.loc[tiny.spliced[1], ["peptide_class", "novel_class", "gene", "blocks"]].tolist()
@@ -140,7 +142,9 @@ def write_modified(path, peptide, site, mass_da, missing=()):
 def test_a_variant_wins_a_tie_and_loses_to_a_better_modification(one_gene, tmp_path, depth):
     options = one_gene.options | {"depth": depth, "fdr": 1.0}
     tie = gs.search(write_modified(tmp_path / "a.mgf", REFERENCE, 4, 14.01565, missing=[4]), **options).psms
-    assert tie[["peptide", "changes", "flanking_ions"]].to_numpy().tolist() == [["SFTAHYNEVLTK", "G7A", False]]
+    assert tie[["peptide", "changes", "flanking_ions"]].to_numpy().tolist() == [
+        ["SFTAHYNEVLTK", "G7A", False]
+    ]
     assert "Methyl" in tie["alternatives"][0]
     methylated = gs.search(write_modified(tmp_path / "b.mgf", REFERENCE, 4, 14.01565), **options)
     assert methylated.variants.empty
@@ -153,7 +157,10 @@ def test_a_variant_wins_against_the_same_mass_on_the_same_residue(one_gene, tmp_
     table = gs.search(spectra, **one_gene.options | {"variable_mods": variable_mods, "fdr": 0.5}).variants
     table = table.set_index("change")
     assert "Deamidated" in table.loc["N10D", "alternatives"]
-    assert table[["flanking_ions", "reference_seen", "reference_spectra"]].to_numpy().tolist() == [[True, True, 1]] * 2
+    assert (
+        table[["flanking_ions", "reference_seen", "reference_spectra"]].to_numpy().tolist()
+        == [[True, True, 1]] * 2
+    )
 
 
 def test_a_peptide_that_a_new_cleavage_site_frees_is_a_variant(one_gene, tmp_path):
@@ -161,7 +168,9 @@ def test_a_peptide_that_a_new_cleavage_site_frees_is_a_variant(one_gene, tmp_pat
     variant = gene.substitution(3 * 19, "A")
     options = one_gene.options | {"variants": write_vcf(tmp_path / "k.vcf", [variant])}
     psms = gs.search(write_spectra(tmp_path / "run.mgf", ["HFSTGLVNEYDR"]), **options).psms
-    assert psms[["peptide_class", "variants", "flanking_ions"]].to_numpy().tolist() == [["variant", str(variant), False]]
+    assert psms[["peptide_class", "variants", "flanking_ions"]].to_numpy().tolist() == [
+        ["variant", str(variant), False]
+    ]
 
 
 def test_variants_without_an_enzyme(one_gene, tmp_path):
@@ -181,16 +190,24 @@ def test_peff_variants_are_marked(tmp_path):
         ["P1", "ONE", "16", "Q20_H21del", "P1:20:QH>-"],
     ]
     assert found.psms["q_value"].tolist() == pytest.approx([1 / 3, 1 / 100, 1 / 100])
-    assert found.variants.set_index("change")["reference_seen"].to_dict() == {"G7W": True, "Q20_H21del": False}
+    assert found.variants.set_index("change")["reference_seen"].to_dict() == {
+        "G7W": True,
+        "Q20_H21del": False,
+    }
 
 
 @pytest.mark.parametrize("annotated", [False, True])
 def test_gtg_and_ttg_start_a_protein_with_met_under_code_11(tmp_path, annotated):
     peptides = ["MFTGHYNEVDTK", "MAYDEQHFSTGNR", "MHEGTYDFQNSK"]
-    genes = [f"TAAGCA{codon}{coding(one[1:])}GCAGCATAA" for codon, one in zip(["GTG", "TTG", "GTT"], peptides, strict=True)]
+    genes = [
+        f"TAAGCA{codon}{coding(one[1:])}GCAGCATAA"
+        for codon, one in zip(["GTG", "TTG", "GTT"], peptides, strict=True)
+    ]
     dna = genes[0] + other_strand(genes[1]) + genes[2] + random_dna(np.random.default_rng(1), 3000)
     loci = ["c:7-42:+", "c:61-99:-", "c:61-96:-"]
-    (gff := tmp_path / "a.gff").write_text("c\t.\tCDS\t7\t51\t.\t+\t0\tID=a\nc\t.\tCDS\t52\t99\t.\t-\t0\tID=b\n")
+    (gff := tmp_path / "a.gff").write_text(
+        "c\t.\tCDS\t7\t51\t.\t+\t0\tID=a\nc\t.\tCDS\t52\t99\t.\t-\t0\tID=b\n"
+    )
     options = OPTIONS | {"genome": write_fasta(tmp_path / "g.fna", {"c": dna}), "fdr": 0.2}
     options |= {"annotation": gff, "six_frames": False} if annotated else {}
     spectra = write_spectra(tmp_path / "run.mgf", [*peptides, peptides[1][1:]])

@@ -121,8 +121,8 @@ def test_isomers_do_not_compete_where_scans_repeat(arguments, tmp_path):
 
 
 def test_further_peptides_reach_the_genome_tracks(arguments, accepted, tmp_path):
-    frame = arguments["spectra"].assign(locus_count=1, novel=False)
-    frame["locus"] = [f"chr1:{i + 1}-{i + 45}:+" for i in frame.index]
+    frame = arguments["spectra"].assign(locus_count=1, novel=False, peptide_class="known")
+    frame["blocks"] = [f"chr1:{i + 1}-{i + 45}:+" for i in frame.index]
     track_writers(result_table.ResultTable.of_frame(frame))["peptides.bed"](tmp_path / "peptides.bed")
     names = [line.split("\t")[3] for line in (tmp_path / "peptides.bed").read_text().splitlines()]
     assert names == list(accepted.db_peptide)
