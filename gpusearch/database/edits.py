@@ -34,8 +34,10 @@ class Edit(NamedTuple):
 
     def excludes(self, other: "Edit") -> bool:
         """Whether no chromosome can carry both."""
-        if self.overlaps(other.start, other.end) or self[:2] == other[:2] or self.line == other.line:
+        if self.overlaps(other.start, other.end) or self[:2] == other[:2]:
             return True
+        if self.line == other.line:  # A base that the ribosome reads twice gives two edits of one allele.
+            return self.label != other.label
         return bool(self.phase_set) and self.phase_set == other.phase_set and not self.copies & other.copies
 
     def implies(self, other: "Edit") -> bool:

@@ -111,8 +111,9 @@ def read_features(path: PathLike) -> Iterator[Feature]:
                 f"{path}: line {number}: is not GFF3 or GTF: {excerpt(line)} lacks its nine columns"
             )
         name, _, kind, start, end, _, strand, phase, attributes, *_ = *map(str.strip, fields), ""
-        is_number = start.isdecimal() and end.isdecimal() and len(start) < 16 and len(end) < 16
-        if not is_number or int(start) > int(end) or not int(start):
+        # In a locus that was cut out of a genome, a gene may begin before the first base.
+        is_number = start.removeprefix("-").isdecimal() and end.isdecimal() and max(len(start), len(end)) < 16
+        if not is_number or int(start) > int(end):
             raise InputError(
                 f"{path}: line {number}: {excerpt(start)} to {excerpt(end)} is not a range of bases"
             )

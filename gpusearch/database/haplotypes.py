@@ -7,11 +7,12 @@ from typing import NamedTuple
 from gpusearch.database.edits import Edit, shared_prefix
 from gpusearch.database.genetic_codes import start_codons
 from gpusearch.database.transcripts import ATG, Transcript, translate
-from gpusearch.database.vcf import HOMOZYGOUS
+from gpusearch.database.vcf import HOMOZYGOUS, NO_GENOTYPE
 from gpusearch.database.windows import Window, WindowCutter
 
 MOST_COMBINATIONS = 128  # of one variant with those that follow it within a peptide
 MOST_READING_FRAMES = 64  # of one transcript, from its frameshifts, lost stops and changed starts
+_MOST_WHOLE_PROTEINS = 32  # with one variant each; a transcript with more variants gets windows
 
 Edits = tuple[Edit, ...]
 
@@ -163,12 +164,18 @@ class VariantCombiner:
                         backgrounds.append((chosen, start, index + 1))
 
     def whole_proteins(self) -> Iterator[Haplotype]:
-        """Yield the changed protein of each chromosome copy, with unphased alleles in the order of GT."""
+        """Yield the changed protein of each chromosome copy, with unphased alleles in the order of GT.
+
+        Alleles with no genotype may come from different people, so each is also applied alone.
+        """
+        copies = range(max(edit.copies.bit_length() for edit in self._edits))
+        choices = [[edit for edit in self._edits if edit.copies >> copy & 1] for copy in copies]
+        ungenotyped = [edit for edit in self._edits if edit.copies == NO_GENOTYPE]
+        if len(ungenotyped) <= _MOST_WHOLE_PROTEINS:
+            choices += ([edit for edit in ungenotyped if edit.label == one.label] for one in ungenotyped)
         taken = {self._reference.protein.residues, b""}
-        for copy in range(max(edit.copies.bit_length() for edit in self._edits)):
-            haplotype = self._exactly(
-                compatible(edit for edit in self._edits if edit.copies >> copy & 1), None
-            )
+        for choice in [*choices, ungenotyped]:
+            haplotype = self._exactly(compatible(choice), None)
             if haplotype.protein.residues not in taken:
                 taken.add(haplotype.protein.residues)
                 yield haplotype

@@ -42,7 +42,7 @@ class PeptideOrigin:
     @property
     def variants(self) -> tuple[str, ...]:
         """The variants that the stretch shows or needs, as name:position:REF>ALT."""
-        return tuple(variant for change in self.changes for variant in change.variants)
+        return tuple(dict.fromkeys(variant for change in self.changes for variant in change.variants))
 
     @property
     def blocks_text(self) -> str:

@@ -159,7 +159,8 @@ def transcripts_of(model: TranscriptModel, chromosome: Chromosome) -> list[Trans
     """Return the model's transcript, or one for each strand if its strand is unknown."""
     if model.strand == "?":
         raise UnusableTranscriptError("have parts on both strands")
-    if model.extent[1] > len(chromosome.bases) * (1 + chromosome.is_circular):
+    start, end = model.extent
+    if start < 0 or end > len(chromosome.bases) * (1 + chromosome.is_circular):
         raise UnusableTranscriptError("reach beyond the end of their sequence")
     coding = model.spans(Part.CDS)
     exons = model.spans(Part.EXON) or model.spans(Part.UTR, Part.STOP_CODON)
@@ -193,7 +194,8 @@ def _coding_transcript(
     below = _union([(start, min(end, low)) for start, end in exons if start < low])
     above = _union([(max(start, high), end) for start, end in exons if end > high])
     leader, trailer = (sum(end - start for start, end in side) for side in (below, above))
-    spans, added = merged([*below, *coding, *above]), 0
+    annotated = merged([*below, *coding, *above])
+    spans, added = annotated.copy(), 0
     if model.strand == "-":
         leader, trailer = trailer, leader
     if trailer <= 3 and model.strand == "-":
@@ -205,6 +207,8 @@ def _coding_transcript(
     transcript = _transcript(model, chromosome, spans, model.strand)
     length = transcript.length - added
     cds = _coding_sequence(model, transcript, leader, length - trailer, is_spliced=len(coding) > 1)
+    if not cds.has_stop:
+        return replace(_transcript(model, chromosome, annotated, model.strand), cds=cds)
     return replace(transcript, length=length, cds=cds)
 
 

@@ -14,18 +14,18 @@ from gpusearch.spool import RecordSpool
 from gpusearch.textio import PathLike, excerpt, numbered_lines
 
 HOMOZYGOUS = -1  # as a set of chromosome copies: all of them
+NO_GENOTYPE = 0
 
 _FORMAT_COLUMN = 8
 _PASSING = ("PASS", ".", "", "pass", "Pass")
 _ALLELES_IN_MEMORY = 100_000
-_NO_GENOTYPE = 0b10  # as 0/1
 
 
 class Allele(NamedTuple):
     start: int  # REF's first base, counted from 0
     ref: str
     alt: str
-    copies: int  # a bit for each chromosome copy that carries it, in the order of GT, or HOMOZYGOUS
+    copies: int  # a bit for each chromosome copy that carries it, in the order of GT
     phase_set: str  # "" if the order of GT means nothing
     line: int
 
@@ -148,7 +148,7 @@ class Vcf:
         if genotype == "0/1" and call.get("PGT") in ("0|1", "1|0"):  # GATK's physical phasing
             genotype, phase_set = call["PGT"], call.get("PID", ".")
         if genotype is None:
-            carried, phase_set = tuple((index, _NO_GENOTYPE) for index in range(len(alts))), ""
+            carried, phase_set = tuple((index, NO_GENOTYPE) for index in range(len(alts))), ""
         else:
             parsed = _carried(genotype, len(alts))
             if parsed is None:
