@@ -63,7 +63,8 @@ def check_loci(psms: pd.DataFrame, known: list[tuple[str, str]]) -> str:
             dna = bases[start - 1 : end]
             dna = dna if strand == "+" else dna[::-1].translate(str.maketrans("ACGT", "TGCA"))
             loci += 1
-            translating += "".join(_CODONS[dna[at : at + 3]] for at in range(0, len(dna), 3)) == peptide
+            residues = "".join(_CODONS[dna[at : at + 3]] for at in range(0, len(dna), 3))
+            translating += peptide in (residues, "M" + residues[1:] if dna[:3] in ("GTG", "TTG") else "")
             if peptide in proteins:
                 known_loci += 1
                 in_genes += np.any((starts <= start) & (ends >= end) & (strands == strand))
@@ -97,12 +98,12 @@ def half_removed(run: str, options: dict) -> None:
         kept, path = half_of_proteome(half)
         held = "*".join(sequence for _, sequence in kept).replace("I", "L")
         removed = {key for key in held_out_psms(whole) if key[1] not in held}
-        psms = search(run, db=path, genome=GENOME, genetic_code=11, annotation=GFF, fdr=0.05, **options)
+        psms = search(run, db=path, genome=GENOME, genetic_code=11, fdr=0.05, **options)
         novel = psms[psms["novel"]]
         back = len(removed & held_out_psms(novel))
         print(
             f"{run}, half {half}: {back} of {len(removed)} come back as novel, {back / len(removed):.0%} "
-            f"(target 75%); novel: {novel['novel_class'].value_counts().to_dict()}; {check_loci(psms, kept)}"
+            f"(target 75%); {check_loci(psms, kept)}"
         )
 
 

@@ -7,7 +7,7 @@ The spectra are human_qeplus_hcd, and the model never saw their peptides. A PSM 
 
 import argparse
 import re
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
@@ -21,7 +21,8 @@ from bench.models import bare, labelled_path
 from bench.runs import held_out_search, labelled_run
 from bench.simulated_genome import LABELLED, SimulatedFiles, simulated_genome
 from gpusearch.database.translation import Locus
-from tests.genomes import write_fasta
+from gpusearch.scoring import simulation
+from tests.genomes import other_strand, translated, write_fasta
 from tests.simulated_genes import SimulatedGenome, write_gtf, write_junctions, write_vcf
 
 RATES = (0.01, 0.05)
@@ -168,15 +169,37 @@ def start_codons(options: dict) -> None:
             for some in loci
         )
 
-    for run in bacterium.RUNS:
+    peptides = _n_terminal_peptides(bases, table[table[2] == "CDS"])
+    simulated = simulation.simulate_spectra(
+        np.random.default_rng(1), list(map(simulation.alkylated, peptides))
+    )
+    searches = {run: partial(bacterium.search, run) for run in bacterium.RUNS}
+    searches[f"{len(peptides)} simulated spectra of such N termini"] = lambda **given: (
+        gs.search(simulated, depth="exact", **given).psms
+    )
+    for run, search_run in searches.items():
         given = {"genome": bacterium.GENOME, "genetic_code": 11, **options}
         with mock.patch("gpusearch.jobs.search_sources.has_common_starts", return_value=False):
-            found = {"ATG alone": bacterium.search(run, **given)}
-        found["GTG and TTG too"] = bacterium.search(run, **given)
-        found["the annotation"] = bacterium.search(run, **given, annotation=bacterium.GFF, six_frames=False)
-        found["the proteome"] = bacterium.search(run, **given, db=bacterium.PROTEOME)
+            found = {"ATG alone": search_run(**given)}
+        found["GTG and TTG too"] = search_run(**given)
+        found["the annotation"] = search_run(**given, annotation=bacterium.GFF, six_frames=False)
+        found["the proteome"] = search_run(**given, db=bacterium.PROTEOME)
         counts = (f"{name}: {n_termini(psms)} of {len(psms)}" for name, psms in found.items())
         print(f"{run}, PSMs at the N terminus of a gene that starts with GTG or TTG; {'; '.join(counts)}")
+
+
+def _n_terminal_peptides(bases: str, genes: pd.DataFrame) -> list[str]:
+    """Return the first tryptic peptide, if it has 7 to 25 residues, of each gene that starts with GTG or TTG."""
+    coding = (
+        bases[start - 1 : end] if strand == "+" else other_strand(bases[start - 1 : end])
+        for _, start, end, strand in genes.itertuples(index=False)
+    )
+    first = (
+        re.match("[^KR*]{5,23}[KR](?!P)", translated(dna[3:90]))
+        for dna in coding
+        if dna[:3] in ("GTG", "TTG")
+    )
+    return sorted({f"M{found[0]}" for found in first if found})
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.cli.main import build_app, main
 from gpusearch.scoring import simulation
 from tests.genomes import coding
+from tests.simulated_genes import write_vcf
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -63,9 +64,12 @@ def inputs(tmp_path_factory):
     ):
         simulation.write_fasta(folder / name, proteins)
     genes = "TAA".join(map(coding, proteins.values()))
-    for name in ("genomic.fna", "genome.fna"):
+    for name in ("genomic.fna", "genome.fna", "GRCh38.fa"):
         simulation.write_fasta(folder / name, {"chromosome": genes})
     (folder / "genomic.gff").write_text("##gff-version 3\nchromosome\t.\tCDS\t1\t600\t.\t+\t0\tID=first\n")
+    (folder / "gencode.gtf").write_text('chromosome\t.\tCDS\t1\t600\t.\t+\t0\ttranscript_id "first";\n')
+    vcf = write_vcf(folder / "tumour.vcf", [("chromosome", 31, genes[30], "CA"[genes[30] == "C"])])
+    vcf.write_text(vcf.read_text().replace("tumour", "TUMOR"))
     first = next(iter(proteins.values()))
     for name in ("peaks.csv", "denovo.tsv"):
         (folder / name).write_text("".join(f"{first[start : start + 14]}\n" for start in range(0, 186, 3)))
