@@ -19,7 +19,7 @@ import pandas as pd
 from bench.common import DATA, work_path
 from bench.genome import read
 from bench.models import peptides_of
-from tests.genomes import other_strand
+from tests.genomes import other_strand, translated
 from tests.simulated_genes import SimulatedGenome, missense, write_gtf, write_vcf
 
 LABELLED = "human_qeplus_hcd"
@@ -40,7 +40,10 @@ class SimulatedFiles(NamedTuple):
     truth: Path
 
     def peptides(self) -> pd.DataFrame:
-        """Each labelled peptide, with I as L: its gene, blocks and variants, and `spans_intron`."""
+        """Each labelled peptide, with I as L: its gene, blocks and variants, and `spans_intron`.
+
+        `in_reference` says whether any protein of the reference holds it. A paralogue may, despite a variant.
+        """
         return pd.read_csv(self.truth, sep="\t", index_col="peptide", keep_default_na=False)
 
 
@@ -86,6 +89,8 @@ def _build(files: SimulatedFiles, random: np.random.Generator) -> None:
     ]
     write_vcf(files.lacking_variants, lacking)
     truth = pd.DataFrame(rows, columns=["peptide", "gene", "blocks", "variants", "spans_intron"])
+    reference = "*".join(translated(gene.coding) for gene in genome.genes).replace("I", "L")
+    truth["in_reference"] = [peptide in reference for peptide in truth["peptide"]]
     truth.to_csv(files.truth, sep="\t", index=False)
 
 

@@ -44,9 +44,12 @@ def search(files: SimulatedFiles, **options) -> pd.DataFrame:
 def found_again(files: SimulatedFiles, options: dict) -> None:
     true = search(files, db=files.proteins, **options)
     wanted = true[true["is_right"]]
-    with_variant = set(wanted["spectrum_index"][wanted["true_variants"].fillna("") != ""])
+    with_variant = set(wanted["spectrum_index"][wanted["true_in_reference"].eq(False)])
     spliced = set(wanted["spectrum_index"][wanted["true_spans_intron"].eq(True)])
-    print(f"true proteins: {len(true)} accepted, {len(wanted)} right; {len(spliced)} span an intron")
+    print(
+        f"true proteins: {len(true)} accepted, {len(wanted)} right; {len(spliced)} span an intron, "
+        f"{len(with_variant)} are in no reference protein, and {wanted['true_variants'].fillna('').ne('').sum()} hold a variant"
+    )
     sample = {"genome": files.genome, "annotation": files.annotation, "variants": files.variants}
     for name, more in (("GTF and VCF", {}), ("the same, no six frames", {"six_frames": False})):
         psms = search(files, **sample, **more, **options)

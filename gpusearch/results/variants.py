@@ -88,16 +88,22 @@ def _sightings(
             )
             yield from ((variant, sighting) for variant in change.variants)
     if psms.peptide_class[row] == PeptideClass.JUNCTION:
-        blocks = Blocks.parse(origin.blocks_text if origin else psms.blocks[row].as_py().split(";")[0])
-        for number, ((_, end), (start, _)) in enumerate(pairwise(blocks.spans), 1):
-            name = f"{blocks.chromosome}:{end + 1}-{start - 1}:{blocks.strand}"
-            upstream = blocks.spans[:number] if blocks.strand == "+" else blocks.spans[number:]
-            bases = sum(last - first + 1 for first, last in upstream)
-            if origin is None or name in origin.junctions:  # the peptide may span annotated introns too
-                yield (
-                    name,
-                    common._replace(flanking_ions=has_flanking_ions(support, ((bases - 1) // 3, bases // 3))),
-                )
+        crossed = _introns(
+            Blocks.parse(origin.blocks_text if origin else psms.blocks[row].as_py().split(";")[0])
+        )
+        # A peptide may span annotated introns too, and may need a junction only for its frame or its start.
+        for name in origin.junctions if origin else crossed:
+            yield name, common._replace(flanking_ions=has_flanking_ions(support, crossed.get(name, ())))
+
+
+def _introns(blocks: Blocks) -> dict[str, tuple[int, ...]]:
+    """Return the name of each intron in a peptide, and the residues that hold the bases on either side."""
+    found: dict[str, tuple[int, ...]] = {}
+    for number, ((_, end), (start, _)) in enumerate(pairwise(blocks.spans), 1):
+        upstream = blocks.spans[:number] if blocks.strand == "+" else blocks.spans[number:]
+        bases = sum(last - first + 1 for first, last in upstream)
+        found[f"{blocks.chromosome}:{end + 1}-{start - 1}:{blocks.strand}"] = (bases - 1) // 3, bases // 3
+    return found
 
 
 def _row(name: str, sightings: list[_Sighting], known: Counter[str]) -> dict[str, object]:

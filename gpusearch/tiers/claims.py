@@ -101,7 +101,7 @@ def weigh_variants(found: Candidates) -> Candidates:
         )
         is_tie = abs(lead) <= _TIE_NATS and has_same_mass
         if is_tie or is_same:
-            named[variant] += _rival_names(found, rival, is_same)
+            named[variant] += _rival_names(found, rival, sequence)
             is_kept[rival] = not (is_same or found.source[variant] == Source.VCF)
         elif lead > _DECISIVE_NATS and _is_related(sequence, _plain(found.db_peptide[rival])):
             is_kept[variant] = False
@@ -119,15 +119,19 @@ def weigh_variants(found: Candidates) -> Candidates:
     return replace(found, alternatives=alternatives).take(is_kept)
 
 
-def _rival_names(found: Candidates, rival: int, is_same: bool) -> list[str]:
-    """Name a mass shift's modifications, and any other rival by its ProForma."""
-    chosen = _names(found.changes[rival])
-    is_named = bool(chosen) or is_same
-    return [
-        *([] if is_named else [found.proforma[rival].as_py()]),
-        *chosen,
-        *_names(found.alternatives[rival]),
-    ]
+def _rival_names(found: Candidates, rival: int, sequence: str) -> list[str]:
+    """Name the modifications of the reference peptide, and any other rival by its ProForma.
+
+    A decoy is no explanation, and nor is a mass shift without a name.
+    """
+    if found.decoy_copy[rival]:
+        return []
+    proforma, chosen = found.proforma[rival].as_py(), _names(found.changes[rival])
+    if found.tier[rival] == Tier.EXACT:
+        return [proforma]
+    if _is_related(sequence, _plain(found.db_peptide[rival])):
+        return [*chosen, *_names(found.alternatives[rival])]
+    return [proforma] if chosen else []
 
 
 def _names(changes: Any) -> list[str]:

@@ -217,8 +217,7 @@ class _Mapping:
             peptide, offsets = self._targets[row], found.offsets(at)[:MOST_LOCI]
             if is_claim[at]:
                 origin = origin_at(int(self._candidates.database_offset[row]), len(peptide))
-                is_beside = [not change.residues for change in origin.changes]
-                self._needs_variant_for_an_end[row] = bool(is_beside) and all(is_beside)
+                self._needs_variant_for_an_end[row] = _needs_variant_for_an_end(origin, peptide)
                 self._transcribed[row] = [origin]
             elif identical := [
                 one for one in offsets if database.letters(one, len(peptide)) == peptide.encode()
@@ -258,6 +257,19 @@ class _Mapping:
         origin = self._transcribed[row][0]
         locus = Locus(origin.chromosome, *origin.blocks[0], origin.strand)
         return annotation.classify(locus, locus) if len(origin.blocks) == 1 else "noncoding"
+
+
+def _needs_variant_for_an_end(origin: PeptideOrigin, peptide: str) -> bool:
+    """Whether the peptide has the reference's residues, and only a variant explains where it is cleaved.
+
+    Trypsin cleaves before Pro often enough that the loss of that Pro is not needed to explain it.
+    """
+    if any(change.residues for change in origin.changes):
+        return False
+    return any(
+        not (peptide.endswith(("K", "R")) and change.name.startswith("P") and change.position > origin.start)
+        for change in origin.changes
+    )
 
 
 def open_frame_info(proteins: Iterable[str]) -> dict[str, tuple[str, int]]:

@@ -8,6 +8,7 @@ from gpusearch.compiled import Array
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 _EVEN_ODDS_NATS = 3.5
+_FLANKED_PERCENT = 10  # which needs more than one nat of evidence at the sites on both sides
 
 
 def residue_support(site_support: Array, length: Array) -> list[bytes]:
@@ -15,8 +16,8 @@ def residue_support(site_support: Array, length: Array) -> list[bytes]:
 
 
 def has_flanking_ions(support: bytes, residues: Iterable[int]) -> bool:
-    """Whether, more likely than not, ions lie on both sides of one of these residues of a PSM."""
-    return any(support[residue] >= 50 for residue in residues if residue < len(support))
+    """Whether ions lie on both sides of one of these residues of a PSM."""
+    return any(support[residue] >= _FLANKED_PERCENT for residue in residues if residue < len(support))
 
 
 def flanking_ion_chances(site_support: Array, length: Array) -> Array:

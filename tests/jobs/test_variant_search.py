@@ -8,7 +8,16 @@ from pyteomics import mass
 
 import gpusearch as gs
 from gpusearch.results.tables import read_tsv
-from tests.genomes import OPTIONS, coding, other_strand, random_dna, translated, write_fasta, write_spectra
+from tests.genomes import (
+    OPTIONS,
+    coding,
+    other_strand,
+    random_dna,
+    random_peptides,
+    translated,
+    write_fasta,
+    write_spectra,
+)
 from tests.simulated_genes import SimulatedGenome, Variant, tiny_genome, write_gtf, write_vcf
 
 
@@ -171,6 +180,28 @@ def test_a_peptide_that_a_new_cleavage_site_frees_is_a_variant(one_gene, tmp_pat
     assert psms[["peptide_class", "variants", "flanking_ions"]].to_numpy().tolist() == [
         ["variant", str(variant), False]
     ]
+
+
+def test_cleavage_before_proline_shows_no_variant(tmp_path):
+    (db := tmp_path / "db.peff").write_text(f">P1 \\VariantSimple=(16|A)\nMSK{REFERENCE}PYDEQHFSTGR\n")
+    spectra = write_spectra(tmp_path / "run.mgf", [REFERENCE, "AYDEQHFSTGR"])
+    psms = gs.search(spectra, db, **OPTIONS | {"fdr": 0.5}).psms
+    assert psms[["peptide_class", "changes"]].to_numpy().tolist() == [["known", ""], ["variant", "P16A"]]
+
+
+def test_decoys_of_variants_take_their_share_of_chance_matches(tmp_path):
+    random = np.random.default_rng(4)
+    listed = "".join(f"({at}|W)" for at in range(6, 1200, 12))
+    (db := tmp_path / "db.peff").write_text(
+        f">P1 \\VariantSimple={listed}\n{''.join(random_peptides(random, 100))}\n"
+    )
+    spectra = write_spectra(tmp_path / "run.mgf", random_peptides(random, 300))
+    with pytest.warns(gs.InputWarning, match="next to nothing"):
+        found = gs.search(spectra, db, **OPTIONS | {"precursor_tol": "3Da", "fdr": 0.01})
+    claims = found.spectra.query("peptide_class == 'variant'")
+    assert len(claims) > 30
+    assert claims["is_decoy"].mean() > 0.9  # 50 decoys for each target
+    assert found.variants.empty
 
 
 def test_variants_without_an_enzyme(one_gene, tmp_path):
