@@ -2,7 +2,7 @@
 
 python -m bench.variants [--threads N] [--seeds N] [yield] [entrapment] [lacking] [starts]
 
-The spectra are human_qeplus_hcd, and the model never saw their peptides. A PSM is right if it equals its label.
+The spectra are human_qeplus_hcd, and the model never saw their peptides. A right PSM equals its label.
 """
 
 import argparse
@@ -48,7 +48,8 @@ def found_again(files: SimulatedFiles, options: dict) -> None:
     spliced = set(wanted["spectrum_index"][wanted["true_spans_intron"].eq(True)])
     print(
         f"true proteins: {len(true)} accepted, {len(wanted)} right; {len(spliced)} span an intron, "
-        f"{len(with_variant)} are in no reference protein, and {wanted['true_variants'].fillna('').ne('').sum()} hold a variant"
+        f"{wanted['true_variants'].fillna('').ne('').sum()} hold a variant, "
+        f"and {len(with_variant)} of those are in no protein of the reference, not even a paralogue"
     )
     sample = {"genome": files.genome, "annotation": files.annotation, "variants": files.variants}
     for name, more in (("GTF and VCF", {}), ("the same, no six frames", {"six_frames": False})):
@@ -64,9 +65,10 @@ def found_again(files: SimulatedFiles, options: dict) -> None:
         )
         claims = psms[psms["peptide_class"] == "variant"]
         print(
-            f"{name}: {len(psms)} accepted, {len(right)} right; {same / len(wanted):.1%} of the true proteins' "
-            f"(target 95%); {marked} of {len(with_variant)} variant ones marked, {marked / len(with_variant):.1%} "
-            f"(target 90%); {placed} have the true blocks; {len(claims)} variant PSMs, "
+            f"{name}: {len(psms)} accepted, {len(right)} right; {same / len(wanted):.1%} of the true "
+            f"proteins' (target 95%); {marked} of {len(with_variant)} variant ones marked, "
+            f"{marked / len(with_variant):.1%} (target 90%); {placed} have the true blocks; "
+            f"{len(claims)} variant PSMs, "
             f"{claims['is_right'].sum()} right, {claims['flanking_ions'].sum()} with flanking ions"
         )
 
@@ -150,7 +152,8 @@ def report(totals: list[pd.DataFrame]) -> None:
             some = psms[psms["q_value"] <= rate]
             print(
                 f"{test} at {rate:.0%}: {(some['weight'] > 0).sum()} false of {len(some)}; "
-                f"FDP {some['weight'].sum() / max(len(some), 1):.2%}; {(~some['is_right']).sum()} differ from their label"
+                f"FDP {some['weight'].sum() / max(len(some), 1):.2%}; "
+                f"{(~some['is_right']).sum()} differ from their label"
             )
 
 
@@ -192,7 +195,7 @@ def start_codons(options: dict) -> None:
 
 
 def _n_terminal_peptides(bases: str, genes: pd.DataFrame) -> list[str]:
-    """Return the first tryptic peptide, if it has 7 to 25 residues, of each gene that starts with GTG or TTG."""
+    """Return the first tryptic peptide, if it has 7 to 25 residues, of each GTG or TTG gene."""
     coding = (
         bases[start - 1 : end] if strand == "+" else other_strand(bases[start - 1 : end])
         for _, start, end, strand in genes.itertuples(index=False)

@@ -31,7 +31,7 @@ _SCORES = {
 }
 _OPTIONAL = re.compile(
     "spectrum_id|rank|proforma|db_peptide|tier|mass_shift|changes|sequence_confidence|residue_confidence"
-    r"|locus|novel|contaminant|reporter_\w+"
+    r"|locus|novel|peptide_class|blocks|variants|contaminant|reporter_\w+"
 )
 _NONE_SEARCHED = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",

@@ -6,7 +6,7 @@ block, and the browser draws one page of rows and unpacks peaks only for the mat
 
 import base64
 from collections.abc import Iterator
-from itertools import compress, product
+from itertools import product
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,7 +15,8 @@ import pandas as pd
 
 from gpusearch.chemistry.masses import AMMONIA, HYDROGEN, PHOSPHORIC_ACID, PROTON, RESIDUE_MASS, WATER
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import is_novel
+from gpusearch.confidence.fdr_groups import peptide_classes
+from gpusearch.psms.schema import CLASS_NAMES
 from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
 from gpusearch.results.overview import charts_html, overview_html, settings_html
 from gpusearch.results.page import asset, data_element, render_page
@@ -26,7 +27,8 @@ MOST_MATCHES = 200_000
 _PEAK_BUDGET = 4_000_000
 _FEWEST_PEAKS, _MOST_PEAKS = 40, 300
 _MZ_STEP = 0.001
-_FLAGS = ("co-isolated", "novel", "contaminant")
+_FLAGS = (("", "co-isolated"), ("", *CLASS_NAMES[1:]), ("", "contaminant"))
+_NOT_IN_EVERY_SEARCH = ("locus", "blocks", "variants")
 _SEARCHED = (
     "peptide",
     "proforma",
@@ -35,7 +37,8 @@ _SEARCHED = (
     "changes",
     "tier",
     "spectrum_id",
-    "locus",
+    "gene",
+    *_NOT_IN_EVERY_SEARCH,
     "flags",
 )
 _DISPLAYED = (
@@ -117,7 +120,9 @@ def _page_data(search: FinishedSearch, positions: Array) -> dict[str, Any]:
 def _blocks(search: FinishedSearch, positions: Array) -> Iterator[str]:
     kept = int(np.clip(_PEAK_BUDGET // max(len(positions), 1), _FEWEST_PEAKS, _MOST_PEAKS))
     for number, chunk in enumerate(
-        search.chunks(positions, [*_SEARCHED, *_DISPLAYED, "novel", "contaminant", "spectrum"])
+        search.chunks(
+            positions, [*_SEARCHED, *_DISPLAYED, "novel", "peptide_class", "contaminant", "spectrum"]
+        )
     ):
         counts, packed = _packed_peaks(search, chunk["spectrum"].tolist(), kept)
         yield data_element(f"rows-{number}", _rows_text(chunk.assign(peaks=counts), search.files))
@@ -125,13 +130,15 @@ def _blocks(search: FinishedSearch, positions: Array) -> Iterator[str]:
 
 
 def _rows_text(chunk: pd.DataFrame, files: list[str]) -> str:
-    flags = np.array([", ".join(compress(_FLAGS, marks)) for marks in product((0, 1), repeat=len(_FLAGS))])
+    flags = np.array([", ".join(filter(None, marks)) for marks in product(*_FLAGS)]).reshape(
+        [len(some) for some in _FLAGS]
+    )
     chunk = chunk.assign(
         file=pd.Index(files).get_indexer(chunk["file"]),
         flags=flags[
-            chunk["contaminant"].to_numpy() + 2 * is_novel(chunk) + 4 * (chunk["rank"].to_numpy() > 1)
+            1 * (chunk["rank"].to_numpy() > 1), peptide_classes(chunk), 1 * chunk["contaminant"].to_numpy()
         ],
-        locus=chunk.get("locus", ""),
+        **{name: chunk.get(name, "") for name in _NOT_IN_EVERY_SEARCH},
         # Most matches equal the database, and need not say so three times.
         **{
             name: chunk[name].where(chunk[name] != chunk["peptide"], "")

@@ -1,5 +1,6 @@
 """The search of a genome with its annotation, variants and junctions, and of PEFF variants."""
 
+from itertools import permutations
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,6 @@ from tests.genomes import (
     coding,
     other_strand,
     random_dna,
-    random_peptides,
     translated,
     write_fasta,
     write_spectra,
@@ -189,19 +189,16 @@ def test_cleavage_before_proline_shows_no_variant(tmp_path):
     assert psms[["peptide_class", "changes"]].to_numpy().tolist() == [["known", ""], ["variant", "P16A"]]
 
 
-def test_decoys_of_variants_take_their_share_of_chance_matches(tmp_path):
-    random = np.random.default_rng(4)
-    listed = "".join(f"({at}|W)" for at in range(6, 1200, 12))
-    (db := tmp_path / "db.peff").write_text(
-        f">P1 \\VariantSimple={listed}\n{''.join(random_peptides(random, 100))}\n"
-    )
-    spectra = write_spectra(tmp_path / "run.mgf", random_peptides(random, 300))
-    with pytest.warns(gs.InputWarning, match="next to nothing"):
-        found = gs.search(spectra, db, **OPTIONS | {"precursor_tol": "3Da", "fdr": 0.01})
-    claims = found.spectra.query("peptide_class == 'variant'")
-    assert len(claims) > 30
-    assert claims["is_decoy"].mean() > 0.9  # 50 decoys for each target
-    assert found.variants.empty
+def test_only_the_decoys_of_variant_peptides_are_many(tmp_path):
+    """The spectra are every order of the inner residues of a variant peptide, and of its plain neighbour."""
+    (db := tmp_path / "db.peff").write_text(">P1 \\VariantSimple=(7|W)\nMSKSFTGHYKAYDEQHR\n")
+    peptides = [
+        f"{one[0]}{''.join(x)}{one[-1]}" for one in ("SFTWHYK", "AYDEQHR") for x in permutations(one[1:-1])
+    ]
+    table = gs.search(write_spectra(tmp_path / "run.mgf", peptides), db, **OPTIONS | {"fdr": 1.0}).spectra
+    decoys = table[table["is_decoy"]].groupby("peptide_class")["peptide"].unique()
+    assert len(decoys["known"]) <= 3 < 30 < len(decoys["variant"]) <= 50
+    assert all("W" in peptide for peptide in decoys["variant"])
 
 
 def test_variants_without_an_enzyme(one_gene, tmp_path):

@@ -159,7 +159,8 @@ function choose(i, row) {
     "Drag to zoom; double-click to zoom out.";
   byId("alignment").replaceChildren(...alignmentNodes(match));
   const origin = {
-    Proteins: match.proteins.replaceAll(";", "; "), Description: describe(match.proteins), Locus: match.locus,
+    Proteins: match.proteins.replaceAll(";", "; "), Description: describe(match.proteins), Gene: match.gene,
+    Locus: match.blocks || match.locus, Variants: match.variants,
     Flags: match.flags, "Mass shift": +match.mass_shift ? `${match.mass_shift} Da` : "",
     Changes: match.changes, "Other explanations": match.alternatives,
     "Also in this spectrum": otherPeptides(i),
