@@ -26,6 +26,7 @@ _CREDIBLE_SCORE = 12.0  # about what a PSM needs to be accepted
 _LEAST_SCORE_TO_GO_ON = 6.0  # after a weaker peptide, the spectrum is not searched for another
 _LEAST_SCORE_TO_RESCORE = -1.0  # a precursor that scores less once a peptide is subtracted is given up
 _NO_ENVELOPE_NATS = -2.0
+_LEAST_SHARE_AT_FIRST = 0.3
 _LEAST_SHARE = 0.05
 _UNSELECTED_NATS = -1.0
 _LEAST_SHARE_FOR_DEEPER_TIERS = 0.2  # of the window's ion current, for an ion that was not aimed at
@@ -49,38 +50,57 @@ class CoisolationSearch:
         self._shortlists = [ExactShortlist(search) for search in cascade.searches]
         self._is_unexplained = np.ones(len(precursors), np.bool_)
         self._is_promising = np.ones(len(precursors), np.bool_)
+        # Weak precursors meet the database only in the second round, when the strongest peptide is gone.
+        strongest = best_of_each(precursors.spectrum, precursors.envelope_share)
+        self._is_deferred = ~precursors.is_selected_ion & (precursors.envelope_share < _LEAST_SHARE_AT_FIRST)
+        self._is_deferred[strongest] = False
         self._peptide_count = np.zeros(len(spectra), np.int8)
         self._found: set[tuple[int, str]] = set()  # spectra, each with a sequence that it has given
 
     def rounds(self) -> Iterator[Round]:
         """The deeper tiers are slow, so spectra wait for them until the exact tier can do no more."""
-        every = np.ones(len(self._residual), np.bool_)
-        is_waiting = np.zeros_like(every)
-        yield from self._exact_rounds(every, is_waiting if self._cascade.deeper_tiers else None)
+        is_active = np.ones(len(self._residual), np.bool_)
+        is_waiting = np.zeros_like(is_active)
+        while len(self._open_precursors(is_active)):
+            taken, is_active = self._exact_round(
+                is_active, is_waiting if self._cascade.deeper_tiers else None
+            )
+            yield taken
         if is_waiting.any():
             targets = self._deep_targets(is_waiting)
             self._is_promising[targets] = True
             scored, exact = self._score(is_waiting)
             found = self._cascade.deepen(scored, exact, np.isin(scored.rows, targets))
-            taken, goes_on = self._take_best(self._without_repeats(found))
+            taken, is_active = self._take_best(self._without_repeats(found))
             yield taken
-            yield from self._exact_rounds(goes_on, None)
-
-    def _exact_rounds(self, is_active: Array, is_waiting: Array | None) -> Iterator[Round]:
-        """Spectra that need the deeper tiers leave the rounds, and are marked in `is_waiting` if that is given."""
         while len(self._open_precursors(is_active)):
-            scored, exact = self._score(is_active)
-            if is_waiting is not None:
-                is_waiting |= self._needs_deeper_tiers(Candidates.concatenate(exact), is_active)
-                exact = [one.take(~is_waiting[self._precursors.spectrum[one.row]]) for one in exact]
-            found = self._cascade.deepen(scored, exact, np.zeros(len(scored.rows), np.bool_))
-            del scored, exact  # the largest things in memory
-            taken, is_active = self._take_best(found)
+            taken, is_active = self._exact_round(is_active, None)
             yield taken
+
+    def _exact_round(self, is_active: Array, is_waiting: Array | None) -> tuple[Round, Array]:
+        """Spectra that need the deeper tiers leave the rounds, and are marked in `is_waiting` if it is given."""
+        scored, exact = self._score(is_active)
+        spectrum, best = self._precursors.spectrum, self._best(Candidates.concatenate(exact))
+        # A spectrum whose strong precursors give no credible peptide tries again, with its weak ones too.
+        tries_again = np.bincount(spectrum, self._is_deferred, len(is_active)) > 0
+        tries_again[spectrum[best.row[best.score >= _CREDIBLE_SCORE]]] = False
+        self._is_deferred[:] = False
+        takes_one = is_active & ~tries_again
+        if is_waiting is not None:
+            is_waiting |= self._needs_deeper_tiers(best, takes_one)
+            takes_one &= ~is_waiting
+        exact = [one.take(takes_one[spectrum[one.row]]) for one in exact]
+        found = self._cascade.deepen(scored, exact, np.zeros(len(scored.rows), np.bool_))
+        del scored, exact  # the largest things in memory
+        taken, goes_on = self._take_best(found)
+        return taken, goes_on | tries_again
 
     def _open_precursors(self, is_active: Array) -> Array:
         return np.flatnonzero(
-            self._is_unexplained & self._is_promising & is_active[self._precursors.spectrum]
+            self._is_unexplained
+            & self._is_promising
+            & ~self._is_deferred
+            & is_active[self._precursors.spectrum]
         )
 
     def _score(self, is_active: Array) -> tuple[ScoredSpectra, list[Candidates]]:
@@ -126,14 +146,14 @@ class CoisolationSearch:
         preference = 2 * (precursors.is_main[rows] & has_envelope) + precursors.envelope_share[rows]
         return rows[best_of_each(precursors.spectrum[rows], preference)]
 
-    def _needs_deeper_tiers(self, exact: Candidates, is_active: Array) -> Array:
+    def _needs_deeper_tiers(self, best: Candidates, is_active: Array) -> Array:
         """Whether each spectrum must wait, rather than give its best exact peptide now.
 
         A conclusive peptide is given at once. So is a credible one of another ion than the deeper tiers would
         try: it then leaves them a cleaner spectrum, and cannot come back as a peptide with a mass shift.
         A peptide from a whole window has no precursor to show that it is unmodified, and always waits.
         """
-        precursors, best = self._precursors, self._best(exact)
+        precursors = self._precursors
         targets, spectrum = self._deep_targets(is_active), precursors.spectrum[best.row]
         target_of = np.full(len(is_active), -1)
         target_of[precursors.spectrum[targets]] = targets

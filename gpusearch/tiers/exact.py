@@ -8,6 +8,7 @@ import pandas as pd
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Ions, Shapes, Windows
 from gpusearch.backends.interface.exact import exact
+from gpusearch.compiled import Array
 from gpusearch.database.digestion import SLOTS_MASK, wanted_bins
 from gpusearch.database.sequences import Chunk
 from gpusearch.limits import MAX_CHARGE
@@ -69,28 +70,42 @@ def rank_peptidoforms(
 
 
 class ExactShortlist:
-    """The exact tier for one batch. It searches the database once, and can then rescore what it found there."""
+    """The exact tier for one batch. Each row meets the database once, and later only its shortlist."""
 
     def __init__(self, search: SearchContext) -> None:
         self._search = search
+        self._searched_rows = np.zeros(0, np.int64)
         self._peptidoforms: Peptidoforms | None = None
-        self._query_keys = np.zeros(0, np.int64)  # for each of them
+        self._query_keys = np.zeros(0, np.int64)  # for each of the peptidoforms
 
     def candidates(self, scored: ScoredSpectra) -> Candidates:
-        """After the first call, `scored` must be some of the same rows, though they may have fewer peaks."""
-        keys = scored.rows[scored.queries.spectrum] * (MAX_CHARGE + 1) + scored.queries.charge
-        if self._peptidoforms is None:
-            peptidoforms = self._peptidoforms = shortlisted_peptidoforms(self._search, scored)
-            self._query_keys = keys[peptidoforms.pairs.query]
-        else:
-            query = pd.Index(keys).get_indexer(self._query_keys)
-            peptidoforms = self._peptidoforms.take(np.flatnonzero(query >= 0))
-            peptidoforms.pairs.query[:] = query[query >= 0]
-        part = scored.queries.spectrum[peptidoforms.pairs.query] // _SPECTRA_RANKED_AT_ONCE
-        parts = np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1)
-        return Candidates.concatenate(
-            [_best_few(self._search, scored, peptidoforms.take(some)) for some in parts]
+        """Return the best few peptides of each row, whose spectrum may have lost peaks since an earlier call."""
+        is_new = ~np.isin(scored.rows, self._searched_rows)
+        if is_new.any() or self._peptidoforms is None:
+            self._extend(scored if is_new.all() else scored.of_spectra(is_new))
+        assert self._peptidoforms is not None
+        query = pd.Index(_query_keys(scored)).get_indexer(self._query_keys)
+        wanted = np.flatnonzero(query >= 0)
+        wanted = wanted[np.argsort(query[wanted], kind="stable")]
+        part = scored.queries.spectrum[query[wanted]] // _SPECTRA_RANKED_AT_ONCE
+        found = []
+        for some in np.split(wanted, np.flatnonzero(np.diff(part)) + 1):
+            peptidoforms = self._peptidoforms.take(some)
+            peptidoforms.pairs.query[:] = query[some]
+            found.append(_best_few(self._search, scored, peptidoforms))
+        return Candidates.concatenate(found)
+
+    def _extend(self, scored: ScoredSpectra) -> None:
+        new = shortlisted_peptidoforms(self._search, scored)
+        self._searched_rows = np.append(self._searched_rows, scored.rows)
+        self._query_keys = np.append(self._query_keys, _query_keys(scored)[new.pairs.query])
+        self._peptidoforms = (
+            new if self._peptidoforms is None else Peptidoforms.concatenate([self._peptidoforms, new])
         )
+
+
+def _query_keys(scored: ScoredSpectra) -> Array:
+    return np.asarray(scored.rows[scored.queries.spectrum] * (MAX_CHARGE + 1) + scored.queries.charge)
 
 
 def _best_few(search: SearchContext, scored: ScoredSpectra, peptidoforms: Peptidoforms) -> Candidates:

@@ -1,7 +1,7 @@
 """The peptides that a search allows, and the way from packed peptidoforms to masses and ProForma."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 
 import numpy as np
@@ -129,6 +129,19 @@ class Peptidoforms:
     def prior_nats(self) -> Array:
         """log P(y | z) for the cleavages and the named modifications."""
         return np.asarray(-(self.marks >> COST_SHIFT) / POINTS_PER_NAT)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Peptidoforms"]) -> "Peptidoforms":
+        width = max(part.pairs.codes.shape[1] for part in parts)
+
+        def joined(arrays: Sequence[Array]) -> Array:
+            padded = (
+                np.pad(one, [(0, 0), (0, width - one.shape[1])]) if one.ndim > 1 else one for one in arrays
+            )
+            return np.concatenate(list(padded))
+
+        pairs = Pairs(*map(joined, zip(*(part.pairs for part in parts), strict=True)))
+        return cls(pairs, *(joined([getattr(part, one.name) for part in parts]) for one in fields(cls)[1:]))
 
     def take(self, rows: Array) -> "Peptidoforms":
         pairs = Pairs(*(array[rows] for array in self.pairs))
