@@ -16,11 +16,9 @@ import gpusearch as gs
 from bench.common import work_path
 from bench.models import SHIPPED, bare, held_out, labelled_path, peptides_of
 from bench.runs import proteome, relative
-from gpusearch.confidence.feature_table import FeatureTable
-from gpusearch.confidence.features import Experiment
-from gpusearch.confidence.psms import assign_confidence
 from gpusearch.confidence.sequence_confidence import WEIGHTS_FILE, predictors
 from gpusearch.database.fasta import read_fasta
+from gpusearch.jobs.search import compute_confidence, compute_features
 from gpusearch.jobs.search_psms import find_psms
 from gpusearch.jobs.search_settings import SearchSettings
 from gpusearch.psms.schema import TIER_NAMES
@@ -73,15 +71,12 @@ def accepted_psms(name: str, database, options: dict) -> pd.DataFrame:
     """Search one set, and return the predictors of its accepted PSMs, and whether each equals its label."""
     kind, fold = next((kind, sets) for kind, sets in FOLDS if name in sets)
     spectra, model = gs.read_spectra(labelled_path(name)), held_out(kind, peptides_of(*fold))
-    searched = find_psms(SearchSettings(spectra, database, model=model, **{"decoys": 1, **options}))
-    features = FeatureTable(Experiment(searched.psms, searched.sources.databases))
-    q_value = assign_confidence(
-        features, searched.spectra.content_key, searched.decoys_per_target, rescoring=True, novel_apart=True
-    ).q_value
+    settings = SearchSettings(spectra, database, model=model, **{"decoys": 1, **options})
+    searched = find_psms(settings)
+    features = compute_features(settings, searched)
+    q_value = compute_confidence(settings, searched, features).q_value
     (block,) = searched.psms.blocks
-    psms = searched.psms.read(block).take(
-        features.best.row_in_block[(q_value <= FDR) & ~features.best.is_decoy]
-    )
+    psms = features.psms(block).take((q_value <= FDR) & ~features.best.is_decoy)
     labels = spectra.label[psms.spectrum]
     right = [
         bare(found) == bare(label) for found, label in zip(psms.peptide.to_pylist(), labels, strict=True)

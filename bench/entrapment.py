@@ -20,7 +20,8 @@ import pandas as pd
 
 from bench.common import work_path
 from bench.runs import (
-    held_out_search,
+    at_each_fdr,
+    dia_runs,
     labelled_run,
     proteome,
     real_relative_run,
@@ -28,7 +29,6 @@ from bench.runs import (
     simulated_relative_run,
 )
 from gpusearch.database.fasta import read_fasta
-from gpusearch.results.search import SearchResults
 
 FDRS = (0.01, 0.05)
 TOLERATED_EXCESS = 1.5  # the FDP may be this many times the FDR
@@ -40,7 +40,7 @@ FOREIGN = {
     "yeast": ["salmonella", "bsubtilis"],
     "ecoli": ["bsubtilis"],
 }
-LEVELS = ("PSMs", "peptides", "protein groups")
+LEVELS = ("first PSMs", "further PSMs", "peptides", "protein groups")
 
 
 def shuffled_copy(fasta: Path, seed: int) -> Path:
@@ -79,18 +79,10 @@ def foreign_proteomes(name: str) -> tuple[Path, float]:
 
 
 def accepted_tables(run: dict, **options) -> Iterator[tuple[float, str, pd.DataFrame]]:
-    """Search once, and yield each FDR and level with the rows that a search at that FDR accepts.
-
-    Peptides and protein groups are inferred from the accepted PSMs, so they are inferred again at each FDR.
-    """
-    widest = held_out_search(run, fdr=max(FDRS), **options)
-    spectra = widest.spectra
-    for fdr in FDRS:
-        is_lost = (spectra.status == "accepted") & (spectra.q_value > fdr)
-        stricter = spectra.assign(status=spectra.status.mask(is_lost, "above the FDR"))
-        results = SearchResults(stricter, widest.settings | {"fdr": fdr})
-        tables = results.psms, results.peptides.query("accepted"), results.proteins.query("accepted")
-        for level, table in zip(LEVELS, tables, strict=True):
+    """Search once, and yield each FDR and level with the rows that a search at that FDR accepts."""
+    for fdr, results in zip(FDRS, at_each_fdr(run, FDRS, **options), strict=True):
+        tables = results.peptides.query("accepted"), results.proteins.query("accepted")
+        for level, table in zip(LEVELS, (results.psms, results.coisolated_psms, *tables), strict=True):
             yield fdr, level, table
 
 
@@ -169,7 +161,7 @@ def inside(chosen_runs: list[dict], seeds: int) -> None:
 
     No entry is entrapment alone, so protein groups are not counted.
     """
-    tally, path = Tally(LEVELS[:2]), work_path("inside.fasta")
+    tally, path = Tally(LEVELS[:3]), work_path("inside.fasta")
     for seed in range(seeds):
         for run in chosen_runs:
             lengths, lines = {}, []
@@ -214,14 +206,16 @@ def null(_runs: list[dict], seeds: int) -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (exact, shift, inside, foreign, homology, null)}
+    known = runs() | dia_runs()
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--run", action="append", choices=runs(), help="not for homology and null")
+    parser.add_argument("--run", action="append", choices=known, help="not for homology and null")
     arguments = parser.parse_args()
-    names = arguments.run or [name for name in runs() if name == "human-hcd" or not name.startswith("human-")]
+    usual = [name for name in runs() if name == "human-hcd" or not name.startswith("human-")]
+    names = arguments.run or [*usual, "hela_narrow_dia"]
     for part in arguments.parts:
-        parts[part]([runs()[name] for name in names], arguments.seeds)
+        parts[part]([known[name] for name in names], arguments.seeds)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 
 import gpusearch as gs
 from bench.common import DATA
-from bench.runs import held_out_search, runs
+from bench.runs import dia_runs, held_out_search, runs
 from gpusearch.backends import CpuBackend
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.scoring.envelopes import find_envelopes
@@ -22,20 +22,13 @@ EXACT = {"depth": "exact", "threads": 1}
 
 def inputs() -> dict[str, dict]:
     """Two sets get one decoy for each target. The others have too few PSMs to show a rate of 1% so."""
-    known, human = runs(), runs()["human-hcd"] | {"decoys": 1}
+    known = runs() | {"decoys": 1}
     return {
-        "human-hcd": human,
+        "human-hcd": known["human-hcd"],
         "yeast-hcd": known["yeast-hcd"],
         "mouse-fusion": known["mouse-fusion"],
         "bsa": known["bsa1"] | {"spectra": sorted(DATA.glob("runs/bsa?.mzML.gz"))},
-        "hela_narrow_dia": human | {"spectra": DATA / "dia/hela_narrow_dia.mzML.gz"},
-        "swath_collins": human
-        | {
-            "spectra": DATA / "dia/swath_collins.mzXML.gz",
-            "precursor_tol": "30ppm",
-            "fragment_tol": "0.05Da",
-            "decoys": None,
-        },
+        **dia_runs(),
     }
 
 

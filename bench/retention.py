@@ -16,7 +16,7 @@ from sklearn.metrics import roc_auc_score
 import gpusearch as gs
 from bench.common import DATA, work_path
 from bench.models import bare, labelled_path
-from bench.runs import labelled_run, proteome, runs, tested_peptides
+from bench.runs import dia_runs, labelled_run, proteome, runs, tested_peptides
 from gpusearch.backends import CpuBackend
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.jobs.retention_tables import RetentionTables
@@ -65,8 +65,7 @@ def best_psms(name: str, run: dict) -> pd.DataFrame:
 
 def searched() -> pd.DataFrame:
     searches = {name: runs()[name] for name in ("human-hcd", "bsa1", "ups2-qtof")}
-    dia = DATA / "dia/hela_narrow_dia.mzML.gz"
-    searches["hela_narrow_dia"] = {"spectra": dia, "db": searches["human-hcd"]["db"]}
+    searches["hela_narrow_dia"] = dia_runs()["hela_narrow_dia"]
     searches["human_qeplus_hcd"] = labelled_run("human_qeplus_hcd", proteome("human"))
     return pd.concat([best_psms(name, run) for name, run in searches.items()])
 

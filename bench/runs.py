@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -15,6 +16,10 @@ from bench.common import DATA, SHARED, work_path
 from bench.models import bare, held_out, labelled_path, peptides_of
 from bench.pooled import HUMAN_RUNS
 from gpusearch.confidence import features
+from gpusearch.jobs.search import compute_confidence, compute_features, gather_results
+from gpusearch.jobs.search_psms import find_psms
+from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.results.search import SearchResults
 
 warnings.simplefilter("ignore", gs.InputWarning)
 
@@ -45,6 +50,15 @@ def runs() -> dict[str, dict]:
     return found | {"human-hcd": found["human-hela"] | {"spectra": HUMAN_RUNS}}
 
 
+def dia_runs() -> dict[str, dict]:
+    human = runs()["human-hcd"]
+    time_of_flight = {"precursor_tol": "30ppm", "fragment_tol": "0.05Da"}
+    return {
+        "hela_narrow_dia": human | {"spectra": DATA / "dia/hela_narrow_dia.mzML.gz"},
+        "swath_collins": human | {"spectra": DATA / "dia/swath_collins.mzXML.gz"} | time_of_flight,
+    }
+
+
 def labelled_run(name: str, database: Path, **options) -> dict:
     """Return the keywords of gs.search for a labelled set of Orbitrap HCD spectra."""
     settings = {"precursor_tol": "20ppm", "fragment_tol": "0.02Da", "fragmentation": "hcd"}
@@ -70,15 +84,18 @@ def equals_label(peptides: Iterable[str], labels: Iterable[str]) -> list[bool]:
 def tested_peptides() -> set[str]:
     """Return the peptides to keep out of training: the test sets' labels, and every run's target PSMs.
 
-    A PSM counts whether it is accepted or not.
+    Every candidate in the PSM table counts: accepted or not, co-isolated, or a runner-up.
     """
-    path = work_path("tested-peptides.txt")
+    path = work_path("tested-candidates.txt")
     if not path.exists():
         found = peptides_of(*TEST_SETS)
-        for name, run in runs().items():
+        for name, run in (runs() | dia_runs()).items():
             if not name.startswith("human-") or name == "human-hcd":
-                table = gs.search(**run, depth="shift", decoys=1, refit=False).spectra
-                found |= {bare(peptide) for peptide in table.db_peptide[~table.is_decoy]}
+                depth = "exact" if name in dia_runs() else "shift"
+                for block in find_psms(SearchSettings(**run, depth=depth, decoys=1)).psms.select(
+                    "db_peptide", "is_decoy"
+                ):
+                    found |= set(map(bare, block.to_pandas().query("not is_decoy").db_peptide))
         path.write_text("\n".join(sorted(found)))
     return set(path.read_text().split())
 
@@ -93,10 +110,23 @@ def model_kind(run: dict) -> str:
     )
 
 
-def held_out_search(run: dict, **options):
-    """Search with a model trained without the tested peptides. The ETD model is not trained at all."""
+def held_out_options(run: dict, **options) -> dict:
+    """Add a model trained without the tested peptides. The ETD model is not trained at all."""
     model = None if run["fragmentation"] == "etd" else held_out(model_kind(run), tested_peptides())
-    return gs.search(**{"model": model, **run, **options})
+    return {"model": model, **run, **options}
+
+
+def held_out_search(run: dict, **options) -> SearchResults:
+    return gs.search(**held_out_options(run, **options))
+
+
+def at_each_fdr(run: dict, fdrs: Iterable[float], **options) -> list[SearchResults]:
+    """Search once with a held-out model, and return the results that each FDR would have given."""
+    settings = SearchSettings.resolve(None, held_out_options(run, **options))
+    searched = find_psms(settings)
+    table = compute_features(settings, searched)
+    confidence = compute_confidence(settings, searched, table)
+    return [gather_results(replace(settings, fdr=fdr), searched, table, confidence) for fdr in fdrs]
 
 
 @contextmanager

@@ -67,6 +67,15 @@ def files(_: int) -> None:
     print(f"{memory:.2f} times the memory, target 1.3 and 1,024 MB; {time:.1f} times the time, target 11")
 
 
+def coisolated(rounds: int) -> None:
+    flags = "--depth", "exact"
+    costs = [
+        (ours(HUMAN_RUNS, *flags, "--peptides-per-spectrum", 1), ours(HUMAN_RUNS, *flags))
+        for _ in range(rounds)
+    ]
+    compare("human-hcd, one peptide / several", *map(list, zip(*costs, strict=True)), "at most 2")
+
+
 def threads(rounds: int) -> None:
     """Two searches of one thread each, side by side, show what the second core is worth at best."""
 
@@ -122,7 +131,7 @@ def first(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (large, files, threads, small, homology, first)}
+    parts = {part.__name__: part for part in (large, files, coisolated, threads, small, homology, first)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)

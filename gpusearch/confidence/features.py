@@ -35,10 +35,6 @@ class Experiment:
         return any(database.is_genome for database in self.databases)
 
     @cached_property
-    def has_envelopes(self) -> bool:
-        return any(block[0].to_numpy().any() for block in self.psms.select("window_has_envelopes"))
-
-    @cached_property
     def retention(self) -> RunRetention:
         residues = sum(database.size for database in self.databases)
         return RunRetention.fit(self.psms, residues) if self.calibrates_retention else RunRetention({})
@@ -245,33 +241,3 @@ def log_open_frame_length(psms: Psms, _: Experiment) -> Array:
 def retention_log_odds(psms: Psms, experiment: Experiment) -> Array:
     """How much likelier the retention time is for this peptide than for a chance match."""
     return experiment.retention.log_odds(psms)
-
-
-@feature("no_envelope", applies=attrgetter("has_envelopes"))
-def lacks_envelope(psms: Psms, _: Experiment) -> Array:
-    """Whether the MS1 scans show envelopes in the isolation window, but none for this peptide."""
-    return np.asarray(psms.window_has_envelopes & (psms.envelope_share == 0))
-
-
-@feature("envelope_share", applies=attrgetter("has_envelopes"))
-def log_envelope_share(psms: Psms, _: Experiment) -> Array:
-    """The log of the envelope's share of the window's ion current, relative to a share of 10%."""
-    return np.log(np.where(psms.envelope_share > 0, 10.0 * psms.envelope_share, 1.0), dtype=np.float64)
-
-
-@feature("envelope_misfit", applies=attrgetter("has_envelopes"))
-def envelope_misfit(psms: Psms, _: Experiment) -> Array:
-    """How far the envelope is from the averagine pattern: the sine of the angle between them."""
-    return np.sqrt(np.maximum(1 - psms.envelope_fit.astype(np.float64) ** 2, 0)) * (psms.envelope_share > 0)
-
-
-@feature("envelope_scans", applies=attrgetter("has_envelopes"))
-def envelope_scans(psms: Psms, _: Experiment) -> Array:
-    """The number of neighbouring MS1 scans that show the envelope."""
-    return psms.envelope_scans
-
-
-@feature("selected_ion", applies=attrgetter("has_envelopes"))
-def is_selected_ion(psms: Psms, _: Experiment) -> Array:
-    """Whether the peptide is the ion that the instrument aimed at."""
-    return psms.is_selected_ion

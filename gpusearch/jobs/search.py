@@ -130,15 +130,25 @@ def search(
 
 def run_search(settings: SearchSettings) -> SearchResults:
     searched = find_psms(settings)
-    features = FeatureTable(Experiment(searched.psms, searched.sources.databases, settings.refit))
-    confidence = assign_confidence(
+    features = compute_features(settings, searched)
+    confidence = compute_confidence(settings, searched, features)
+    return gather_results(settings, searched, features, confidence)
+
+
+def compute_features(settings: SearchSettings, searched: SearchedSpectra) -> FeatureTable:
+    return FeatureTable(Experiment(searched.psms, searched.sources.databases, settings.refit))
+
+
+def compute_confidence(
+    settings: SearchSettings, searched: SearchedSpectra, features: FeatureTable
+) -> PsmConfidence:
+    return assign_confidence(
         features,
         searched.spectra.content_key,
         searched.decoys_per_target,
         rescoring=settings.refit,
         novel_apart=bool(settings.db),  # beside a genome alone, a few contaminants are no group of their own
     )
-    return gather_results(settings, searched, features, confidence)
 
 
 def gather_results(

@@ -28,7 +28,7 @@ from gpusearch.spectra.store import SpectrumStore
 from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.tiers.calibration_pass import CalibrationPass
 from gpusearch.tiers.cascade import Cascade, Novelty, in_batches
-from gpusearch.tiers.coisolation import CoisolationSearch, measured_mz
+from gpusearch.tiers.coisolation import CoisolationSearch
 from gpusearch.tiers.context import Candidates, SearchContext
 from gpusearch.tiers.precursors import list_precursors
 from gpusearch.tiers.ranking import rank_within
@@ -126,21 +126,19 @@ def _search_batch(
         return Psms.concatenate([])
     order = np.lexsort((rank, precursors.spectrum[candidates.row]))
     candidates = candidates.take(order)
-    precursors = replace(precursors.take(candidates.row), precursor_mz=measured_mz(precursors, candidates))
-    has_envelope = (precursors.envelope_charge == candidates.charge) & (candidates.isotope_error == 0)
+    spectrum = precursors.spectrum[candidates.row]
     predicted = retention.predict(cascade.searches[0].backend, candidates.pairs())
     return Psms.of(
         candidates,
-        precursors,
+        precursors.evidence(candidates),
         *searched.sources.origins(cascade.searches, candidates),
-        run=searched.spectra.run[rows[precursors.spectrum]],
-        spectrum=rows[precursors.spectrum],
+        run=searched.spectra.run[rows[spectrum]],
+        spectrum=rows[spectrum],
+        precursor=precursors.precursor[candidates.row],
         rank=rank[order],
-        candidate_rank=1 + rank_within(np.cumsum(candidates.is_best)),
-        envelope_fit=precursors.envelope_fit * has_envelope,
-        envelope_share=precursors.envelope_share * has_envelope,
-        envelope_scans=precursors.envelope_scans * has_envelope,
-        retention_time=spectra.retention_time[precursors.spectrum],
+        candidate_rank=1
+        + rank_within(np.cumsum((np.diff(rank[order], prepend=0) != 0) | candidates.is_best)),
+        retention_time=spectra.retention_time[spectrum],
         predicted_irt=predicted.irt,
         has_unknown_mass=predicted.has_unknown_mass,
     )

@@ -54,15 +54,10 @@ class PrecursorEvidence(ColumnTable):
     precursor_mz: Array = column(
         np.float64, "The m/z that the file gives, an envelope's monoisotopic m/z, or else the peptide's own."
     )
-    is_selected_ion: Array = column(
-        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
-    )
-    window_has_envelopes: Array = column(np.bool_, "Whether MS1 shows any envelope in the isolation window.")
     envelope_fit: Array = column(
         np.float32, "The cosine between the isotope peaks and the averagine pattern."
     )
     envelope_share: Array = column(np.float32, "The envelope's share of the window's ion current.")
-    envelope_scans: Array = column(np.int8, "The number of neighbouring MS1 scans, up to 4, that show it.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.scoring.subtraction import without_explained_peaks
@@ -21,15 +20,14 @@ from gpusearch.tiers.exact import ExactShortlist
 from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, isotopes_apart
 from gpusearch.tiers.ranking import best_of_each
 
-# These were set on human-hcd and hela_narrow_dia, where the yield changes little over a wide range of each.
+# These were set on human-hcd, hela_narrow_dia and the BSA runs; the yield changes little over a wide range.
 _CREDIBLE_SCORE = 12.0  # about what a PSM needs to be accepted
 _LEAST_SCORE_TO_GO_ON = 6.0  # after a weaker peptide, the spectrum is not searched for another
 _LEAST_SCORE_TO_RESCORE = -1.0  # a precursor that scores less once a peptide is subtracted is given up
-_NO_ENVELOPE_NATS = -2.0
-_LEAST_SHARE_AT_FIRST = 0.3
-_LEAST_SHARE = 0.05
-_UNSELECTED_NATS = -1.0
-_LEAST_SHARE_FOR_DEEPER_TIERS = 0.2  # of the window's ion current, for an ion that was not aimed at
+_LEAST_SHARE_AT_FIRST = 0.3  # of the window's ion current, for an ion that was not aimed at
+_LEAST_SHARE_FOR_DEEPER_TIERS = 0.2
+# The prior by which precursors compete. An ion that was not aimed at also pays the log of its share.
+_NO_ENVELOPE_NATS, _UNSELECTED_NATS, _LEAST_SHARE = -2.0, -1.0, 0.05
 
 
 class Round(NamedTuple):
@@ -129,11 +127,9 @@ class CoisolationSearch:
     def _best(self, found: Candidates) -> Candidates:
         """Return each spectrum's best candidate, of whichever precursor."""
         precursors = self._precursors
-        has_envelope = (precursors.envelope_charge[found.row] == found.charge) & (found.isotope_error == 0)
-        prior = found.selection_prior + _NO_ENVELOPE_NATS * (
-            ~has_envelope & precursors.window_has_envelopes[found.row]
-        )
+        lacks_envelope = precursors.window_has_envelopes[found.row] & ~precursors.has_envelope(found)
         share = np.maximum(precursors.envelope_share[found.row], _LEAST_SHARE, dtype=np.float64)
+        prior = found.selection_prior + _NO_ENVELOPE_NATS * lacks_envelope
         prior += np.where(precursors.is_selected_ion[found.row], 0.0, np.log(share) + _UNSELECTED_NATS)
         return found.take(best_of_each(precursors.spectrum[found.row], found.score + prior))
 
@@ -196,7 +192,7 @@ class CoisolationSearch:
         rows = np.flatnonzero(self._is_unexplained & (peptide_of[precursors.spectrum] >= 0))
         peptide = peptide_of[precursors.spectrum[rows]]
         charge, is_an_ion = peptides.charge[peptide], precursors.kind[rows] != PrecursorKind.WHOLE_WINDOW
-        mz = measured_mz(precursors, peptides)[peptide]
+        mz = precursors.evidence(peptides).precursor_mz[peptide]
         has_charge = [
             z in listed for z, listed in zip(charge.tolist(), precursors.charges[rows], strict=True)
         ]
@@ -204,12 +200,6 @@ class CoisolationSearch:
         return rows[
             np.array(has_charge, np.bool_) & (np.abs(isotope) <= HIGHEST_SELECTED_ISOTOPE) & is_an_ion
         ]
-
-
-def measured_mz(precursors: Precursors, found: Candidates) -> Array:
-    """Return the m/z of each candidate's precursor, or its own where a whole window was searched."""
-    is_window = precursors.kind[found.row] == PrecursorKind.WHOLE_WINDOW
-    return np.where(is_window, found.peptide_mass / found.charge + PROTON, precursors.precursor_mz[found.row])
 
 
 def _sequences(found: Candidates) -> list[list[str]]:

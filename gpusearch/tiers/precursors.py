@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpusearch.chemistry.masses import ISOTOPE_STEP
+from gpusearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from gpusearch.compiled import Array
 from gpusearch.psms.columns import column
 from gpusearch.psms.schema import PrecursorEvidence
 from gpusearch.scoring.precursors import possible_charges
 from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
+from gpusearch.tiers.context import Candidates
 from gpusearch.tiers.ranking import best_of_each, rank_within
 
 HIGHEST_SELECTED_ISOTOPE = 4
@@ -17,7 +18,7 @@ HIGHEST_SELECTED_ISOTOPE = 4
 _SAME_PEAK_PPM = 15.0
 _WIDE_WINDOW_MZ = 3.0
 _WINDOW_CHARGES = (2, 3)
-_ENVELOPE_COLUMNS = ("envelope_charge", "envelope_fit", "envelope_share", "envelope_scans")
+_ENVELOPE_COLUMNS = ("envelope_charge", "envelope_fit", "envelope_share")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +30,28 @@ class Precursors(PrecursorEvidence):
     kind: Array = column(np.int8, "Its PrecursorKind.")
     charges: Array = column(object, "A tuple of the charges to try.")
     envelope_charge: Array = column(np.int8, "The charge of its envelope, or 0 if it has none.")
+    window_has_envelopes: Array = column(np.bool_, "Whether MS1 shows any envelope in the isolation window.")
+    is_selected_ion: Array = column(
+        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
+    )
     is_main: Array = column(np.bool_, "Whether it is the likeliest account of the ion that was aimed at.")
+
+    def has_envelope(self, found: Candidates) -> Array:
+        """Whether the MS1 scans show each candidate's own envelope. Its `row` is an index into this table."""
+        return np.asarray((self.envelope_charge[found.row] == found.charge) & (found.isotope_error == 0))
+
+    def evidence(self, found: Candidates) -> PrecursorEvidence:
+        """Describe each candidate's precursor. One from a whole window has none, and gets its own m/z."""
+        is_measured, has_envelope = (
+            self.kind[found.row] != PrecursorKind.WHOLE_WINDOW,
+            self.has_envelope(found),
+        )
+        own_mz = found.peptide_mass / found.charge + PROTON
+        return PrecursorEvidence(
+            precursor_mz=np.where(is_measured, self.precursor_mz[found.row], own_mz),
+            envelope_fit=self.envelope_fit[found.row] * has_envelope,
+            envelope_share=self.envelope_share[found.row] * has_envelope,
+        )
 
     def as_spectra(self, spectra: StoredSpectra) -> StoredSpectra:
         """Return a spectrum for each precursor: the peaks of its own, with the precursor's m/z and charges."""
@@ -138,7 +160,6 @@ def _of_envelopes(spectra: StoredSpectra) -> Precursors:
         envelope_charge=found.charge,
         envelope_fit=found.fit,
         envelope_share=found.share,
-        envelope_scans=found.scans,
         is_selected_ion=is_selected,
         is_main=np.isin(
             np.arange(len(found)), eligible[best_of_each(owner[eligible], found.priority[eligible])]
