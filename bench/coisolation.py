@@ -66,8 +66,8 @@ def shifts() -> None:
         unnamed = (shifted.mass_shift.abs() < SMALL_SHIFT_DA) & (shifted.changes == "")
         print(
             f"human-hcd, all tiers, {results.settings['peptides_per_spectrum']} for each spectrum: "
-            f"{results.peptides.accepted.sum()} peptides; {unnamed.sum()} of {len(shifted)} shifts are unnamed "
-            f"and under {SMALL_SHIFT_DA} Da, target 15",
+            f"{results.peptides.accepted.sum()} peptides; {unnamed.sum()} of {len(shifted)} shifts are "
+            f"unnamed and under {SMALL_SHIFT_DA} Da, target 15",
             flush=True,
         )
 

@@ -6,6 +6,7 @@ python -m bench.matches [peers|ablation|runs|unset]
 import re
 import sys
 
+import gpusearch as gs
 from bench.common import DATA
 from bench.runs import COMPARED_RUNS, held_out_search, runs, without_features
 
@@ -16,7 +17,10 @@ SAGE_OPEN_SEARCH = 1222
 
 
 def count_psms(name: str, depth: str = "exact", **options) -> int:
-    return len(held_out_search(runs()[name], depth=depth, **options).psms)
+    """The peers search an MGF file, which has no MS1 scans, so here we do without them too."""
+    run = runs()[name]
+    spectra = gs.read_spectra(run["spectra"], ms1=False)
+    return len(held_out_search(run, spectra=spectra, depth=depth, **options).psms)
 
 
 def against_peers() -> None:
@@ -29,9 +33,10 @@ def against_peers() -> None:
 
 
 def ablation() -> None:
-    """Measure how much of the lead over Sage comes from two things that Sage is not given.
+    """Measure how much of the lead over Sage comes from three things that Sage is not given.
 
-    They are several decoys for each target, and the feature that counts other PSMs in the same protein.
+    They are several decoys for each target, and the features for retention time and for other PSMs in
+    the same protein.
     """
     print(f"{'':38}", *(f"{name:>13}" for name in (*COMPARED_RUNS, "sum", "lead on Sage")))
     leads = []
@@ -39,13 +44,14 @@ def ablation() -> None:
         ("the defaults", (), {}),
         ("one decoy for each target", (), {"decoys": 1}),
         ("no same-protein feature", ("neighbours",), {}),
-        ("one decoy, and no same-protein feature", ("neighbours",), {"decoys": 1}),
+        ("no retention time", ("retention",), {}),
+        ("none of the three", ("neighbours", "retention"), {"decoys": 1}),
     ):
         with without_features(*features):
             counts = [count_psms(name, **options) for name in COMPARED_RUNS]
         leads.append(sum(counts) - sum(SAGE.values()))
         print(f"{title:38}", *(f"{count:13}" for count in (*counts, sum(counts), leads[-1])), flush=True)
-    print(f"The two together give {1 - leads[-1] / leads[0]:.0%} of the lead.")
+    print(f"The three together give {1 - leads[-1] / leads[0]:.0%} of the lead.")
 
 
 def every_run() -> None:

@@ -15,8 +15,8 @@ def fdr_groups(tier: Array, is_novel: Array, is_coisolated: Array) -> Array:
     """Number the groups, from the easiest: the tiers, and then the tiers again for novel peptides.
 
     In the exact tier, a spectrum's first peptide and its further ones are two groups, since the further ones
-    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum, whether
-    or not a peptide was subtracted before, and has too few PSMs to be split.
+    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum,
+    whether or not a peptide was subtracted before, and has too few PSMs to be split.
     """
     return np.asarray(
         2 * (tier + len(TIER_NAMES) * is_novel) + (is_coisolated & (tier == Tier.EXACT)), np.int8

@@ -17,7 +17,7 @@ _CHANCE_SCORE = 6.0
 
 @dataclass(frozen=True, eq=False)
 class RunRetention:
-    """The PSMs that calibrate a run are chosen by score alone, so a false target gains no more than a decoy."""
+    """The calibrating PSMs are chosen by score alone, so a false target gains no more than a decoy."""
 
     calibrations: dict[int, RetentionCalibration | Uncalibrated]  # by run
 

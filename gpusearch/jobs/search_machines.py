@@ -16,9 +16,9 @@ from gpusearch.jobs.search_settings import SearchSettings
 
 # By depth: the kernels that a search comes to last, in the order in which it needs them.
 _LATER_KERNELS = {
-    "exact": ("digest", "exact", "score"),
-    "shift": ("digest", "exact", "score", "shift_scan", "shift"),
-    "homology": ("score", "extend", "align", "shift_scan", "shift"),
+    "exact": ("digest", "exact", "score", "retention"),
+    "shift": ("digest", "exact", "score", "shift_scan", "shift", "retention"),
+    "homology": ("score", "extend", "align", "shift_scan", "shift", "retention"),
 }
 
 

@@ -25,7 +25,7 @@ def signs_of_wrong_settings(
     if not spectra.has_ms1 and np.mean(spectra.isolation_width > _DIA_WIDTH_MZ) > 0.5:
         yield (
             f"isolation windows are about {np.nanmedian(spectra.isolation_width):.0f} m/z wide, as in DIA; "
-            "without high-resolution MS1 scans, only the m/z at the centre is searched, and most peptides are missed"
+            "without high-resolution MS1 scans, only their centres are searched, which misses most peptides"
         )
     if len(accepted) < 0.01 * len(spectra) and len(spectra) >= _FEWEST_MATCHES:
         deeper = "; --depth homology shows what differs" * (settings.depth != "homology")

@@ -18,6 +18,7 @@ from gpusearch.results.settings_file import read_settings
 from gpusearch.results.tables import read_tsv
 from gpusearch.scoring.precursors import HEAVIEST_DA, LIGHTEST_DA
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.excerpts import MARGIN_BELOW_MZ
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.stored import StoredSpectra
 
@@ -139,6 +140,7 @@ class LabelReader:
             self.left_out["the PSM's sequence confidence is low"] += int((~is_confident).sum())
             psms = psms[is_confident]
         for file, file_psms in psms.groupby("file", sort=False, dropna=False):
+            may_use_ms1 = "rank" in psms and not str(file).lower().endswith((".mgf", ".mgf.gz"))
             file_psms, found = file_psms.drop_duplicates("spectrum_index").set_index("spectrum_index"), 0
             for batch in stream_spectra(_find_spectrum_file(str(file), folder), ms1=False):
                 batch = batch.take(np.isin(batch.spectrum_index, file_psms.index))
@@ -146,10 +148,12 @@ class LabelReader:
                 charges[:] = np.fromiter(
                     ((int(charge),) for charge in batch_psms["charge"]), object, len(batch)
                 )
-                found += int(
-                    np.isclose(batch.precursor_mz, batch_psms["precursor_mz"], rtol=0, atol=0.01).sum()
-                )
-                yield replace(batch, label=batch_psms["proforma"].to_numpy(object), charges=charges)
+                # In a search that used MS1 scans, a PSM's envelope need only reach into the isolation window.
+                reach_mz = np.diff(batch.survey.window_mz)[:, 0] + MARGIN_BELOW_MZ if may_use_ms1 else 0.01
+                precursor_mz = batch_psms["precursor_mz"].to_numpy(np.float64)
+                found += int(np.sum(np.abs(batch.precursor_mz - precursor_mz) <= reach_mz))
+                labels = batch_psms["proforma"].to_numpy(object)
+                yield replace(batch, label=labels, charges=charges, precursor_mz=precursor_mz)
             if found < len(file_psms):
                 raise InputError(f"{file}: not the spectra that {path} names; the file has changed since")
 

@@ -22,8 +22,8 @@ _EMPTY: dict[str, Any] = {
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
 LATER_COLUMNS = ("rank", "predicted_retention_time")  # these follow the loci and the reporter ions
-# For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that another
-# peptide left, and the precursor that the file gives.
+# For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that
+# another peptide left, and the precursor that the file gives.
 HIDDEN_COLUMNS = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),

@@ -18,7 +18,7 @@ from gpusearch.results.columns import FEATURE_PREFIX, HIDDEN_COLUMNS, complete
 class ResultTable:
     """Every spectrum has a row of rank 1, and a row for each further PSM.
 
-    `columns` are those that users see. The features, for Percolator, and HIDDEN_COLUMNS are stored beside them.
+    `columns` are those that users see. HIDDEN_COLUMNS and the rescoring features are stored beside them.
     """
 
     def __init__(self, blocks: Iterable[pa.Table]) -> None:

@@ -139,7 +139,8 @@ class SearchResults:
                 write_file(staging / name)
 
     def __repr__(self) -> str:
-        return f"<SearchResults: {len(self._accepted['psms']):,} of {self._table.spectrum_count:,} spectra accepted>"
+        accepted = len(self._accepted["psms"])
+        return f"<SearchResults: {accepted:,} of {self._table.spectrum_count:,} spectra accepted>"
 
     @cached_property
     def _accepted(self) -> dict[str, Array]:
@@ -188,7 +189,7 @@ class SearchResults:
             )
             if len(found):
                 return int(keys.index[found[0]])
-        raise InputError("row: give a position in psms, or one row of this search's psms or spectra")
+        raise InputError("row: give a position in psms, or a row of psms, coisolated_psms or spectra")
 
 
 def _no_peaks(_: int) -> tuple[Array, Array]:

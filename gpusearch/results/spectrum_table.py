@@ -34,8 +34,8 @@ _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 class SpectrumTable:
     """Yields blocks of rows in the order of the input.
 
-    Every spectrum has a row of rank 1, with its best PSM if it has one. Its other PSMs follow: first those that
-    are accepted, then those that are not.
+    Every spectrum has a row of rank 1, with its best PSM if it has one. Its other PSMs follow: first those
+    that are accepted, then those that are not.
     """
 
     spectra: SpectrumStore

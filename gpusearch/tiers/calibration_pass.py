@@ -169,7 +169,7 @@ class CalibrationPass:
 
 
 def _with_one_precursor(spectra: StoredSpectra) -> StoredSpectra:
-    """Give each spectrum its file's precursor or, where that has no certain charge, its likeliest envelope."""
+    """Give each spectrum its file's precursor or, if that has no certain charge, its likeliest envelope."""
     precursors = list_precursors(spectra, coisolated=False)
     is_certain = (precursors.precursor == 0) & np.array([len(listed) == 1 for listed in precursors.charges])
     first = best_of_each(

@@ -34,9 +34,7 @@ class Round(NamedTuple):
     """The candidates for one peptide of some spectra. Their `row` is an index into the precursors."""
 
     candidates: Candidates
-    rank: (
-        Array  # for each candidate: 1 if no other peptide was subtracted from its spectrum before, and so on
-    )
+    rank: Array  # for each candidate: one more than the number of peptides that its spectrum gave before
 
 
 class CoisolationSearch:
@@ -59,7 +57,7 @@ class CoisolationSearch:
         """The deeper tiers are slow, so spectra wait for them until the exact tier can do no more."""
         is_active = np.ones(len(self._residual), np.bool_)
         is_waiting = np.zeros_like(is_active)
-        while len(self._open_precursors(is_active)):
+        while is_active.any():
             taken, is_active = self._exact_round(
                 is_active, is_waiting if self._cascade.deeper_tiers else None
             )
@@ -71,12 +69,12 @@ class CoisolationSearch:
             found = self._cascade.deepen(scored, exact, np.isin(scored.rows, targets))
             taken, is_active = self._take_best(self._without_repeats(found))
             yield taken
-        while len(self._open_precursors(is_active)):
+        while is_active.any():
             taken, is_active = self._exact_round(is_active, None)
             yield taken
 
     def _exact_round(self, is_active: Array, is_waiting: Array | None) -> tuple[Round, Array]:
-        """Spectra that need the deeper tiers leave the rounds, and are marked in `is_waiting` if it is given."""
+        """If `is_waiting` is given, spectra that need the deeper tiers are marked in it, and give nothing."""
         scored, exact = self._score(is_active)
         spectrum, best = self._precursors.spectrum, self._best(Candidates.concatenate(exact))
         # A spectrum whose strong precursors give no credible peptide tries again, with its weak ones too.
@@ -87,31 +85,27 @@ class CoisolationSearch:
         if is_waiting is not None:
             is_waiting |= self._needs_deeper_tiers(best, takes_one)
             takes_one &= ~is_waiting
-        exact = [one.take(takes_one[spectrum[one.row]]) for one in exact]
+        # Only each database's best precursor can win, so no other is worth weighing against known peptides.
+        exact = [
+            one.take(takes_one[spectrum[one.row]] & np.isin(one.row, self._best(one).row)) for one in exact
+        ]
         found = self._cascade.deepen(scored, exact, np.zeros(len(scored.rows), np.bool_))
         del scored, exact  # the largest things in memory
         taken, goes_on = self._take_best(found)
         return taken, goes_on | tries_again
 
-    def _open_precursors(self, is_active: Array) -> Array:
-        return np.flatnonzero(
-            self._is_unexplained
-            & self._is_promising
-            & ~self._is_deferred
-            & is_active[self._precursors.spectrum]
-        )
-
     def _score(self, is_active: Array) -> tuple[ScoredSpectra, list[Candidates]]:
         """Score these spectra's open precursors on the peaks that are left, in each database."""
-        rows, first = self._open_precursors(is_active), self._cascade.searches[0]
+        spectrum, first = self._precursors.spectrum, self._cascade.searches[0]
+        rows = np.flatnonzero(
+            is_active[spectrum] & self._is_unexplained & self._is_promising & ~self._is_deferred
+        )
         spectra = self._precursors.take(rows).as_spectra(self._residual)
         scored = first.scorer.score_spectra(first.backend, spectra, np.arange(len(rows))).numbered(rows)
         exact = [self._without_repeats(shortlist.candidates(scored)) for shortlist in self._shortlists]
-        if self._peptide_count.any():
-            best = np.full(len(self._precursors), -np.inf)
-            for one in exact:
-                np.maximum.at(best, one.row, one.score)
-            self._is_promising[rows] = best[rows] > _LEAST_SCORE_TO_RESCORE
+        self._is_promising[rows] = self._peptide_count[spectrum[rows]] == 0
+        for one in exact:
+            self._is_promising[one.row[one.score > _LEAST_SCORE_TO_RESCORE]] = True
         return scored, exact
 
     def _without_repeats(self, found: Candidates) -> Candidates:
@@ -185,7 +179,7 @@ class CoisolationSearch:
         return Round(taken, self._peptide_count[precursors.spectrum[taken.row]]), goes_on
 
     def _other_isotopes(self, peptides: Candidates) -> Array:
-        """Return the precursors that are only isotope peaks of these peptides, one of each spectrum at most."""
+        """Return the precursors that are isotope peaks of these peptides, each from another spectrum."""
         precursors = self._precursors
         peptide_of = np.full(len(self._residual), -1)
         peptide_of[precursors.spectrum[peptides.row]] = np.arange(len(peptides))

@@ -79,7 +79,7 @@ class ExactShortlist:
         self._query_keys = np.zeros(0, np.int64)  # for each of the peptidoforms
 
     def candidates(self, scored: ScoredSpectra) -> Candidates:
-        """Return the best few peptides of each row, whose spectrum may have lost peaks since an earlier call."""
+        """Return the best few peptides of each row, which may have lost peaks since an earlier call."""
         is_new = ~np.isin(scored.rows, self._searched_rows)
         if is_new.any() or self._peptidoforms is None:
             self._extend(scored if is_new.all() else scored.of_spectra(is_new))

@@ -54,7 +54,7 @@ class Precursors(PrecursorEvidence):
         )
 
     def as_spectra(self, spectra: StoredSpectra) -> StoredSpectra:
-        """Return a spectrum for each precursor: the peaks of its own, with the precursor's m/z and charges."""
+        """Return a copy of the spectrum for each precursor, with that precursor's m/z and charges."""
         return replace(
             spectra.take(self.spectrum, with_envelopes=False),
             precursor_mz=self.precursor_mz,
@@ -82,7 +82,7 @@ def list_precursors(spectra: StoredSpectra, coisolated: bool, every_window: bool
 
 
 def _as_read(spectra: StoredSpectra, envelopes: Precursors, is_fallback: bool) -> tuple[Precursors, Array]:
-    """Return the files' own precursors, and which envelopes are the same ions and need no search of their own.
+    """Return the files' own precursors, and which envelopes are the same ions and need no search.
 
     With `is_fallback`, a precursor without one certain charge is left out where MS1 offers a better one.
     """
