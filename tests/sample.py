@@ -9,9 +9,9 @@ from gpusearch.scoring import simulation
 
 
 class Sample:
-    def __init__(self, folder, seed=0):
+    def __init__(self, folder, seed=0, protein_count=60):
         self.random = np.random.default_rng(seed)
-        self.proteins = simulation.random_proteins(self.random, 60)
+        self.proteins = simulation.random_proteins(self.random, protein_count)
         self.fasta = simulation.write_fasta(folder / "proteins.fasta", self.proteins)
 
     def peptides(self, count, holding=""):

@@ -21,11 +21,17 @@ from gpusearch.scoring.model import Model
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.refit import FEWEST_FOR_ERRORS, FEWEST_FOR_MODEL, FOLDS, refit_errors, refit_peaks
 from gpusearch.scoring.scorer import Scorer, fold_of
-from gpusearch.spectra.stored import SpectrumSource, StoredSpectra, sample_by_content, sample_rows
+from gpusearch.spectra.stored import (
+    PrecursorKind,
+    SpectrumSource,
+    StoredSpectra,
+    sample_by_content,
+    sample_rows,
+)
 from gpusearch.tiers.context import SearchContext
 from gpusearch.tiers.exact import rank_peptidoforms, shortlisted_peptidoforms
 from gpusearch.tiers.peptidoforms import PeptideSpace
-from gpusearch.tiers.precursors import is_data_independent, list_precursors
+from gpusearch.tiers.precursors import list_precursors
 from gpusearch.tiers.ranking import best_of_each
 
 _SAMPLE, _SAMPLE_FOR_A_FILE, _LARGEST_SAMPLE = 2000, 100, 10_000
@@ -60,9 +66,10 @@ class _ConfidentPsms(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    spectra: StoredSpectra
+    spectra: StoredSpectra  # a copy of a spectrum for each precursor that is tried
+    number: Array  # of the spectrum that each is a copy of
     content_key: Array
-    is_dia: bool
+    has_ms1: bool
 
 
 class Calibrated(NamedTuple):
@@ -92,9 +99,7 @@ class CalibrationPass:
         """
         files = len(set(spectra.file[rows]))
         rows = sample_rows(spectra, rows, min(max(_SAMPLE, _SAMPLE_FOR_A_FILE * files), _LARGEST_SAMPLE))
-        taken = spectra.take(rows)
-        is_dia = bool(is_data_independent(taken).mean() > 0.5)
-        sample = _Sample(_with_one_precursor(taken), spectra.content_key[rows], is_dia)
+        sample = _sample_of(spectra.take(rows), spectra.content_key[rows])
         chosen, found = self._best_guess(sample, known, high_resolution)
         for _ in range(2):
             if len(found.rows) < FEWEST_FOR_ERRORS:
@@ -108,11 +113,11 @@ class CalibrationPass:
     def _best_guess(
         self, sample: _Sample, known: Acquisition, high_resolution: bool
     ) -> tuple[Acquisition, _ConfidentPsms]:
-        guesses = _guesses(known, high_resolution, sample.is_dia)
+        guesses = _guesses(known, high_resolution, sample.has_ms1)
         chosen = next(guesses)
         found = self._try(sample, chosen)
         for guess in guesses:
-            if len(found.rows) >= _GOOD_YIELD * len(sample.spectra):
+            if len(found.rows) >= _GOOD_YIELD * len(np.unique(sample.number)):
                 break
             other = self._try(sample, guess)
             if other.fewest_true > _CLEAR_GAIN * len(found.rows) + 3:
@@ -134,13 +139,15 @@ class CalibrationPass:
         scored = search.scorer.score_spectra(search.backend, sample.spectra, np.arange(len(sample.spectra)))
         shortlisted = shortlisted_peptidoforms(search, scored, "calibration pass")
         ranking, best = rank_peptidoforms(search, scored, shortlisted, most=1)
-        scores, database = ranking.scores, self.runner.database
+        winners = best_of_each(sample.number[ranking.row], ranking.scores.score)
+        scores, best, rows = ranking.scores.take(winners), best.take(winners), ranking.row[winners]
+        database = self.runner.database
         is_decoy = database.holds_decoy(best.position)
         is_confident = is_confident_for_calibration(scores.score, is_decoy, database.size)
         targets = np.flatnonzero(is_confident & ~is_decoy)
-        targets = targets[np.argsort(sample.content_key[ranking.row[targets]], kind="stable")]
+        targets = targets[np.argsort(sample.content_key[rows[targets]], kind="stable")]
         return _ConfidentPsms(
-            ranking.row[targets],
+            rows[targets],
             scores.charge[targets],
             take_pairs(best.pairs, targets),
             scores.precursor_error_ppm[targets],
@@ -168,23 +175,23 @@ class CalibrationPass:
         return scorer
 
 
-def _with_one_precursor(spectra: StoredSpectra) -> StoredSpectra:
-    """Give each spectrum its file's precursor or, if that has no certain charge, its likeliest envelope."""
-    precursors = list_precursors(spectra, coisolated=False)
-    is_certain = (precursors.precursor == 0) & np.array([len(listed) == 1 for listed in precursors.charges])
-    first = best_of_each(
-        precursors.spectrum, 4 * is_certain + 2 * precursors.is_main + (precursors.precursor > 0)
-    )
-    return precursors.take(first).as_spectra(spectra)
+def _sample_of(spectra: StoredSpectra, content_key: Array) -> _Sample:
+    """Try each spectrum with its file's precursor and, where MS1 shows another, its strongest envelope."""
+    listed = list_precursors(spectra, coisolated=True)
+    is_tried = listed.is_selected_ion & (listed.is_main | (listed.precursor == 0))
+    is_tried[best_of_each(listed.spectrum, listed.envelope_share)] = True
+    tried = listed.take(is_tried & (listed.kind != PrecursorKind.WHOLE_WINDOW))
+    has_ms1 = bool(np.isfinite(spectra.window_mz[:, 0]).mean() > 0.5)
+    return _Sample(tried.as_spectra(spectra), tried.spectrum, content_key[tried.spectrum], has_ms1)
 
 
-def _guesses(known: Acquisition, high_resolution: bool, is_dia: bool = False) -> Iterator[Acquisition]:
+def _guesses(known: Acquisition, high_resolution: bool, has_ms1: bool = False) -> Iterator[Acquisition]:
     """Yield the settings worth trying, the likeliest first."""
     fragmentations = (
         [known.fragmentation] if known.fragmentation else ["hcd" if high_resolution else "cid", "etd"]
     )
-    # A tolerance of some Da would find more in a wide isolation window, but only in the place of envelopes.
-    wide = _WIDE_FOR_ENVELOPES if is_dia else _WIDE_PRECURSOR
+    # With high-resolution MS1 scans, a tolerance of some Da would only find what envelopes find better.
+    wide = _WIDE_FOR_ENVELOPES if has_ms1 else _WIDE_PRECURSOR
     precursors = [known.precursor_tol] if known.precursor_tol else [_USUAL_PRECURSOR, wide]
     fragment_tol = known.fragment_tol or _FRAGMENT_LADDER[high_resolution][0]
     for fragmentation, precursor_tol in product(fragmentations, precursors):

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
+from gpusearch.scoring.instrument import THETA
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.scoring.subtraction import without_explained_peaks
 from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
@@ -18,7 +19,7 @@ from gpusearch.tiers.cascade import Cascade, is_conclusive
 from gpusearch.tiers.context import Candidates
 from gpusearch.tiers.exact import ExactShortlist
 from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, isotopes_apart
-from gpusearch.tiers.ranking import best_of_each
+from gpusearch.tiers.ranking import best_of_each, rank_within
 
 # These were set on human-hcd, hela_narrow_dia and the BSA runs; the yield changes little over a wide range.
 _CREDIBLE_SCORE = 12.0  # about what a PSM needs to be accepted
@@ -125,7 +126,15 @@ class CoisolationSearch:
         share = np.maximum(precursors.envelope_share[found.row], _LEAST_SHARE, dtype=np.float64)
         prior = found.selection_prior + _NO_ENVELOPE_NATS * lacks_envelope
         prior += np.where(precursors.is_selected_ion[found.row], 0.0, np.log(share) + _UNSELECTED_NATS)
-        return found.take(best_of_each(precursors.spectrum[found.row], found.score + prior))
+        spectrum, score = precursors.spectrum[found.row], found.score + prior
+        # A score is relative to all sequences of its precursor's mass, and more fit the true mass,
+        # so it would favour a homologue at another mass. Credible peptides compete by their ions instead.
+        is_credible = score >= _CREDIBLE_SCORE
+        evidence = (
+            found.fragment_score + THETA * found.intensity_score + found.peptide_prior + found.precursor_prior
+        )
+        order = np.lexsort((-np.where(is_credible, evidence + prior, score), ~is_credible, spectrum))
+        return found.take(np.sort(order[rank_within(spectrum[order]) == 0]))
 
     def _deep_targets(self, is_wanted: Array) -> Array:
         """Return the precursor of each spectrum that the deeper tiers should try, if one is unexplained."""

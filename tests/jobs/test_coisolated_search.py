@@ -1,6 +1,7 @@
 """Whole searches of simulated runs with MS1 scans."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,32 @@ from gpusearch.chemistry.masses import ISOTOPE_STEP, PROTON
 from gpusearch.scoring import simulation
 from gpusearch.scoring.simulated_runs import SimulatedIon, coisolated_groups, simulate_run
 from gpusearch.spectra.record import Record
+from tests.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpusearch.InputWarning")
 
 
+@pytest.fixture
+def sample(tmp_path):
+    return Sample(tmp_path, protein_count=200)
+
+
+def are_resolved(ions):
+    """Whether no ion lies on an isotope peak of another, where MS1 cannot show it."""
+    isotopes = [abs(one.mz - other.mz) * 2 / ISOTOPE_STEP for one, other in combinations(ions, 2)]
+    return all(abs(count - round(count)) > 0.04 for count in isotopes)
+
+
+def long_peptides(sample):
+    """A short peptide may lose too many of its simulated ions to be identified."""
+    found = simulation.tryptic_peptides(sample.random, sample.proteins, 2000)
+    return sorted({peptide for peptide in found if len(peptide) > 9 and "C" not in peptide})
+
+
 def groups_of(sample, size, count=25, **how):
-    return coisolated_groups(set(sample.peptides(500)), size, **how)[:count]
+    groups = list(filter(are_resolved, coisolated_groups(long_peptides(sample), size, **how)))
+    assert len(groups) >= count
+    return groups[:count]
 
 
 def run_of(sample, groups, **how):
@@ -107,7 +128,7 @@ def test_a_plain_peptide_with_an_envelope_beats_a_shifted_one_without(sample):
     for spectrum, (_, neighbour) in zip(run.spectra, groups, strict=True):
         spectrum.set_peaks(*sample.spectra([neighbour.peptide]).peaks(0))
     batch = run.batch()
-    blind = sample.search(gs.read_spectra(batch, ms1=False), depth="shift").psms
+    blind = sample.search(gs.read_spectra(batch, ms1=False), depth="shift", precursor_tol="20ppm").psms
     assert (blind.tier == "shift").sum() >= 15
     results = sample.search(batch, depth="shift")
     assert peptides_by_spectrum(results) == [[neighbour.peptide] for _, neighbour in groups]
@@ -116,13 +137,13 @@ def test_a_plain_peptide_with_an_envelope_beats_a_shifted_one_without(sample):
 
 @pytest.mark.parametrize("modified_abundance", [2.0, 0.5])
 def test_the_deeper_tiers_search_what_is_unexplained(sample, modified_abundance):
-    plain = sample.peptides(500)
+    plain = long_peptides(sample)
     acetylated = {f"[+42.0106]-{peptide}" for peptide in plain[::2]}
     pairs = coisolated_groups(acetylated | set(plain[1::2]), 2, falloff=1.0)
     groups = [
         [replace(ion, abundance=modified_abundance) if ion.peptide in acetylated else ion for ion in ions]
         for ions in pairs
-        if sum(ion.peptide in acetylated for ion in ions) == 1
+        if are_resolved(ions) and sum(ion.peptide in acetylated for ion in ions) == 1
     ][:25]
     results = sample.search(run_of(sample, groups).batch(), depth="shift")
     both = pd.concat([results.psms, results.coisolated_psms])
