@@ -30,9 +30,13 @@ class Acceptance(NamedTuple):
         return np.asarray(self.status == ACCEPTED)
 
 
+def passes_fdr(q_value: Array, fdr: float) -> Array:
+    return np.asarray(q_value <= fdr)
+
+
 def status_at_fdr(q_value: Array, is_decoy: Array, fdr: float) -> Array:
     """Return the status of matches whose q-values are known. A decoy is never accepted."""
-    return np.select([is_decoy, q_value <= fdr], [DECOY, ACCEPTED], ABOVE_FDR)
+    return np.select([is_decoy, passes_fdr(q_value, fdr)], [DECOY, ACCEPTED], ABOVE_FDR)
 
 
 def accept_at_fdr(scores: Array, is_decoy: Array, decoys_per_target: int, fdr: float) -> Acceptance:

@@ -1,4 +1,4 @@
-"""Finds every place where given peptides stand in the targets."""
+"""Finds every occurrence of given peptides in the target sequences."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from gpusearch.database.digestion import may_start_protein
 from gpusearch.database.sequences import Chunk
 from gpusearch.records import stored_as
 
-_LONGEST_WORD = 7
-_BUCKETS_PER_PEPTIDE = 32  # so few are used that most places end at one look in a small table
+_LONGEST_KMER = 7
+_BUCKETS_PER_PEPTIDE = 32  # so few are used that most positions are ruled out by one lookup
 _MOST_BUCKET_BITS = 21
 _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
@@ -29,7 +29,7 @@ class Occurrences(NamedTuple):
         return Occurrences(*map(np.concatenate, zip(self, other, strict=True)))
 
     def best(self, most: int) -> "Occurrences":
-        """Each peptide's `most` places with the fewest loose ends, and of those the first; in that order."""
+        """Keep each peptide's first `most` occurrences, sorted by nonenzymatic ends and then by position."""
         order = np.lexsort((self.position, self.nonenzymatic_ends, self.peptide))
         place = np.arange(len(order)) - np.searchsorted(self.peptide[order], self.peptide[order])
         return Occurrences(*(column[order[place < most]] for column in self))
@@ -37,11 +37,11 @@ class Occurrences(NamedTuple):
 
 @stored_as("PeptideSet")
 class PeptideSet(NamedTuple):
-    """Peptides, I as L, chained by the hash of their first residues."""
+    """A hash table of peptides, with I equal to L, keyed by their first residues."""
 
     codes: Array
     offsets: Array
-    word_length: int
+    kmer_length: int
     bucket_shift: int
     head: Array
     following: Array
@@ -50,21 +50,21 @@ class PeptideSet(NamedTuple):
     def of(cls, peptides: list[str]) -> "PeptideSet":
         lengths = [len(peptide) for peptide in peptides]
         offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
-        codes, word_length = SAME_MASS_CODE[encode("".join(peptides))], min([_LONGEST_WORD, *lengths])
-        words = np.zeros(len(peptides), np.uint64)
-        for at in range(word_length):
-            words = words << np.uint64(5) | codes[offsets[:-1] + at]
+        codes, kmer_length = SAME_MASS_CODE[encode("".join(peptides))], min([_LONGEST_KMER, *lengths])
+        kmers = np.zeros(len(peptides), np.uint64)
+        for at in range(kmer_length):
+            kmers = kmers << np.uint64(5) | codes[offsets[:-1] + at]
         bits = min((_BUCKETS_PER_PEPTIDE * max(len(peptides), 1)).bit_length(), _MOST_BUCKET_BITS)
         head, following = np.full(1 << bits, -1, np.int32), np.full(len(peptides), -1, np.int32)
-        buckets = words * _FACTOR >> np.uint64(64 - bits)
+        buckets = kmers * _FACTOR >> np.uint64(64 - bits)
         order = np.argsort(buckets, kind="stable")
         head[buckets[order[::-1]]] = order[::-1]
         shared = buckets[order[1:]] == buckets[order[:-1]]
         following[order[:-1][shared]] = order[1:][shared]
-        return cls(codes, offsets, word_length, 64 - bits, head, following)
+        return cls(codes, offsets, kmer_length, 64 - bits, head, following)
 
     def find(self, chunk: Chunk, most: int) -> tuple[Occurrences, Array]:
-        """Each peptide's first `most` places for each number of loose ends, and the count of all of them."""
+        """Return each peptide's first `most` occurrences by nonenzymatic ends, and the counts of all."""
         capacity = 4 * len(self.following) + 1024
         while True:
             found = np.empty((capacity, 5), np.int64)
@@ -82,13 +82,13 @@ def _find(
     residues: Array, first: int, last: int, is_genome: bool, wanted: PeptideSet, is_used: Array, most: int,
     counts: Array, found: Array,
 ) -> int:  # fmt: skip
-    count, word, mask = 0, uint64(0), uint64((1 << 5 * wanted.word_length) - 1)
-    for end in range(uint64(first), uint64(last + wanted.word_length - 1)):
-        word = word << uint64(5) | uint64(SAME_MASS_CODE[uint64(residues[end] & CODE_MASK)])
-        bucket = (word & mask) * _FACTOR >> uint64(wanted.bucket_shift)
+    count, kmer, mask = 0, uint64(0), uint64((1 << 5 * wanted.kmer_length) - 1)
+    for end in range(uint64(first), uint64(last + wanted.kmer_length - 1)):
+        kmer = kmer << uint64(5) | uint64(SAME_MASS_CODE[uint64(residues[end] & CODE_MASK)])
+        bucket = (kmer & mask) * _FACTOR >> uint64(wanted.bucket_shift)
         if not is_used[bucket]:
             continue
-        start = int64(end) - wanted.word_length + 1
+        start = int64(end) - wanted.kmer_length + 1
         if start < first:
             continue
         peptide = wanted.head[bucket]
@@ -104,8 +104,10 @@ def _find(
             ):
                 same += 1
             if same == length:
-                loose_start = residues[start] < CUT and not may_start_protein(residues, start, is_genome)
-                nonenzymatic_ends = loose_start + (residues[start + length] < CUT)
+                nonenzymatic_start = residues[start] < CUT and not may_start_protein(
+                    residues, start, is_genome
+                )
+                nonenzymatic_ends = nonenzymatic_start + (residues[start + length] < CUT)
                 counts[peptide, nonenzymatic_ends] += 1
                 if count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = peptide, start, nonenzymatic_ends

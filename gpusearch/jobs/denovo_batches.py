@@ -83,13 +83,13 @@ def _table(
     found, records = psms.candidates, []
     mass_da = found.values(alphabet.mass).sum(axis=1) / UNITS_PER_DA + WATER
     columns = rows[found.spectrum], psms.charge, psms.score, mass_da
-    seen_by_row: dict[int, set[str]] = {}
+    listed_by_row: dict[int, set[str]] = {}
     for sequenced, row, charge, score, mass in zip(
         to_peptidoforms(psms, alphabet.entries, min_confidence),
         *(column.tolist() for column in columns),
         strict=True,
     ):
-        own = seen_by_row.setdefault(row, set())
+        own = listed_by_row.setdefault(row, set())
         if sequenced is None or (proforma := sequenced.peptide.proforma) in own:
             continue
         own.add(proforma)

@@ -97,9 +97,9 @@ def best_edits(
 
 def _choices(votes: dict[bytes, float], present: bytes) -> list[bytes]:
     """Return the cells to try at one position: the draft's own, and those with the most votes."""
-    favourites = sorted(votes, key=lambda cell: (-votes[cell], cell))[:_CHOICES]
+    most_voted = sorted(votes, key=lambda cell: (-votes[cell], cell))[:_CHOICES]
     return [present] + [
-        cell for cell in favourites if cell != present and votes[cell] >= _LEAST_SHARE * votes[favourites[0]]
+        cell for cell in most_voted if cell != present and votes[cell] >= _LEAST_SHARE * votes[most_voted[0]]
     ]
 
 

@@ -15,7 +15,7 @@ _COLUMNS = 120
 _OPEN_ROWS = 14
 _MOST_ROWS = 100
 _LABEL = 11
-_SURE = 0.5
+_LEAST_CONFIDENCE = 0.5
 _BARS = " ▁▂▃▄▅▆▇█"
 _CLASSES = {AGREES: "", SAME_MASS: "error", DIFFERS: "other", UNALIGNED: "loose"}
 _STYLE = """<style>
@@ -85,7 +85,7 @@ def _stack(chain: AssembledChain, rows: list[list[StackedRead]], first: int) -> 
     classes = [
         " ".join(
             ["changed"] * (chain.sequence[at].upper() != old)
-            + ["doubtful"] * int(chain.confidence[at] < _SURE)
+            + ["doubtful"] * int(chain.confidence[at] < _LEAST_CONFIDENCE)
         )
         for at, old in zip(places, reference, strict=True)
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.acceptance import passes_fdr
 from gpusearch.confidence.peptides import rank_peptides
 from gpusearch.confidence.proteins import group_proteins
 from gpusearch.results.result_table import ResultTable
@@ -35,7 +36,9 @@ class PassingPsms:
     @classmethod
     def of(cls, table: ResultTable, files: list[str], fdr: float) -> "PassingPsms":
         every = table.frame(["is_decoy", "q_value"])
-        rows = np.union1d(table.accepted, np.flatnonzero(every["is_decoy"] & (every["q_value"] <= fdr)))
+        rows = np.union1d(
+            table.accepted, np.flatnonzero(every["is_decoy"] & passes_fdr(every["q_value"], fdr))
+        )
         parts = [
             (
                 pd.util.hash_pandas_object(chunk.filter(_IDENTITY), index=False).to_numpy(),
@@ -68,7 +71,7 @@ def peptide_table(passing: PassingPsms, decoys_per_target: int, fdr: float) -> p
     psms = passing.best
     peptide_of, best, q_value = rank_peptides(psms, decoys_per_target)
     table = psms.filter(_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
-    table = table.assign(q_value=q_value, accepted=q_value <= fdr)
+    table = table.assign(q_value=q_value, accepted=passes_fdr(q_value, fdr))
     table = pd.concat([table, passing.spectrum_counts(peptide_of, len(best))], axis=1)
     return _best_targets_first(table, psms["is_decoy"].to_numpy(np.bool_)[best], "rescore")
 
@@ -99,7 +102,7 @@ def protein_table(
             "contaminant": clean == 0,
             "score": np.array([group.score for group in groups], np.float64),
             "q_value": q_value,
-            "accepted": q_value <= fdr,
+            "accepted": passes_fdr(q_value, fdr),
         }
     )
     table = pd.concat([table, passing.spectrum_counts(found.group_of, len(groups))], axis=1)

@@ -11,7 +11,7 @@ from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
 _MOST_DECOYS_ADVISED = 100
-# With fewer targets than this above every decoy, a group shows no sign of holding true matches.
+# With fewer targets than this above every decoy, a group shows no sign of holding true PSMs.
 _FEWEST_ABOVE_EVERY_DECOY = 5
 
 

@@ -45,8 +45,8 @@ class Examples:
 
     def nearest_peaks(self, ion: IonType) -> Matched:
         prefix = np.cumsum(self.pairs.masses, axis=1)
-        is_break = np.arange(prefix.shape[1]) < self.pairs.length[:, None] - 1
-        example, site = np.nonzero(is_break & (self.queries.charge >= ion.charge)[:, None])
+        is_site = np.arange(prefix.shape[1]) < self.pairs.length[:, None] - 1
+        example, site = np.nonzero(is_site & (self.queries.charge >= ion.charge)[:, None])
         piece = self.queries.mass[example] - prefix[example, site] if ion.side else prefix[example, site]
         expected = (piece + to_units(ion.offset_da)) // ion.charge + PROTON_UNITS
         # One sorted run of all the examples' peaks, with the empty columns out of reach.
@@ -59,7 +59,7 @@ class Examples:
         return Matched(example, options[nearer, each], errors[nearer, each])
 
     def peak_rows(self, ions: tuple[IonType, ...]) -> tuple[Array, Array, Array]:
-        """Each peak's features; its class, 0 for noise or 1 + the first of `ions` that it is; its example."""
+        """Return each peak's features, class and example. Class 0 is noise, and n is the n-th of `ions`."""
         shapes = self.instrument.shapes()
         labels = np.zeros(self.peaks.mz.shape, np.int64)
         for label, ion in reversed(list(enumerate(ions, 1))):

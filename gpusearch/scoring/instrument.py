@@ -1,4 +1,4 @@
-"""How well masses were measured, and the tables that tell the kernels so."""
+"""An instrument's mass errors, and the tables by which the kernels price them."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from gpusearch.compiled import Array
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 
 THETA = 0.55  # ions are not independent, so each counts for less than its odds
-MISS_NATS = -1.1  # θ times the log chance that a break shows no ion
+MISS_NATS = -1.1  # θ times the log chance that a fragmentation site has no ion
 STEPS_PER_SD = 8
 
 _MEAN_RESIDUE_DA = 110.0
@@ -43,27 +43,27 @@ class Instrument:
     max_isotope: int
     precursor_errors: Errors
     fragment_errors: Errors
-    isotope_odds: tuple[float, ...]  # of a precursor picked 0, 1, 2... isotopes high; the last repeats
+    isotope_odds: tuple[float, ...]  # of the isotope errors 0, 1, 2...; the last stands for all higher
     # Systematic errors by file: the precursors' in ppm, then the fragments' in Da and in ppm.
     # None stands for the files not listed.
     bias: dict[str | None, tuple[float, float, float]] = field(default_factory=dict)
 
     @classmethod
     def assumed(cls, precursor_tol: Tolerance, fragment_tol: Tolerance, max_isotope: int = 2) -> "Instrument":
-        """What the tolerances alone suggest."""
+        """Guess the errors from the tolerances alone."""
         errors = Errors.guess(precursor_tol, 0.4), Errors.guess(fragment_tol, 0.28)
         return cls(precursor_tol, fragment_tol, max_isotope, *errors, (1.0, 0.2, 0.06))
 
     @property
     def isotope_tolerance_da(self) -> float:
-        """For deisotoping; 0 where the resolution does not allow it."""
+        """The tolerance for deisotoping, or 0 where the resolution does not allow it."""
         if not self.fragment_tol.is_high_resolution:
             return 0.0
         return float(min(self.fragment_tol.da_at(1000.0) / 3, _LARGEST_ISOTOPE_TOLERANCE_DA))
 
     @property
     def shift_sd_da(self) -> float:
-        """A shift is measured by the precursor or by pairs of fragments, whichever is the finer."""
+        """The error of a mass shift: that of the precursor or of a pair of fragments, whichever is less."""
         mz = np.array(800.0)
         return max(
             min(2 * float(self.precursor_errors.sd_at(mz)), 1.5 * float(self.fragment_errors.sd_at(mz))),
@@ -100,7 +100,7 @@ class Instrument:
 
 
 def falloff_nats() -> Array:
-    """-log pdf(error) / pdf(0) by steps. Mass errors have heavy tails, so the pdf is Student's."""
+    """Return -log pdf(error) / pdf(0) for each step of error. The pdf is Student's t, for its heavy tails."""
     error = (np.arange(ERROR_STEPS) + 0.5) / STEPS_PER_SD
     return (_TAIL_DEGREES + 1) / 2 * np.log1p(error**2 / _TAIL_DEGREES)
 

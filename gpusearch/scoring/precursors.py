@@ -75,13 +75,13 @@ def window_queries(windows: Windows) -> Array:
 
 
 def window_points(windows: Windows, window: Array, mass: Array) -> Array:
-    """The log prior of these peptide masses in these windows, as the kernels price it."""
+    """Return the log prior of these peptide masses in these windows, as the kernels price it."""
     steps = np.abs(mass.astype(np.int64) - windows.centre[window]) * windows.sharpness[window] >> 16
     return np.asarray(windows.prior[window] - windows.falloff[np.minimum(steps, len(windows.falloff) - 1)])
 
 
 def nearest_window(windows: Windows, query: Array, mass: Array) -> Array:
-    """The window of each query that holds the mass, or misses it by least."""
+    """Return the window of each query that holds the mass, or misses it by least."""
     first, last = windows.offsets[query], windows.offsets[query + 1] - 1
     nearest, least = first.copy(), np.full(len(query), np.inf)
     for nth in range(int((last - first).max(initial=-1)) + 1):

@@ -1,4 +1,4 @@
-"""Re-fits the mass errors and the intensity model on a run's own confident matches."""
+"""Re-fits the mass errors and the intensity model on a run's own confident PSMs."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ _LEAST_PRECURSOR_SD_PPM = 1.5
 def refit_errors(
     examples: Examples, model: Model, files: Array, precursor_ppm: Array, isotope: Array
 ) -> Instrument:
-    """The examples' instrument, with errors as measured. They must have been read with no bias taken off."""
+    """Return the examples' instrument with the errors measured. Their peaks must not be recalibrated yet."""
     instrument = examples.instrument
     example, mz, error = _fragment_errors(examples, model)
     pooled = (float(np.median(precursor_ppm)), *_fit_line(mz, error))
@@ -40,7 +40,7 @@ def refit_errors(
     instrument = replace(instrument, bias=bias)
     offsets = instrument.bias_of(files)
     residual = error - offsets[example, 1] - offsets[example, 2] * mz / 1e6
-    # Few matches understate the spread, and weak spectra, which are at stake, spread more.
+    # Few PSMs understate the spread, and it is wider in the weak spectra, for which it matters most.
     caution = 1.15 + 3 / np.sqrt(len(files))
     precursor_sd = max(_MAD_TO_SD * np.median(np.abs(precursor_ppm - offsets[:, 0])), _LEAST_PRECURSOR_SD_PPM)
     assumed = np.resize(instrument.isotope_odds, instrument.max_isotope + 1)
@@ -54,7 +54,7 @@ def refit_errors(
 
 
 def refit_peaks(examples: Examples, model: Model, folds: Array) -> tuple[Forest, ...]:
-    """For each fold, the peak forest with its leaves moved towards the examples of the other folds."""
+    """Return a peak forest for each fold, with its leaves moved towards the examples of the other folds."""
     forest = model.forests["peaks"]
     features, labels, example = examples.peak_rows(model.ions)
     leaves = [leaves_of(forest, tree, features) for tree in range(len(forest.leaves))]
@@ -65,11 +65,11 @@ def refit_peaks(examples: Examples, model: Model, folds: Array) -> tuple[Forest,
     start = odds / odds.sum(axis=1, keepdims=True)
     refitted = []
     for fold in range(FOLDS):
-        taught = folds[example] != fold
-        chances, known = start[taught], labels[taught]
+        is_training = folds[example] != fold
+        chances, known = start[is_training], labels[is_training]
         size = forest.leaves.shape[1]
         steps = np.array(
-            [fit_leaves(leaf[taught], size, known, chances, rate=0.3, prior=8.0) for leaf in leaves]
+            [fit_leaves(leaf[is_training], size, known, chances, rate=0.3, prior=8.0) for leaf in leaves]
         )
         moved = forest.leaves / LEAF_UNITS_PER_NAT + steps[..., 1:] - steps[..., :1]
         refitted.append(forest._replace(leaves=to_leaves(moved)))
@@ -77,7 +77,7 @@ def refit_peaks(examples: Examples, model: Model, folds: Array) -> tuple[Forest,
 
 
 def _fragment_errors(examples: Examples, model: Model) -> tuple[Array, Array, Array]:
-    """The example, m/z and error in Da of each strong peak that is one of the two main ions."""
+    """Return the example, m/z and error in Da of each strong peak that is of the two main ion series."""
     example, peak, error = map(np.concatenate, zip(*map(examples.nearest_peaks, model.ions[:2]), strict=True))
     mz, error_da = examples.peaks.mz[example, peak] / UNITS_PER_DA, error / UNITS_PER_DA
     usable = (
@@ -89,7 +89,7 @@ def _fragment_errors(examples: Examples, model: Model) -> tuple[Array, Array, Ar
 
 
 def _fit_line(mz: Array, values: Array) -> tuple[float, float]:
-    """Tukey's resistant line, as Da and ppm: through the medians of the lightest and heaviest thirds."""
+    """Fit Tukey's resistant line through the lightest and heaviest thirds, and return it as Da and ppm."""
     if len(mz) < 3:
         return 0.0, 0.0
     light, heavy = mz <= np.quantile(mz, 1 / 3), mz >= np.quantile(mz, 2 / 3)

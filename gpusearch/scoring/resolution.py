@@ -1,4 +1,4 @@
-"""Tells from the peaks alone how finely fragments were measured."""
+"""Tells from the peaks alone whether fragments were measured at high resolution."""
 
 import numpy as np
 
