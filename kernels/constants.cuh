@@ -140,6 +140,26 @@ constexpr int OUTSIDE_TOKEN = 0;
 constexpr int DENSE_SHIFT = 9;
 constexpr int LARGEST_ACTIVATION = 16383;
 
+// backends.interface.intensity
+constexpr int FLANK = 4;
+constexpr int INPUT_COUNT = 19;
+__device__ const int FIRST_ROW[] = {0, 40, 72, 104, 106, 130, 154, 218, 326, 366, 474, 514, 546, 578, 610, 642, 674, 706, 738, 770};
+__device__ const int MODIFIED_TOKEN[] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 27, 0, 0, 0, 0, 0, 28, 29, 0, 0, 0, 0, 30, 0, 0, 0, 0, 0, 0};
+__device__ const int MODIFICATION_UNITS[] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1048248, 0, 0, 0, 0, 0, 5240652, 5240652, 0, 0, 0, 0, 5240652, 0, 0, 0, 0, 0, 0};
+__device__ const int RESIDUE_UNITS[] = {0, 4655488, 0, 6750810, 7538406, 8456935, 9638276, 3736959, 8982293, 7411077, 7411077, 8394831, 7411077, 8587869, 7473917, 15541713, 6360450, 8392447, 10230242, 5703731, 6622261, 9892897, 6492548, 12194894, 0, 10686518, 0, 0, 0, 0, 0, 0};
+constexpr int ACETYL_UNITS = 2753233;
+constexpr int SAME_MODIFICATION_UNITS = 2048;
+constexpr int COUNT_BITS = 10;
+__device__ const int TOKEN_CLASS[] = {-1, -1, -1, -1, 4, 4, -1, -1, 2, -1, -1, 1, -1, -1, -1, -1, 3, -1, 0, -1, -1, -1, -1, -1, -1, -1, -1, -1, 5, 5, 5, -1};
+constexpr int FIRST_UNITS = 64;
+constexpr int SECOND_UNITS = 16;
+constexpr int WEIGHT_BITS = 8;
+constexpr int LARGEST_SECOND = 32767;
+constexpr int LEVEL_SHIFT = 12;
+constexpr int LOWEST_LEVEL = -96;
+constexpr int HIGHEST_LEVEL = 64;
+__device__ const int AMPLITUDES[] = {1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 6, 7, 7, 8, 8, 9, 9, 10, 11, 11, 12, 13, 14, 15, 15, 16, 18, 19, 20, 21, 22, 24, 25, 27, 29, 31, 33, 35, 37, 39, 42, 45, 48, 51, 54, 57, 61, 65, 69, 74, 79, 84, 89, 95, 101, 107, 114, 122, 129, 138, 147, 156, 166, 177, 188, 201, 213, 227, 242, 257, 274, 292, 311, 331, 352, 375, 399, 424, 452, 481, 512, 545, 580, 618, 657, 700, 745, 793, 844, 899, 957, 1018, 1084, 1154, 1228, 1307, 1392, 1482, 1577, 1679, 1787, 1902, 2025, 2156, 2295, 2443, 2600, 2768, 2946, 3136, 3339, 3554, 3783, 4027, 4287, 4563, 4858, 5171, 5505, 5860, 6237, 6640, 7068, 7524, 8009, 8526, 9075, 9661, 10284, 10947, 11653, 12405, 13205, 14056, 14963, 15928, 16955, 18049, 19213, 20452, 21771, 23175, 24670, 26261, 27954};
+
 // backends.cuda.records
 constexpr int WARPS = 4;
 constexpr int THREADS = 128;

@@ -9,21 +9,6 @@ struct Terms {
 };
 static_assert(sizeof(Terms) == 4 * TERMS && SITE_FEATURES == 22, "follow TERMS and SITE_FEATURES");
 
-// E_side[mass], and the first ion that gives it, or -1.
-__device__ int look_up(const Ions& ions, int side, const Shapes& shapes, int mass, int& best_ion) {
-    const int centre = bin_centre(mass, shapes.bin_shift), count = ions.count[side];
-    int best = 0;
-    best_ion = -1;
-    for (int ion = count_below(ions.mass[side], count, centre - shapes.widest);
-         ion < count && ions.mass[side][ion] <= centre + shapes.widest; ++ion) {
-        const int error = centre - ions.mass[side][ion], spread = ions.spread[side][ion];
-        if (abs(error) > shapes.reach[spread]) continue;
-        const int value = shapes.bump[ions.weight[side][ion]][error_steps(error, shapes.sharpness[spread])];
-        if (value > best) best = value, best_ion = ion;
-    }
-    return best;
-}
-
 // Adds the ion at this mass to the terms and to the site's support, and returns its intensity level.
 // `is_matched` has a bit for each peak rank.
 __device__ int match(const Ions& ions, int side, const Shapes& shapes, int64_t mass,

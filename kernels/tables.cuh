@@ -94,3 +94,18 @@ class Tables {
         if (lane_of_thread() == 0) to.mass[count] = SparseSide::BEYOND;
     }
 };
+
+// E_side[mass], and the first ion that gives it, or -1.
+__device__ inline int look_up(const Ions& ions, int side, const Shapes& shapes, int mass, int& best_ion) {
+    const int centre = bin_centre(mass, shapes.bin_shift), count = ions.count[side];
+    int best = 0;
+    best_ion = -1;
+    for (int ion = count_below(ions.mass[side], count, centre - shapes.widest);
+         ion < count && ions.mass[side][ion] <= centre + shapes.widest; ++ion) {
+        const int error = centre - ions.mass[side][ion], spread = ions.spread[side][ion];
+        if (abs(error) > shapes.reach[spread]) continue;
+        const int value = shapes.bump[ions.weight[side][ion]][error_steps(error, shapes.sharpness[spread])];
+        if (value > best) best = value, best_ion = ion;
+    }
+    return best;
+}

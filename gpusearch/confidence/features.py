@@ -20,6 +20,9 @@ from gpusearch.psms.table import PsmTable
 
 _LONGEST_FRAME_BY_CHANCE = 300  # codons
 _TYPICAL_FRAGMENT_ERROR = 12  # eighths of a standard deviation
+# Chosen on the runs of `bench.intensities`, where 10 to 40 nats find about as much.
+_NATS_PER_SPECTRAL_ANGLE = 20.0
+_NEUTRAL_SPECTRAL_ANGLE = 0.45  # between the angles of chance matches and of true ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,10 @@ class Experiment:
     @property
     def has_genome(self) -> bool:
         return any(database.is_genome for database in self.databases)
+
+    @cached_property
+    def has_spectral_angles(self) -> bool:
+        return any(np.isfinite(block[0].to_numpy()).any() for block in self.psms.select("spectral_angle"))
 
     @cached_property
     def retention(self) -> RunRetention:
@@ -241,3 +248,10 @@ def log_open_frame_length(psms: Psms, _: Experiment) -> Array:
 def retention_log_odds(psms: Psms, experiment: Experiment) -> Array:
     """How much likelier the retention time is for this peptide than for a chance match."""
     return experiment.retention.log_odds(psms)
+
+
+@feature("spectral_angle", applies=attrgetter("has_spectral_angles"), is_log_odds=True)
+def spectral_angle_log_odds(psms: Psms, _: Experiment) -> Array:
+    """The agreement with predicted fragment intensities, scaled to nats; 0 where none are predicted."""
+    angle = psms.spectral_angle.astype(np.float64)
+    return np.nan_to_num(_NATS_PER_SPECTRAL_ANGLE * (angle - _NEUTRAL_SPECTRAL_ANGLE))

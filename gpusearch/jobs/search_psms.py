@@ -22,6 +22,7 @@ from gpusearch.psms.table import PsmTable
 from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
 from gpusearch.scoring.envelopes import envelopes_to_search
+from gpusearch.scoring.intensities import network_for
 from gpusearch.scoring.model import Model
 from gpusearch.spectra.read import stream_spectra
 from gpusearch.spectra.store import SpectrumStore
@@ -97,6 +98,9 @@ def _search_each_kind(
             if settings.refit
             else calibration.assume(known, high_resolution)
         )
+        if settings.refit:
+            mods = settings.fixed_mods + settings.variable_mods
+            scorer = replace(scorer, intensity_network=network_for(acquisition, mods))
         learning, *searches = (
             SearchContext(runner, scorer, calibration.space, searched.decoys_per_target)
             for runner in (calibration.runner, *runners)

@@ -90,6 +90,10 @@ class Scores(ColumnTable):
         np.float64,
         "The log odds of the ions' intensities, given the residues around each fragmentation site.",
     )
+    spectral_angle: Array = column(
+        np.float32,
+        "The agreement of the b and y ions with predicted intensities, from 0 to 1; NaN with none.",
+    )
     peptide_prior: Array = column(
         np.float64, "The log prior of the missed cleavages, modifications, mass shift and changed residues."
     )

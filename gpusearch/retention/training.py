@@ -73,7 +73,7 @@ def fit(
     weights.embedding[len(BASIC_TOKENS) :] -= weights.embedding[basic[len(BASIC_TOKENS) :]]
 
     minibatches = -(-len(times) // _MINIBATCH)
-    optimiser = _AdamW([*weights, scales], EPOCHS * minibatches)
+    optimiser = AdamW([*weights, scales], EPOCHS * minibatches)
     rate = _FINE_TUNING_RATE if start else _LEARNING_RATE
     decays = [0.0 if start else _WEIGHT_DECAY] * len(weights) + [0.0]
     for _ in range(EPOCHS):
@@ -163,7 +163,7 @@ def _scale_gradients(prediction: Array, times: Array, in_set: Array, scales: Arr
     return at_bent * (1 + (own[:, 2:] * np.sign(beyond)).sum(axis=1)), at_scales
 
 
-class _AdamW:
+class AdamW:
     """AdamW (Loshchilov and Hutter 2019), in place. The learning rate warms up, then falls to zero."""
 
     def __init__(self, parameters: list[Array], steps: int) -> None:

@@ -9,14 +9,16 @@ from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Forest, Ions, Pairs, Queries, Shapes, Windows
 from gpusearch.backends.interface.calibration import Gaps, calibration
 from gpusearch.backends.interface.evidence import empty_ions, evidence
+from gpusearch.backends.interface.intensity import IntensityNetwork, intensity
 from gpusearch.backends.interface.score import score
 from gpusearch.compiled import Array, thread_count
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.gaps import gap_odds
 from gpusearch.scoring.instrument import MISS_NATS, THETA, Instrument
+from gpusearch.scoring.intensities import amplitudes_by_rank, spectral_angles
 from gpusearch.scoring.model import Model
 from gpusearch.scoring.precursors import list_queries, list_windows, window_points, window_queries
-from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks, prepare_peaks
+from gpusearch.spectra.preprocess import POINTS_PER_NAT, SCORED_PEAKS, Peaks, prepare_peaks
 from gpusearch.spectra.stored import StoredSpectra
 
 _QUERIES_AT_ONCE = 16_384  # whose prepared peaks are in memory together
@@ -36,6 +38,7 @@ class ScoredSpectra:
     mass: Array  # int32 for each window: the likeliest peptide mass in it
     window_log_z: Array  # with the window's prior
     log_z: Array  # for each spectrum, over all its charges and windows
+    amplitudes: Array  # uint8 [spectrum, peak rank]: the square roots of the intensities
 
     def numbered(self, rows: Array) -> "ScoredSpectra":
         return replace(self, rows=rows)
@@ -57,6 +60,7 @@ class ScoredSpectra:
             self.mass[window],
             self.window_log_z[window],
             self.log_z[chosen],
+            self.amplitudes[chosen],
         )
 
 
@@ -67,6 +71,7 @@ class Scorer:
     alphabet: Alphabet
     # Peak forests re-fitted on the run. Spectra of fold f get the one that never saw that fold.
     refitted: tuple[Forest, ...] = ()
+    intensity_network: IntensityNetwork | None = None  # it gives the spectral angle, and changes no score
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -82,7 +87,7 @@ class Scorer:
 
     def score_spectra(self, backend: Backend, spectra: StoredSpectra, rows: Array) -> ScoredSpectra:
         queries = list_queries(spectra, rows)
-        ions = self._ions(backend, spectra, rows, queries)
+        ions, amplitudes = self._ions(backend, spectra, rows, queries)
         bias_ppm = self.instrument.bias_of(spectra.file[rows])[queries.spectrum, 0]
         of_query = rows[queries.spectrum]
         width_mz = np.diff(spectra.window_mz[of_query], axis=1)[:, 0]
@@ -95,7 +100,7 @@ class Scorer:
         log_z = np.full(len(rows), -np.inf)
         np.logaddexp.at(log_z, queries.spectrum[window_queries(windows)], window_log_z)
         return ScoredSpectra(
-            spectra, rows, rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z
+            spectra, rows, rows, queries, ions, self.shapes, windows, mass, window_log_z, log_z, amplitudes
         )
 
     def terms(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
@@ -107,7 +112,18 @@ class Scorer:
             score, scored.ions, self.shapes, scored.queries, pairs, self.model.forests["breaks"]
         )
 
-    def _ions(self, backend: Backend, spectra: StoredSpectra, rows: Array, queries: Queries) -> Ions:
+    def spectral_angles(self, backend: Backend, scored: ScoredSpectra, pairs: Pairs) -> Array:
+        """How well each pair's ions agree with their predicted intensities; NaN with no network."""
+        if self.intensity_network is None:
+            return np.full(len(pairs.query), np.nan)
+        spectra = scored.ions, self.shapes, scored.queries, scored.amplitudes
+        return spectral_angles(backend.run(intensity, *spectra, pairs, self.intensity_network))
+
+    def _ions(
+        self, backend: Backend, spectra: StoredSpectra, rows: Array, queries: Queries
+    ) -> tuple[Ions, Array]:
+        """Return the ions of each query, and the amplitudes of each spectrum."""
+        amplitudes = np.zeros((len(rows), SCORED_PEAKS), np.uint8)
         forests, ions = self.refitted or (self.model.forests["peaks"],), empty_ions(len(queries.charge))
         folds = fold_of(spectra.precursor_mz[rows][queries.spectrum], len(forests))
         for fold, forest in enumerate(forests):
@@ -117,11 +133,12 @@ class Scorer:
                 needed, spectrum = np.unique(queries.spectrum[some], return_inverse=True)
                 with thread_count(backend.threads):
                     peaks = self.peaks(spectra, rows[needed])
+                amplitudes[needed] = amplitudes_by_rank(peaks)
                 batch = Queries(spectrum.astype(np.int32), queries.charge[some], queries.mass[some])
                 found = backend.run(evidence, peaks, batch, forest, self.model.ion_types, self.shapes)
                 for whole, part in zip(ions, found, strict=True):
                     whole[some] = part
-        return ions
+        return ions, amplitudes
 
 
 def raw_nats(terms: Array) -> Array:

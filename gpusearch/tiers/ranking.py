@@ -18,7 +18,7 @@ from gpusearch.chemistry.masses import (
 from gpusearch.compiled import Array
 from gpusearch.psms.columns import ArrowArray
 from gpusearch.psms.schema import LARGEST_DELTA_SCORE, Scores
-from gpusearch.scoring.instrument import Instrument
+from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.precursors import window_points
 from gpusearch.scoring.scorer import ScoredSpectra, Scorer, raw_nats
 from gpusearch.spectra.excerpts import offsets_of
@@ -49,7 +49,8 @@ class Ranking:
 class ScoredCandidates:
     """Candidates, each with its score: θ · S(y) + log P(y | z) − log Z, with the precursor's mass error."""
 
-    instrument: Instrument
+    backend: Backend
+    scorer: Scorer
     scored: ScoredSpectra
     pairs: Pairs
     window: Array
@@ -76,9 +77,7 @@ class ScoredCandidates:
         mass = pairs.masses.sum(axis=1, dtype=np.int64) if mass is None else mass
         precursor = window_points(scored.windows, window, mass) / POINTS_PER_NAT
         score = raw_nats(terms) + prior_nats + precursor - scored.log_z[scored.queries.spectrum[pairs.query]]
-        return cls(
-            scorer.instrument, scored, pairs, window, mass, terms, support, prior_nats, precursor, score
-        )
+        return cls(backend, scorer, scored, pairs, window, mass, terms, support, prior_nats, precursor, score)
 
     def ranked(self, most: int, group: Array | None = None, selection_prior: Array | float = 0.0) -> Ranking:
         """Keep the `most` best sequences of each group, which is by default a spectrum.
@@ -129,8 +128,10 @@ class ScoredCandidates:
         isotope = np.rint((measured_da - middle_da) / ISOTOPE_STEP).astype(np.int64)
         kind = self.scored.spectra.precursor_kind[self.scored.source_rows[queries.spectrum[query]]]
         measured_da[kind == PrecursorKind.WHOLE_WINDOW] = np.nan
-        isotope[self.instrument.is_wide_at(measured_da) | np.isnan(measured_da)] = 0
+        isotope[self.scorer.instrument.is_wide_at(measured_da) | np.isnan(measured_da)] = 0
         surprisal = _SURPRISAL[self.pairs.codes[kept]].cumsum(axis=1)[:, -1]  # summed alike at any padding
+        by_query = np.argsort(query, kind="stable")
+        angle = self.scorer.spectral_angles(self.backend, self.scored, take_pairs(self.pairs, kept[by_query]))
         return Scores(
             score=self.score[kept],
             selection_prior=selection_prior,
@@ -138,6 +139,7 @@ class ScoredCandidates:
             denovo_deficit=surprisal + self.prior_nats[kept] - self.score[kept],
             fragment_score=fragments / POINTS_PER_NAT,
             intensity_score=intensities / POINTS_PER_NAT,
+            spectral_angle=angle[np.argsort(by_query)],
             peptide_prior=self.prior_nats[kept],
             precursor_prior=self.precursor_nats[kept],
             charge=queries.charge[query],
