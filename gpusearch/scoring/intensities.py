@@ -26,7 +26,8 @@ def network_for(acquisition: Acquisition, mods: Sequence[Modification]) -> Inten
         return None
     if acquisition.fragmentation == "hcd":
         return shipped_network("hcd")
-    if acquisition.fragmentation == "cid" and not acquisition.fragment_tol.is_high_resolution:
+    tolerance = acquisition.fragment_tol
+    if acquisition.fragmentation == "cid" and tolerance and not tolerance.is_high_resolution:
         return shipped_network("ion trap")
     return None
 

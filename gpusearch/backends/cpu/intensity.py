@@ -179,7 +179,7 @@ def _compare(
                 product = np.int32(0)
                 for h in range(SECOND_UNITS):
                     product = np.int32(product + output[side, h] * hidden[h])
-                level = min(max(product >> LEVEL_SHIFT, LOWEST_LEVEL), HIGHEST_LEVEL)
+                level = min(max(int64(product) >> LEVEL_SHIFT, LOWEST_LEVEL), HIGHEST_LEVEL)
                 predicted, seen = int64(AMPLITUDES[level - LOWEST_LEVEL]), int64(observed[site, side])
                 sums[pair, 0] += predicted * seen
                 sums[pair, 1] += predicted * predicted
