@@ -38,6 +38,7 @@ def ablations() -> dict[str, AbstractContextManager]:
     return {
         "the defaults": nullcontext(),
         "no retention time": without_features("retention"),
+        "no predicted intensities": without_features("spectral_angle"),
         "no subtraction": mock.patch.object(coisolation, "without_explained_peaks", lambda *given: given[2]),
         "one database pass": mock.patch.object(coisolation, "_LEAST_SHARE_AT_FIRST", 0.0),
         "no whole DIA window": mock.patch.object(
@@ -56,7 +57,7 @@ def ablation() -> None:
                     int(one.peptides.accepted.sum())
                     for one in at_each_fdr(inputs()[name], FDRS, depth="exact")
                 ]
-            print(f"  {title:22} {found}", flush=True)
+            print(f"  {title:26} {found}", flush=True)
 
 
 def shifts() -> None:

@@ -14,6 +14,7 @@ from bench.common import DATA, work_path
 from bench.intensity_training import save, train
 from bench.models import SHIPPED, bare, held_out, peptides_of
 from bench.runs import (
+    dia_runs,
     equals_label,
     model_kind,
     real_relative_run,
@@ -22,10 +23,7 @@ from bench.runs import (
     tested_peptides,
     without_features,
 )
-from gpusearch.confidence.feature_table import FeatureTable
-from gpusearch.confidence.features import Experiment
-from gpusearch.confidence.psms import assign_confidence
-from gpusearch.jobs.search import gather_results
+from gpusearch.jobs.search import compute_confidence, compute_features, gather_results
 from gpusearch.jobs.search_psms import SearchedSpectra, find_psms
 from gpusearch.jobs.search_settings import SearchSettings
 from gpusearch.scoring.intensities import INTENSITY_FILE
@@ -34,16 +32,10 @@ FDRS = (0.01, 0.005, 0.02, 0.03, 0.05)
 
 
 def searches() -> dict[str, dict]:
-    human, names = runs()["human-hcd"], ("human-hcd", "yeast-hcd", "mouse-fusion", "ecoli-iontrap")
+    names = ("human-hcd", "yeast-hcd", "mouse-fusion", "ecoli-iontrap")
     exact = {name: runs()[name] for name in (*names, "ecoli-orbitrap", "yeast-iontrap")} | {
         "bsa": runs()["bsa1"] | {"spectra": sorted(DATA.glob("runs/bsa?.mzML.gz"))},
-        "hela_narrow_dia": human | {"spectra": DATA / "dia/hela_narrow_dia.mzML.gz"},
-        "swath_collins": human
-        | {
-            "spectra": DATA / "dia/swath_collins.mzXML.gz",
-            "precursor_tol": "30ppm",
-            "fragment_tol": "0.05Da",
-        },
+        **dia_runs(),
     }
     # A search gives TOF spectra the network only if they are called HCD.
     exact |= {name: runs()[name] | {"fragmentation": "hcd"} for name in ("mix24-qtof", "ups2-qtof")}
@@ -77,13 +69,8 @@ def rebuild() -> None:
 
 def accepted(run: dict, searched: SearchedSpectra) -> str:
     """Count PSMs and peptides, or a labelled set's right and accepted PSMs, at 1% and averaged over FDRS."""
-    features = FeatureTable(Experiment(searched.psms, searched.sources.databases))
-    key, decoys = searched.spectra.content_key, searched.decoys_per_target
-    confidence, counts, note = (
-        assign_confidence(features, key, decoys, rescoring=True, novel_apart=True),
-        [],
-        "",
-    )
+    features = compute_features(settings_of(run), searched)
+    confidence, counts, note = compute_confidence(settings_of(run), searched, features), [], ""
     is_labelled = isinstance(run["spectra"], Path) and run["spectra"].parent.name == "labelled"
     labels = gs.read_spectra(run["spectra"]).label if is_labelled else None
     for fdr in FDRS:

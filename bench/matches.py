@@ -35,8 +35,8 @@ def against_peers() -> None:
 def ablation() -> None:
     """Measure how much of the lead over Sage comes from three things that Sage is not given.
 
-    They are several decoys for each target, and the features for retention time and for other PSMs in
-    the same protein.
+    They are several decoys for each target, the feature that counts other PSMs in the same protein, and the
+    predictions of retention times and fragment intensities.
     """
     print(f"{'':38}", *(f"{name:>13}" for name in (*COMPARED_RUNS, "sum", "lead on Sage")))
     leads = []
@@ -44,8 +44,8 @@ def ablation() -> None:
         ("the defaults", (), {}),
         ("one decoy for each target", (), {"decoys": 1}),
         ("no same-protein feature", ("neighbours",), {}),
-        ("no retention time", ("retention",), {}),
-        ("none of the three", ("neighbours", "retention"), {"decoys": 1}),
+        ("no predicted times or intensities", ("retention", "spectral_angle"), {}),
+        ("none of the three", ("neighbours", "retention", "spectral_angle"), {"decoys": 1}),
     ):
         with without_features(*features):
             counts = [count_psms(name, **options) for name in COMPARED_RUNS]

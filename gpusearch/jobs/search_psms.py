@@ -100,7 +100,9 @@ def _search_each_kind(
         )
         if settings.refit:
             mods = settings.fixed_mods + settings.variable_mods
-            scorer = replace(scorer, intensity_network=network_for(acquisition, mods))
+            scorer = replace(
+                scorer, intensity_network=network_for(acquisition, bool(known.fragmentation), mods)
+            )
         learning, *searches = (
             SearchContext(runner, scorer, calibration.space, searched.decoys_per_target)
             for runner in (calibration.runner, *runners)

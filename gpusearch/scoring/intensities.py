@@ -20,11 +20,14 @@ KINDS = ("hcd", "ion trap")  # of spectra; the file has one row of `first_bias` 
 _AMPLITUDE_BY_DEPTH = np.rint(255 * np.exp(-np.arange(256) / POINTS_PER_NAT / 2)).astype(np.uint8)
 
 
-def network_for(acquisition: Acquisition, mods: Sequence[Modification]) -> IntensityNetwork | None:
+def network_for(
+    acquisition: Acquisition, is_method_stated: bool, mods: Sequence[Modification]
+) -> IntensityNetwork | None:
     """Return the network for these spectra, or None where it was not shown to find more."""
     if reporter_set(mods):
         return None
-    if acquisition.fragmentation == "hcd":
+    # HCD is only our guess for a peak list of high resolution, which may as well be from a Q-TOF.
+    if acquisition.fragmentation == "hcd" and is_method_stated:
         return shipped_network("hcd")
     tolerance = acquisition.fragment_tol
     if acquisition.fragmentation == "cid" and tolerance and not tolerance.is_high_resolution:

@@ -40,7 +40,8 @@ def test_the_shipped_network_is_within_the_kernels_limits(kind):
 def test_only_some_kinds_of_spectra_get_a_network(fragmentation, tolerance, mods, kind):
     acquisition = Acquisition(fragmentation, Tolerance.parse("20ppm"), Tolerance.parse(tolerance))
     fixed = SearchSettings(spectra="a.mgf", db="a.fasta", fixed_mods=mods).fixed_mods
-    assert network_for(acquisition, fixed) is (kind and shipped_network(kind))
+    assert network_for(acquisition, True, fixed) is (kind and shipped_network(kind))
+    assert network_for(acquisition, False, fixed) is (shipped_network(kind) if kind == "ion trap" else None)
 
 
 def test_amplitudes_are_square_roots_in_the_order_of_rank():
