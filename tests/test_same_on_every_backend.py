@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 
 import gpusearch as gs
 from gpusearch.scoring import simulation
+from gpusearch.scoring.simulated_runs import coisolated_groups, simulate_run
 from tests.emulation import emulated_backend
 
 PLAIN = 120
@@ -59,6 +60,14 @@ def test_every_backend_gives_the_same_table(search, on_one_thread, backend, kind
     assert len(expected.psms) > 0.8 * PLAIN
     assert set(expected.spectra["tier"]) >= set(TIERS[: TIERS.index(depth) + 1])
     assert_frame_equal(search(kind, depth, backend=backend).spectra, expected.spectra, check_exact=True)
+
+
+def test_every_backend_finds_the_same_coisolated_peptides(sample, backend):
+    batch = simulate_run(sample.random, coisolated_groups(set(sample.peptides(500)), 2)[:20]).batch()
+    expected, found = (sample.search(batch, backend=each, decoys=2, fdr=0.1) for each in ("cpu", backend))
+    assert len(expected.coisolated_psms) >= 15
+    for name in ("spectra", "coisolated_psms"):
+        assert_frame_equal(getattr(found, name), getattr(expected, name), check_exact=True)
 
 
 def test_a_small_device_shared_by_threads_gives_the_same_table(search, on_one_thread):

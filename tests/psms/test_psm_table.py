@@ -8,7 +8,7 @@ from gpusearch.psms.changes import Change, changes_as_text
 from gpusearch.psms.schema import Keys, Psms
 from tests.made_up_psms import made_up_psms
 
-KEYS = {"run": [0, 0], "spectrum": [4, 5], "precursor": [0, 0], "candidate_rank": [1, 1]}
+KEYS = {"run": [0, 0], "spectrum": [4, 5], "precursor": [0, 0], "rank": [1, 1], "candidate_rank": [1, 1]}
 
 
 def test_every_column_is_described_in_a_sentence():

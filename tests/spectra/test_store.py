@@ -1,5 +1,5 @@
 import pickle
-from dataclasses import fields
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -30,8 +30,7 @@ def stored_in_parts(batch):
 def test_the_store_gives_back_the_spectra_of_any_rows(batch, rows):
     store = pickle.loads(pickle.dumps(stored_in_parts(batch)))
     found, expected = store.take(np.array(rows, np.int64)), StoredSpectra.of([batch.take(rows)])
-    for column in fields(StoredSpectra):
-        np.testing.assert_equal(getattr(found, column.name), getattr(expected, column.name))
+    np.testing.assert_equal(asdict(found), asdict(expected))
     for place, row in enumerate(rows):
         np.testing.assert_equal(store.peaks_of(row), expected.peaks.spectrum(place))
 
