@@ -87,7 +87,9 @@ def _flag(psms: pd.DataFrame, name: str) -> Array:
     return psms[name].eq(True).to_numpy(np.bool_, na_value=False)
 
 
-def grouped_q_values(scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int | DecoyCounts) -> Array:
+def grouped_q_values(
+    scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int | DecoyCounts
+) -> Array:
     result, counts = np.ones(len(scores)), DecoyCounts.of(decoys_per_target)
     for group in np.unique(groups):
         inside = groups == group

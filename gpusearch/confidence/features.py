@@ -20,6 +20,9 @@ from gpusearch.psms.table import PsmTable
 
 _LONGEST_FRAME_BY_CHANCE = 300  # codons
 _TYPICAL_FRAGMENT_ERROR = 12  # eighths of a standard deviation
+# Chosen on the runs of `bench.intensities`, where 10 to 40 nats find about as much.
+_NATS_PER_SPECTRAL_ANGLE = 20.0
+_NEUTRAL_SPECTRAL_ANGLE = 0.45  # between the angles of chance matches and of true ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,8 @@ class Experiment:
         return Source.GENOME in self.databases
 
     @cached_property
-    def has_envelopes(self) -> bool:
-        return any(block[0].to_numpy().any() for block in self.psms.select("window_has_envelopes"))
+    def has_spectral_angles(self) -> bool:
+        return any(np.isfinite(block[0].to_numpy()).any() for block in self.psms.select("spectral_angle"))
 
     @cached_property
     def retention(self) -> RunRetention:
@@ -247,31 +250,8 @@ def retention_log_odds(psms: Psms, experiment: Experiment) -> Array:
     return experiment.retention.log_odds(psms)
 
 
-@feature("no_envelope", applies=attrgetter("has_envelopes"))
-def lacks_envelope(psms: Psms, _: Experiment) -> Array:
-    """Whether the MS1 scans show envelopes in the isolation window, but none for this peptide."""
-    return np.asarray(psms.window_has_envelopes & (psms.envelope_share == 0))
-
-
-@feature("envelope_share", applies=attrgetter("has_envelopes"))
-def log_envelope_share(psms: Psms, _: Experiment) -> Array:
-    """The log of the envelope's share of the window's ion current, relative to a share of 10%."""
-    return np.log(np.where(psms.envelope_share > 0, 10.0 * psms.envelope_share, 1.0), dtype=np.float64)
-
-
-@feature("envelope_misfit", applies=attrgetter("has_envelopes"))
-def envelope_misfit(psms: Psms, _: Experiment) -> Array:
-    """How far the envelope is from the averagine pattern: the sine of the angle between them."""
-    return np.sqrt(np.maximum(1 - psms.envelope_fit.astype(np.float64) ** 2, 0)) * (psms.envelope_share > 0)
-
-
-@feature("envelope_scans", applies=attrgetter("has_envelopes"))
-def envelope_scans(psms: Psms, _: Experiment) -> Array:
-    """The number of neighbouring MS1 scans that show the envelope."""
-    return psms.envelope_scans
-
-
-@feature("selected_ion", applies=attrgetter("has_envelopes"))
-def is_selected_ion(psms: Psms, _: Experiment) -> Array:
-    """Whether the peptide is the ion that the instrument aimed at."""
-    return psms.is_selected_ion
+@feature("spectral_angle", applies=attrgetter("has_spectral_angles"), is_log_odds=True)
+def spectral_angle_log_odds(psms: Psms, _: Experiment) -> Array:
+    """The agreement with predicted fragment intensities, scaled to nats; 0 where none are predicted."""
+    angle = psms.spectral_angle.astype(np.float64)
+    return np.nan_to_num(_NATS_PER_SPECTRAL_ANGLE * (angle - _NEUTRAL_SPECTRAL_ANGLE))

@@ -21,7 +21,12 @@ class PsmConfidence(ColumnTable):
 
 
 def assign_confidence(
-    table: FeatureTable, content_key: Array, decoys_per_target: int | DecoyCounts, *, rescoring: bool, novel_apart: bool
+    table: FeatureTable,
+    content_key: Array,
+    decoys_per_target: int | DecoyCounts,
+    *,
+    rescoring: bool,
+    novel_apart: bool,
 ) -> PsmConfidence:
     """Return the confidence of each row of `table.best`.
 
@@ -43,6 +48,8 @@ def assign_confidence(
     error_probability = np.zeros(len(best))
     for group in np.unique(groups):
         rows = groups == group
-        error_probability[rows] = error_probabilities(values[rows], best.is_decoy[rows], counts.of_group(group))
+        error_probability[rows] = error_probabilities(
+            values[rows], best.is_decoy[rows], counts.of_group(group)
+        )
     q_value = grouped_q_values(values, best.is_decoy, groups, counts)
     return PsmConfidence(rescore=values, q_value=q_value, error_probability=error_probability)

@@ -65,7 +65,8 @@ def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys: D
     for group in models:
         rows = np.flatnonzero(fdr_group == group)
         after, before = (
-            _yield(values[rows], best.is_decoy[rows], decoys.of_group(group)) for values in (rescored, best.score)
+            _yield(values[rows], best.is_decoy[rows], decoys.of_group(group))
+            for values in (rescored, best.score)
         )
         if after <= before:
             rescored[rows] = best.score[rows]

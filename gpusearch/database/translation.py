@@ -54,7 +54,9 @@ class Frame(NamedTuple):
         return Locus(self.name, self.bases - skipped - 3 * codons + 1, self.bases - skipped, "-")
 
 
-def six_frames(paths: Sequence[PathLike], codes: dict[str, int], flag_starts: bool = False) -> Iterator[tuple[Frame, int, Array]]:
+def six_frames(
+    paths: Sequence[PathLike], codes: dict[str, int], flag_starts: bool = False
+) -> Iterator[tuple[Frame, int, Array]]:
     """Yield (frame, first codon, residue codes) in pieces, each of which ends in a separator.
 
     Stop codons are separators, as is the inside of a run of unknown residues. One is added after each

@@ -90,15 +90,10 @@ class PrecursorEvidence(ColumnTable):
     precursor_mz: Array = column(
         np.float64, "The m/z that the file gives, an envelope's monoisotopic m/z, or else the peptide's own."
     )
-    is_selected_ion: Array = column(
-        np.bool_, "Whether it is the file's own precursor, or an envelope that holds the peak at that m/z."
-    )
-    window_has_envelopes: Array = column(np.bool_, "Whether MS1 shows any envelope in the isolation window.")
     envelope_fit: Array = column(
         np.float32, "The cosine between the isotope peaks and the averagine pattern."
     )
     envelope_share: Array = column(np.float32, "The envelope's share of the window's ion current.")
-    envelope_scans: Array = column(np.int8, "The number of neighbouring MS1 scans, up to 4, that show it.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,6 +125,10 @@ class Scores(ColumnTable):
     intensity_score: Array = column(
         np.float64,
         "The log odds of the ions' intensities, given the residues around each fragmentation site.",
+    )
+    spectral_angle: Array = column(
+        np.float32,
+        "The agreement of the b and y ions with predicted intensities, from 0 to 1; NaN with none.",
     )
     peptide_prior: Array = column(
         np.float64, "The log prior of the missed cleavages, modifications, mass shift and changed residues."

@@ -111,9 +111,7 @@ def _score_charts(search: FinishedSearch, wanted: Array) -> Iterable[_Chart]:
         edges = bin_edges(rescore[inside])
         series = [
             Bars("targets", "accent", bin_counts(rescore[inside & ~is_decoy], edges)),
-            Bars(
-                decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / decoys_per_target
-            ),
+            Bars(decoy_name, "danger", bin_counts(rescore[inside & is_decoy], edges) / decoys_per_target),
         ]
         accepted = rescore[search.accepted][inside[search.accepted]]
         axis = f"rescore; accepted from {accepted.min():.3g}" if len(accepted) else "rescore; none accepted"

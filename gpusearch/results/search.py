@@ -200,7 +200,7 @@ class SearchResults:
             )
             if len(found):
                 return int(keys.index[found[0]])
-        raise InputError("row: give a position in psms, or one row of this search's psms or spectra")
+        raise InputError("row: give a position in psms, or a row of psms, coisolated_psms or spectra")
 
 
 def _no_peaks(_: int) -> tuple[Array, Array]:

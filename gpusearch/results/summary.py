@@ -11,7 +11,7 @@ from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
 _MOST_DECOYS_ADVISED = 100
-# With fewer targets than this above every decoy, a group shows no sign of holding true matches.
+# With fewer targets than this above every decoy, a group shows no sign of holding true PSMs.
 _FEWEST_ABOVE_EVERY_DECOY = 5
 
 
@@ -59,11 +59,15 @@ def small_group_advice(search: FinishedSearch) -> list[str]:
         inside = groups == group
         count = _targets_above_every_decoy(rescore[inside], is_decoy[inside])
         if count >= _FEWEST_ABOVE_EVERY_DECOY or (count and not len(search.accepted)):
-            lines += _advice(f"{fdr_group_name(group)} matches", count, search.fdr, search.decoys.of_group(group))
+            lines += _advice(
+                f"{fdr_group_name(group)} matches", count, search.fdr, search.decoys.of_group(group)
+            )
     for name, table in (("peptides", search.peptides), ("protein groups", search.proteins)):
         if len(table) and not table["accepted"].any():
             best = table["q_value"] == table["q_value"].min()
-            lines += _advice(name, int(best.sum()), search.fdr, search.decoys.usual, float(table["q_value"].min()))
+            lines += _advice(
+                name, int(best.sum()), search.fdr, search.decoys.usual, float(table["q_value"].min())
+            )
     return lines
 
 
@@ -91,7 +95,9 @@ def _targets_above_every_decoy(scores: Array, is_decoy: Array) -> int:
     return int(np.sum(scores > scores[is_decoy].max(initial=-np.inf)))
 
 
-def _advice(what: str, count: int, wanted_fdr: float, decoys_per_target: int, lowest_q_value: float = 0.0) -> list[str]:
+def _advice(
+    what: str, count: int, wanted_fdr: float, decoys_per_target: int, lowest_q_value: float = 0.0
+) -> list[str]:
     needed = fewest_matches_for_fdr(wanted_fdr, decoys_per_target)
     if count >= needed:
         return []
