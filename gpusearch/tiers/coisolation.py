@@ -87,9 +87,8 @@ class CoisolationSearch:
             is_waiting |= self._needs_deeper_tiers(best, takes_one)
             takes_one &= ~is_waiting
         # Only each database's best precursor can win, so no other is worth weighing against known peptides.
-        exact = [
-            one.take(takes_one[spectrum[one.row]] & np.isin(one.row, self._best(one).row)) for one in exact
-        ]
+        rows = np.concatenate([self._best(one).row for one in exact])
+        exact = [one.take(np.isin(one.row, rows[takes_one[spectrum[rows]]])) for one in exact]
         found = self._cascade.deepen(scored, exact, np.zeros(len(scored.rows), np.bool_))
         del scored, exact  # the largest things in memory
         taken, goes_on = self._take_best(found)
