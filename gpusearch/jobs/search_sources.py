@@ -89,10 +89,9 @@ class Sources:
 
     def for_learning(self, settings: SearchSettings) -> Database:
         """Return the database for the calibration pass, which needs some true PSMs and not a whole genome."""
-        if settings.db:
-            return self.databases[Source.PROTEINS]
-        if Source.ANNOTATION in self.databases:
-            return self.databases[Source.ANNOTATION]
+        if self.has_known_proteins:
+            known = (self.databases.get(Source.PROTEINS), self.databases.get(Source.ANNOTATION))
+            return max(filter(None, known), key=lambda one: one.size)
         if self.genome and settings.refit:
             return self.genome.likely_genes()
         return (
