@@ -9,6 +9,7 @@ from pyteomics import mass
 
 import gpusearch as gs
 from gpusearch.results.tables import read_tsv
+from gpusearch.scoring.simulated_runs import SimulatedIon, simulate_run
 from tests.genomes import (
     OPTIONS,
     coding,
@@ -180,6 +181,27 @@ def test_a_peptide_that_a_new_cleavage_site_frees_is_a_variant(one_gene, tmp_pat
     assert psms[["peptide_class", "variants", "flanking_ions"]].to_numpy().tolist() == [
         ["variant", str(variant), False]
     ]
+
+
+def test_a_deletion_and_a_gained_stop(one_gene, tmp_path):
+    gene = one_gene.gene
+    deletion = Variant("chr1", int(gene.positions[20]), gene.coding[20:24], gene.coding[20])  # of H8
+    variants = [deletion, gene.substitution(3 * 29 + 2, "A")]
+    spectra = write_spectra(tmp_path / "run.mgf", ["SFTGYNEVLTK", "AYDEQHFSTGLVNE", REFERENCE])
+    options = one_gene.options | {"variants": write_vcf(tmp_path / "a.vcf", variants), "fdr": 0.5}
+    table = gs.search(spectra, **options).variants.sort_values("consequence")
+    assert table[["variant", "consequence", "change", "reference_seen"]].to_numpy().tolist() == [
+        [str(variants[0]), "inframe_deletion", "H8del", True],
+        [str(variants[1]), "stop_gained", "Y30*", False],
+    ]
+
+
+def test_coisolated_peptides_show_variants_and_reference_alleles(one_gene, tmp_path):
+    ions = [SimulatedIon(REFERENCE), SimulatedIon("SFTAHYNEVLTK", abundance=0.5)]
+    run = simulate_run(np.random.default_rng(1), [ions], width_mz=20.0)
+    found = gs.search(run.write_mzml(tmp_path / "run.mzML"), **one_gene.options | {"fdr": 0.5})
+    assert len(found.coisolated_psms) == 1
+    assert found.variants[["change", "spectra", "reference_spectra"]].to_numpy().tolist() == [["G7A", 1, 1]]
 
 
 def test_cleavage_before_proline_shows_no_variant(tmp_path):
