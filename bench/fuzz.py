@@ -21,7 +21,11 @@ import numpy as np
 
 from bench import sample_files
 from bench.common import DATA, work_path
+from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.database.annotation import Annotation
 from gpusearch.database.fasta import read_fasta, stream_sequences
+from gpusearch.database.peptide_origin import EntryKind
+from gpusearch.database.sample_proteome import SampleProteome
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spectra.read import read_spectra
 
@@ -42,6 +46,7 @@ def originals() -> dict[str, list[bytes]]:
         "peff": sample_files.PEFF,
         "dna": ">c\n" + "ACGTN" * 40,
     }
+    texts |= sample_files.GENE_FILES
     files = {name: [text.encode()] for name, text in texts.items()}
     for path in sorted([*DATA.glob("formats/*"), *DATA.glob("homologs/*")]):
         if path.suffix[1:] in files and path.stat().st_size <= MAX_SAMPLE_BYTES:
@@ -100,10 +105,34 @@ def check_sequences(path: Path, kind: str) -> None:
     assert set(names) <= {header.split(" ")[0] for header, _, _ in stream_sequences(path, kind, 50)}
 
 
+def check_genes(path: Path, name: str) -> None:
+    """Build the entries of a small genome with one damaged file, and map each of them back."""
+    files = {kind: path.with_suffix(f".{kind}") for kind in ("fna", "gff", "vcf", "bed")}
+    for kind, file in files.items():
+        file.write_text(sample_files.GENE_FILES.get(kind, sample_files.GENOME))
+    files[{"gtf": "gff", "sj": "bed"}.get(name, name)] = path
+    proteome = SampleProteome(
+        [files["fna"]],
+        annotation=Annotation(files["gff"]),
+        variants=files["vcf"],
+        junctions=[files["bed"]],
+        genetic_codes={"": 1},
+        enzyme=Enzyme.parse("trypsin"),
+        max_length=10,
+    )
+    for kind in EntryKind:
+        for number, entry in enumerate(proteome.entries(kind)):
+            assert re.fullmatch(rb"[A-Z*]+", entry.sequence) and entry.name
+            for stretch in re.finditer(rb"[A-WYZ]{3,7}", entry.sequence):
+                assert proteome.origin(kind, number, stretch.start(), len(stretch[0])).blocks
+
+
 def outcome(path: Path, name: str, rng: random.Random) -> str:
     try:
         if name in sample_files.TEXTS:
             check_spectra(path, centroid=rng.random() < 0.8)
+        elif name in sample_files.GENE_FILES:
+            check_genes(path, name)
         else:
             check_sequences(path, "dna" if name == "dna" else "protein")
     except InputError as error:

@@ -115,3 +115,49 @@ def saved(folder, content, name="input"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+# One gene with three exons, and variants and junctions that change its protein.
+GENOME = """>1
+CCACGCCCCCATGGCTGAAGATGGTCATAAATGTCCCCCCCCCCCCCCCAGTAAATATTCAATCTACTCGTGTTTGGTGTCCCCCCCCCCCCCCCAG
+ATTTTGCTGAAGGTAAAGATGATCATCGTTAAGGTGGTGAAGAAAAACATTAACTAACTAACC
+"""
+GENE_FILES = {
+    "gff": """##gff-version 3
+1	test	gene	1	158	.	+	.	ID=gene:G1;Name=ABC
+1	test	mRNA	1	158	.	+	.	ID=transcript:T1;Parent=gene:G1
+1	test	exon	1	32	.	+	.	Parent=transcript:T1
+1	test	exon	52	78	.	+	.	Parent=transcript:T1
+1	test	exon	98	158	.	+	.	Parent=transcript:T1
+1	test	CDS	11	32	.	+	0	ID=CDS:P1;Parent=transcript:T1;protein_id=P1
+1	test	CDS	52	78	.	+	2	ID=CDS:P1;Parent=transcript:T1;protein_id=P1
+1	test	CDS	98	129	.	+	2	ID=CDS:P1;Parent=transcript:T1;protein_id=P1
+""",
+    "gtf": """1	test	exon	1	32	.	+	.	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	exon	52	78	.	+	.	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	exon	98	158	.	+	.	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	CDS	11	32	.	+	0	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	CDS	52	78	.	+	2	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	CDS	98	126	.	+	2	gene_id "G1"; transcript_id "T1"; gene_name "ABC";
+1	test	exon	60	140	.	-	.	gene_id "G2"; transcript_id "T2";
+""",
+    "vcf": """##fileformat=VCFv4.2
+#CHROM	POS	ID	REF	ALT	QUAL	FILTER	INFO	FORMAT	tumour
+chr1	4	.	C	T	50	PASS	DP=9	GT:PS	0/1:.
+chr1	11	.	A	G	50	PASS	DP=9	GT:PS	0/1:.
+chr1	17	.	G	A,C	50.5	PASS	DP=9;AF=0.5,0.5	GT:PS	1/2:.
+chr1	56	.	TATT	T	50	PASS	DP=9	GT:PS	0|1:56
+chr1	66	.	A	AC	50	PASS	DP=9	GT:PS	1|0:56
+chr1	103	.	G	T	50	.	DP=9	GT:PS	1/1:.
+chr1	106	.	G	T	5	LowQual	DP=2	GT:PS	0/1:.
+chr1	127	.	T	C	50	PASS	DP=9	GT:PS	0/1:.
+""",
+    "bed": """track name=junctions
+1	22	107	J1	9	+	22	107	255,0,0	2	10,10	0,75
+1	22	66	J2	4	+	22	66	255,0,0	2	10,10	0,34
+""",
+    "sj": """1	33	97	1	1	0	9	0	10
+1	33	56	0	0	0	4	1	10
+1	33	51	1	1	1	30	2	10
+""",
+}

@@ -65,8 +65,8 @@ def compared(cases: dict[str, tuple[str, list[str]]]) -> Agreement:
             nearest = max(ours, key=lambda one: first_difference(one, theirs), default="")
             at = first_difference(nearest, theirs)
             differing[case] = (
-                f"from residue {at + 1}, theirs has {theirs[at : at + 10]!r} ({len(theirs)} residues) and ours "
-                f"{nearest[at : at + 10]!r} ({len(nearest)})"
+                f"from residue {at + 1}, theirs has {theirs[at : at + 10]!r} ({len(theirs)} residues) "
+                f"and ours {nearest[at : at + 10]!r} ({len(nearest)})"
             )
     return Agreement(len(cases) - len(differing), differing)
 
