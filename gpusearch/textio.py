@@ -68,6 +68,12 @@ def numbered_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     return enumerate((line for block in text_blocks(path) for line in block.decode().split("\n")[:-1]), 1)
 
 
+def unquoted_field(field: str) -> str:
+    """Return a field of a table without the quotes that a spreadsheet puts around it."""
+    field = field.strip()
+    return field[1:-1].replace('""', '"') if field.startswith('"') and field.endswith('"') else field
+
+
 def read_text(path: PathLike) -> str:
     """Return the whole of a text file, with \\n line ends."""
     return b"".join(text_blocks(path)).decode()

@@ -10,15 +10,15 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from gpusearch.errors import InputError
-from gpusearch.textio import PathLike, excerpt, numbered_lines
+from gpusearch.textio import PathLike, excerpt, numbered_lines, unquoted_field
 
 Span = tuple[int, int]  # bases of the forward strand, counted from 0, without the end
 
 _COLUMNS = 9
 _GFF3_START = re.compile(r'[^\s=";]+\s*=')
-_GTF_ATTRIBUTE = re.compile(r'(\w+) +(?:"([^"]*)"|([^;\s]+))')
-_GTF_TRANSCRIPT = re.compile(r'(?<!\w)transcript_id +"?([^";]*)')
-_GFF3_PARENT = re.compile(r"(?<!\w)Parent=([^;]*)")
+_GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"([^"]*)"|([^;\s]+))')
+_GTF_TRANSCRIPT = re.compile(r'(?<!\w)transcript_id\s+"?([^";]*)')
+_GFF3_PARENT = re.compile(r"(?<!\w)Parent=([^;]+)")
 _ID_PREFIX = re.compile(r"^(?:(?:transcript|gene|CDS):|(?:rna|gene|cds)-)")
 _EXCEPTION = re.compile(r"pos:[a-z(]*(\d+)\.\.(\d+)\)*,aa:(Sec|Pyl)")
 _GENE_NAME_KEYS = ("gene_name", "gene", "ref_gene_name")
@@ -110,7 +110,8 @@ def read_features(path: PathLike) -> Iterator[Feature]:
             raise InputError(
                 f"{path}: line {number}: is not GFF3 or GTF: {excerpt(line)} lacks its nine columns"
             )
-        name, _, kind, start, end, _, strand, phase, attributes, *_ = *map(str.strip, fields), ""
+        unwrap = unquoted_field if line.startswith('"') or '\t"' in line else str.strip
+        name, _, kind, start, end, _, strand, phase, attributes, *_ = *map(unwrap, fields), ""
         # In a locus that was cut out of a genome, a gene may begin before the first base.
         is_number = start.removeprefix("-").isdecimal() and end.isdecimal() and max(len(start), len(end)) < 16
         if not is_number or int(start) > int(end):
@@ -119,8 +120,6 @@ def read_features(path: PathLike) -> Iterator[Feature]:
             )
         if kind == "CDS" and (strand not in ("+", "-") or phase not in (".", "0", "1", "2")):
             raise InputError(f"{path}: line {number}: a CDS needs a strand, + or -, and a phase of 0 to 2")
-        if attributes.startswith('"') and attributes.endswith('"'):  # as a spreadsheet saves it
-            attributes = attributes[1:-1].replace('""', '"')
         bases_skipped = int(phase) if phase in ("1", "2") else 0
         yield Feature(unquote(name), kind, int(start), int(end), strand, bases_skipped, attributes)
 
@@ -215,6 +214,7 @@ class ModelBuilder:
             "_".join(unquote(name).replace(";", " ").split())
             for name in (model.name, model.protein, model.gene)
         )
+        model.name = model.name or "unnamed"
 
 
 def _owners(feature: Feature) -> list[str]:
@@ -222,7 +222,7 @@ def _owners(feature: Feature) -> list[str]:
     text = feature.attributes
     if _GFF3_START.match(text):
         if parents := _GFF3_PARENT.search(text):
-            return parents[1].strip().split(",")
+            return [parent.strip() for parent in parents[1].split(",")]
     elif (transcript := _GTF_TRANSCRIPT.search(text)) and transcript[1].strip():
         return [transcript[1].strip()]
     own = _first(_attributes(text), "ID", "transcript_id", "gene_id", "locus_tag")
@@ -232,7 +232,7 @@ def _owners(feature: Feature) -> list[str]:
 def _new_model(owner: str, feature: Feature, attributes: dict[str, str]) -> TranscriptModel:
     strand = feature.strand if feature.strand in ("+", "-") else "."
     gene = _first(attributes, *_GENE_NAME_KEYS, "gene_id", "locus_tag")
-    return TranscriptModel(_ID_PREFIX.sub("", owner) or owner, strand, gene)
+    return TranscriptModel(_ID_PREFIX.sub("", owner), strand, gene)
 
 
 def _attributes(text: str) -> dict[str, str]:

@@ -11,6 +11,7 @@ from gpusearch.database.vcf import HOMOZYGOUS, NO_GENOTYPE
 from gpusearch.database.windows import Window, WindowCutter
 
 MOST_COMBINATIONS = 128  # of one variant with those that follow it within a peptide
+_COMBINATIONS_IN_TRANSCRIPT = 8192  # lowers that bound in a transcript with more than 64 variants
 MOST_READING_FRAMES = 64  # of one transcript, from its frameshifts, lost stops and changed starts
 _MOST_WHOLE_PROTEINS = 32  # with one variant each; a transcript with more variants gets windows
 
@@ -133,6 +134,7 @@ class VariantCombiner:
         self.bounded: list[str] = []  # the variants at which combinations were left out
         self._transcript, self._edits, self._cutter = transcript, edits, cutter
         self._linked = [edit for edit in edits if edit.phase_set or edit.copies == HOMOZYGOUS]
+        self._most_combinations = min(max(_COMBINATIONS_IN_TRANSCRIPT // len(edits), 2), MOST_COMBINATIONS)
         self._translated: dict[tuple[Edits, Edit | None], Haplotype] = {}
         self._reference = self._exactly((), None)
 
@@ -208,7 +210,7 @@ class VariantCombiner:
                 is_silent = self._with_linked(larger, new_start).protein == haplotype.protein
                 if is_silent and not self._may_share_codon(later):
                     continue
-                if count == MOST_COMBINATIONS:
+                if count == self._most_combinations:
                     is_bounded = True
                     break
                 waiting.append((larger, later))
@@ -234,12 +236,14 @@ class VariantCombiner:
         return not background and edit.overlaps(self._reference.start, self._reference.start + 3)
 
     def _with_linked(self, chosen: Edits, new_start: Edit | None) -> Haplotype:
-        linked = (
-            edit
-            for edit in self._linked
-            if edit.copies == HOMOZYGOUS or any(one.implies(edit) for one in chosen)
-        )
-        return self._exactly(compatible([*chosen, *linked]), new_start)
+        """Add the homozygous variants and those that are phased with the chosen ones."""
+        phased = [edit for edit in chosen if edit.phase_set and edit.copies != HOMOZYGOUS]
+        linked: list[Edit] = []
+        for edit in self._linked:
+            is_linked = edit.copies == HOMOZYGOUS or any(one.implies(edit) for one in phased)
+            if is_linked and not any(map(edit.excludes, (*chosen, *linked[-1:]))):
+                linked.append(edit)
+        return self._exactly(tuple(sorted([*chosen, *linked])), new_start)
 
     def _exactly(self, edits: Edits, new_start: Edit | None) -> Haplotype:
         if (haplotype := self._translated.get((edits, new_start))) is None:

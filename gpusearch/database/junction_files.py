@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gpusearch.errors import InputError
-from gpusearch.textio import PathLike, excerpt, numbered_lines
+from gpusearch.textio import PathLike, excerpt, numbered_lines, unquoted_field
 
 _STAR_STRANDS = {"0": ".", "1": "+", "2": "-"}
 _BED12_COLUMNS = 12
@@ -26,9 +26,9 @@ def read_introns(path: PathLike) -> Iterator[tuple[str, Intron]]:
     """Yield each intron with the name of its sequence."""
     may_be_header = True
     for number, line in numbered_lines(path):
-        if not (line := line.strip()) or line.startswith(("#", "track ", "track\t", "browser ")):
+        if not (line := line.strip()) or line.lstrip('"').startswith(("#", "track ", "track\t", "browser ")):
             continue
-        fields = [field.strip(' "') for field in (line.split("\t") if "\t" in line else line.split())]
+        fields = list(map(unquoted_field, line.split("\t") if "\t" in line else line.split()))
         is_header = may_be_header and len(fields) > 2 and "start" in fields[1].lower()
         may_be_header = False
         if is_header:

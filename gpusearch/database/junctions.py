@@ -36,9 +36,12 @@ class JunctionFiles:
         self._first_name = ""
         self._taken = self._with_motif = 0
         for path in paths:
+            name = ""
             for name, intron in read_introns(path):
                 self._introns[name_key(name)].add(intron)
                 self._first_name = self._first_name or name
+            if not name:
+                warnings.warn(f"{path}: holds no junction", InputWarning, stacklevel=2)
 
     def take(self, chromosome: Chromosome) -> list[Intron]:
         """Return a chromosome's introns. One with no strand gets that of its splice sites, or else both."""

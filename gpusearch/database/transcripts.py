@@ -229,6 +229,8 @@ def _coding_sequence(
     residues = translate(bases[start:last], code).removesuffix(b"*")
     if not residues:
         raise UnusableTranscriptError("have a CDS without a whole codon")
+    if not residues.strip(b"X"):  # as in the pseudoautosomal regions of human Y
+        raise UnusableTranscriptError("have a CDS of bases that are unknown or masked")
     end = start + 3 * len(residues)
     has_stop = translate(bases[end : end + 3], code) == b"*"
     # The poly(A) tail completes a mitochondrial T or TA to a stop codon.

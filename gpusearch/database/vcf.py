@@ -11,7 +11,7 @@ from gpusearch.database.sequence_names import name_key
 from gpusearch.database.transcripts import Chromosome
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spool import RecordSpool
-from gpusearch.textio import PathLike, excerpt, numbered_lines
+from gpusearch.textio import PathLike, excerpt, numbered_lines, unquoted_field
 
 HOMOZYGOUS = -1  # as a set of chromosome copies: all of them
 NO_GENOTYPE = 0
@@ -45,6 +45,9 @@ class Vcf:
         self._has_met_genome = False
         lines = numbered_lines(path)
         self._read_records(lines, self._sample_column(lines, sample))
+        if not self._batches_of:
+            of_sample = f" of sample {excerpt(self.sample)}" if self.sample else ""
+            warnings.warn(f"{path}: holds no usable variant{of_sample}", InputWarning, stacklevel=2)
 
     def take(self, chromosome: Chromosome) -> list[Allele]:
         """Return a chromosome's alleles in order, after checking each REF against its bases."""
@@ -88,18 +91,24 @@ class Vcf:
         """Read the header, and return the sample's column, or 0 if the file has no samples."""
         tumour_names = ["TUMOR", "TUMOUR"]
         for number, line in lines:
-            line = line.strip().lstrip('"')
+            line = line.strip()
             if line.startswith("##tumor_sample="):
                 tumour_names.insert(0, line.partition("=")[2].strip())
-            elif line.upper().lstrip("#").startswith("CHROM"):
+            elif line.upper().lstrip('"#').startswith("CHROM"):
                 break
-            elif line and not line.startswith("#"):
+            elif line and not line.startswith(("#", '"#')):
                 raise InputError(
                     f"{self.path}: line {number}: is not VCF: {excerpt(line)} comes before the #CHROM header"
                 )
         else:
             raise InputError(f"{self.path}: is not VCF: it has no #CHROM header")
-        samples = _fields(line, -1)[_FORMAT_COLUMN + 1 :]
+        columns = _fields(line, -1)
+        if [name.upper() for name in columns[1:5]] != ["POS", "ID", "REF", "ALT"]:
+            raise InputError(
+                f"{self.path}: line {number}: the columns must begin with #CHROM, POS, ID, REF and ALT, "
+                "separated by tabs"
+            )
+        samples = columns[_FORMAT_COLUMN + 1 :]
         listed = ", ".join(map(excerpt, samples[:8])) + ", ..." * (len(samples) > 8)
         if sample is not None and sample not in samples:
             raise InputError(f"{self.path}: has no sample named {excerpt(sample)}; it has {listed or 'none'}")
@@ -177,7 +186,7 @@ class Vcf:
 def _fields(line: str, splits: int) -> list[str]:
     fields = line.split("\t", splits) if "\t" in line else line.split(maxsplit=splits)
     if '"' in line or " " in line:  # A spreadsheet quotes the fields that hold a comma.
-        return [field.strip(' "') for field in fields]
+        return list(map(unquoted_field, fields))
     return fields
 
 

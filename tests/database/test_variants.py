@@ -225,6 +225,7 @@ def test_several_alleles_samples_and_filters(tmp_path):
         ),
         (SAMPLES, "blood", "no sample named 'blood'; it has 'NORMAL', 'TUMOR'"),
         ("1\t2\t.\tC\tA\t.\t.\t.\n", None, "line 1: is not VCF"),
+        ("#CHROM\tPOS\tREF\tALT\n", None, "line 1: the columns must begin with"),
         ("\n", None, "no #CHROM header"),
     ],
 )
@@ -232,3 +233,14 @@ def test_a_bad_vcf_is_explained(tmp_path, text, sample, message):
     gene = Gene(LEADER, back_translate(PROTEIN + "*"), TRAILER)
     with pytest.raises(InputError, match=f"sample.vcf: .*{message}"):
         build(tmp_path, gene.genome, gene.gff, text, sample=sample)
+
+
+def test_files_that_a_spreadsheet_quoted_give_the_same_windows(tmp_path, gene):
+    texts = gene.gff, gene.vcf((at(10), 1, "G"))
+    quoted = (re.sub(r"[^\t\n]+", r'"\g<0>"', text).replace("\n", "\r\n") for text in texts)
+    assert sequences(build(tmp_path, gene.genome, *quoted), VARIANT) == [PROTEIN.replace("NI", "NV")]
+
+
+def test_a_vcf_with_no_variant_of_the_sample_gives_a_warning(tmp_path, gene):
+    with pytest.warns(InputWarning, match="holds no usable variant of sample 'sample'"):
+        built(tmp_path, gene, (at(10), 1, "G", "0/0"))
