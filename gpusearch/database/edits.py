@@ -14,7 +14,7 @@ _SPLICE_SITE_BASES = 2
 _FARTHEST_SLIDE = 100  # bases by which an indel in a repeat is moved to find a place inside an exon
 
 
-class Edit(NamedTuple):
+class TranscriptEdit(NamedTuple):
     """An allele in a transcript: `bases` replace the positions start:end."""
 
     start: int
@@ -32,7 +32,7 @@ class Edit(NamedTuple):
     def overlaps(self, start: int, end: int) -> bool:
         return self.start < end and start < self.end
 
-    def excludes(self, other: "Edit") -> bool:
+    def excludes(self, other: "TranscriptEdit") -> bool:
         """Whether no chromosome can carry both."""
         if self.overlaps(other.start, other.end) or self[:2] == other[:2]:
             return True
@@ -40,7 +40,7 @@ class Edit(NamedTuple):
             return self.label != other.label
         return bool(self.phase_set) and self.phase_set == other.phase_set and not self.copies & other.copies
 
-    def implies(self, other: "Edit") -> bool:
+    def implies(self, other: "TranscriptEdit") -> bool:
         """Whether the phasing puts `other` on every chromosome that carries this one."""
         is_phased = bool(self.phase_set) and self.phase_set == other.phase_set
         return is_phased and not self.copies & ~other.copies
@@ -54,9 +54,9 @@ class AllelePlacer:
         self._in_exons: set[int] = set()
         self._at_splice_sites: set[int] = set()
 
-    def edits(self, transcript: Transcript) -> list[Edit]:
+    def edits(self, transcript: Transcript) -> list[TranscriptEdit]:
         """Return the alleles that lie within the exons of a coding transcript, from its 5' end."""
-        found: dict[tuple[int, int, bytes], Edit] = {}
+        found: dict[tuple[int, int, bytes], TranscriptEdit] = {}
         for position, low, high in transcript.placed_exons():
             first = bisect_left(self._reach, low - _FARTHEST_SLIDE)
             for index in range(first, bisect_right(self._starts, high + _FARTHEST_SLIDE)):
@@ -78,7 +78,9 @@ class AllelePlacer:
                 if place[0] < transcript.coding.start + 3 and place[1] > transcript.coding.start:
                     place = max(places)
                 label = f"{self._chromosome.name}:{allele.start + 1}:{allele.ref}>{allele.alt}"
-                found.setdefault(place, Edit(*place, label, allele.copies, allele.phase_set, allele.line))
+                found.setdefault(
+                    place, TranscriptEdit(*place, label, allele.copies, allele.phase_set, allele.line)
+                )
                 if place[0] < transcript.length + 3:
                     self._in_exons.add(index)
         return sorted(found.values())

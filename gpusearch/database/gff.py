@@ -41,7 +41,7 @@ _PARTS = {part.name.lower(): part for part in Part} | {
 }
 
 
-class Feature(NamedTuple):
+class AnnotationLine(NamedTuple):
     """One line. The bases are counted from 1 and inclusive."""
 
     sequence: str
@@ -96,7 +96,7 @@ class _Container(NamedTuple):
     gene: str
 
 
-def read_features(path: PathLike) -> Iterator[Feature]:
+def read_features(path: PathLike) -> Iterator[AnnotationLine]:
     """Yield the lines of a GFF3 or GTF file, up to any sequences at its end."""
     for number, line in numbered_lines(path):
         if line.startswith(("##FASTA", ">")):
@@ -121,7 +121,7 @@ def read_features(path: PathLike) -> Iterator[Feature]:
         if kind == "CDS" and (strand not in ("+", "-") or phase not in (".", "0", "1", "2")):
             raise InputError(f"{path}: line {number}: a CDS needs a strand, + or -, and a phase of 0 to 2")
         bases_skipped = int(phase) if phase in ("1", "2") else 0
-        yield Feature(unquote(name), kind, int(start), int(end), strand, bases_skipped, attributes)
+        yield AnnotationLine(unquote(name), kind, int(start), int(end), strand, bases_skipped, attributes)
 
 
 class ModelBuilder:
@@ -134,7 +134,7 @@ class ModelBuilder:
         # One gene or transcript may hold several proteins, so coding sequences are kept apart by protein.
         self._coding: dict[str, dict[str, TranscriptModel]] = defaultdict(dict)
 
-    def add(self, feature: Feature) -> None:
+    def add(self, feature: AnnotationLine) -> None:
         part = _PARTS.get(feature.kind.lower())
         if part is None:
             self._add_container(feature)
@@ -166,7 +166,7 @@ class ModelBuilder:
                 found.append(model)
         return sorted(found, key=lambda model: (model.extent, model.name))
 
-    def _coding_model(self, owner: str, feature: Feature) -> TranscriptModel:
+    def _coding_model(self, owner: str, feature: AnnotationLine) -> TranscriptModel:
         text = feature.attributes
         protein = text.partition("protein_id")[2].partition(";")[0].strip(' ="')
         model = self._coding[owner].get(protein)
@@ -192,7 +192,7 @@ class ModelBuilder:
             model.lacks_start = True
         return model
 
-    def _add_container(self, feature: Feature) -> None:
+    def _add_container(self, feature: AnnotationLine) -> None:
         if not _GFF3_START.match(feature.attributes):
             return  # In GTF, every exon repeats what its gene and transcript say.
         attributes = _attributes(feature.attributes)
@@ -217,7 +217,7 @@ class ModelBuilder:
         model.name = model.name or "unnamed"
 
 
-def _owners(feature: Feature) -> list[str]:
+def _owners(feature: AnnotationLine) -> list[str]:
     """Return the identifiers of the transcripts that a feature is part of."""
     text = feature.attributes
     if _GFF3_START.match(text):
@@ -229,7 +229,7 @@ def _owners(feature: Feature) -> list[str]:
     return [own or f"{feature.sequence}:{feature.start}-{feature.end}:{feature.strand}"]
 
 
-def _new_model(owner: str, feature: Feature, attributes: dict[str, str]) -> TranscriptModel:
+def _new_model(owner: str, feature: AnnotationLine, attributes: dict[str, str]) -> TranscriptModel:
     strand = feature.strand if feature.strand in ("+", "-") else "."
     gene = _first(attributes, *_GENE_NAME_KEYS, "gene_id", "locus_tag")
     return TranscriptModel(_ID_PREFIX.sub("", owner), strand, gene)

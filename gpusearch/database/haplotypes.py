@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from gpusearch.database.edits import Edit, shared_prefix
+from gpusearch.database.edits import TranscriptEdit, shared_prefix
 from gpusearch.database.genetic_codes import start_codons
 from gpusearch.database.transcripts import ATG, Transcript, translate
 from gpusearch.database.vcf import HOMOZYGOUS, NO_GENOTYPE
@@ -15,17 +15,17 @@ _COMBINATIONS_IN_TRANSCRIPT = 8192  # lowers that bound in a transcript with mor
 MOST_READING_FRAMES = 64  # of one transcript, from its frameshifts, lost stops and changed starts
 _MOST_WHOLE_PROTEINS = 32  # with one variant each; a transcript with more variants gets windows
 
-Edits = tuple[Edit, ...]
+Edits = tuple[TranscriptEdit, ...]
 
 
 class Haplotype(NamedTuple):
     edits: Edits  # ascending
-    new_start: Edit | None  # the edit that makes the start codon that is used
+    new_start: TranscriptEdit | None  # the edit that makes the start codon that is used
     start: int  # of the first codon, in the edited transcript
     protein: Window
 
     @classmethod
-    def of(cls, transcript: Transcript, edits: Edits, new_start: Edit | None = None) -> "Haplotype":
+    def of(cls, transcript: Transcript, edits: Edits, new_start: TranscriptEdit | None = None) -> "Haplotype":
         cds = transcript.coding
         pieces: list[bytes] = []
         done = 0
@@ -84,7 +84,7 @@ def differing_stretch(new: bytes, old: bytes) -> tuple[int, int]:
     return first, len(new) - shared_prefix(new[first:][::-1], old[first:][::-1])
 
 
-def _gained_start(bases: bytes, edits: Edits, edit: Edit) -> int:
+def _gained_start(bases: bytes, edits: Edits, edit: TranscriptEdit) -> int:
     first = edit.start + sum(earlier.shift for earlier in edits if earlier < edit)
     return bases.find(ATG, max(first - 2, 0), first + len(edit.bases) + 2)
 
@@ -107,19 +107,19 @@ def _annotated_start(transcript: Transcript, bases: bytes, edits: Edits) -> int:
     return len(bases)
 
 
-def compatible(edits: Iterable[Edit]) -> Edits:
+def compatible(edits: Iterable[TranscriptEdit]) -> Edits:
     """Return the edits in order, without those that an earlier one in the argument excludes."""
-    kept: list[Edit] = []
+    kept: list[TranscriptEdit] = []
     for edit in edits:
         if not any(map(edit.excludes, kept)):
             kept.append(edit)
     return tuple(sorted(kept))
 
 
-class VariantWindow(NamedTuple):
+class HaplotypeWindow(NamedTuple):
     window: Window
     haplotype: Haplotype
-    variant: Edit  # the one that the window lies around
+    variant: TranscriptEdit  # the one that the window lies around
 
 
 class VariantCombiner:
@@ -130,16 +130,16 @@ class VariantCombiner:
     stop becomes the background against which all later ones are tried again.
     """
 
-    def __init__(self, transcript: Transcript, edits: list[Edit], cutter: WindowCutter) -> None:
+    def __init__(self, transcript: Transcript, edits: list[TranscriptEdit], cutter: WindowCutter) -> None:
         self.bounded: list[str] = []  # the variants at which combinations were left out
         self._transcript, self._edits, self._cutter = transcript, edits, cutter
         self._linked = [edit for edit in edits if edit.phase_set or edit.copies == HOMOZYGOUS]
         self._most_combinations = min(max(_COMBINATIONS_IN_TRANSCRIPT // len(edits), 2), MOST_COMBINATIONS)
-        self._translated: dict[tuple[Edits, Edit | None], Haplotype] = {}
+        self._translated: dict[tuple[Edits, TranscriptEdit | None], Haplotype] = {}
         self._reference = self._exactly((), None)
 
-    def windows(self) -> Iterator[VariantWindow]:
-        backgrounds: deque[tuple[Edits, Edit | None, int]] = deque([((), None, 0)])
+    def windows(self) -> Iterator[HaplotypeWindow]:
+        backgrounds: deque[tuple[Edits, TranscriptEdit | None, int]] = deque([((), None, 0)])
         frames = 1
         while backgrounds:
             background, new_start, first = backgrounds.popleft()
@@ -182,7 +182,9 @@ class VariantCombiner:
                 taken.add(haplotype.protein.residues)
                 yield haplotype
 
-    def _windows_around(self, chosen: Edits, new_start: Edit | None, index: int) -> Iterator[VariantWindow]:
+    def _windows_around(
+        self, chosen: Edits, new_start: TranscriptEdit | None, index: int
+    ) -> Iterator[HaplotypeWindow]:
         variant = self._edits[index]
         for haplotype in self._combinations(chosen, new_start, index):
             others = tuple(edit for edit in haplotype.edits if edit != variant)
@@ -190,9 +192,11 @@ class VariantCombiner:
             if new.residues and new.residues != old.residues:
                 window = self._cutter.window(new, *differing_stretch(new.residues, old.residues))
                 if not window.is_part_of(self._reference.protein.residues):
-                    yield VariantWindow(window, haplotype, variant)
+                    yield HaplotypeWindow(window, haplotype, variant)
 
-    def _combinations(self, chosen: Edits, new_start: Edit | None, index: int) -> Iterator[Haplotype]:
+    def _combinations(
+        self, chosen: Edits, new_start: TranscriptEdit | None, index: int
+    ) -> Iterator[Haplotype]:
         """Yield the smallest combinations first. If they are too many, the largest comes last."""
         variant, reach = self._edits[index], 3 * self._cutter.flank
         waiting, count = deque([(chosen, index)]), 1
@@ -223,7 +227,7 @@ class VariantCombiner:
     def _may_share_codon(self, index: int) -> bool:
         return index + 1 < len(self._edits) and self._edits[index + 1].start < self._edits[index].end + 2
 
-    def _makes_start(self, edit: Edit) -> bool:
+    def _makes_start(self, edit: TranscriptEdit) -> bool:
         """Whether an edit makes an ATG in the 5' UTR."""
         cds = self._transcript.coding
         if not cds.has_start or edit.end > cds.start:
@@ -232,20 +236,20 @@ class VariantCombiner:
         edited = bases[first : edit.start] + edit.bases + bases[edit.end : edit.end + 2]
         return ATG in edited and ATG not in bases[first : edit.end + 2]
 
-    def _removes_start(self, edit: Edit, background: Edits) -> bool:
+    def _removes_start(self, edit: TranscriptEdit, background: Edits) -> bool:
         return not background and edit.overlaps(self._reference.start, self._reference.start + 3)
 
-    def _with_linked(self, chosen: Edits, new_start: Edit | None) -> Haplotype:
+    def _with_linked(self, chosen: Edits, new_start: TranscriptEdit | None) -> Haplotype:
         """Add the homozygous variants and those that are phased with the chosen ones."""
         phased = [edit for edit in chosen if edit.phase_set and edit.copies != HOMOZYGOUS]
-        linked: list[Edit] = []
+        linked: list[TranscriptEdit] = []
         for edit in self._linked:
             is_linked = edit.copies == HOMOZYGOUS or any(one.implies(edit) for one in phased)
             if is_linked and not any(map(edit.excludes, (*chosen, *linked[-1:]))):
                 linked.append(edit)
         return self._exactly(tuple(sorted([*chosen, *linked])), new_start)
 
-    def _exactly(self, edits: Edits, new_start: Edit | None) -> Haplotype:
+    def _exactly(self, edits: Edits, new_start: TranscriptEdit | None) -> Haplotype:
         if (haplotype := self._translated.get((edits, new_start))) is None:
             if len(self._translated) > 20 * MOST_COMBINATIONS:
                 self._translated.clear()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.database.annotation import Annotation
-from gpusearch.database.edits import AllelePlacer, Edit
+from gpusearch.database.edits import AllelePlacer, TranscriptEdit
 from gpusearch.database.fasta import Entry
 from gpusearch.database.gff import TranscriptModel
 from gpusearch.database.haplotypes import Edits, Haplotype, VariantCombiner
@@ -42,7 +42,7 @@ class _StoredEntry(NamedTuple):
     entry: Entry
     transcript: int  # its number among the stored transcripts
     edits: Edits = ()  # these two give a variant window's haplotype
-    new_start: Edit | None = None
+    new_start: TranscriptEdit | None = None
     is_whole: bool = False
     start: int = 0  # these three are a junction window's
     junctions: tuple[tuple[int, str], ...] = ()
@@ -252,7 +252,7 @@ class SampleProteome:
         self,
         transcript: Transcript,
         number: int,
-        edits: list[Edit],
+        edits: list[TranscriptEdit],
         taken: set[tuple[bytes, bool, bool, str]],
     ) -> None:
         combiner = VariantCombiner(transcript, edits, self.cutter)

@@ -132,6 +132,7 @@ CHANGES = st.lists(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*no usable variant")
 @settings(max_examples=100, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(CHANGES, st.sampled_from("+-"))
 def test_the_windows_hold_exactly_the_peptides_of_all_possible_haplotypes(tmp_path, drawn, strand):
