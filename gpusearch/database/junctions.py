@@ -19,7 +19,7 @@ from gpusearch.database.windows import Window, WindowCutter
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.textio import PathLike, excerpt
 
-MOST_PATHS = 8  # through neighbouring introns, on each side of a junction
+MOST_PATHS = 16  # through neighbouring introns, on each side of a junction
 
 _TAIL_BASES = 900  # how far a frame is followed that a junction has shifted
 _SHORTEST_WINDOW = 5  # residues
@@ -188,10 +188,10 @@ class SpliceGraph:
                 for before, after in product(*(side[:MOST_PATHS] for side in sides)):
                     transcript = self._transcript(label, genes[touched[0]] if touched else "", before + after)
                     junction = sum(end - start for start, end in before)
-                    found = self._window(transcript, junction, phase, shifts_frame, new)
-                    if found and found.window.residues not in taken:
-                        taken.add(found.window.residues)
-                        yield found
+                    for found in self._windows_of_path(transcript, junction, phase, shifts_frame, new):
+                        if found.window.residues not in taken:
+                            taken.add(found.window.residues)
+                            yield found
 
     @property
     def _direction(self) -> int:
@@ -216,34 +216,39 @@ class SpliceGraph:
             chromosome.genetic_code,
         )
 
-    def _window(
+    def _windows_of_path(
         self, transcript: Transcript, junction: int, phase: int, shifts_frame: bool, new: set[Span]
-    ) -> JunctionWindow | None:
-        """Return the open reading frame across a junction, or None if a stop codon lies at the junction."""
+    ) -> Iterator[JunctionWindow]:
+        """Yield the open reading frame across a junction, and the protein from each start codon near it."""
         start = (junction - phase) % 3
-        residues, at = translate(transcript.bases[start:], transcript.genetic_code), (junction - start) // 3
+        residues = translate(transcript.bases[start:], transcript.genetic_code)
+        at = (junction - start) // 3
         first, last = residues.rfind(b"*", 0, at + 1) + 1, residues.find(b"*", at)
-        if first > at - (phase == 0):
-            return None
-        is_open = first == 0
-        for index in range(first, at):
-            if residues[index] == ord("M") and self._is_start_codon(transcript, start + 3 * index):
-                first, is_open = index, False
-                break
-        frame = Window(residues[first : last if last >= 0 else None], first, is_open, last < 0)
-        window = self._cutter.window(
-            frame, at - first, len(frame.residues) if shifts_frame else at - first + 1
-        )
-        if len(window.residues) < _SHORTEST_WINDOW:
-            return None
+        if first > at - (phase == 0):  # A stop codon lies at the junction.
+            return
         junctions = []
         for (_, *before), (position, *after) in pairwise(transcript.placed_exons()):
             if (intron := (min(before[1], after[1]), max(before[0], after[0]))) in new:
                 junctions.append((position, Intron(*intron, self._strand).label(transcript.chromosome)))
-        return JunctionWindow(window, transcript, start + 3 * window.offset, tuple(junctions), shifts_frame)
-
-    def _is_start_codon(self, transcript: Transcript, position: int) -> bool:
-        return transcript.spans(position, position + 1)[0][0] in self._start_codons
+        starts = [
+            index
+            for index in range(first, at)
+            if residues[index] == ord("M")
+            and transcript.spans(start + 3 * index, start + 3 * index + 1)[0][0] in self._start_codons
+        ]
+        for begin in dict.fromkeys([*starts, first]):
+            frame = Window(
+                residues[begin : last if last >= 0 else None],
+                begin,
+                not begin and begin not in starts,
+                last < 0,
+            )
+            end = len(frame.residues) if shifts_frame else at - begin + 1
+            window = self._cutter.window(frame, at - begin, end)
+            if len(window.residues) >= _SHORTEST_WINDOW:
+                yield JunctionWindow(
+                    window, transcript, start + 3 * window.offset, tuple(junctions), shifts_frame
+                )
 
 
 def _intervals(rows: list[tuple[int, int, int]]) -> Intervals:
