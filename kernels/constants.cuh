@@ -45,6 +45,10 @@ constexpr int TAG_LENGTH = 4;
 constexpr int BASE = 20;
 __device__ const int DIGIT[] = {0, 1, 0, 2, 3, 4, 5, 6, 7, 9, 9, 8, 9, 10, 11, 0, 12, 13, 14, 15, 16, 0, 17, 18, 0, 19, 0, 0, 0, 0, 0, 0};
 
+// database.strands
+constexpr int TABLE_SHIFT = 4;
+constexpr int BASE_MASK = 15;
+
 // backends.arrays
 constexpr int IONS_PER_SIDE = 96;
 constexpr int SPREAD_SHIFT = 21;
@@ -107,6 +111,19 @@ constexpr int GREATEST_REGRET = 208;
 constexpr int SEED_BITS = 10;
 constexpr int MOST_STEPS = 40;
 constexpr int KEY_FLANK = 8;
+
+// backends.interface.splice
+constexpr int NO_SITE = -128;
+constexpr int INTRON_STEP_SHIFT = 3;
+constexpr int LEAST_INTRON_COST = 16;
+constexpr int ANYWHERE = 2;
+constexpr int INTRON_BITS = 16;
+constexpr int COPY_BITS = 6;
+constexpr int SPLICED_LENGTH_SHIFT = 22;
+constexpr int ANCHOR_BASES_SHIFT = 29;
+constexpr int ANCHOR_SIDE_SHIFT = 38;
+constexpr int IS_DECOY_SHIFT = 39;
+constexpr int SPLICED_COST_SHIFT = 40;
 
 // backends.interface.envelopes
 constexpr int ENVELOPE_COLUMNS = 8;
@@ -305,3 +322,35 @@ struct alignas(8) Ending {
     uint8_t terminal;
 };
 static_assert(sizeof(Ending) == 8);
+struct TaggedPrecursor {
+    int32_t mass;
+    int32_t slack;
+    int32_t least_anchor;
+    int32_t least_score;
+    int32_t low;
+    int32_t high;
+    int32_t centre;
+    int32_t sharpness;
+    int32_t prior;
+};
+static_assert(sizeof(TaggedPrecursor) == 36);
+struct SplicingRules {
+    int32_t residue_mass[32];
+    int32_t terminal_mass[2][32];
+    int32_t mod_mass[16];
+    int32_t mod_count;
+    int32_t fitting[3][32];
+    uint8_t cuts[2][32][32];
+    uint8_t ends[2][32][32];
+    int32_t lightest_extra;
+    int32_t heaviest_extra;
+    int32_t shortest_intron;
+    int32_t longest_intron;
+    int32_t max_mods;
+    int32_t min_length;
+    int32_t max_length;
+    int32_t missed_cleavages;
+    int32_t nonenzymatic_ends;
+    int32_t nonenzymatic_end_cost;
+};
+static_assert(sizeof(SplicingRules) == 4972);

@@ -40,6 +40,10 @@ def search(
     six_frames: Annotated[
         bool | None, Option("--six-frames/--no-six-frames", help="Search the genome's six frames too.")
     ] = None,
+    splicing: Annotated[
+        bool | None,
+        Option("--splicing/--no-splicing", help="Also look for peptides across introns that no file names."),
+    ] = None,
     depth: Annotated[
         str | None,
         Option(help="The deepest tier: exact, shift or homology. Default: homology; exact with a genome."),

@@ -10,6 +10,7 @@ _MOST_DECOY_RESIDUES = 150_000_000
 _MOST_CHEAP_DECOYS = 10
 # With 50 decoys for each target, two PSMs can pass at 1%. More would often repeat a short peptide's decoys.
 _MOST_WINDOW_DECOYS, _WINDOW_DECOY_RESIDUES = 50, 30_000_000
+MOST_SPLICED_DECOYS, _SPLICED_DECOY_BASES = 10, 300_000_000
 
 
 class DecoyCost(NamedTuple):
@@ -38,6 +39,11 @@ def choose_decoys_per_target(spectra: int, residues: int, cost: DecoyCost = SEAR
     cheap = min(_CHEAP_WORK // (spectra * work), _MOST_CHEAP_DECOYS)
     affordable = max(_MOST_DECOY_RESIDUES // work, min(_SMALL_INPUT // spectra, cost.for_small_input))
     return max(min(max(needed, cheap), affordable, cost.most_per_target), 1)
+
+
+def decoys_for_splicing(bases: int) -> int:
+    """Return the decoys per target that the search for introns affords in a genome of this size."""
+    return min(_SPLICED_DECOY_BASES // max(bases, 1), MOST_SPLICED_DECOYS)
 
 
 def decoys_for_windows(residues: int) -> int:

@@ -18,6 +18,11 @@ DIGIT[_DISTINCT] = np.arange(1, BASE)
 DIGIT = DIGIT[SAME_MASS_CODE]
 
 
+def tag_numbers(codes: Array) -> Array:
+    """Return the number of each tag, whose residue codes lie along the last axis."""
+    return np.asarray(DIGIT[codes] @ BASE ** np.arange(TAG_LENGTH - 1, -1, -1))
+
+
 class TagIndex(NamedTuple):
     residues: Array  # the chunk's
     first: Array  # int32 by tag number: where its occurrences begin; the last is the count

@@ -69,6 +69,7 @@ def search(
     sample: str | None = None,
     junctions: Paths | None = None,
     six_frames: bool | None = None,
+    splicing: bool | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -130,6 +131,7 @@ def search(
         junctions: One or more files of splice junctions, as STAR's `SJ.out.tab` or in BED format.
         six_frames: Whether to search the six frames of `genome`. True by default. Without them, only what
             `annotation`, `variants` and `junctions` spell is searched.
+        splicing: Whether to look in the genome for peptides across introns that no file names.
 
     Returns:
         The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants` and `spectra`, which can be

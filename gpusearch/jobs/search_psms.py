@@ -18,7 +18,7 @@ from gpusearch.jobs.search_machines import Machines
 from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_sources import Sources
 from gpusearch.jobs.search_tiers import DeeperTiers
-from gpusearch.psms.schema import CLASS_OF_SOURCE, Psms, Source
+from gpusearch.psms.schema import CLASS_OF_SOURCE, Loci, Origins, PeptideClass, Psms, Source
 from gpusearch.psms.table import PsmTable
 from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
@@ -68,7 +68,8 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         )
         searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
         calibration = CalibrationPass(learning, space, settings.max_isotope, model)
-        _search_each_kind(searched, settings, calibration, tiers, runners, retention)
+        strands = machines.runner(sources.strands, checkpoint) if sources.strands else None
+        _search_each_kind(searched, settings, calibration, tiers, runners, retention, strands)
     searched.notes.extend(sources.notes(settings, decoys_per_target))
     if checkpoint and checkpoint.chunks_reused:
         searched.notes.append(
@@ -84,10 +85,11 @@ def _search_each_kind(
     tiers: DeeperTiers,
     runners: dict[Source, Runner],
     retention: RetentionModel,
+    strands: Runner | None,
 ) -> None:
     spectra, decoys, novelty = searched.spectra, searched.decoys_per_target, None
-    if searched.sources.has_known_proteins and len(runners) > 1:
-        novelty = Novelty.of(searched.sources.databases, tiers.shift)
+    if searched.sources.has_known_proteins and (len(runners) > 1 or strands):
+        novelty = Novelty.of(searched.sources.databases, tiers.shift, searched.sources.strands)
         if Source.GENOME in runners:
             margin = novelty.penalty_nats[Source.GENOME]
             searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
@@ -119,7 +121,7 @@ def _search_each_kind(
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
         cascade, most = (
-            Cascade(searches, deeper, novelty),
+            Cascade(searches, deeper, novelty, tiers.splicing(learning, strands, decoys.of_class(PeptideClass.JUNCTION))),
             settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM,
         )
         sizes = 1 + spectra.envelope_count[rows] * (most > 1)
@@ -143,7 +145,7 @@ def _search_batch(
     return Psms.of(
         candidates,
         precursors.evidence(candidates),
-        *searched.sources.origins(cascade.searches, candidates, searched.decoys_per_target.usual),
+        *_origins(searched, cascade, candidates),
         run=searched.spectra.run[rows[spectrum]],
         spectrum=rows[spectrum],
         precursor=precursors.precursor[candidates.row],
@@ -154,6 +156,21 @@ def _search_batch(
         predicted_irt=predicted.irt,
         has_unknown_mass=predicted.has_unknown_mass,
     )
+
+
+def _origins(searched: SearchedSpectra, cascade: Cascade, candidates: Candidates) -> tuple[Origins, Loci]:
+    sources, usual_decoys = searched.sources, searched.decoys_per_target.usual
+    is_spliced = candidates.source == Source.SPLICED
+    if not (sources.strands and is_spliced.any()):
+        return sources.origins(cascade.searches, candidates, usual_decoys)
+    from gpusearch.tiers.spliced_places import map_spliced
+
+    parts = [map_spliced(sources.strands, candidates.take(is_spliced), sources.annotation)]
+    if not is_spliced.all():
+        parts.append(sources.origins(cascade.searches, candidates.take(~is_spliced), usual_decoys))
+    origins, loci = zip(*parts, strict=True)
+    order = np.argsort(np.argsort(~is_spliced, kind="stable"))
+    return Origins.concatenate(origins).take(order), Loci.concatenate(loci).take(order)
 
 
 def _read_spectra(settings: SearchSettings, backend: Backend) -> SpectrumStore:

@@ -96,6 +96,7 @@ class SearchSettings:
     sample: str | None = None
     junctions: Any = ()
     six_frames: bool = True
+    splicing: bool = False
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -122,9 +123,11 @@ class SearchSettings:
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():
             setattr(self, name, check_choice(name, getattr(self, name), choices))
-        for name in ("refit", "six_frames"):
+        for name in ("refit", "six_frames", "splicing"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name}: {getattr(self, name)!r} is neither true nor false")
+        if self.splicing and not self.genome:
+            raise InputError("splicing: needs --genome")
         for low_name, high_name in (("min_length", "max_length"), ("min_shift", "max_shift")):
             if getattr(self, low_name) > getattr(self, high_name):
                 raise InputError(
@@ -194,6 +197,7 @@ class SearchSettings:
         values |= {
             "spectra": [os.fsdecode(source) for source in sources] if is_files else None,
             "enzyme": self.enzyme.name,
+            "splicing": self.splicing or None,
             **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
             **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
             **{

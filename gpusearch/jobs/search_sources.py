@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusearch.confidence.decoy_count import decoys_for_windows
+from gpusearch.confidence.decoy_count import MOST_SPLICED_DECOYS, decoys_for_splicing, decoys_for_windows
 from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.database.annotation import Annotation
 from gpusearch.database.genetic_codes import has_common_starts, parse_genetic_codes
@@ -15,6 +15,7 @@ from gpusearch.database.mapped import PeffVariants, SampleEntries
 from gpusearch.database.peptide_origin import EntryKind
 from gpusearch.database.sequences import Database
 from gpusearch.database.start_sites import StartSites
+from gpusearch.database.strands import Strands
 from gpusearch.errors import InputError
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.progress import stage
@@ -47,6 +48,7 @@ class Sources:
     has_known_proteins: bool  # beside a genome alone, a few contaminants do not count as such
     has_genome: bool  # whether or not its six frames are searched
     looks_for_variants: bool  # or for junctions
+    strands: Strands | None = None  # for --splicing
 
     @classmethod
     def read(cls, settings: SearchSettings) -> "Sources":
@@ -70,7 +72,8 @@ class Sources:
             proteome,
             has_known_proteins=bool(settings.db) or Source.ANNOTATION in databases,
             has_genome=bool(settings.genome),
-            looks_for_variants=bool(settings.variants or settings.junctions) or Source.PEFF in databases,
+            looks_for_variants=bool(settings.variants or settings.junctions or settings.splicing) or Source.PEFF in databases,
+            strands=_read_strands(settings) if settings.splicing else None,
         )
 
     @property
@@ -110,7 +113,10 @@ class Sources:
             sizes = (one.size for source, one in self.databases.items() if CLASS_OF_SOURCE[source] == wanted)
             return decoys_for_windows(sum(sizes))
 
-        return DecoyCounts(usual, afforded(PeptideClass.VARIANT), afforded(PeptideClass.JUNCTION))
+        junction = afforded(PeptideClass.JUNCTION)
+        if self.strands:  # one FDR group has one number of decoys
+            junction = min(junction or MOST_SPLICED_DECOYS, decoys_for_splicing(self.strands.bases_per_strand))
+        return DecoyCounts(usual, afforded(PeptideClass.VARIANT), junction)
 
     @property
     def locus_columns(self) -> list[str]:
@@ -202,6 +208,11 @@ def _read_sample_proteome(settings: SearchSettings, annotation: Annotation | Non
         enzyme=settings.enzyme,
         max_length=settings.max_length,
     )
+
+
+def _read_strands(settings: SearchSettings) -> Strands:
+    with stage("reading both strands"):
+        return Strands(settings.genome, settings.enzyme, parse_genetic_codes(settings.genetic_code))
 
 
 def _read_six_frames(settings: SearchSettings) -> dict[Source, Database]:

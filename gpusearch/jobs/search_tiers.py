@@ -1,12 +1,16 @@
 """Sets up the tiers beyond `exact`."""
 
+from dataclasses import replace
 from functools import partial
 
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.compiled import Array
+from gpusearch.execution.passes import Runner
 from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.psms.schema import Source
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.spectra.stored import SpectrumSource
+from gpusearch.tiers.cascade import Splicing
 from gpusearch.tiers.context import SearchContext, TierSearch
 from gpusearch.tiers.shift import shift_tier
 
@@ -21,10 +25,18 @@ class DeeperTiers:
         self._settings = settings
         self._matrix = SubstitutionMatrix.load(settings.matrix)
         self.shift: TierSearch = partial(shift_tier, range_da=(settings.min_shift, settings.max_shift))
-        if settings.depth == "homology":
+        if settings.depth == "homology" or settings.splicing:
             from gpusearch.scoring.grid import check_alphabet
 
             check_alphabet(Alphabet.of(settings.fixed_mods, settings.variable_mods))
+
+    def splicing(self, search: SearchContext, strands: Runner | None, decoys_per_target: int) -> Splicing | None:
+        if not strands:
+            return None
+        from gpusearch.tiers.splicing import spliced_tier
+
+        search = replace(search, runner=strands, source=Source.SPLICED, decoys_per_target=decoys_per_target)
+        return Splicing(search, spliced_tier, self.shift)
 
     def prepare(
         self, search: SearchContext, spectra: SpectrumSource, rows: Array

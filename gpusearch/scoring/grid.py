@@ -61,7 +61,8 @@ def terminals(
 def check_alphabet(alphabet: Alphabet) -> None:
     if len(alphabet.code) > 1 << LETTER_BITS:
         raise InputError(
-            "modifications: too many modified residues for homology; name fewer, or use --depth shift"
+            "modifications: too many modified residues for homology or splicing; name fewer, or use "
+            "--depth shift without --splicing"
         )
 
 

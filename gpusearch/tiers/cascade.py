@@ -9,10 +9,12 @@ import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
 from gpusearch.database.sequences import Database
+from gpusearch.database.strands import Strands
 from gpusearch.psms.schema import CLASS_OF_SOURCE, PeptideClass, Source, Tier
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.tiers.claims import only_claims, weigh_variants
 from gpusearch.tiers.context import Candidates, SearchContext, TierSearch
+from gpusearch.tiers.origins import occurs_in
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, RUNNER_UP_MARGIN_NATS, rank_within
 
 # A PSM ends the search of its spectrum when it is this strong, and no sequence fits the spectrum far better.
@@ -32,13 +34,23 @@ class Novelty:
     shift_search: TierSearch  # is run on the known proteins, even where its PSMs are not reported
 
     @classmethod
-    def of(cls, databases: Mapping[Source, Database], shift_search: TierSearch) -> "Novelty":
+    def of(cls, databases: Mapping[Source, Database], shift_search: TierSearch, strands: Strands | None = None) -> "Novelty":
         """Each further source, as a whole, is taken to be at most as likely as the known proteins."""
         residues = np.array([databases[source].size if source in databases else 1 for source in Source])
-        residues[[Source.START_CODONS, Source.SPLICED]] = residues[Source.GENOME]
+        residues[Source.START_CODONS] = residues[Source.GENOME]
+        residues[Source.SPLICED] = max(2 * strands.bases_per_strand, 1) if strands else 1  # as in six frames
         is_known = CLASS_OF_SOURCE == PeptideClass.KNOWN
         penalty_nats = np.maximum(np.log(residues / residues[is_known].max()), _LEAST_NOVELTY_PENALTY_NATS)
         return cls(np.where(is_known, 0.0, penalty_nats), shift_search)
+
+
+@dataclass(frozen=True, eq=False)
+class Splicing:
+    """The search for peptides across introns that no file names."""
+
+    search: SearchContext  # of the genome's strands
+    tier: TierSearch
+    shift_search: TierSearch  # is run on all databases, even where its PSMs are not reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +60,17 @@ class Cascade:
     searches: Sequence[SearchContext]
     deeper_tiers: Sequence[TierSearch]
     novelty: Novelty | None = None
+    splicing: Splicing | None = None
+
+    @property
+    def goes_beyond_exact(self) -> bool:
+        return bool(self.deeper_tiers or self.splicing)
 
     def deepen(self, scored: ScoredSpectra, exact: Sequence[Candidates], may_go_deeper: Array) -> Candidates:
         """Search further where the exact tier's candidates are weak, and return the best few of all tiers."""
         found = list(exact)
         is_open = may_go_deeper & np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
+        is_unexplained = is_open.copy()
         had_shift_search = is_open & bool(self.deeper_tiers)
         for tier, search in product(self.deeper_tiers, self._deep_searches):
             found += (more := _in_small_batches(tier, search, scored, is_open))
@@ -60,8 +78,10 @@ class Cascade:
         databases = {search.source: search.runner.database for search in self.searches}
         candidates = only_claims(Candidates.concatenate(found), databases)
         if self.novelty:
-            return self._weigh_claims(candidates, scored, had_shift_search)
-        return best_candidates(candidates)
+            best = self._weigh_claims(candidates, scored, had_shift_search)
+        else:
+            best = best_candidates(candidates)
+        return self._with_spliced(best, scored, is_unexplained) if self.splicing else best
 
     @property
     def _deep_searches(self) -> list[SearchContext]:
@@ -72,6 +92,26 @@ class Cascade:
             for search in self.searches
             if search.source != Source.START_CODONS
         ]
+
+    def _with_spliced(self, best: Candidates, scored: ScoredSpectra, is_unexplained: Array) -> Candidates:
+        """Add each spliced peptide that beats all others of its spectrum, those with a mass shift too."""
+        assert self.splicing
+        penalty_nats = self.novelty.penalty_nats if self.novelty else np.zeros(len(Source))
+
+        def winners(more: list[Candidates], rivals: Candidates) -> Candidates:
+            more = [replace(one, selection_prior=one.selection_prior - penalty_nats[one.source]) for one in more]
+            found = best_candidates(Candidates.concatenate([rivals, *more]), most=1)
+            return found.take(found.source == Source.SPLICED)
+
+        spliced = winners(_in_small_batches(self.splicing.tier, self.splicing.search, scored, is_unexplained), best)
+        # The enzyme may not make the peptide from a known protein, but that is likelier than a new intron.
+        for search in self.searches:
+            if search.source != Source.GENOME and len(spliced):
+                spliced = spliced.take(~occurs_in(search.runner, spliced.db_peptide))
+        for search in () if self.deeper_tiers else self._deep_searches:
+            is_contested = np.isin(scored.rows, spliced.row)
+            spliced = winners(_in_small_batches(self.splicing.shift_search, search, scored, is_contested), spliced)
+        return best_candidates(Candidates.concatenate([best, spliced]))
 
     def _weigh_claims(self, found: Candidates, scored: ScoredSpectra, had_shift_search: Array) -> Candidates:
         """Let known peptides with a mass shift compete with each other peptide that would win."""

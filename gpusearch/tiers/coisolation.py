@@ -60,7 +60,7 @@ class CoisolationSearch:
         is_waiting = np.zeros_like(is_active)
         while is_active.any():
             taken, is_active = self._exact_round(
-                is_active, is_waiting if self._cascade.deeper_tiers else None
+                is_active, is_waiting if self._cascade.goes_beyond_exact else None
             )
             yield taken
         if is_waiting.any():

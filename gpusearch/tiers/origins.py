@@ -57,6 +57,13 @@ def distinct_peptides(db_peptide: ArrowArray) -> tuple[Array, PeptideSet]:
     return encoded.indices.to_numpy(), PeptideSet.of(encoded.dictionary.to_pylist())
 
 
+def occurs_in(runner: Runner, db_peptide: ArrowArray) -> Array:
+    """Return whether the database holds each sequence, between any residues."""
+    peptide_of, peptides = distinct_peptides(db_peptide)
+    _, counts = runner.run("proteins", LocateTask(peptides, most=1), decoys_per_target=0)
+    return np.asarray(counts.any(axis=1)[peptide_of])
+
+
 def allowed_nonenzymatic_ends(tier: Array, nonenzymatic_ends: int | Array) -> Array:
     """The homology tier may end a peptide anywhere. The other tiers follow the digestion rules."""
     return np.where(tier == Tier.HOMOLOGY, ANY_ENDS, nonenzymatic_ends)

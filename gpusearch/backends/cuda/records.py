@@ -69,6 +69,16 @@ CHANGES = _struct(
 HYPOTHESIS = _struct(first_point="i8", size="i4", query="i4", mass="i4", slack="i4")
 ANCHOR = _struct(hypothesis="i4", point="i4", residue="i4")
 ENDING = _struct(score="i4", link="u2", length="u1", terminal="u1")
+TAGGED_PRECURSOR = _struct(
+    mass="i4", slack="i4", least_anchor="i4", least_score="i4", low="i4", high="i4", centre="i4",
+    sharpness="i4", prior="i4",
+)  # fmt: skip
+SPLICING_RULES = _struct(
+    residue_mass=("i4", CODES), terminal_mass=("i4", (2, CODES)), mod_mass=("i4", MOD_MASK + 1), mod_count="i4",
+    fitting=("i4", (3, CODES)), cuts=("u1", (2, CODES, CODES)), ends=("u1", (2, CODES, CODES)),
+    lightest_extra="i4", heaviest_extra="i4", shortest_intron="i4", longest_intron="i4", max_mods="i4",
+    min_length="i4", max_length="i4", missed_cleavages="i4", nonenzymatic_ends="i4", nonenzymatic_end_cost="i4",
+)  # fmt: skip
 STRUCTS = {
     "Peaks": PEAKS,
     "Ions": IONS,
@@ -85,6 +95,8 @@ STRUCTS = {
     "Hypothesis": HYPOTHESIS,
     "Anchor": ANCHOR,
     "Ending": ENDING,
+    "TaggedPrecursor": TAGGED_PRECURSOR,
+    "SplicingRules": SPLICING_RULES,
 }
 
 
