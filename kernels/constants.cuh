@@ -338,7 +338,6 @@ struct SplicingRules {
     int32_t residue_mass[32];
     int32_t terminal_mass[2][32];
     int32_t mod_mass[16];
-    int32_t mod_count;
     int32_t fitting[3][32];
     uint8_t cuts[2][32][32];
     uint8_t ends[2][32][32];
@@ -352,5 +351,6 @@ struct SplicingRules {
     int32_t missed_cleavages;
     int32_t nonenzymatic_ends;
     int32_t nonenzymatic_end_cost;
+    int32_t mod_count;
 };
 static_assert(sizeof(SplicingRules) == 4972);

@@ -119,8 +119,14 @@ class Strands(Database):
         reach = _SPARE_CODONS
         while True:
             before, after = (min(reach, codons) for codons in room)
-            stops = np.flatnonzero(self.translate(self.bases(codon - 3 * before, 3 * (before + after))) == 0) - before
-            first, end = int(stops[stops < 0].max(initial=-before - 1)) + 1, int(stops[stops > 0].min(initial=after))
+            stops = (
+                np.flatnonzero(self.translate(self.bases(codon - 3 * before, 3 * (before + after))) == 0)
+                - before
+            )
+            first, end = (
+                int(stops[stops < 0].max(initial=-before - 1)) + 1,
+                int(stops[stops > 0].min(initial=after)),
+            )
             if -reach < first and end < reach:
                 return codon + 3 * first, codon + 3 * end
             reach *= 8

@@ -179,7 +179,7 @@ def gather_results(
         warnings.warn(sign, InputWarning, stacklevel=4)
         notes.append(f"Warning: {sign}.")
     protein_info = sources.protein_info()
-    if sources.genome:
+    if sources.genome or sources.strands:
         accepted = table.frame(["proteins", "novel"], table.accepted)
         names = ";".join(accepted["proteins"][accepted["novel"]].unique()).split(";")
         protein_info |= open_frame_info(set(names) - protein_info.keys())
@@ -191,7 +191,9 @@ def gather_results(
     most = settings.peptides_per_spectrum or (USUAL_PEPTIDES_PER_SPECTRUM if spectra.has_ms1 else 1)
     chosen = _shared_settings(searched.acquisitions)
     chosen |= {"decoys": decoys, "peptides_per_spectrum": most}
-    always_bed12 = bool(settings.variants or settings.junctions) or not settings.six_frames
+    always_bed12 = (
+        bool(settings.variants or settings.junctions or settings.splicing) or not settings.six_frames
+    )
     return SearchResults(
         table,
         replace(settings, **chosen).as_written(),

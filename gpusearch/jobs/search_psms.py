@@ -121,7 +121,12 @@ def _search_each_kind(
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
         cascade, most = (
-            Cascade(searches, deeper, novelty, tiers.splicing(learning, strands, decoys.of_class(PeptideClass.JUNCTION))),
+            Cascade(
+                searches,
+                deeper,
+                novelty,
+                tiers.splicing(learning, strands, decoys.of_class(PeptideClass.JUNCTION)),
+            ),
             settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM,
         )
         sizes = 1 + spectra.envelope_count[rows] * (most > 1)

@@ -72,7 +72,8 @@ class Sources:
             proteome,
             has_known_proteins=bool(settings.db) or Source.ANNOTATION in databases,
             has_genome=bool(settings.genome),
-            looks_for_variants=bool(settings.variants or settings.junctions or settings.splicing) or Source.PEFF in databases,
+            looks_for_variants=bool(settings.variants or settings.junctions or settings.splicing)
+            or Source.PEFF in databases,
             strands=_read_strands(settings) if settings.splicing else None,
         )
 
@@ -115,7 +116,9 @@ class Sources:
 
         junction = afforded(PeptideClass.JUNCTION)
         if self.strands:  # one FDR group has one number of decoys
-            junction = min(junction or MOST_SPLICED_DECOYS, decoys_for_splicing(self.strands.bases_per_strand))
+            junction = min(
+                junction or MOST_SPLICED_DECOYS, decoys_for_splicing(self.strands.bases_per_strand)
+            )
         return DecoyCounts(usual, afforded(PeptideClass.VARIANT), junction)
 
     @property

@@ -30,7 +30,9 @@ class DeeperTiers:
 
             check_alphabet(Alphabet.of(settings.fixed_mods, settings.variable_mods))
 
-    def splicing(self, search: SearchContext, strands: Runner | None, decoys_per_target: int) -> Splicing | None:
+    def splicing(
+        self, search: SearchContext, strands: Runner | None, decoys_per_target: int
+    ) -> Splicing | None:
         if not strands:
             return None
         from gpusearch.tiers.splicing import spliced_tier

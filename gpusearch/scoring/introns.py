@@ -9,7 +9,7 @@ from gpusearch.scoring.instrument import to_points
 
 _BASES_PER_EXON = 150
 # The percentages of A, C, G and T in the first six and the last fourteen bases of an intron. They are the
-# textbook consensus of vertebrates (GTRAGT, and a pyrimidine tract before YAG), rounded, and fitted to no data.
+# textbook consensus of vertebrates (GTRAGT, and a pyrimidine tract before YAG), rounded and not fitted.
 _DONOR = [(0, 0, 100, 0), (0, 1, 0, 99), (58, 4, 34, 4), (68, 8, 12, 12), (9, 6, 77, 8), (18, 15, 19, 48)]
 _ACCEPTOR = [(10, 30, 11, 49)] * 10 + [(25, 25, 25, 25), (6, 64, 1, 29), (100, 0, 0, 0), (0, 0, 100, 0)]
 _LEAST_SITE_NATS = 0.0  # a site that is likelier by chance than by the consensus is not tried

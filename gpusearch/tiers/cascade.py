@@ -34,7 +34,9 @@ class Novelty:
     shift_search: TierSearch  # is run on the known proteins, even where its PSMs are not reported
 
     @classmethod
-    def of(cls, databases: Mapping[Source, Database], shift_search: TierSearch, strands: Strands | None = None) -> "Novelty":
+    def of(
+        cls, databases: Mapping[Source, Database], shift_search: TierSearch, strands: Strands | None = None
+    ) -> "Novelty":
         """Each further source, as a whole, is taken to be at most as likely as the known proteins."""
         residues = np.array([databases[source].size if source in databases else 1 for source in Source])
         residues[Source.START_CODONS] = residues[Source.GENOME]
@@ -99,18 +101,24 @@ class Cascade:
         penalty_nats = self.novelty.penalty_nats if self.novelty else np.zeros(len(Source))
 
         def winners(more: list[Candidates], rivals: Candidates) -> Candidates:
-            more = [replace(one, selection_prior=one.selection_prior - penalty_nats[one.source]) for one in more]
+            more = [
+                replace(one, selection_prior=one.selection_prior - penalty_nats[one.source]) for one in more
+            ]
             found = best_candidates(Candidates.concatenate([rivals, *more]), most=1)
             return found.take(found.source == Source.SPLICED)
 
-        spliced = winners(_in_small_batches(self.splicing.tier, self.splicing.search, scored, is_unexplained), best)
+        spliced = winners(
+            _in_small_batches(self.splicing.tier, self.splicing.search, scored, is_unexplained), best
+        )
         # The enzyme may not make the peptide from a known protein, but that is likelier than a new intron.
         for search in self.searches:
             if search.source != Source.GENOME and len(spliced):
                 spliced = spliced.take(~occurs_in(search.runner, spliced.db_peptide))
         for search in () if self.deeper_tiers else self._deep_searches:
             is_contested = np.isin(scored.rows, spliced.row)
-            spliced = winners(_in_small_batches(self.splicing.shift_search, search, scored, is_contested), spliced)
+            spliced = winners(
+                _in_small_batches(self.splicing.shift_search, search, scored, is_contested), spliced
+            )
         return best_candidates(Candidates.concatenate([best, spliced]))
 
     def _weigh_claims(self, found: Candidates, scored: ScoredSpectra, had_shift_search: Array) -> Candidates:

@@ -28,7 +28,7 @@ _TAGS = 60
 _SHORTLISTED = 24
 _UNSUPPORTED_SITE_POINTS = 16
 _LEAST_SCORE_NATS = 4.0  # before the ions' intensities are scored
-_LEAST_ANCHOR_NATS = 8.0
+_LEAST_ANCHOR_NATS = 7.0
 _SLACK_STEPS = 3  # for the rounding of residues to the grid
 
 _BYTES_PER_CODON = 20  # a chunk is counted in threes of bases; its decoys take no room of their own
@@ -46,7 +46,9 @@ class SpliceTask:
 
     def __call__(self, backend: Backend, chunk: Chunk) -> Shortlist:
         margin = margin_bases(chunk.decoys_per_target)
-        sites = find_splice_sites(chunk.targets, self.rules.codons, 3 * chunk.start - margin, chunk.decoys_per_target)
+        sites = find_splice_sites(
+            chunk.targets, self.rules.codons, 3 * chunk.start - margin, chunk.decoys_per_target
+        )
         index = backend.run(tag_index, reading_frames(sites, margin))
         spectra = self.ions, self.shapes, self.windows, self.precursors
         best = backend.run(splice, *spectra, self.rules, sites, index, _SHORTLISTED)
@@ -72,11 +74,12 @@ def splicing_rules(rules: DigestionRules, strands: Strands) -> SplicingRules:
     fitting = rules.fitting[[TERMINI.index(place) for place in ("nterm", "cterm", "")]]
     is_forced = (fitting[:2, :, None] & rules.forced) >> np.arange(len(rules.mod_mass)) & 1
     bonds = strands.enzyme.bonds
-    ends = np.stack([bonds.T, bonds]).astype(np.uint8)
+    cuts = np.stack([bonds, bonds.T]).astype(np.uint8)
+    ends = cuts[::-1].copy()
     ends[0, METHIONINE, :] = ends[0, :, METHIONINE] = ends[1, :, 0] = 1
     return SplicingRules(
-        rules.residue_mass, (is_forced @ rules.mod_mass).astype(np.int32), rules.mod_mass, fitting & ~rules.forced,
-        np.ascontiguousarray(np.stack([bonds, bonds.T]), np.uint8), np.ascontiguousarray(ends), strands.codons,
+        rules.residue_mass, (is_forced @ rules.mod_mass).astype(np.int32), rules.mod_mass,
+        fitting & ~rules.forced, np.ascontiguousarray(cuts), np.ascontiguousarray(ends), strands.codons,
         intron_points(), SHORTEST_INTRON, LONGEST_INTRON, rules.max_mods, rules.min_length, rules.max_length,
         rules.missed_cleavages, rules.nonenzymatic_ends, rules.nonenzymatic_end_cost,
     )  # fmt: skip

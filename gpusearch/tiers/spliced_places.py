@@ -45,12 +45,17 @@ class SplicedPlace(NamedTuple):
         """Return the first and the end base of both parts of a peptide, in the order of translation."""
         rest = 3 * length - self.anchor_bases
         if self.side:
-            return [(self.site - intron - rest, self.site - intron), (self.site, self.site + self.anchor_bases)]
+            return [
+                (self.site - intron - rest, self.site - intron),
+                (self.site, self.site + self.anchor_bases),
+            ]
         return [(self.site - self.anchor_bases, self.site), (self.site + intron, self.site + intron + rest)]
 
     def residues(self, strands: Strands, length: int, decoy_copy: int) -> Array:
         """Return the peptide's residue codes, and one more at each end."""
-        return self._translated(strands, length, self.intron - (decoy_copy + (decoy_copy > 0)) * LONGEST_INTRON)
+        return self._translated(
+            strands, length, self.intron - (decoy_copy + (decoy_copy > 0)) * LONGEST_INTRON
+        )
 
     def unspliced_residues(self, strands: Strands, length: int) -> Array:
         """Return the same as `residues` would if the anchor's exon went on, with no intron."""
@@ -80,7 +85,9 @@ class _Place(NamedTuple):
     blocks: str
 
 
-def map_spliced(strands: Strands, candidates: Candidates, annotation: Annotation | None) -> tuple[Origins, Loci]:
+def map_spliced(
+    strands: Strands, candidates: Candidates, annotation: Annotation | None
+) -> tuple[Origins, Loci]:
     """A spliced peptide's protein is the open reading frame of its anchor, which is the surer part."""
     scored = candidates.database_offset, candidates.length, candidates.decoy_copy
     rows = [_place(strands, *row) for row in zip(*(column.tolist() for column in scored), strict=True)]
@@ -91,7 +98,8 @@ def map_spliced(strands: Strands, candidates: Candidates, annotation: Annotation
         next_residue=after, is_decoy=is_decoy, contaminant=False, entry_start=0, entry_end=0,
     )  # fmt: skip
     return origins, Loci.of(
-        without_loci(len(rows)), blocks=blocks, novel=True, novel_class=np.where(is_decoy | (not annotation), "", "junction").tolist(),
+        without_loci(len(rows)), blocks=blocks, novel=True,
+        novel_class=np.where(is_decoy | (not annotation), "", "junction").tolist(),
         peptide_class=PeptideClass.JUNCTION,
     )  # fmt: skip
 

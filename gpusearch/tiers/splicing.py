@@ -1,12 +1,12 @@
 """Finds peptides across introns that no file names. docs/methods/splicing.md gives the reasons."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpusearch.backends.arrays import Pairs
 from gpusearch.backends.interface import splice
-from gpusearch.chemistry.masses import CODES, SAME_MASS_CODE
+from gpusearch.chemistry.masses import SAME_MASS_CODE
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import LENGTH_MASK, MOD_BITS, MOD_MASK, SLOT_BITS, TERMINI
 from gpusearch.database.strands import Strands
@@ -19,10 +19,11 @@ from gpusearch.tiers.peptidoforms import sequences_of
 from gpusearch.tiers.ranking import ScoredCandidates, row_hashes
 from gpusearch.tiers.residue_support import residue_support
 from gpusearch.tiers.sites import localised_peptidoforms
-from gpusearch.tiers.splice_search import shortlist_spliced, splicing_rules
+from gpusearch.tiers.splice_search import shortlist_spliced
 from gpusearch.tiers.spliced_places import ANCHOR_BITS, SplicedPlace
 
-_LEAST_DELTA_SCORE = -99.0
+# Decoys cannot count the errors among short partners, so the spectrum has to rule other sequences out.
+_LEAST_DELTA_SCORE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,9 @@ def spliced_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
     best = found.take(ranking.kept)
     sequences = sequences_of(best.pairs.codes, best.pairs.length)
     proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
-    for pair, peptidoform in localised_peptidoforms(search, scored, best.pairs, sequences, best.marks).items():
+    for pair, peptidoform in localised_peptidoforms(
+        search, scored, best.pairs, sequences, best.marks
+    ).items():
         proforma[pair] = peptidoform.proforma
     codes = best.pairs.codes
     peptides = unaligned_peptides(
@@ -72,7 +75,9 @@ def spliced_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
         residue_support=residue_support(ranking.site_support, best.pairs.length),
     )
     places = Places.of(source=search.source, decoy_copy=best.decoy_copy, database_offset=best.place)
-    candidates = Candidates.of(ranking.scores, peptides, places, row=ranking.row, residue_masses=ranking.residue_masses)
+    candidates = Candidates.of(
+        ranking.scores, peptides, places, row=ranking.row, residue_masses=ranking.residue_masses
+    )
     return candidates.take(best.needs_intron & (candidates.delta_score >= _LEAST_DELTA_SCORE))
 
 
@@ -106,8 +111,10 @@ def _shortlisted(search: SearchContext, scored: ScoredSpectra) -> _SplicedPeptid
     )
 
 
-def _modified(search: SearchContext, codes: Array, length: Array, side: Array, detail: Array) -> tuple[Array, Array]:
-    """Return the residues' masses and the slots, with the kernel's modifications and the fixed terminal ones."""
+def _modified(
+    search: SearchContext, codes: Array, length: Array, side: Array, detail: Array
+) -> tuple[Array, Array]:
+    """Return the residues' masses and the slots, with the variable and the fixed terminal modifications."""
     rules, rows = search.space.rules, np.arange(len(codes))
     placed = []
     for shift in (0, SLOT_BITS):

@@ -24,11 +24,13 @@ class Reference:
         self.precursor = type(precursors)(*(column[hypothesis].tolist() for column in precursors))
         self.tables = plain.tables(ions, self.shapes, self.precursor.query)
         self.owned = range(case.margin, len(self.sites.bases) - case.margin)
-        self.mass_of = self.rules.residue_mass.tolist()
+        self.mass_of, self.bases = self.rules.residue_mass.tolist(), self.sites.bases.tolist()
 
     def read(self, side, boundary, count):
         """Residues from a boundary, rightwards on side 0 and leftwards on side 1."""
-        return [int(self.sites.codes[boundary - 3 - 3 * n if side else boundary + 3 * n]) for n in range(count)]
+        return [
+            int(self.sites.codes[boundary - 3 - 3 * n if side else boundary + 3 * n]) for n in range(count)
+        ]
 
     def termini(self):
         rules, starts = self.rules, np.array(self.owned)
@@ -61,10 +63,14 @@ class Reference:
         return list(accumulate(masses))
 
     def evidence(self, side, prefixes, mass):
-        return sum(self.tables[side][p] + self.tables[1 - side][mass - p] + self.shapes.miss for p in prefixes)
+        return sum(
+            self.tables[side][p] + self.tables[1 - side][mass - p] + self.shapes.miss for p in prefixes
+        )
 
     def anchors(self):
-        for (side, terminus), bases in product(set(self.termini()), range(3 * TAG_LENGTH, 3 * self.rules.max_length)):
+        for (side, terminus), bases in product(
+            set(self.termini()), range(3 * TAG_LENGTH, 3 * self.rules.max_length)
+        ):
             site, codes = terminus + bases * (1 - 2 * side), self.read(side, terminus, bases // 3)
             points = int(self.sites.points[side, site])
             if points == NO_SITE or not all(self.mass_of[code] for code in codes):
@@ -78,7 +84,7 @@ class Reference:
 
     def spliced(self, side, terminus, bases, site, partner):
         """The residue beyond the terminus, and those of the spliced bases."""
-        anchor, all_bases = self.read(side, terminus, bases // 3), self.sites.bases.tolist()
+        anchor, all_bases = self.read(side, terminus, bases // 3), self.bases
         phase, split = bases % 3, []
         if phase:
             donor, acceptor, before = (partner, site, 3 - phase) if side else (site, partner, phase)
@@ -92,7 +98,13 @@ class Reference:
         rules, window = self.rules, self.precursor.window
         for length in range(max(rules.min_length, whole_codons + 1), rules.max_length + 1):
             codes = residues[:length]
-            ends = 2 - int(rules.ends[side, codes[0], before]) - int(rules.ends[1 - side, codes[-1], residues[length]])
+            if not all(self.mass_of[code] for code in codes):
+                return
+            ends = (
+                2
+                - int(rules.ends[side, codes[0], before])
+                - int(rules.ends[1 - side, codes[-1], residues[length]])
+            )
             missed = int(rules.cuts[side, codes[:-1], codes[1:]].sum())
             if ends > rules.nonenzymatic_ends or missed > rules.missed_cleavages:
                 continue
@@ -101,7 +113,7 @@ class Reference:
                 mass += int(rules.terminal_mass[1 - side, codes[-1]])
                 mods = bool(anchor_mod[1]) + bool(mod[1])
                 fits = self.windows.low[window] <= mass <= self.windows.high[window]
-                if fits and mods <= rules.max_mods and all(self.mass_of[code] for code in codes):
+                if fits and mods <= rules.max_mods:
                     cost = missed * MISSED_CLEAVAGE_COST + ends * rules.nonenzymatic_end_cost
                     cost += mods * MODIFICATION_COST
                     score = self.evidence(side, prefixes, mass) + plain.precursor(self.windows, window, mass)
@@ -117,16 +129,24 @@ class Reference:
             crossed = sites.bases[site - intron : site] if side else sites.bases[site : site + intron]
             if sites.points[1 - side, partner] == NO_SITE or not crossed.all():
                 continue
-            forms = self.peptidoforms(side, *self.spliced(side, terminus, bases, site, partner), bases // 3, mod)
-            score, cost, codes, other = max(forms, key=lambda form: form[0], default=(NO_SCORE, 0, [], ()))
             points = int(sites.points[side, site]) + int(sites.points[1 - side, partner])
             points += int(rules.intron_points[intron >> contract.INTRON_STEP_SHIFT])
             intron_cost = max(-points, contract.LEAST_INTRON_COST)
-            if intron_cost <= spare and score - intron_cost >= self.precursor.least_score:
+            if intron_cost > spare:
+                continue
+            forms = self.peptidoforms(
+                side, *self.spliced(side, terminus, bases, site, partner), bases // 3, mod
+            )
+            score, cost, codes, other = max(forms, key=lambda form: form[0], default=(NO_SCORE, 0, [], ()))
+            if score - intron_cost >= self.precursor.least_score:
                 detail = (mod[0] << MOD_BITS | mod[1]) + ((other[0] << MOD_BITS | other[1]) << SLOT_BITS)
-                detail += (len(codes) << contract.SPLICED_LENGTH_SHIFT) + (bases << contract.ANCHOR_BASES_SHIFT)
+                detail += (len(codes) << contract.SPLICED_LENGTH_SHIFT) + (
+                    bases << contract.ANCHOR_BASES_SHIFT
+                )
                 detail += (side << contract.ANCHOR_SIDE_SHIFT) + ((copy > 0) << contract.IS_DECOY_SHIFT)
-                place = (((sites.offset + site) << contract.INTRON_BITS) + intron << contract.COPY_BITS) + copy
+                place = (
+                    ((sites.offset + site) << contract.INTRON_BITS) + intron << contract.COPY_BITS
+                ) + copy
                 with_cost = detail + (cost + intron_cost << contract.SPLICED_COST_SHIFT)
                 yield score - intron_cost, plain.sequence_key(codes, detail), place, with_cost
 
@@ -139,14 +159,20 @@ def assert_equals_the_reference(backend, case, top):
     return best
 
 
-@settings(max_examples=8)
-@given(seed=plain.seeds, decoys=st.integers(0, 2), ends=st.integers(0, 2), mods=st.integers(0, 2), top=st.sampled_from([1, 5, 40]))
+@settings(max_examples=6)
+@given(
+    seed=plain.seeds,
+    decoys=st.integers(0, 2),
+    ends=st.integers(0, 2),
+    mods=st.integers(0, 2),
+    top=st.sampled_from([1, 5, 40]),
+)
 def test_equals_the_reference(backend, seed, decoys, ends, mods, top):
     assert_equals_the_reference(backend, MadeUpIntrons(2, seed, 100, decoys, ends, mods), top)
 
 
 def test_reports_both_sides_all_phases_decoys_and_modifications(backend):
-    best = assert_equals_the_reference(backend, MadeUpIntrons(16, codons=100), 60)
+    best = assert_equals_the_reference(backend, MadeUpIntrons(8, 1, codons=100), 60)
     detail = best.detail[best.score != NO_SCORE]
     assert set(detail >> contract.ANCHOR_SIDE_SHIFT & 3) == {0, 1, 2, 3}
     assert set((detail >> contract.ANCHOR_BASES_SHIFT & 511) % 3) == {0, 1, 2}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gpusearch.backends.arrays import NO_SCORE, Best, Ions, Shapes, Windows
 from gpusearch.backends.cpu.tables import look_up, precursor_points
 from gpusearch.backends.cpu.vectors import prefetch
@@ -25,11 +27,18 @@ from gpusearch.backends.interface.splice import (
 )
 from gpusearch.chemistry.masses import SAME_MASS_CODE
 from gpusearch.compiled import Array, hot, in_threads, inline, int64, uint64
-from gpusearch.database.digestion import MISSED_CLEAVAGE_COST, MOD_BITS, MOD_MASK, MODIFICATION_COST, SLOT_BITS
+from gpusearch.database.digestion import (
+    MISSED_CLEAVAGE_COST,
+    MOD_BITS,
+    MOD_MASK,
+    MODIFICATION_COST,
+    SLOT_BITS,
+)
 from gpusearch.database.sequence_tags import TAG_LENGTH, TagIndex
 from gpusearch.database.strands import BASE_MASK, TABLE_SHIFT
 
 _LOOK_AHEAD = 8
+_REMEMBERED_TERMINI = 1024
 
 
 class _Inputs(NamedTuple):
@@ -42,6 +51,8 @@ class _Inputs(NamedTuple):
     widest: int  # the largest of `shapes.reach`
     lightest_extra: int
     heaviest_extra: int
+    strongest_site: Array  # by kind, in points
+    least_length_cost: Array  # ascending: the least that an intron of this many steps, or of more, costs
 
 
 class _Anchor(NamedTuple):
@@ -76,13 +87,22 @@ def splice(
         cost = that of cleavages and modifications + intron cost
         intron cost = max(-(both sites' points + intron_points), LEAST_INTRON_COST)
 
-    An anchor and a partner's site offer their best peptide, if it has `least_score`. Of equal ones, that is the
-    shortest, and then the one with the lowest number and place of the partner's modification.
+    An anchor and a partner's site offer their best peptide, if it has `least_score`. Of equal ones, that is
+    the shortest, and then the one with the lowest number and place of the partner's modification.
     """
     best = empty_best(len(precursors.query), top)
     widest = int(shapes.reach.max())
-    inputs = _Inputs(ions, shapes, windows, precursors, rules, sites, widest, *extra_mass_range(rules))
-    in_threads(_splice, len(precursors.query), inputs, index.first, index.start, best)
+    bounds = (
+        *extra_mass_range(rules),
+        sites.points.max(axis=1),
+        np.minimum.accumulate(-rules.intron_points[::-1])[::-1].copy(),
+    )
+    inputs = _Inputs(ions, shapes, windows, precursors, rules, sites, widest, *bounds)
+
+    def search(first: int, last: int) -> None:
+        _splice(first, last, inputs, index.first, index.start, np.empty(_REMEMBERED_TERMINI, np.int64), best)
+
+    in_threads(search, len(precursors.query))
     return best
 
 
@@ -142,7 +162,7 @@ def _split_codon(inputs: _Inputs, anchor: _Anchor, site: int, partner: int) -> i
 
 @inline
 def _residue(codes: Array, anchor: _Anchor, jump: int, split: int, nth: int) -> int:
-    """`jump` leads from the anchor's splice site to the partner's, and `split` is the split codon's residue."""
+    """`jump` leads from the anchor's splice site to the partner's. `split` is the split codon's residue."""
     if nth == anchor.residues and anchor.phase:
         return split
     return int64(codes[anchor.first + (3 - 6 * anchor.side) * nth + jump * (nth >= anchor.residues)])
@@ -169,7 +189,9 @@ def _score(
     mods = int64(anchor.slot > 0) + int64(slot > 0)
     if missed > rules.missed_cleavages or nonenzymatic > rules.nonenzymatic_ends or mods > rules.max_mods:
         return NO_SCORE, 0
-    cost = missed * MISSED_CLEAVAGE_COST + nonenzymatic * rules.nonenzymatic_end_cost + mods * MODIFICATION_COST
+    cost = (
+        missed * MISSED_CLEAVAGE_COST + nonenzymatic * rules.nonenzymatic_end_cost + mods * MODIFICATION_COST
+    )
     return total + precursor_points(inputs.windows, inputs.precursors.window[hypothesis], R) - cost, cost
 
 
@@ -177,7 +199,7 @@ def _score(
 def _best_ending_here(
     inputs: _Inputs, hypothesis: int, anchor: _Anchor, jump: int, split: int, length: int, mass: int
 ) -> tuple[int, int, int]:
-    """Return the score, cost and partner's slot of the best peptidoform of this length and unmodified mass."""
+    """Return the score, cost and partner's slot of the best peptidoform of this length and bare mass."""
     rules, codes, window = inputs.rules, inputs.sites.codes, inputs.precursors.window[hypothesis]
     last, best = _residue(codes, anchor, jump, split, length - 1), (NO_SCORE, 0, 0)
     for mod in range(len(rules.mod_mass)):
@@ -186,7 +208,9 @@ def _best_ending_here(
             continue
         for nth in range(anchor.residues if mod else length - 1, length):
             code = _residue(codes, anchor, jump, split, nth)
-            fitting = rules.fitting[ANYWHERE, code] | rules.fitting[1 - anchor.side, code] * (nth == length - 1)
+            fitting = rules.fitting[ANYWHERE, code] | rules.fitting[1 - anchor.side, code] * (
+                nth == length - 1
+            )
             if not mod or fitting >> mod & 1:
                 slot = nth << MOD_BITS | mod if mod else 0
                 score, cost = _score(inputs, hypothesis, anchor, jump, split, length, slot, R)
@@ -229,7 +253,10 @@ def _try_partner(
             break
         if mass < low - inputs.heaviest_extra or length < rules.min_length:
             continue
-        if rules.nonenzymatic_ends or rules.ends[1 - anchor.side, last, _residue(codes, anchor, jump, split, length)]:
+        if (
+            rules.nonenzymatic_ends
+            or rules.ends[1 - anchor.side, last, _residue(codes, anchor, jump, split, length)]
+        ):
             here = _best_ending_here(inputs, hypothesis, anchor, jump, split, length, mass)
             if here[0] > found[0]:
                 found, found_length = here, length
@@ -245,7 +272,9 @@ def _try_partners(inputs: _Inputs, hypothesis: int, anchor: _Anchor, site: int, 
     site_points, partner_points = int64(sites.points[side, site]), sites.points[1 - side]
     after = _count_below(sites.separators, 0, len(sites.separators), site)
     room = site - sites.separators[after - 1] - 1 if side else sites.separators[after] - site
-    longest, direction = min(rules.longest_intron, room), 1 - 2 * side
+    most_cost = anchor.spare + site_points + inputs.strongest_site[1 - side]
+    steps = _count_below(inputs.least_length_cost, 0, len(intron_points), most_cost + 1)
+    longest, direction = min(rules.longest_intron, room, steps << INTRON_STEP_SHIFT), 1 - 2 * side
     first, last = (0, sites.donors) if side else (sites.donors, len(sites.boundaries))
     for copy in range(sites.decoys_per_target + 1):
         origin = site - direction * (copy + (copy > 0)) * rules.longest_intron
@@ -263,7 +292,7 @@ def _try_partners(inputs: _Inputs, hypothesis: int, anchor: _Anchor, site: int, 
 
 @hot
 def _try_anchors(inputs: _Inputs, hypothesis: int, side: int, first: int, slot: int, best: Best) -> int:
-    """Walk inwards from a terminus with one modification or none, and return the number of residues passed."""
+    """Walk inwards from a terminus, with one modification or none. Return the number of residues passed."""
     rules, sites, R = inputs.rules, inputs.sites, int64(inputs.precursors.mass[hypothesis])
     direction, total = 1 - 2 * side, 0
     p = int64(rules.terminal_mass[side, sites.codes[first]])
@@ -296,11 +325,18 @@ def _try_terminus(inputs: _Inputs, hypothesis: int, side: int, first: int, best:
 
 
 @hot
-def _splice(first: int, last: int, inputs: _Inputs, tag_first: Array, tag_start: Array, best: Best) -> None:
-    """Fill `best` for the hypotheses `first:last`. The two arrays are those of the `TagIndex`."""
+def _splice(
+    first: int, last: int, inputs: _Inputs, tag_first: Array, tag_start: Array, tried: Array, best: Best
+) -> None:
+    """Fill `best` for the hypotheses `first:last`.
+
+    Many tags lead to the same terminus, so the scratch `tried` is a hash table of the latest ones.
+    """
     precursors, stride = inputs.precursors, len(inputs.sites.codes) // 3
     for hypothesis in range(first, last):
         slack = precursors.slack[hypothesis]
+        for entry in range(len(tried)):
+            tried[entry] = -1
         for column in range(precursors.tag.shape[1]):
             tag = precursors.tag[hypothesis, column]
             if tag < 0:
@@ -310,6 +346,9 @@ def _splice(first: int, last: int, inputs: _Inputs, tag_first: Array, tag_start:
                 prefetch(inputs.sites.codes, _tag_base(tag_start[min(entry + _LOOK_AHEAD, end - 1)], stride))
                 base = _tag_base(tag_start[entry], stride)
                 for side in range(2):
-                    terminus = _terminus(inputs, side, base, precursors.outside[hypothesis, column, side], slack)
-                    if terminus >= 0:
+                    terminus = _terminus(
+                        inputs, side, base, precursors.outside[hypothesis, column, side], slack
+                    )
+                    if terminus >= 0 and tried[terminus % _REMEMBERED_TERMINI] != 2 * terminus + side:
+                        tried[terminus % _REMEMBERED_TERMINI] = 2 * terminus + side
                         _try_terminus(inputs, hypothesis, side, terminus, best)

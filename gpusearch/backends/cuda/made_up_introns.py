@@ -61,25 +61,36 @@ class MadeUpIntrons:
     @cached_property
     def sites(self) -> SpliceSites:
         random, count = self.random, 3 * self.codons + 2 * self.margin
-        bases = (1 << random.integers(0, 4, count) | random.integers(1, 3, count) << TABLE_SHIFT).astype(np.uint8)
+        bases = (1 << random.integers(0, 4, count) | random.integers(1, 3, count) << TABLE_SHIFT).astype(
+            np.uint8
+        )
         bases *= random.random(count) > 0.004
         first, second, third = (np.roll(bases, -nth).astype(np.int64) & BASE_MASK for nth in range(3))
-        codes = self.rules.codons[bases >> TABLE_SHIFT, (first << TABLE_SHIFT | second) << TABLE_SHIFT | third]
+        codes = self.rules.codons[
+            bases >> TABLE_SHIFT, (first << TABLE_SHIFT | second) << TABLE_SHIFT | third
+        ]
         codes *= (second > 0) & (third > 0)
         points = np.where(random.random((2, count)) < 0.2, random.integers(0, 100, (2, count)), NO_SITE)
         return SpliceSites.of(bases, codes, points.astype(np.int8), 1 << 33, self.decoys_per_target)
 
-    def arguments(self) -> tuple[Ions, Shapes, Windows, TaggedPrecursors, SplicingRules, SpliceSites, TagIndex]:
-        spectra = MadeUp(self.size, self.seed, lengths=(9, _MAX_LENGTH), bin_shift=13, window_da=20, letters="GASPVK")
+    def arguments(
+        self,
+    ) -> tuple[Ions, Shapes, Windows, TaggedPrecursors, SplicingRules, SpliceSites, TagIndex]:
+        spectra = MadeUp(
+            self.size, self.seed, lengths=(9, _MAX_LENGTH), bin_shift=13, window_da=20, letters="GASPVK"
+        )
         random, sites, shape = self.random, self.sites, (self.size, _TAGS)
         start = random.integers(self.margin, len(sites.bases) - self.margin, shape)
         codes = sites.codes[start[..., None] + 3 * np.arange(-2, TAG_LENGTH + 2)]
         flanks = self.rules.residue_mass[np.stack([codes[..., 1::-1], codes[..., -2:]], axis=2)]
         outside = (flanks * (np.arange(2) < random.integers(0, 3, (*shape, 2, 1)))).sum(axis=3)
-        outside += random.choice(self.rules.mod_mass, outside.shape) + random.integers(-900, 900, outside.shape)
+        outside += random.choice(self.rules.mod_mass, outside.shape) + random.integers(
+            -900, 900, outside.shape
+        )
         window = spectra.windows.offsets[:-1]
         columns = (
-            np.arange(self.size), window, spectra.windows.centre[window], np.full(self.size, UNITS_PER_DA // 80),
+            np.arange(self.size), window, spectra.windows.centre[window],
+            np.full(self.size, UNITS_PER_DA // 80),
             random.integers(-140, -60, self.size), random.integers(-600, -200, self.size),
             np.where(random.random(shape) < 0.9, tag_numbers(codes[..., 2:-2]), -1), outside,
         )  # fmt: skip

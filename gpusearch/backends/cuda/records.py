@@ -74,10 +74,11 @@ TAGGED_PRECURSOR = _struct(
     sharpness="i4", prior="i4",
 )  # fmt: skip
 SPLICING_RULES = _struct(
-    residue_mass=("i4", CODES), terminal_mass=("i4", (2, CODES)), mod_mass=("i4", MOD_MASK + 1), mod_count="i4",
+    residue_mass=("i4", CODES), terminal_mass=("i4", (2, CODES)), mod_mass=("i4", MOD_MASK + 1),
     fitting=("i4", (3, CODES)), cuts=("u1", (2, CODES, CODES)), ends=("u1", (2, CODES, CODES)),
     lightest_extra="i4", heaviest_extra="i4", shortest_intron="i4", longest_intron="i4", max_mods="i4",
-    min_length="i4", max_length="i4", missed_cleavages="i4", nonenzymatic_ends="i4", nonenzymatic_end_cost="i4",
+    min_length="i4", max_length="i4", missed_cleavages="i4", nonenzymatic_ends="i4",
+    nonenzymatic_end_cost="i4", mod_count="i4",
 )  # fmt: skip
 STRUCTS = {
     "Peaks": PEAKS,

@@ -16,7 +16,9 @@ def splice(
     rules: SplicingRules, sites: SpliceSites, index: TagIndex, top: int,
 ) -> Best:  # fmt: skip
     tags = precursors.tag.shape[1]
-    ranges = index.first[np.stack([precursors.tag, precursors.tag + 1], axis=2)] * (precursors.tag >= 0)[..., None]
+    ranges = (
+        index.first[np.stack([precursors.tag, precursors.tag + 1], axis=2)] * (precursors.tag >= 0)[..., None]
+    )
     columns = precursors._asdict() | {
         name: getattr(windows, name)[precursors.window] for name in records.WINDOW.names or ()
     }

@@ -1,8 +1,8 @@
 """Aligns spectra to a genome across one intron.
 
 A spliced peptide has two parts. The *anchor* runs from one terminus, its *side*, to a splice site, and is
-found by a sequence tag. The *partner* is the rest, with the codon that the intron splits, if any. Residues are
-counted from the anchor's terminus, so on side 1 they run from C to N. A *boundary* b lies before base b.
+found by a sequence tag. The *partner* is the rest, with the codon that the intron splits, if any. Residues
+are counted from the anchor's terminus, so on side 1 they run from C to N. A *boundary* b lies before base b.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ INTRON_STEP_SHIFT = 3  # introns are priced in steps of 8 bases
 LEAST_INTRON_COST = 16  # points: however good its sites are, an intron is less likely than none
 ANYWHERE = 2  # the row of `SplicingRules.fitting` for side chains; rows 0 and 1 are for the termini
 
-# place: ((the anchor's splice site, as a boundary of the whole database) << INTRON_BITS | the intron's length)
+# place: ((the anchor's splice site, as a boundary of the database) << INTRON_BITS | the intron's length)
 #        << COPY_BITS | the decoy copy, or 0
 INTRON_BITS, COPY_BITS = 16, 6
 # detail, from its low end: the slots of the anchor's and the partner's modification, as in a packed
@@ -83,7 +83,9 @@ class SpliceSites(NamedTuple):
     decoys_per_target: int
 
     @classmethod
-    def of(cls, bases: Array, codes: Array, points: Array, offset: int, decoys_per_target: int) -> "SpliceSites":
+    def of(
+        cls, bases: Array, codes: Array, points: Array, offset: int, decoys_per_target: int
+    ) -> "SpliceSites":
         donors, acceptors = (np.flatnonzero(row != NO_SITE).astype(np.int32) for row in points)
         separators = np.concatenate([[-1], np.flatnonzero(bases == 0), [len(bases)]]).astype(np.int32)
         boundaries = np.concatenate([donors, acceptors])
