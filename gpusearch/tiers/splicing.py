@@ -10,6 +10,7 @@ from gpusearch.chemistry.masses import SAME_MASS_CODE
 from gpusearch.compiled import Array
 from gpusearch.database.digestion import LENGTH_MASK, MOD_BITS, MOD_MASK, SLOT_BITS, TERMINI
 from gpusearch.database.strands import Strands
+from gpusearch.psms.changes import Change
 from gpusearch.psms.schema import Places, Tier
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.scorer import ScoredSpectra
@@ -24,6 +25,9 @@ from gpusearch.tiers.spliced_places import ANCHOR_BITS, SplicedPlace
 
 # Decoys cannot count the errors among short partners, so the spectrum has to rule other sequences out.
 _LEAST_DELTA_SCORE = 3.0
+# On the simulated genome of bench/splicing.py, only peptides with a shorter part got a wrong intron.
+_RESIDUES_THAT_FIX_AN_INTRON = 5
+_ANOTHER_INTRON = [Change(0, name="another intron")._asdict()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +67,15 @@ def spliced_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
     ).items():
         proforma[pair] = peptidoform.proforma
     codes = best.pairs.codes
+    anchor = np.array([SplicedPlace.unpack(place).anchor_bases // 3 for place in best.place.tolist()])
+    is_fixed = np.minimum(anchor, best.pairs.length - anchor) >= _RESIDUES_THAT_FIX_AN_INTRON
     peptides = unaligned_peptides(
         Tier.EXACT,
         sequences,
         sequences,
         proforma=proforma,
         mass_shift=0.0,
+        alternatives=[[] if fixed else _ANOTHER_INTRON for fixed in is_fixed],
         explanation_probability=1.0,
         changed_residues=0,
         missed_cleavages=search.runner.database.enzyme.bonds[codes[:, :-1], codes[:, 1:]].sum(axis=1),

@@ -66,7 +66,9 @@ def test_finds_each_spliced_peptide_with_its_intron(tiny, tmp_path):
 @pytest.mark.parametrize(("bases_before", "strand"), [(2, "+"), (6, "-"), (20, "+"), (37, "-"), (40, "+")])
 def test_the_anchor_may_be_on_either_side_and_a_codon_may_be_split(tmp_path, bases_before, strand):
     spectra, genome, gene = one_gene(tmp_path, bases_before, strand=strand)
-    assert junction_psms(search(spectra, genome)).loc[PEPTIDE, "blocks"] == gene.blocks(3, len(PEPTIDE))
+    results = search(spectra, genome)
+    assert junction_psms(results).loc[PEPTIDE, "blocks"] == gene.blocks(3, len(PEPTIDE))
+    assert results.variants["alternatives"].tolist() == ["" if bases_before == 20 else "another intron"]
 
 
 def test_rare_donors_and_long_introns_cost_more_and_some_are_out_of_reach(tmp_path):
