@@ -61,7 +61,7 @@ def occurs_in(runner: Runner, db_peptide: ArrowArray) -> Array:
     """Return whether the database holds each sequence, between any residues."""
     peptide_of, peptides = distinct_peptides(db_peptide)
     _, counts = runner.run("proteins", LocateTask(peptides, most=1), decoys_per_target=0)
-    return np.asarray(counts.any(axis=1)[peptide_of])
+    return np.asarray(counts.sum(axis=1)[peptide_of] > 0)
 
 
 def allowed_nonenzymatic_ends(tier: Array, nonenzymatic_ends: int | Array) -> Array:

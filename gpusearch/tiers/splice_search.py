@@ -31,7 +31,7 @@ _LEAST_SCORE_NATS = 4.0  # before the ions' intensities are scored
 _LEAST_ANCHOR_NATS = 7.0
 _SLACK_STEPS = 3  # for the rounding of residues to the grid
 
-_BYTES_PER_CODON = 20  # a chunk is counted in threes of bases; its decoys take no room of their own
+_BYTES_PER_CODON = 20  # half of what it needs, since a pass counts each chunk again for its decoys
 
 
 @stored_as("SpliceTask")

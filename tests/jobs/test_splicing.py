@@ -8,6 +8,7 @@ import gpusearch as gs
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.database.strands import LONGEST_INTRON, Strands
 from gpusearch.tiers.spliced_places import SplicedPlace
+from tests.emulation import emulated_backend
 from tests.genomes import OPTIONS, random_dna, random_peptides, translated, write_fasta, write_spectra
 from tests.simulated_genes import SimulatedGenome, tiny_genome
 
@@ -107,6 +108,23 @@ def test_both_parts_may_be_modified(tmp_path):
     spectra = write_spectra(tmp_path / "run.mgf", ["VTDFGHTNEWVYQK"])
     psms = junction_psms(search(spectra, genome, variable_mods=["AS+76.0313"]))
     assert psms["proforma"].str.replace(r"\[\+76.0313\d*\]", "*", regex=True).tolist() == ["VTDA*GHTNEWVS*QK"]
+
+
+@pytest.mark.parametrize("bases_before", [6, 37])
+def test_a_fixed_terminal_label_and_no_enzyme(tmp_path, bases_before):
+    """The label weighs as much as the Gly that the spectrum starts with."""
+    _, genome, gene = one_gene(tmp_path, bases_before, peptide="WSDFGHTNEAVYQL")
+    spectra = write_spectra(tmp_path / "run.mgf", ["GWSDFGHTNEAVYQL"])
+    psms = junction_psms(search(spectra, genome, fixed_mods="nterm+57.021464", enzyme="none"))
+    assert psms["blocks"].tolist() == [gene.blocks(3, 14)]
+    assert psms["proforma"].iloc[0].startswith("[+57.02")
+
+
+def test_the_emulated_gpu_gives_the_same_table(tmp_path):
+    files = one_gene(tmp_path, 20)[:2]
+    on_gpu = search(*files, backend=emulated_backend())
+    assert len(junction_psms(on_gpu)) == 1
+    pd.testing.assert_frame_equal(on_gpu.spectra, search(*files).spectra)
 
 
 def test_chunks_threads_and_checkpoints_change_nothing(tmp_path):
