@@ -69,6 +69,7 @@ def search(
     sample: str | None = None,
     junctions: Paths | None = None,
     six_frames: bool | None = None,
+    splicing: bool | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -130,6 +131,7 @@ def search(
         junctions: One or more files of splice junctions, as STAR's `SJ.out.tab` or in BED format.
         six_frames: Whether to search the six frames of `genome`. True by default. Without them, only what
             `annotation`, `variants` and `junctions` spell is searched.
+        splicing: Whether to look in the genome for peptides across introns that no file names.
 
     Returns:
         The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants` and `spectra`, which can be
@@ -177,7 +179,7 @@ def gather_results(
         warnings.warn(sign, InputWarning, stacklevel=4)
         notes.append(f"Warning: {sign}.")
     protein_info = sources.protein_info()
-    if sources.genome:
+    if sources.genome or sources.strands:
         accepted = table.frame(["proteins", "novel"], table.accepted)
         names = ";".join(accepted["proteins"][accepted["novel"]].unique()).split(";")
         protein_info |= open_frame_info(set(names) - protein_info.keys())
@@ -189,7 +191,9 @@ def gather_results(
     most = settings.peptides_per_spectrum or (USUAL_PEPTIDES_PER_SPECTRUM if spectra.has_ms1 else 1)
     chosen = _shared_settings(searched.acquisitions)
     chosen |= {"decoys": decoys, "peptides_per_spectrum": most}
-    always_bed12 = bool(settings.variants or settings.junctions) or not settings.six_frames
+    always_bed12 = (
+        bool(settings.variants or settings.junctions or settings.splicing) or not settings.six_frames
+    )
     return SearchResults(
         table,
         replace(settings, **chosen).as_written(),
