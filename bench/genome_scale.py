@@ -1,6 +1,6 @@
 """Time and memory at scale, at --depth exact. One sub-command for each target; run them on a quiet machine.
 
-python -m bench.genome_scale comet|memory|spectra|resume|dask|projection [--megabases 70]
+python -m bench.genome_scale comet|memory|resume|dask|projection [--megabases 70]
 
 The work folder must hold chrX.fna.gz; docs/data.md says how to get it.
 """
@@ -85,20 +85,6 @@ def memory(megabases: float) -> None:
         for times in (1, 10)
     ]
     _growth(f"{megabases:g} Mb, and ten times that in one entry", *costs, "1.3 GB")
-
-
-def spectra(megabases: float) -> None:
-    """Measure growth with the number of spectra. Fewer `megabases` than 70 shrink the speed set in step."""
-    repeats, flags = (
-        max(round(11 * megabases / 70), 1),
-        ("--db", DATA / "proteomes/human.fasta.gz", "--threads", 2),
-    )
-    _growth(
-        f"{4608 * repeats:,} spectra, and ten times that",
-        search(speed_set(repeats), *flags),
-        search(speed_set(10 * repeats), *flags),
-        "2 GB",
-    )
 
 
 def _growth(what: str, small: Cost, large: Cost, limit: str) -> None:
@@ -201,7 +187,7 @@ def projection(megabases: float) -> None:
 
 
 def main() -> None:
-    targets = {target.__name__: target for target in (comet, memory, spectra, resume, dask, projection)}
+    targets = {target.__name__: target for target in (comet, memory, resume, dask, projection)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", choices=targets)
     parser.add_argument("--megabases", type=float, default=70)

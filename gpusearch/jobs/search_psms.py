@@ -61,15 +61,26 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         machines = Machines.open(settings, stack)
         sources, spectra = Sources.read(settings), _read_spectra(settings, machines.backends[0])
         checkpoint = sources.checkpoint(settings, spectra)
-        runners = {source: machines.runner(one, checkpoint) for source, one in sources.databases.items()}
-        learning = machines.runner(sources.for_learning(settings), checkpoint)
         decoys_per_target = sources.decoy_counts(
             sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
         )
         searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
-        calibration = CalibrationPass(learning, space, settings.max_isotope, model)
-        strands = machines.runner(sources.strands, checkpoint) if sources.strands else None
-        _search_each_kind(searched, settings, calibration, tiers, runners, retention, strands)
+        learning = machines.runner(sources.for_learning(settings), checkpoint)
+        builder = _CascadeBuilder(
+            settings,
+            CalibrationPass(learning, space, settings.max_isotope, model),
+            tiers,
+            {source: machines.runner(one, checkpoint) for source, one in sources.databases.items()},
+            machines.runner(sources.strands, checkpoint) if sources.strands else None,
+            _novelty(searched, tiers),
+        )
+        most = settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM
+        given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
+        for known, high_resolution, rows in kinds_of_spectra(spectra, given):
+            cascade = builder.fit(searched, rows, known, high_resolution)
+            sizes = 1 + spectra.envelope_count[rows] * (most > 1)
+            for batch in in_batches(rows, learning.memory_bytes // _BYTES_PER_PRECURSOR, sizes):
+                searched.psms.append(_search_batch(cascade, searched, batch, most, retention))
     searched.notes.extend(sources.notes(settings, decoys_per_target))
     if checkpoint and checkpoint.chunks_reused:
         searched.notes.append(
@@ -78,60 +89,54 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
     return replace(searched, backend=machines.description())
 
 
-def _search_each_kind(
-    searched: SearchedSpectra,
-    settings: SearchSettings,
-    calibration: CalibrationPass,
-    tiers: DeeperTiers,
-    runners: dict[Source, Runner],
-    retention: RetentionModel,
-    strands: Runner | None,
-) -> None:
-    spectra, decoys, novelty = searched.spectra, searched.decoys_per_target, None
-    if searched.sources.has_known_proteins and (len(runners) > 1 or strands):
-        novelty = Novelty.of(searched.sources.databases, tiers.shift, searched.sources.strands)
-        if Source.GENOME in runners:
-            margin = novelty.penalty_nats[Source.GENOME]
-            searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
-    given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
-    for known, high_resolution, rows in kinds_of_spectra(spectra, given):
-        acquisition, scorer, psm_count = (
-            calibration.learn(spectra, rows, known, high_resolution)
-            if settings.refit
-            else calibration.assume(known, high_resolution)
-        )
-        if settings.refit:
-            mods = settings.fixed_mods + settings.variable_mods
-            scorer = replace(
-                scorer, intensity_network=network_for(acquisition, bool(known.fragmentation), mods)
-            )
+def _novelty(searched: SearchedSpectra, tiers: DeeperTiers) -> Novelty | None:
+    sources = searched.sources
+    if not sources.has_known_proteins or (len(sources.databases) == 1 and not sources.strands):
+        return None
+    novelty = Novelty.of(sources.databases, tiers.shift, sources.strands)
+    if Source.GENOME in sources.databases:
+        margin = novelty.penalty_nats[Source.GENOME]
+        searched.notes.append(f"A novel peptide has to beat the best known one by {margin:.1f} in score.")
+    return novelty
+
+
+@dataclass(frozen=True, eq=False)
+class _CascadeBuilder:
+    """What the searches of all kinds of spectra share."""
+
+    settings: SearchSettings
+    calibration: CalibrationPass
+    tiers: DeeperTiers
+    runners: dict[Source, Runner]
+    strands: Runner | None
+    novelty: Novelty | None
+
+    def fit(
+        self, searched: SearchedSpectra, rows: Array, known: Acquisition, high_resolution: bool
+    ) -> Cascade:
+        """Calibrate the tiers on one kind of spectra, and record in `searched` what was chosen."""
+        calibration, decoys = self.calibration, searched.decoys_per_target
+        if self.settings.refit:
+            acquisition, scorer, psm_count = calibration.learn(searched.spectra, rows, known, high_resolution)
+            mods = self.settings.fixed_mods + self.settings.variable_mods
+            network = network_for(acquisition, bool(known.fragmentation), mods)
+            scorer = replace(scorer, intensity_network=network)
+        else:
+            acquisition, scorer, psm_count = calibration.assume(known, high_resolution)
         learning = SearchContext(calibration.runner, scorer, calibration.space, decoys.usual)
-        searches = [
-            replace(
-                learning,
-                runner=runner,
-                source=source,
-                decoys_per_target=decoys.of_class(CLASS_OF_SOURCE[source]),
-            )
-            for source, runner in runners.items()
-        ]
-        deeper, tier_notes = tiers.prepare(learning, spectra, rows)
+        deeper, tier_notes = self.tiers.prepare(learning, searched.spectra, rows)
+
         fitted = f"; re-fitted on {psm_count:,} matches" if scorer.instrument.bias else ""
         searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
-        cascade, most = (
-            Cascade(
-                searches,
-                deeper,
-                novelty,
-                tiers.splicing(learning, strands, decoys.of_class(PeptideClass.JUNCTION)),
-            ),
-            settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM,
-        )
-        sizes = 1 + spectra.envelope_count[rows] * (most > 1)
-        for batch in in_batches(rows, learning.runner.memory_bytes // _BYTES_PER_PRECURSOR, sizes):
-            searched.psms.append(_search_batch(cascade, searched, batch, most, retention))
+
+        searches = [
+            SearchContext(runner, scorer, learning.space, decoys.of_class(CLASS_OF_SOURCE[source]), source)
+            for source, runner in self.runners.items()
+        ]
+        splicing = self.tiers.splicing(learning, self.strands, decoys.of_class(PeptideClass.JUNCTION))
+        return Cascade(searches, deeper, self.novelty, splicing)
 
 
 def _search_batch(
