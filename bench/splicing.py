@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyteomics import fasta
 
 import gpusearch as gs
 from bench.common import GPUSEARCH, timed, work_path
-from bench.genome import read
 from bench.genome_scale import chromosome
 from bench.models import bare, held_out, labelled_path, peptides_of
 from bench.pooled import human_hcd
@@ -60,7 +60,8 @@ def entrapment() -> None:
     shuffled, so that their neighbours are true anchors with no true partner.
     """
     files, random = simulated_genome(), np.random.default_rng(1)
-    contigs = {name: np.frombuffer(bases.encode(), np.uint8).copy() for name, bases in read(files.genome)}
+    with fasta.FASTA(str(files.genome)) as entries:
+        contigs = {name: np.frombuffer(bases.encode(), np.uint8).copy() for name, bases in entries}
     exons = pd.read_csv(files.annotation, sep="\t", header=None)
     exons = exons[exons[2] == "exon"].sample(frac=_SHUFFLED_SHARE, random_state=1)
     for name, start, end in zip(exons[0], exons[3], exons[4], strict=True):

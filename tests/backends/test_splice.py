@@ -172,7 +172,7 @@ def test_equals_the_reference(backend, seed, decoys, ends, mods, top):
 
 
 def test_reports_both_sides_all_phases_decoys_and_modifications(backend):
-    best = assert_equals_the_reference(backend, MadeUpIntrons(8, 1, codons=100), 60)
+    best = assert_equals_the_reference(backend, MadeUpIntrons(3, 2, codons=100), 60)
     detail = best.detail[best.score != NO_SCORE]
     assert set(detail >> contract.ANCHOR_SIDE_SHIFT & 3) == {0, 1, 2, 3}
     assert set((detail >> contract.ANCHOR_BASES_SHIFT & 511) % 3) == {0, 1, 2}
