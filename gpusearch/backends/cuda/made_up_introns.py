@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gpusearch.backends.arrays import Ions, Shapes, Windows
-from gpusearch.backends.cpu.tag_index import tag_index
 from gpusearch.backends.cuda.made_up import MadeUp
+from gpusearch.backends.cuda.twins import cpu_twin
 from gpusearch.backends.interface.splice import (
     INTRON_STEP_SHIFT,
     NO_SITE,
@@ -95,5 +95,5 @@ class MadeUpIntrons:
             np.where(random.random(shape) < 0.9, tag_numbers(codes[..., 2:-2]), -1), outside,
         )  # fmt: skip
         precursors = TaggedPrecursors(*(np.asarray(column, np.int32) for column in columns))
-        index = tag_index(reading_frames(sites, self.margin))
+        index = cpu_twin("tag_index")(reading_frames(sites, self.margin))
         return spectra.ions, spectra.shapes, spectra.windows, precursors, self.rules, sites, index
