@@ -78,6 +78,10 @@ def search(
     retention_model: Annotated[
         str | None, Option(help="A predictor of retention time, from `gpusearch train --retention`.")
     ] = None,
+    predict_intensities: Annotated[
+        bool | None,
+        Option("--predict-intensities/--no-predict-intensities", help="Use predicted fragment intensities."),
+    ] = None,
     fdr: options.Fdr = None,
     decoys: options.Decoys = None,
     refit: Annotated[bool | None, Option("--refit/--no-refit", help="Learn from the run itself.")] = None,

@@ -70,6 +70,7 @@ def search(
     junctions: Paths | None = None,
     six_frames: bool | None = None,
     splicing: bool | None = None,
+    predict_intensities: bool | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -132,6 +133,8 @@ def search(
         six_frames: Whether to search the six frames of `genome`. True by default. Without them, only what
             `annotation`, `variants` and `junctions` spell is searched.
         splicing: Whether to look in the genome for peptides across introns that no file names.
+        predict_intensities: Whether to compare spectra with predicted fragment intensities, for the kinds of
+            spectra that the predictor knows. True by default.
 
     Returns:
         The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants` and `spectra`, which can be
@@ -191,6 +194,9 @@ def gather_results(
     most = settings.peptides_per_spectrum or (USUAL_PEPTIDES_PER_SPECTRUM if spectra.has_ms1 else 1)
     chosen = _shared_settings(searched.acquisitions)
     chosen |= {"decoys": decoys, "peptides_per_spectrum": most}
+    is_hcd_stated = settings.fragmentation == "hcd" or (spectra.fragmentation == "hcd").any()
+    if chosen.get("fragmentation") == "hcd" and not is_hcd_stated:
+        chosen["predict_intensities"] = False  # or a repeat of the search would take our guess for a fact
     always_bed12 = (
         bool(settings.variants or settings.junctions or settings.splicing) or not settings.six_frames
     )

@@ -116,13 +116,15 @@ class _CascadeBuilder:
     ) -> Cascade:
         """Calibrate the tiers on one kind of spectra, and record in `searched` what was chosen."""
         calibration, decoys = self.calibration, searched.decoys_per_target
-        if self.settings.refit:
-            acquisition, scorer, psm_count = calibration.learn(searched.spectra, rows, known, high_resolution)
+        acquisition, scorer, psm_count = (
+            calibration.learn(searched.spectra, rows, known, high_resolution)
+            if self.settings.refit
+            else calibration.assume(known, high_resolution)
+        )
+        if self.settings.refit and self.settings.predict_intensities:
             mods = self.settings.fixed_mods + self.settings.variable_mods
             network = network_for(acquisition, bool(known.fragmentation), mods)
             scorer = replace(scorer, intensity_network=network)
-        else:
-            acquisition, scorer, psm_count = calibration.assume(known, high_resolution)
         learning = SearchContext(calibration.runner, scorer, calibration.space, decoys.usual)
         deeper, tier_notes = self.tiers.prepare(learning, searched.spectra, rows)
 

@@ -97,6 +97,7 @@ class SearchSettings:
     junctions: Any = ()
     six_frames: bool = True
     splicing: bool = False
+    predict_intensities: bool = True
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -123,7 +124,7 @@ class SearchSettings:
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():
             setattr(self, name, check_choice(name, getattr(self, name), choices))
-        for name in ("refit", "six_frames", "splicing"):
+        for name in ("refit", "six_frames", "splicing", "predict_intensities"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name}: {getattr(self, name)!r} is neither true nor false")
         if self.splicing and not self.genome:
@@ -206,7 +207,7 @@ class SearchSettings:
             },
             "devices": [device for device in self.devices if isinstance(device, int)] or None,
             "junctions": self.junctions or None,
-            "six_frames": None if self.six_frames else False,
+            **{name: None if values[name] else False for name in ("six_frames", "predict_intensities")},
             # Repeating a search later must not depend on the cluster or the checkpoint that it once had.
             **dict.fromkeys(
                 ["scheduler", "checkpoint", *(() if self.genome else ("genome", "genetic_code"))]

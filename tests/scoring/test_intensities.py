@@ -64,7 +64,7 @@ def test_the_angle_can_promote_a_runner_up_and_is_not_offered_where_none_is_know
     assert unknown.best.score.tolist() == [10.0] and "spectral_angle" not in unknown.names
 
 
-def test_true_peptides_of_real_spectra_have_high_angles_but_only_with_refit(shared):
+def test_true_peptides_of_real_spectra_have_high_angles_unless_switched_off(shared):
     data = shared / "data"
     given = {"spectra": data / "runs/yeast-hcd.mzML.gz", "db": data / "proteomes/yeast.fasta.gz"}
 
@@ -75,3 +75,4 @@ def test_true_peptides_of_real_spectra_have_high_angles_but_only_with_refit(shar
     assert np.median(found.spectral_angle[found.score > 20]) > 0.7
     assert np.median(found.spectral_angle[found.is_decoy]) < 0.4
     assert np.isnan(psms(refit=False).spectral_angle).all()
+    assert np.isnan(psms(predict_intensities=False).spectral_angle).all()
