@@ -84,13 +84,11 @@ def memory(megabases: float) -> None:
         search(human_hcd(), "--genome", chromosome(megabases, times), "--threads", 2, "--memory", "1GB")
         for times in (1, 10)
     ]
-    _growth(f"{megabases:g} Mb, and ten times that in one entry", *costs, "1.3 GB")
-
-
-def _growth(what: str, small: Cost, large: Cost, limit: str) -> None:
+    small, large = costs
     print(
-        f"{what}: {small.peak_mb} and {large.peak_mb} MB (target {limit}); {small.seconds:.1f} and "
-        f"{large.seconds:.1f} s, {large.seconds / small.seconds:.1f} times (target 11)"
+        f"{megabases:g} Mb, and ten times that in one entry: {small.peak_mb} and {large.peak_mb} MB "
+        f"(target 1.3 GB); {small.seconds:.1f} and {large.seconds:.1f} s, "
+        f"{large.seconds / small.seconds:.1f} times (target 11)"
     )
 
 
