@@ -46,6 +46,12 @@ def sequence_confidence(psms: Psms, error_probability: Array) -> Array:
     return np.asarray(explained * (1 - error_probability) / (1 + np.exp(-logit)))
 
 
+def sequence_q_values(confidence: Array) -> Array:
+    """Return for each match the expected share of wrong sequences among those at least as confident."""
+    levels, level, count = np.unique(-confidence, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum((1 + levels) * count) / np.cumsum(count))[level])
+
+
 def residue_confidence(psms: Psms, whole_sequence: Array) -> ArrowArray:
     """Return the chance of each residue as text, such as `0.99;0.62;0.98`.
 
