@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusearch.chemistry import unimod
 from gpusearch.chemistry.masses import RESIDUE_MASS, by_code
+from gpusearch.chemistry.unimod import UnimodEntry
 from gpusearch.errors import InputError
 from gpusearch.records import stored_as
 
@@ -31,7 +33,27 @@ class Modification:
     residues: str  # empty for any residue
     terminus: str  # "", "nterm", "cterm", "protein-nterm" or "protein-cterm"
     mass_da: float
-    name: str = ""
+    name: str = ""  # Unimod's name, if it was given by name
+
+    # The identity is derived from the fields, because checkpoints hash those.
+    @property
+    def is_given_as_mass(self) -> bool:
+        return not self.name
+
+    @cached_property
+    def unimod_entry(self) -> UnimodEntry | None:
+        """The name and accession that every table and export gives it, or None if it is only a mass.
+
+        >>> parse_modification("K:Lactylation").unimod_entry.accession
+        2114
+        >>> parse_modification("M+15.9949").unimod_entry.name
+        'Oxidation'
+        >>> parse_modification("K+72.021129").unimod_entry is None  # lactylation has isomers
+        True
+        """
+        if self.name:
+            return unimod.by_name(self.name)
+        return unimod.by_mass(self.mass_da, self.residues, self.terminus)
 
     def fits(self, residue: str) -> bool:
         return not self.residues or residue in self.residues

@@ -76,7 +76,9 @@ class Peptidoform:
             if symbol.startswith("("):
                 opened = Span(len(residues), 0, unordered=symbol == "(?")
             elif symbol == ")":
-                spans.append(opened._replace(end=len(residues), mass_da=_mass_of(tags, text)))
+                parts = tuple(_mass_of(tag, text) for tag in re.findall(_TAG, tags))
+                mass_da, several = sum(parts, 0.0), parts if len(parts) > 1 else ()
+                spans.append(opened._replace(end=len(residues), mass_da=mass_da, parts=several))
             else:
                 residues.append(symbol.upper())
                 deltas.append(_mass_of(tags, text))

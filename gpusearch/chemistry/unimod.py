@@ -1,9 +1,15 @@
 """Unimod, from the table that ships with the package."""
 
+import re
 from bisect import bisect_left, bisect_right
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
+
+_THREE_DECIMALS_DA = 5e-4
+# What people mean by these masses, although Unimod lists rare isomers of them on the same residues.
+_USUAL_ISOMERS = ("Carbamidomethyl", "Dimethyl", "Trimethyl", "Propionyl", "GG", "iTRAQ4plex")
+_CROSS_LINK_OR_FRAGMENT = re.compile(r"^Xlink:|-type-ion$")
 
 
 class UnimodEntry(NamedTuple):
@@ -12,6 +18,12 @@ class UnimodEntry(NamedTuple):
     mass_da: float
     kind: str  # "substitution", "label" or ""
     sites: frozenset[str]  # "S", "nterm", "nterm-Q", "protein-nterm"...
+
+    def allows(self, residue: str, end: str = "") -> bool:
+        """Whether Unimod lists it on the residue's side chain or, given `nterm` or `cterm`, on that end."""
+        if not end:
+            return residue in self.sites
+        return any(site.removeprefix("protein-") in (end, f"{end}-{residue}") for site in self.sites)
 
 
 @cache
@@ -34,6 +46,18 @@ def _names() -> dict[str, UnimodEntry]:
 def by_name(name: str) -> UnimodEntry | None:
     """Look up `Phospho`, `U:Phospho` or `UNIMOD:21`, in any case."""
     return _names().get(name.strip().lower().removeprefix("u:"))
+
+
+def by_mass(mass_da: float, residues: str, terminus: str) -> UnimodEntry | None:
+    """Return what a user means by a mass on these sites, if Unimod leaves no doubt about it."""
+    fitting = [
+        entry
+        for entry in near(mass_da, _THREE_DECIMALS_DA)
+        if entry.kind != "substitution"
+        and not _CROSS_LINK_OR_FRAGMENT.search(entry.name)
+        and any(entry.allows(residue, terminus[-5:]) for residue in residues or "X")
+    ]
+    return fitting[0] if len(fitting) == 1 or (fitting and fitting[0].name in _USUAL_ISOMERS) else None
 
 
 def near(mass_da: float, tolerance_da: float) -> list[UnimodEntry]:

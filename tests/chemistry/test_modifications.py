@@ -28,6 +28,18 @@ def test_ways_to_write_a_modification(text, residues, terminus, mass_da):
     assert parse_modification(str(mod)) == mod
 
 
+@pytest.mark.parametrize(
+    ("text", "accession"),
+    [("K:Lactylation", 2114), ("K:Carboxyethyl", 378), ("A:Phospho", 21), ("C+57.021", 4),
+     ("STYA+79.966331", 21), ("nterm-Q-17.026549", 28), ("nterm-E-18.010565", 27), ("K+114.042927", 121),
+     ("protein-nterm+42.0106", 1), ("K+72.021129", None), ("Q-17.026549", None), ("C+57.02", None)],
+)  # fmt: skip
+def test_a_name_is_kept_and_a_mass_is_named_only_beyond_doubt(text, accession):
+    mod = parse_modification(text)
+    assert (mod.unimod_entry and mod.unimod_entry.accession) == accession
+    assert mod.is_given_as_mass == (":" not in text)
+
+
 def test_lists():
     assert parse_modifications("none") == parse_modifications([]) == ()
     assert [str(mod) for mod in parse_modifications(["K+229.16, nterm+229.16", "K+229.16"])] == [
@@ -52,6 +64,7 @@ def test_bad_modifications_name_their_cause(text, cause):
         "PEPTIDE",
         "[+42.0106]-PEPC[+57.0215]K-[-0.9840]",
         "AM[+15.9949](ST)[+79.9663]K",
+        "KR(SSS)[+79.9663][+79.9663]EDAESLAPR",
         "A(?GM[+15.9949])K",
         "X[+200.1000]AK",
     ],
