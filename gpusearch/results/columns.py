@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpusearch.spectra.native_ids import native_id_in, scan_number_in, scan_or_position
+
 FEATURE_PREFIX = "feature_"
 
 # In the order of the output, each with the value that stands where a search has none.
@@ -21,10 +23,14 @@ _EMPTY: dict[str, Any] = {
     **{"fragmentation": "", "contaminant": False, "peak_count": 0, "is_decoy": False, "status": ""},
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
-LATER_COLUMNS = ("rank", "predicted_retention_time", "gene")  # these follow the loci and the reporter ions
+# These follow the loci and the reporter ions.
+LATER_COLUMNS = ("rank", "predicted_retention_time", "gene", "scan")
 # For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that
 # another peptide left, and the precursor that the file gives.
-HIDDEN_COLUMNS = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
+HIDDEN_COLUMNS: tuple[str, ...] = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
+# Also for the writers: the scan number that the file gives, or -1, and the native id, or "".
+# `spectra.native_ids.native_id_format` gives the PSI-MS term of a native id.
+HIDDEN_COLUMNS += ("scan_as_read", "native_id")
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
@@ -49,7 +55,7 @@ _DECIMALS = {
         ],
         4,
     ),
-    **dict.fromkeys(["precursor_mz", "peptide_mass"], 6),
+    **dict.fromkeys(["precursor_mz", "peptide_mass", "ion_mobility"], 6),
     **dict.fromkeys(["q_value", "error_probability"], 8),
 }
 
@@ -69,13 +75,18 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
         columns[name] = column
     columns |= {name: spectra[name] for name in spectra if name not in _EMPTY}
     rank = columns.setdefault("rank", pd.Series(1, spectra.index)).astype(int)
+    names = columns["spectrum_id"]
+    scan = columns["scan"] if "scan" in columns else names.map(scan_number_in).astype(np.int64)
     of_plain_spectra = {
         "predicted_retention_time": np.nan,
         "gene": "",
+        "scan": scan_or_position(scan.to_numpy(), columns["spectrum_index"].to_numpy()),
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,
         "precursor_mz_as_read": columns["precursor_mz"],
         "charge_as_read": columns["charge"],
+        "scan_as_read": scan,
+        "native_id": names.map(native_id_in).astype(str),
     }
     return pd.DataFrame(
         columns | {name: of_plain_spectra[name] for name in of_plain_spectra if name not in columns}

@@ -20,6 +20,7 @@ from gpusearch.psms.table import SPECTRA_PER_BLOCK
 from gpusearch.results.columns import FEATURE_PREFIX, HIDDEN_COLUMNS, LATER_COLUMNS, SPECTRUM_COLUMNS
 from gpusearch.results.tables import as_text
 from gpusearch.scoring.precursors import list_queries
+from gpusearch.spectra.native_ids import scan_or_position
 from gpusearch.spectra.store import SpectrumStore
 from gpusearch.spectra.stored import StoredSpectra
 
@@ -81,10 +82,14 @@ class SpectrumTable:
         texts = {
             "file": spectra.file,
             "spectrum_id": spectra.spectrum_id,
+            "native_id": spectra.native_id,
             "fragmentation": self.fragmentation[rows],
         }
         columns |= {name: _text(values).take(spectrum) for name, values in texts.items()}
-        columns |= {name: getattr(spectra, name)[spectrum] for name in _AS_READ}
+        mobility_fields = self.spectra.mobility_fields
+        columns |= {name: getattr(spectra, name)[spectrum] for name in (*_AS_READ, *mobility_fields)}
+        columns["scan_as_read"] = spectra.scan[spectrum]
+        columns["scan"] = scan_or_position(spectra.scan, spectra.spectrum_index)[spectrum]
         columns |= {"status": _text(status), "rank": rank, "spectrum": rows[spectrum]}
 
         mz, stated = spectra.precursor_mz[spectrum], _stated_charges(spectra)[spectrum]
@@ -100,7 +105,7 @@ class SpectrumTable:
         names = [f"reporter_{name}" for name in self.spectra.reporter_names]
         columns |= dict(zip(names, reporters.T, strict=True))
         listed = [*SPECTRUM_COLUMNS, *self.locus_columns, *names, *LATER_COLUMNS, *self.claim_columns]
-        listed += [*HIDDEN_COLUMNS, *features]
+        listed += [*mobility_fields, *HIDDEN_COLUMNS, *features]
         return {name: columns[name] for name in listed}
 
     def _best_psms(self, block: int) -> tuple[Psms, PsmConfidence, dict[str, pa.Array]]:

@@ -11,11 +11,24 @@ from gpusearch import limits
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
 from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of, ragged_rows
+from gpusearch.spectra.native_ids import NO_SCAN, native_id_in, scan_number_in
 from gpusearch.spectra.peaks import CENTROIDED, MODES, PROFILE, tidy_peaks
 from gpusearch.spectra.record import NO_PEAKS, Record, record_of_values
 
 _RAGGED_FIELDS = ("mz", "intensity", "offsets", "survey")
 _NO_SURVEY = SurveyExcerpts.around_precursors(NO_PEAKS, NO_PEAKS)
+# The fields that a caller may leave out, each with the value that then stands for every spectrum.
+_DEFAULTS = {
+    "is_profile": np.array(False),
+    "scan": np.array(NO_SCAN, np.int64),
+    "native_id": np.array("", object),
+    "ion_mobility": np.array(np.nan),
+    "faims_voltage": np.array(np.nan),
+}
+
+
+def _absent() -> Array:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,18 +53,23 @@ class SpectrumBatch:
     isolation_width: Array  # float64 m/z; NaN where unknown
     label: Array  # object: the ProForma of an MGF's SEQ line, or ""
     problem: Array  # object: why the spectrum cannot be searched (negative ions, say), or ""
-    is_profile: Array = field(default_factory=lambda: np.zeros(0, bool))  # bool: holds points, not centroids
+    is_profile: Array = field(default_factory=_absent)  # bool: holds points, not centroids
     survey: SurveyExcerpts = _NO_SURVEY  # the isolation windows, and the MS1 peaks around them
+    scan: Array = field(default_factory=_absent)  # int64: the scan number, or -1
+    native_id: Array = field(default_factory=_absent)  # object: the id in the vendor's file, or ""
+    ion_mobility: Array = field(default_factory=_absent)  # float64: 1/K0 or a drift time, or NaN
+    faims_voltage: Array = field(default_factory=_absent)  # float64: the compensation voltage, or NaN
 
     def __post_init__(self) -> None:
-        if not len(self.is_profile):
-            object.__setattr__(self, "is_profile", np.zeros(len(self), bool))
+        for name, default in _DEFAULTS.items():
+            if not hasattr(self, name) or len(getattr(self, name)) != len(self):
+                object.__setattr__(self, name, np.full(len(self), default))
         if len(self.survey) != len(self):
             survey = SurveyExcerpts.around_precursors(self.precursor_mz, self.isolation_width)
             object.__setattr__(self, "survey", survey)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A batch that an earlier release pickled has no `survey`."""
+        """A batch that an earlier release pickled lacks the fields from `survey` on."""
         self.__dict__.update(state)
         self.__post_init__()
 
@@ -200,6 +218,7 @@ class SpectrumBatch:
         precursor_mz[precursor_mz <= 0] = np.nan
         isolation_width = _finite([record.isolation_width for record in records])
         numbered = enumerate(records, first_index)
+        native_ids = [record.native_id or native_id_in(record.spectrum_id) for record in records]
         return cls(
             mz,
             intensity,
@@ -217,7 +236,15 @@ class SpectrumBatch:
             problem=_objects(list(map(_problem, records, np.diff(offsets).tolist()))),
             is_profile=is_profile,
             survey=SurveyExcerpts.from_records(records, precursor_mz, isolation_width),
+            scan=np.array(list(map(_scan_number, records, native_ids)), np.int64),
+            native_id=_objects(native_ids),
+            ion_mobility=_finite([record.ion_mobility for record in records]),
+            faims_voltage=_finite([record.faims_voltage for record in records]),
         )
+
+
+def _scan_number(record: Record, native_id: str) -> int:
+    return scan_number_in(native_id or record.spectrum_id) if record.scan == NO_SCAN else record.scan
 
 
 def _problem(record: Record, peak_count: int) -> str:

@@ -17,8 +17,10 @@ from gpusearch.spectra.mobility import (
     MOBILITY_ARRAYS,
     MOBILITY_LIMITS,
     MOBILITY_VALUES,
-    mobility_range,
+    peak_list_mobility,
+    set_mobility,
 )
+from gpusearch.spectra.native_ids import first_listed_scan
 from gpusearch.spectra.record import (
     Malformed,
     Record,
@@ -83,7 +85,8 @@ def _record(spectrum: Spectrum) -> Record:
         raise Malformed("needs the keys 'm/z array' and 'intensity array'")
     peaks = _decoded(spectrum.get("m/z array", ())), _decoded(spectrum.get("intensity array", ()))
     if "params" in spectrum:
-        return _from_peak_list(peaks, {key.lower(): value for key, value in spectrum["params"].items()})
+        params = reversed(spectrum["params"].items())  # of SCANS[0] and SCANS[1], the first counts
+        return _from_peak_list(peaks, {key.lower().partition("[")[0]: value for key, value in params})
     return _from_mzxml(peaks, spectrum) if "msLevel" in spectrum else _from_mzml(peaks, spectrum)
 
 
@@ -91,7 +94,7 @@ def _from_peak_list(peaks: tuple[Any, Any], params: Spectrum) -> Record:
     precursor = params.get("pepmass", params.get("precursor m/z"))
     scan = _first(params.get("scans", params.get("scan")))
     minutes = _time(params.get("rtime", params.get("rettime")))
-    return record_of_values(
+    record = record_of_values(
         *peaks,
         precursor_mz=_first(precursor),
         charges=params.get("charge"),
@@ -100,6 +103,10 @@ def _from_peak_list(peaks: tuple[Any, Any], params: Spectrum) -> Record:
         fragmentation=parse_fragmentation(str(params.get("activation", params.get("activationtype")))),
         label=params.get("seq"),
     )
+    record.scan = first_listed_scan(str(scan or params.get("rawscans", "")))
+    record.ion_mobility = peak_list_mobility(str(params.get("ion_mobility", "")), record.spectrum_id)
+    record.faims_voltage = _optional(params, "faims_cv", "compensation_voltage")
+    return record
 
 
 def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
@@ -120,6 +127,7 @@ def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
         isolation_width=None if None in sides else sum(sides),
         is_profile=_is_profile(described),
     )
+    record.native_id = record.spectrum_id
     record.is_negative = "negative scan" in described or "negative scan" in scan
     target = _optional(window, "isolation window target m/z")
     record.isolation_target_mz = target if target > 0 else record.precursor_mz
@@ -129,7 +137,7 @@ def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
     with suppress(*_ERRORS):  # the spectrum can be searched without its mobility
         limits = [_optional(terms, name) for name in MOBILITY_LIMITS]
         value = _optional(terms, *MOBILITY_VALUES.values())
-        record.mobility = mobility_range(limits, value, _mobility_array(terms))
+        set_mobility(record, limits, value, _mobility_array(terms))
     return record
 
 

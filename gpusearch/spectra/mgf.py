@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator
 
 from gpusearch.compiled import Array
 from gpusearch.errors import InputWarning
+from gpusearch.spectra.mobility import peak_list_mobility
+from gpusearch.spectra.native_ids import NO_SCAN, first_listed_scan
 from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
     Malformed,
     Record,
+    optional_number,
     parse_charges,
     parse_fragmentation,
     parse_number,
@@ -33,6 +36,7 @@ class _MgfParser:
         self._defaults = Record()  # what the file's header says
         self._record = self._defaults
         self._charge_is_final = self._charges_are_paired = False
+        self._mobility_line = self._raw_scans = ""
         self._peaks = PeakRuns()
 
     def text(self, line: str) -> Record | None:
@@ -40,7 +44,7 @@ class _MgfParser:
         if line[0] in _COMMENT_MARKS:
             return None
         if equals:
-            self._set(key.rstrip().upper(), value.lstrip())
+            self._set(key.upper(), value.lstrip())
             return None
         words = line.upper().split()
         if words == ["BEGIN", "IONS"]:
@@ -78,6 +82,7 @@ class _MgfParser:
             charges=defaults.charges, fragmentation=defaults.fragmentation, is_negative=defaults.is_negative
         )
         self._charge_is_final = self._charges_are_paired = False
+        self._mobility_line = self._raw_scans = ""
 
     def _finish(self) -> Record:
         record, self._record = self._record, self._defaults
@@ -85,10 +90,16 @@ class _MgfParser:
             raise Malformed("END IONS without BEGIN IONS")
         if self._charges_are_paired:
             record.charges = record.charges[:1]
+        if record.scan == NO_SCAN and self._raw_scans:
+            record.scan = first_listed_scan(self._raw_scans)
+        record.ion_mobility = peak_list_mobility(self._mobility_line, record.spectrum_id)
         return self._peaks.move_to(record)
 
     def _set(self, key: str, value: str) -> None:
         record = self._record
+        # A spectrum that was summed over several raw files has SCANS[0], SCANS[1] and so on.
+        key, is_indexed, _ = key.partition("[")
+        key = key.rstrip()
         if key == "TITLE":
             record.spectrum_id = value or record.spectrum_id
         elif key == "PEPMASS":
@@ -98,11 +109,20 @@ class _MgfParser:
             if not self._charge_is_final or record is self._defaults:
                 record.charges = parse_charges(value) or record.charges
         elif key == "RTINSECONDS":
-            record.retention_time = parse_time(value)
+            if not is_indexed or math.isnan(record.retention_time):
+                record.retention_time = parse_time(value)
         elif key == "SEQ":
             record.label = value
-        elif key == "SCANS":
+        elif key in ("SCANS", "SCAN"):
             record.spectrum_id = record.spectrum_id or (value and f"scan={value}")
+            if record.scan == NO_SCAN:
+                record.scan = first_listed_scan(value)
+        elif key == "RAWSCANS":
+            self._raw_scans = self._raw_scans or value
+        elif key == "ION_MOBILITY":
+            self._mobility_line = value
+        elif key in ("FAIMS_CV", "COMPENSATION_VOLTAGE"):
+            record.faims_voltage = optional_number(value)
         elif key == "RTINMINUTES":
             record.retention_time = 60 * parse_time(value)
         elif key in ("IONMODE", "POLARITY"):

@@ -14,7 +14,7 @@ from gpusearch.spectra.mobility import (
     MOBILITY_ARRAYS,
     MOBILITY_LIMITS,
     MOBILITY_VALUES,
-    mobility_range,
+    set_mobility,
 )
 from gpusearch.spectra.record import (
     NO_PEAKS,
@@ -57,7 +57,7 @@ def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record 
             try:
                 level = spectrum.level()
                 if level == 2:
-                    yield spectrum.record(ms1)
+                    yield spectrum.record()
                 elif level == 1 and ms1:
                     yield spectrum.survey_scan()
             except Malformed as error:
@@ -106,20 +106,20 @@ class _SpectrumElement:
         scan.set_peaks(mz, intensity, _optional(terms, *MOBILITY_VALUES) if mobility is None else mobility)
         return scan
 
-    def record(self, ms1: bool) -> Record:
+    def record(self) -> Record:
         terms = self._scan_terms()
         record = Record(
             self._element.get("id", ""),
             retention_time=_seconds(terms),
             is_negative=_NEGATIVE in terms,
             is_profile=_is_profile(terms),
+            native_id=self._element.get("id", ""),
         )
         if (precursor := self._first(self._element, "precursor")) is not None:
             terms = self._describe_precursor(precursor, record) | terms
         record.set_peaks(*self._peaks())
         record.faims_voltage = _optional(terms, FAIMS_VOLTAGE)
-        if ms1:
-            record.mobility = self._mobility_range(terms)
+        self._describe_mobility(terms, record)
         return record
 
     def _scan_terms(self) -> Terms:
@@ -128,14 +128,14 @@ class _SpectrumElement:
             terms = terms | self._terms(description.iterchildren(*self._term_tags))
         return self._terms_in(self._first(self._element, "scan")) | terms
 
-    def _mobility_range(self, terms: Terms) -> tuple[float, float] | None:
+    def _describe_mobility(self, terms: Terms, record: Record) -> None:
         stated = {term.get("name"): term for term in self._element.iter(self._namespace + "userParam")}
         try:
             array = self._mobility_array()
         except Malformed:  # the spectrum can be searched without it
             array = None
         limits = [_optional(stated, name) for name in MOBILITY_LIMITS]
-        return mobility_range(limits, _optional(terms, *MOBILITY_VALUES), array)
+        set_mobility(record, limits, _optional(terms, *MOBILITY_VALUES), array)
 
     def _mobility_array(self) -> Array | None:
         for element, terms in self._arrays:

@@ -11,6 +11,7 @@ import numpy as np
 from gpusearch import limits
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
+from gpusearch.spectra.native_ids import NO_SCAN
 from gpusearch.textio import excerpt
 
 NO_PEAKS = np.empty(0)
@@ -94,6 +95,9 @@ class Record:
     faims_voltage: float = math.nan
     mobility: tuple[float, float] | None = None  # the range that was isolated
     survey: Excerpt | None = None
+    scan: int = NO_SCAN  # where the file states it apart from `native_id` and `spectrum_id`
+    native_id: str = ""  # where the file states it apart from a title
+    ion_mobility: float = math.nan
 
     @property
     def peak_count(self) -> int:

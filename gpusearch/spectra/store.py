@@ -14,6 +14,7 @@ from gpusearch.spectra.stored import StoredSpectra
 from gpusearch.spool import Spool
 
 _IN_MEMORY_BYTES = 4 << 20
+_MOBILITY_FIELDS = ("ion_mobility", "faims_voltage")
 
 
 class SpectrumStore:
@@ -26,6 +27,7 @@ class SpectrumStore:
         self._offsets, self._first_rows = [0], [0]
         self._last_read: tuple[int, StoredSpectra] | None = None
         self.has_ms1 = False
+        stated: set[str] = set()
         digest, in_memory, envelope_counts = hashlib.sha256(), [], [np.zeros(0, np.int16)]
         for batch in batches:
             self._spool.append(pickle.dumps(replace(batch), pickle.HIGHEST_PROTOCOL))
@@ -36,12 +38,14 @@ class SpectrumStore:
             )
             envelope_counts.append(np.diff(batch.envelopes.offsets).astype(np.int16))
             self.has_ms1 |= bool(np.isfinite(batch.window_mz).any())
+            stated |= {name for name in _MOBILITY_FIELDS if np.isfinite(getattr(batch, name)).any()}
             digest.update(batch.content_key.data)
         empty = [[np.zeros(0, dtype) for dtype in (object, object, object, float, np.uint64)]]
         self.file, self.fragmentation, self.problem, self.isolation_width, keys = map(
             np.concatenate, zip(*in_memory or empty, strict=True)
         )
         self.envelope_count = np.concatenate(envelope_counts)
+        self.mobility_fields = [name for name in _MOBILITY_FIELDS if name in stated]  # those with any value
         self.checksum = digest.hexdigest()
         run, files = pd.factorize(self.file)
         self.run: Array = run.astype(np.int32)  # the number of each spectrum's file

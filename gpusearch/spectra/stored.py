@@ -42,6 +42,10 @@ class StoredSpectra:
     fragmentation: Array
     isolation_width: Array
     problem: Array
+    scan: Array
+    native_id: Array
+    ion_mobility: Array
+    faims_voltage: Array
     reporters: Array  # [spectrum, channel]: the intensities of the reporter ions
     window_mz: Array  # [spectrum, 2]: the bounds of the isolation window; NaN if there are no MS1 scans
     precursor_kind: Array  # int8: a PrecursorKind

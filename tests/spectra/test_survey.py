@@ -105,7 +105,7 @@ def test_batches_keep_their_excerpts(tmp_path, cycles):
 
 def test_batches_from_before_there_were_excerpts(read, cycles):
     batch = read(*cycles)
-    old_fields = {column.name: getattr(batch[:2], column.name) for column in fields(batch)[:-1]}
+    old_fields = {column.name: getattr(batch[:2], column.name) for column in fields(batch)[:15]}
     unpickled = object.__new__(SpectrumBatch)
     unpickled.__setstate__(old_fields)
     for old in (SpectrumBatch(*old_fields.values()), replace(batch, **old_fields), unpickled):
