@@ -34,9 +34,8 @@ def assemble(
     """Assemble whole proteins from de novo reads, guided by a related sequence."""
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs.assemble import assemble as run
-    from gpusearch.results.folder import check_output
+    from gpusearch.results.folder import reserving
 
-    check_output(output, overwrite)
     given = options.given(
         fixed_mods=fixed_mods,
         variable_mods=variable_mods,
@@ -52,7 +51,7 @@ def assemble(
         threads=threads,
         memory=memory,
     )
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = run([Path(path) for path in reads], reference, **given)
-    results.write(output, overwrite)
+        results.write(output, overwrite)
     print(f"{results.summary()}\nResults are in {output}")

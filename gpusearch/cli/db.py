@@ -91,8 +91,9 @@ def decoys(
 def _run(name: str, output: Path, overwrite: bool, **settings: Any) -> None:
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs import db as jobs
+    from gpusearch.results.folder import reserving
 
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = getattr(jobs, name)(**settings)
         results.write(output, overwrite)
     headline, *notes = results.summary().splitlines()

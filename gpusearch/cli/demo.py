@@ -14,10 +14,9 @@ def demo(
     """Simulate a small data set, and search it."""
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs.demo import demo as run
-    from gpusearch.results.folder import check_output
+    from gpusearch.results.folder import reserving
 
-    check_output(output, overwrite)
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = run(output / "input", **options.given(backend=backend, threads=threads))
         results.write(output, overwrite)
     print(results.summary())

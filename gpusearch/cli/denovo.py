@@ -7,7 +7,7 @@ from typer import Option
 import gpusearch
 from gpusearch.cli import options
 from gpusearch.execution.progress import showing_progress
-from gpusearch.results.folder import check_output
+from gpusearch.results.folder import reserving
 
 
 def denovo(
@@ -49,8 +49,7 @@ def denovo(
     """Sequence peptides with no database, with a confidence for each residue."""
     given = options.given(**locals())
     del given["output"], given["overwrite"]
-    check_output(output, overwrite)
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = gpusearch.denovo(**given)
-    results.write(output, overwrite)
+        results.write(output, overwrite)
     print(results.summary())

@@ -44,9 +44,8 @@ def match(
     """Match de novo reads to related proteins, and correct them."""
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs.match import match as run
-    from gpusearch.results.folder import check_output
+    from gpusearch.results.folder import reserving
 
-    check_output(output, overwrite)
     given = options.given(
         mode=mode,
         block_score=block_score,
@@ -64,9 +63,9 @@ def match(
         threads=threads,
         memory=memory,
     )
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = run([Path(path) for path in reads], db or [], **given)
-    results.write(output, overwrite)
+        results.write(output, overwrite)
     if show and len(results.matches):
         print(results.alignments(show))
     print(f"{results.summary()}\nResults are in {output}")

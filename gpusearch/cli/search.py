@@ -102,23 +102,23 @@ def search(
     from gpusearch.execution.checkpoints import has_checkpoint, remove_checkpoint
     from gpusearch.execution.progress import showing_progress
     from gpusearch.jobs.search import search as run
-    from gpusearch.results.folder import check_output
+    from gpusearch.results.folder import reserving
     from gpusearch.results.formats import check_formats
 
     for name in ("output", "formats", "overwrite"):
         settings.pop(name, None)
     check_formats(formats or ())
-    check_output(output, overwrite)
     checkpoint = output / _CHECKPOINT
     advice = f"; the same command will go on from {checkpoint}"
-    try:
-        with showing_progress():
-            results = run(**settings, checkpoint=checkpoint)
-            results.write(output, overwrite, formats or ())
-    except KeyboardInterrupt:
-        print(f"interrupted{advice * has_checkpoint(checkpoint)}", file=sys.stderr)
-        raise Exit(_INTERRUPTED) from None
-    except GpusearchError as error:
-        raise GpusearchError(f"{error}{advice * has_checkpoint(checkpoint)}") from error
-    remove_checkpoint(checkpoint)
+    with reserving(output, overwrite):
+        try:
+            with showing_progress():
+                results = run(**settings, checkpoint=checkpoint)
+                results.write(output, overwrite, formats or ())
+        except KeyboardInterrupt:
+            print(f"interrupted{advice * has_checkpoint(checkpoint)}", file=sys.stderr)
+            raise Exit(_INTERRUPTED) from None
+        except GpusearchError as error:
+            raise GpusearchError(f"{error}{advice * has_checkpoint(checkpoint)}") from error
+        remove_checkpoint(checkpoint)
     print(results.summary())

@@ -7,7 +7,7 @@ from typer import Argument, Option
 import gpusearch
 from gpusearch.cli import options
 from gpusearch.execution.progress import showing_progress
-from gpusearch.results.folder import check_output
+from gpusearch.results.folder import reserving
 
 
 def topdown(
@@ -47,7 +47,6 @@ def topdown(
     By default no modification is fixed, and methyl, dimethyl, trimethyl, acetyl, phospho and oxidation
     are variable. --variable-mod replaces that list; X+42.0106 allows any residue.
     """
-    check_output(output, overwrite)
     given = options.given(
         deconvolved=deconvolved,
         mass=mass,
@@ -66,7 +65,7 @@ def topdown(
         threads=threads,
         memory=memory,
     )
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = gpusearch.topdown(spectra, db, **given)
-    results.write(output, overwrite)
+        results.write(output, overwrite)
     print(results.summary())

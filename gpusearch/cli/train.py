@@ -7,7 +7,7 @@ from typer import Argument, Option
 import gpusearch
 from gpusearch.cli import options
 from gpusearch.execution.progress import showing_progress
-from gpusearch.results.folder import check_output
+from gpusearch.results.folder import reserving
 
 
 def train(
@@ -34,10 +34,9 @@ def train(
     """Train a scoring model on spectra whose peptides are known, or a retention time predictor."""
     given = options.given(**locals())
     del given["output"], given["overwrite"]
-    check_output(output, overwrite)
-    with showing_progress():
+    with reserving(output, overwrite), showing_progress():
         results = gpusearch.train(**given)
-    results.write(output, overwrite)
+        results.write(output, overwrite)
     print(results.summary())
     flag, file = ("--retention-model", "retention.npz") if retention else ("--model", "model.npz")
     print(f"\nUse it with {flag} {output / file}")

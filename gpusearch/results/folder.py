@@ -5,9 +5,11 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 from gpusearch.errors import InputError
+from gpusearch.results.folder_lock import locking
 
 # Lists the files that the last job wrote, so that overwriting removes those and no others.
 MANIFEST = ".gpusearch-files"
@@ -21,43 +23,46 @@ _RESULT_NAMES = (
 )
 
 
-def check_output(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Refuse, before any work is done, a folder that the results could not be written to."""
+@contextmanager
+def reserving(folder: str | os.PathLike[str], overwrite: bool = False) -> Iterator[None]:
+    """Keep other jobs out of the folder, and refuse one that the results could not be written to.
+
+    A command enters this block before it does any work. Folders that it made and left empty are removed.
+    """
     folder = Path(folder)
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
+    lineage = [folder, *folder.absolute().parents]
+    created = list(takewhile(lambda path: not os.path.lexists(path), lineage))
+    if not (nearest := lineage[len(created)]).is_dir():
         raise InputError(f"{folder}: cannot be the output folder: {nearest} is not a folder")
     try:
-        os.rmdir(tempfile.mkdtemp(prefix=_STAGING, dir=nearest))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write the results there: {error.strerror}") from None
-    if not overwrite:
-        _refuse(folder, _present(folder, [*_listed(folder), *_RESULT_NAMES]))
+        with locking(folder):
+            if not overwrite:
+                _refuse(folder, _present(folder, [*_listed(folder), *_RESULT_NAMES]))
+            yield
+    finally:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
 
 
 @contextmanager
 def writing(folder: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
     """Yield an empty staging folder, whose files move into `folder` if the block raises no error."""
     folder = Path(folder)
-    check_output(folder, overwrite)
-    created = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as scratch:
-            staging, replaced = Path(scratch, "new"), Path(scratch, "old")
-            staging.mkdir()
-            replaced.mkdir()
-            yield staging
-            _publish(staging, folder, replaced, overwrite)
-    except BaseException as error:
-        for path in created:
-            with suppress(OSError):
-                path.rmdir()
-        if isinstance(error, OSError) and (not error.filename or _STAGING in str(error.filename)):
-            raise InputError(f"{folder}: cannot write the results: {error.strerror or error}") from error
-        raise
-    for abandoned in folder.glob(f"{_STAGING}*"):  # left by a job that was killed
-        shutil.rmtree(abandoned, ignore_errors=True)
+    with reserving(folder, overwrite):
+        try:
+            with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as scratch:
+                staging, replaced = Path(scratch, "new"), Path(scratch, "old")
+                staging.mkdir()
+                replaced.mkdir()
+                yield staging
+                _publish(staging, folder, replaced, overwrite)
+        except OSError as error:
+            if not error.filename or _STAGING in str(error.filename):
+                raise InputError(f"{folder}: cannot write the results: {error.strerror or error}") from error
+            raise
+        for abandoned in folder.glob(f"{_STAGING}*"):  # left by a job that was killed
+            shutil.rmtree(abandoned, ignore_errors=True)
 
 
 def _publish(staging: Path, folder: Path, replaced: Path, overwrite: bool) -> None:

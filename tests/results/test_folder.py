@@ -1,10 +1,22 @@
 import errno
 import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
 
+from gpusearch.cli.main import build_app
 from gpusearch.errors import InputError
-from gpusearch.results.folder import MANIFEST, check_output, writing
+from gpusearch.results.folder import MANIFEST, reserving, writing
+from gpusearch.results.folder_lock import LOCK
+
+
+def check_output(folder, overwrite):
+    with reserving(folder, overwrite):
+        pass
 
 
 def publish(folder, files, overwrite=False):
@@ -95,3 +107,50 @@ def test_an_interrupted_overwrite_keeps_the_old_results(tmp_path, monkeypatch, f
     with pytest.raises(KeyboardInterrupt):
         publish(tmp_path, {"psms.tsv": "new", "y.bed": "new"}, overwrite=True)
     assert contents(tmp_path) == old
+
+
+def commands_with_an_output(command, words=()):
+    for name, subcommand in getattr(command, "commands", {}).items():
+        yield from commands_with_an_output(subcommand, (*words, name))
+    if any(parameter.name == "output" for parameter in command.params):
+        required = [each for each in command.params if each.required and each.name != "output"]
+        flags = [[each.opts[0]] * (each.param_type_name == "option") + ["absent"] for each in required]
+        yield [*words, *(word for flag in flags for word in flag)]
+
+
+def test_every_command_refuses_a_folder_in_use_before_it_reads_anything(tmp_path):
+    app = build_app()
+    commands = list(commands_with_an_output(get_command(app)))
+    assert {"search", "topdown", "demo", "db"} <= {words[0] for words in commands}
+    with reserving(tmp_path), ThreadPoolExecutor(1) as other_job:
+        for words in commands:
+            result = other_job.submit(CliRunner().invoke, app, [*words, "-o", str(tmp_path), "--overwrite"])
+            assert "is in use by another gpusearch job" in str(result.result().exception), words
+        assert os.listdir(tmp_path) == [LOCK]
+        publish(tmp_path, {"psms.tsv": "first"})
+    assert contents(tmp_path) == {"psms.tsv": "first"}
+
+
+def test_a_folder_is_in_use_under_any_name_until_its_job_is_killed(tmp_path):
+    code = (
+        "import sys, pathlib; from gpusearch.results.folder_lock import locking\n"
+        "with locking(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    )
+    (tmp_path / "link").symlink_to(tmp_path / "out")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path / "out"], **pipes) as job:
+        job.stdout.readline()
+        with pytest.raises(InputError, match="link: is in use"):
+            publish(tmp_path / "link", {"psms.tsv": "1"})
+        job.kill()
+    publish(tmp_path / "out", {"psms.tsv": "2"})
+    assert contents(tmp_path / "out") == {"psms.tsv": "2"}
+
+
+def test_a_file_system_without_locks_still_takes_results(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    publish(tmp_path, {"psms.tsv": "1"})
+    assert contents(tmp_path) == {"psms.tsv": "1"}
