@@ -21,7 +21,7 @@ from gpusearch.reads.evidence import SHORTEST_READ, ReadEvidence, merge_repeats
 from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, holds_spectra, read_proteins, read_table
 from gpusearch.reads.readset import TO_CODES, build_reads
-from gpusearch.reads.references import FEW_REFERENCES, pick_references
+from gpusearch.reads.references import FEW_REFERENCES, check_reference_size, pick_references
 from gpusearch.reads.support import AssembledChain, finish_chain
 from gpusearch.reads.table import ReadTable, UserColumns
 from gpusearch.reads.text import ProteinText
@@ -72,7 +72,7 @@ def assemble(
         score_column: The column with one confidence for the whole read, in such a table.
         backend: "auto", "cpu" or "cuda".
         threads: The number of CPU threads. None uses all cores.
-        memory: The memory budget for a GPU's batches, such as "1GB".
+        memory: The memory budget for the chains and for a GPU's batches, such as "1GB".
 
     Returns:
         The results, with the sequences in `chains` and the tables `residues` and `differences`.
@@ -110,6 +110,7 @@ def assemble(
     mapping, trial = scorings(readset.alphabet, substitutions)
     text = ProteinText.build([protein.sequence for protein in proteins])
     picked, tolerance_da = pick_references(device, distinct, mapping, tolerance_da, text)
+    check_reference_size([proteins[n] for n in picked], parse_memory(memory))
     prior = ReferencePrior.build(substitutions, DIVERGENCE)
     drafts = [
         Draft.start(proteins[n].sequence.replace(b"*", b"X").translate(TO_CODES), prior, n) for n in picked

@@ -1,8 +1,12 @@
 """Picks the proteins of a FASTA file that the reads come from."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpusearch.backends import Backend
+from gpusearch.database.fasta import Entry
+from gpusearch.errors import InputError
 from gpusearch.reads.evidence import DistinctReads
 from gpusearch.reads.mapping import find_candidates, likelier_tolerance, shortlist
 from gpusearch.reads.scoring import UNITS_PER_BIT, ReadScoring
@@ -18,6 +22,7 @@ FEW_REFERENCES = 8
 # whether there are few references.
 _LEAST_OWN_SHARE = {True: 0.1, False: 0.3}
 _LEAST_SHARE_OF_FIRST = {True: 0.0, False: 0.02}
+_BYTES_PER_RESIDUE = 1024  # of a chain, while it is assembled and written
 
 
 def pick_references(
@@ -59,3 +64,14 @@ def pick_references(
         picked.append(int(gain.argmax()))
         np.maximum.at(explained, read[protein == picked[-1]], bits[protein == picked[-1]])
     return sorted(picked), tolerance_da
+
+
+def check_reference_size(picked: Sequence[Entry], memory_bytes: int) -> None:
+    """Refuse references whose chains would not fit into the memory budget."""
+    residues, limit = sum(len(entry.sequence) for entry in picked), memory_bytes // _BYTES_PER_RESIDUE
+    if residues > limit:
+        longest = max(picked, key=lambda entry: len(entry.sequence))
+        raise InputError(
+            f"reference: {longest.name}: the chains would have {residues:,} residues, and --memory allows "
+            f"{limit:,}; give each protein an entry of its own, or raise --memory"
+        )

@@ -88,6 +88,14 @@ def test_unrelated_reads_give_a_message(tmp_path):
             gs.assemble(*write(tmp_path, reads, references), backend="cpu")
 
 
+def test_a_reference_too_long_for_the_memory_is_refused(tmp_path):
+    rng = random.Random(2)
+    reference = random_protein(2000, rng)
+    files = write(tmp_path, digest_reads(reference[:100], 30, rng), {"long": reference})
+    with pytest.raises(gs.InputError, match=r"long: the chains would have 2,000 residues.* allows 1,024;"):
+        gs.assemble(*files, backend="cpu", memory="1MB")
+
+
 def test_the_command_writes_everything_and_keeps_names_as_text(tmp_path):
     rng = random.Random(3)
     truth = random_protein(130, rng)
