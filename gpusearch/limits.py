@@ -7,6 +7,9 @@ MAX_XML_TAGS = 2_000_000  # between the ends of two spectra
 MAX_PRECURSOR_MASS_DA = 1_000_000.0
 MAX_CHARGE = 200
 MAX_PROTEIN_LENGTH = 10_000_000
+# Only 8,420 sequences of the standard residues are this short, so a file that has mostly those is broken.
+TINY_ENTRY_LENGTH = 3
+MAX_TINY_ENTRIES = 200_000
 MAX_ENTRY_VARIANTS = 200_000
 
 # A gzip file may unpack to the larger of these two. Real data compresses by a factor of 2 to 30.

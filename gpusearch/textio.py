@@ -18,6 +18,7 @@ PathLike = str | os.PathLike[str]
 
 BLOCK_BYTES = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
+_PACKED_BLOCK_BYTES = 1 << 14
 _OTHER_ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"BZh91AY": "a bzip2 archive",
@@ -166,19 +167,31 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("gpusearch.western", _as_western)
 
 
+class _PackedBlocks(io.RawIOBase):
+    """Hands a gzip file on in small blocks, so that a stretch that unpacks hugely shows early."""
+
+    def __init__(self, file: io.BufferedIOBase) -> None:
+        self._file = file
+        self.unpacked_bytes = 0  # since the latest block was read; the reader adds to it
+
+    def readinto(self, buffer: Any) -> int:
+        self.unpacked_bytes = 0
+        return self._file.readinto(memoryview(buffer)[:_PACKED_BLOCK_BYTES])
+
+
 class _InputStream(io.RawIOBase):
     """A file or a pipe, unpacked, that reports its failures in the user's terms."""
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._open_files = ExitStack()
-        self._unpacked_bytes = 0
         self._packed_bytes = 0  # of a gzip file whose unpacked size is still to be checked
         try:
-            self._file = file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
+            file = self._open_files.enter_context(open(path, "rb"))  # noqa: SIM115
             self._stream: io.BufferedIOBase = file
             if file.peek(2).startswith(_GZIP_MAGIC):
-                self._stream = self._open_files.enter_context(igzip.GzipFile(fileobj=file))
+                self._blocks = _PackedBlocks(file)
+                self._stream = self._open_files.enter_context(igzip.GzipFile(mode="rb", fileobj=self._blocks))
                 self._packed_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
         except FileNotFoundError:
             raise InputError(f"{path}: no such file") from None
@@ -192,9 +205,10 @@ class _InputStream(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._stream.readinto(buffer)
-            self._unpacked_bytes += count
-            if self._packed_bytes and self._unpacked_bytes > limits.MAX_UNPACKED_RATIO * self._file.tell():
-                self._check_unpacked_size()
+            if self._packed_bytes:
+                self._blocks.unpacked_bytes += count
+                if self._blocks.unpacked_bytes > limits.MAX_UNPACKED_RATIO // 2 * _PACKED_BLOCK_BYTES:
+                    self._check_unpacked_size()
         except EOFError:
             raise InputError(f"{self._path}: the gzip file is cut off; copy or download it again") from None
         except (isal_zlib.error, igzip.BadGzipFile) as error:  # type: ignore[misc]

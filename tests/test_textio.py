@@ -1,5 +1,6 @@
 import gzip
 import os
+import random
 import threading
 
 import pytest
@@ -73,9 +74,11 @@ def test_long_line(tmp_path):
         read_text(saved(tmp_path, b"ok\n" + b"x" * (limits.MAX_LINE_BYTES + 1)))
 
 
-def test_unpacked_size_is_refused_before_it_is_read(tmp_path, monkeypatch):
-    path = saved(tmp_path, gzip.compress(b"\n" * (16 << 20)))
-    assert len(read_text(path)) == 16 << 20
+@pytest.mark.parametrize("ordinary_bytes", [0, 100_000])
+def test_unpacked_size_is_refused_before_it_is_read(tmp_path, monkeypatch, ordinary_bytes):
+    ordinary = random.Random(0).randbytes(ordinary_bytes // 2).hex().encode()
+    path = saved(tmp_path, gzip.compress(ordinary + b"\n" * (32 << 20)))
+    assert len(read_text(path)) == ordinary_bytes + (32 << 20)
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 15 << 20)
     read_bytes = 0
     with pytest.raises(InputError, match="unpacks to more than the limit"):

@@ -101,8 +101,13 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
     header, offset, held = "", 0, 0
     parts: list[bytes] = []
     empty_names = []
+    entries = tiny_entries = 0
     for next_header, letters in chain(_checked(_fragments(path), path, kind), [("end", b"")]):
         if next_header:
+            entries += bool(header)
+            if header and offset + held <= limits.TINY_ENTRY_LENGTH:
+                tiny_entries += 1
+                _check_tiny_entries(tiny_entries, entries, path)
             if held:
                 yield header, offset, b"".join(parts)
             elif header and not offset:
@@ -122,6 +127,15 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def _check_tiny_entries(tiny_entries: int, entries: int, path: PathLike) -> None:
+    """Refuse early a file that is nearly all headers, since every entry's name stays in memory."""
+    if tiny_entries > limits.MAX_TINY_ENTRIES and 2 * tiny_entries > entries:
+        raise InputError(
+            f"{path}: {tiny_entries:,} of the first {entries:,} entries have at most "
+            f"{limits.TINY_ENTRY_LENGTH} letters, which is more than the limit of {limits.MAX_TINY_ENTRIES:,}"
+        )
+
+
 def _checked(
     fragments: Iterator[tuple[str, bytes]], path: PathLike, kind: str
 ) -> Iterator[tuple[str, bytes]]:
@@ -130,7 +144,7 @@ def _checked(
     for fragment in fragments:
         first.append(fragment)
         sample += fragment[1][: _SAMPLE_LETTERS // 2]
-        if len(sample) >= _SAMPLE_LETTERS:
+        if len(sample) >= _SAMPLE_LETTERS or len(first) > limits.MAX_TINY_ENTRIES:
             break
     if not sample.strip(b"*"):
         raise InputError(f"{path}: holds headers but no sequence")
@@ -231,13 +245,16 @@ class _Names:
     def __init__(self) -> None:
         self._uses: dict[str, int] = {}
         self._repeated: list[str] = []
+        self._with_semicolon: list[str] = []
         self._count = 0
 
     def distinct(self, header: str) -> tuple[str, str]:
         """The name, and the header that starts with it."""
         self._count += 1
         first, *rest = header.replace("\u00a0", " ").split(maxsplit=1) or [f"entry_{self._count}"]
-        name = first = first.replace(";", "_")  # `;` separates protein names in the output tables
+        if ";" in first:
+            self._with_semicolon.append(first)
+        name = first = first.replace(";", "_")
         while name in self._uses:
             self._uses[first] += 1
             name = f"{first}_{self._uses[first]}"
@@ -247,6 +264,13 @@ class _Names:
         return name, f"{name} {rest[0].rstrip()}" if rest else name
 
     def warn(self, path: PathLike) -> None:
+        if self._with_semicolon:
+            count, first = len(self._with_semicolon), excerpt(self._with_semicolon[0])
+            message = (
+                f"{path}: names have _ in place of ; which separates proteins in the results: "
+                f"{count}, first {first}"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
         if self._repeated:
             count, first = len(self._repeated), excerpt(self._repeated[0])
             message = f"{path}: repeated names are numbered (_2, _3): {count}, first {first}"

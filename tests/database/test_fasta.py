@@ -119,3 +119,24 @@ def test_a_chromosome_on_one_line_is_never_whole_in_memory(tmp_path):
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert length == 50_000_000 and peak_bytes < 20_000_000
+
+
+def test_a_semicolon_in_a_name_is_replaced_with_a_warning(tmp_path):
+    path = saved(tmp_path, ">P1;P2 one; two\nPEPTIDEK\n>P3 three; four\nMKWVTF\n")
+    with pytest.warns(InputWarning, match="_ in place of ;.*: 1, first 'P1;P2'"):
+        assert [entry[:2] for entry in read_fasta(path)] == [("P1_P2", "one; two"), ("P3", "three; four")]
+
+
+@pytest.mark.parametrize(("kind", "letters"), [("protein", "MKW"), ("protein", ""), ("dna", "A")])
+def test_a_file_of_tiny_entries_is_refused_at_the_limit(tmp_path, monkeypatch, kind, letters):
+    monkeypatch.setattr(limits, "MAX_TINY_ENTRIES", 100)
+    real = "PEPTIDEK" if kind == "protein" else "ACGTACGT"
+    path = saved(tmp_path, f">real\n{real}\n" + f">a\n{letters}\n" * 1000 + ">never read\n???\n")
+    with pytest.raises(InputError, match="101 of the first 102 entries have at most 3 letters"):
+        list(read_fasta(path, kind))
+
+
+def test_tiny_entries_among_more_real_ones_are_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TINY_ENTRIES", 100)
+    path = saved(tmp_path, "".join(f">a{n}\nMKWV\n>b{n}\nMK\n" for n in range(200)))
+    assert len(list(read_fasta(path))) == 400
