@@ -24,6 +24,7 @@ _DEFAULTS = {
     "native_id": np.array("", object),
     "ion_mobility": np.array(np.nan),
     "faims_voltage": np.array(np.nan),
+    "ms3_peaks": np.array(None, object),
 }
 
 
@@ -59,6 +60,8 @@ class SpectrumBatch:
     native_id: Array = field(default_factory=_absent)  # object: the id in the vendor's file, or ""
     ion_mobility: Array = field(default_factory=_absent)  # float64: 1/K0 or a drift time, or NaN
     faims_voltage: Array = field(default_factory=_absent)  # float64: the compensation voltage, or NaN
+    # object: the reporter ions of its MS3 scan as rows of m/z and intensity, or None in a run without MS3
+    ms3_peaks: Array = field(default_factory=_absent)
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
@@ -240,6 +243,7 @@ class SpectrumBatch:
             native_id=_objects(native_ids),
             ion_mobility=_finite([record.ion_mobility for record in records]),
             faims_voltage=_finite([record.faims_voltage for record in records]),
+            ms3_peaks=_objects([record.ms3_peaks for record in records]),
         )
 
 

@@ -23,7 +23,9 @@ from gpusearch.spectra.mobility import (
 from gpusearch.spectra.native_ids import first_listed_scan
 from gpusearch.spectra.record import (
     Malformed,
+    Ms3Scan,
     Record,
+    Scan,
     SurveyScan,
     optional_number,
     parse_fragmentation,
@@ -36,14 +38,16 @@ Spectrum = Mapping[str, Any]
 _ERRORS = (AttributeError, LookupError, TypeError, ValueError, zlib.error)
 
 
-def read_dicts(spectra: Iterable[Spectrum], ms1: bool) -> Iterator[Record | SurveyScan]:
-    """Yield the MS2 spectra and, with `ms1`, the survey scans."""
+def read_dicts(spectra: Iterable[Spectrum], ms1: bool) -> Iterator[Scan]:
+    """Yield the MS2 and MS3 spectra and, with `ms1`, the survey scans."""
     for index, spectrum in enumerate(spectra):
         level = 2
         try:
             level = int(spectrum.get("ms level", spectrum.get("msLevel", 2)))
             if level == 2:
                 yield _record(spectrum)
+            elif level == 3:
+                yield _ms3_scan(spectrum)
             elif level == 1 and ms1:
                 yield _survey_scan(spectrum)
         except _ERRORS as error:
@@ -77,6 +81,19 @@ def _survey_scan(spectrum: Spectrum) -> SurveyScan:
         mz, intensity, _optional(terms, *MOBILITY_VALUES.values()) if mobility is None else mobility
     )
     return scan
+
+
+def _ms3_scan(spectrum: Spectrum) -> Ms3Scan:
+    of_mzml, of_mzxml = (
+        spectrum.get("precursorList", {}).get("precursor", []),
+        spectrum.get("precursorMz", []),
+    )
+    ids = [one["spectrumRef"] for one in of_mzml if "spectrumRef" in one]
+    ids += [f"scan={one['precursorScanNum']}" for one in of_mzxml if "precursorScanNum" in one]
+    ions = [*(_first_listed(one, "selectedIon") for one in of_mzml), *of_mzxml]
+    mz, intensity = (_numbers(spectrum.get(name, ())) for name in ("m/z array", "intensity array"))
+    precursors_mz = tuple(_optional(ion, "selected ion m/z", "precursorMz") for ion in ions)
+    return Ms3Scan(tuple(ids), precursors_mz, mz, intensity, _is_profile(spectrum)).checked()
 
 
 def _record(spectrum: Spectrum) -> Record:

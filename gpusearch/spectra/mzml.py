@@ -19,7 +19,9 @@ from gpusearch.spectra.mobility import (
 from gpusearch.spectra.record import (
     NO_PEAKS,
     Malformed,
+    Ms3Scan,
     Record,
+    Scan,
     SurveyScan,
     optional_number,
     parse_charges,
@@ -44,8 +46,8 @@ _KNOWN_COMPRESSION = {"MS:1000576", _ZLIB, *_NUMPRESS, *_NUMPRESS_ZLIB}
 _SECONDS = {"UO:0000031": 60, "MS:1000038": 60, "minute": 60, "UO:0000032": 3600, "UO:0000028": 0.001}
 
 
-def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record | SurveyScan]:
-    """Yield the MS2 spectra and, with `ms1`, the survey scans."""
+def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Scan]:
+    """Yield the MS2 and MS3 spectra and, with `ms1`, the survey scans."""
     groups: dict[str, Terms] = {}
     names = ("spectrum", "referenceableParamGroup", "chromatogram", "offset")
     for element in closed_elements(chunks, file, names):
@@ -58,6 +60,8 @@ def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record 
                 level = spectrum.level()
                 if level == 2:
                     yield spectrum.record()
+                elif level == 3:
+                    yield spectrum.ms3_scan()
                 elif level == 1 and ms1:
                     yield spectrum.survey_scan()
             except Malformed as error:
@@ -121,6 +125,15 @@ class _SpectrumElement:
         record.faims_voltage = _optional(terms, FAIMS_VOLTAGE)
         self._describe_mobility(terms, record)
         return record
+
+    def ms3_scan(self) -> Ms3Scan:
+        precursors = list(self._element.iter(self._namespace + "precursor"))
+        return Ms3Scan(
+            tuple(filter(None, (precursor.get("spectrumRef") for precursor in precursors))),
+            tuple(_optional(self._terms_in(one), *_PRECURSOR_MZ, _WINDOW_TARGET) for one in precursors),
+            *self._peaks(),
+            _is_profile(self._scan_terms()),
+        ).checked()
 
     def _scan_terms(self) -> Terms:
         terms = self._own_terms

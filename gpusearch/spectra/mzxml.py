@@ -10,7 +10,9 @@ from gpusearch.spectra.binary import as_numbers, decode_bytes
 from gpusearch.spectra.record import (
     NO_PEAKS,
     Malformed,
+    Ms3Scan,
     Record,
+    Scan,
     SurveyScan,
     optional_number,
     parse_charges,
@@ -26,8 +28,8 @@ _NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
 _IS_PROFILE = {"1": False, "true": False, "0": True, "false": True}
 
 
-def read_mzxml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record | SurveyScan]:
-    """Yield the MS2 spectra and, with `ms1`, the survey scans."""
+def read_mzxml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Scan]:
+    """Yield the MS2 and MS3 spectra and, with `ms1`, the survey scans."""
     for element in closed_elements(chunks, file, ("scan", "offset")):
         namespace, name = split_tag(element)
         level = math.nan
@@ -36,6 +38,8 @@ def read_mzxml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Record
                 level = parse_number(element.get("msLevel"), "the MS level")
             if level == 2:
                 yield _record(element, namespace)
+            elif level == 3:
+                yield _ms3_scan(element, namespace)
             elif level == 1 and ms1:
                 yield _survey_scan(element, namespace)
         except Malformed as error:
@@ -75,6 +79,18 @@ def _record(scan: Element, namespace: str) -> Record:
         record.isolation_width = parse_number(precursor.get("windowWideness"), "the isolation window")
     record.set_peaks(*_peaks(scan, namespace))
     return record
+
+
+def _ms3_scan(scan: Element, namespace: str) -> Ms3Scan:
+    precursors, enclosing = scan.findall(namespace + "precursorMz"), scan.getparent()
+    parents = [precursor.get("precursorScanNum") for precursor in precursors]
+    parents += [enclosing.get("num")] * (enclosing.get("msLevel") == "2")
+    return Ms3Scan(
+        tuple(f"scan={number}" for number in parents if number),
+        tuple(optional_number(precursor.text) for precursor in precursors),
+        *_peaks(scan, namespace),
+        _IS_PROFILE.get(scan.get("centroided")),
+    ).checked()
 
 
 def _peaks(scan: Element, namespace: str) -> tuple[Array, Array]:

@@ -14,14 +14,15 @@ from gpusearch.spectra.dta import read_dta, read_pkl
 from gpusearch.spectra.excerpts import SurveyExcerpts
 from gpusearch.spectra.mgf import read_mgf
 from gpusearch.spectra.ms2 import read_ms2, with_ms1_file
+from gpusearch.spectra.ms3 import with_ms3_peaks
 from gpusearch.spectra.mzml import read_mzml
 from gpusearch.spectra.mzxml import read_mzxml
-from gpusearch.spectra.record import Record, SurveyScan
+from gpusearch.spectra.record import Record, Scan, SurveyScan
 from gpusearch.spectra.sources import expand_sources
-from gpusearch.spectra.survey import with_survey_excerpts
+from gpusearch.spectra.survey import usable_survey_scans, with_survey_excerpts
 from gpusearch.textio import excerpt, text_chunks
 
-__all__ = ["expand_sources", "read_spectra", "stream_spectra"]
+__all__ = ["expand_sources", "read_spectra", "stream_spectra", "stream_survey_scans"]
 
 _BATCH_PEAKS = 8_000_000  # ends a batch early, so that profile scans do not fill the memory
 _XML_READERS = {"mzML": read_mzml, "mzXML": read_mzxml}
@@ -72,22 +73,39 @@ def stream_spectra(
             yield from _batches(_paired(read_dicts(source, ms1), "the input", ms1), "", batch_size, centroid)
 
 
+def stream_survey_scans(file: str) -> Iterator[SurveyScan]:
+    """Yield the undamaged MS1 scans of a file, whole. A peak list has none."""
+    scans, is_peak_list = _open_file(file, ms1=True)
+    return usable_survey_scans(() if is_peak_list else scans)
+
+
 def _read_file(file: str, ms1: bool) -> Iterator[Record]:
+    scans, is_peak_list = _open_file(file, ms1)
+    return _spectra_among(scans) if is_peak_list else _paired(scans, file, ms1)
+
+
+def _open_file(file: str, ms1: bool) -> tuple[Iterable[Scan], bool]:
+    """Return the file's scans, and whether it is a peak list, which holds nothing but MS2 spectra."""
     chunks = text_chunks(file)
     head = next((chunk for chunk in chunks if not chunk.isspace()), b"")
     name, chunks = format_of(head), chain([head], chunks)
     if name in _XML_READERS:
-        return _paired(_XML_READERS[name](chunks, file, ms1), file, ms1)
+        return _XML_READERS[name](chunks, file, ms1), False
     if name not in _PEAK_LIST_READERS:
         _refuse(name, head, file)
     records = _PEAK_LIST_READERS[name](chunks, file)
     if name == "MS2" and ms1 and (scans := with_ms1_file(records, file)):
-        return with_survey_excerpts(scans, file)
-    return records
+        return scans, False
+    return records, True
 
 
-def _paired(scans: Iterable[Record | SurveyScan], file: str, ms1: bool) -> Iterator[Record]:
-    return with_survey_excerpts(scans, file) if ms1 else (scan for scan in scans if isinstance(scan, Record))
+def _paired(scans: Iterable[Scan], file: str, ms1: bool) -> Iterator[Record]:
+    ms1_and_ms2 = with_ms3_peaks(scans, file)
+    return with_survey_excerpts(ms1_and_ms2, file) if ms1 else _spectra_among(ms1_and_ms2)
+
+
+def _spectra_among(scans: Iterable[Scan]) -> Iterator[Record]:
+    return (scan for scan in scans if isinstance(scan, Record))
 
 
 def _refuse(name: str, head: bytes, file: str) -> NoReturn:

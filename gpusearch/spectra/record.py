@@ -75,6 +75,20 @@ class SurveyScan:
             self.range_mz = (min(lows_mz), max(highs_mz))
 
 
+class Ms3Scan(NamedTuple):
+    """One MS3 scan as read. Only its reporter ions are used."""
+
+    parent_ids: tuple[str, ...]  # the `spectrum_id` of each scan that it refers to
+    precursors_mz: tuple[float, ...]  # of the fragments that it isolated, and in most files of their peptide
+    mz: Array
+    intensity: Array
+    is_profile: bool | None = None
+
+    def checked(self) -> "Ms3Scan":
+        _check_peaks(self.mz, self.intensity)
+        return self
+
+
 @dataclass(slots=True)
 class Record:
     """One MS2 spectrum as read. SpectrumBatch describes the fields."""
@@ -98,6 +112,7 @@ class Record:
     scan: int = NO_SCAN  # where the file states it apart from `native_id` and `spectrum_id`
     native_id: str = ""  # where the file states it apart from a title
     ion_mobility: float = math.nan
+    ms3_peaks: Array | None = None
 
     @property
     def peak_count(self) -> int:
@@ -106,6 +121,9 @@ class Record:
     def set_peaks(self, mz: Array, intensity: Array) -> None:
         _check_peaks(mz, intensity)
         self.mz, self.intensity = mz, intensity
+
+
+Scan = Record | SurveyScan | Ms3Scan
 
 
 def _check_peaks(mz: Array, intensity: Array) -> None:

@@ -19,7 +19,7 @@ from gpusearch.compiled import Array
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spectra.excerpts import MARGIN_ABOVE_MZ, MARGIN_BELOW_MZ, SCANS_PER_SIDE, SURVEY_SCANS
 from gpusearch.spectra.isolation import IsolationWindows
-from gpusearch.spectra.record import Excerpt, Record, SurveyScan
+from gpusearch.spectra.record import Excerpt, Record, Scan, SurveyScan
 from gpusearch.spectra.survey_peaks import resolves_isotopes, summed_over_mobility, survey_centroids
 
 MAX_DELAY_S = 15.0  # a survey scan further than this from a spectrum shows other peptides
@@ -75,6 +75,12 @@ def with_survey_excerpts(scans: Iterable[Record | SurveyScan], file: str) -> Ite
             yield release()
     finally:
         store.close()
+
+
+def usable_survey_scans(scans: Iterable[Scan]) -> Iterator[SurveyScan]:
+    """Yield the undamaged survey scans alone, with the parts of an ion mobility frame joined."""
+    frames = _whole_frames(_undamaged(scan for scan in scans if isinstance(scan, SurveyScan)))
+    return (frame for frame in frames if isinstance(frame, SurveyScan))
 
 
 def _undamaged(scans: Iterable[Record | SurveyScan]) -> Iterator[Record | SurveyScan]:
