@@ -25,9 +25,14 @@ class SubstitutionMatrix:
         """A BLOSUM or PAM matrix by name, `identity`, or a file in NCBI's format."""
         if isinstance(source, SubstitutionMatrix):
             return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"matrix: expected a name such as BLOSUM62 or a file, not {type(source).__name__}; save your "
+                "own scores in NCBI's format, which names the residue of each row and column"
+            )
         standard = _named(str(source).upper())
         if standard is None:
-            if not Path(source).exists():
+            if not os.path.exists(source):
                 raise InputError(
                     f"matrix: {source} is not a file, nor a name such as BLOSUM62, PAM30 or identity"
                 )

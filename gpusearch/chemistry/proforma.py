@@ -10,6 +10,10 @@ from gpusearch.chemistry.masses import RESIDUE_MASS, WATER
 from gpusearch.errors import InputError
 
 
+class UnknownResidueError(InputError):
+    """A peptide is well formed, but has a residue of unknown mass: B, Z, or an X without a mass."""
+
+
 class Span(NamedTuple):
     """An ambiguous range of residues, `start:end`: either their order or the site of `mass_da` is unknown."""
 
@@ -83,7 +87,7 @@ class Peptidoform:
                 residues.append(symbol.upper())
                 deltas.append(_mass_of(tags, text))
                 if residues[-1] not in RESIDUE_MASS and not (residues[-1] == "X" and tags):
-                    raise InputError(
+                    raise UnknownResidueError(
                         f"peptide {text!r}: residue {len(residues)}, {symbol}, has no known mass"
                     )
         nterm, cterm = (_mass_of(found[end] or "", text) for end in ("nterm", "cterm"))

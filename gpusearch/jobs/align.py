@@ -22,6 +22,7 @@ from gpusearch.errors import InputError
 from gpusearch.jobs.pairwise import Pairing, plain_scorer
 from gpusearch.jobs.search_settings import check_number
 from gpusearch.psms.changes import changes_as_text
+from gpusearch.textio import excerpt
 from gpusearch.tiers.aligner import Aligner
 from gpusearch.tiers.homology import USUAL_DIVERGENCE
 from gpusearch.tiers.peptidoforms import PeptideSpace
@@ -31,6 +32,7 @@ from gpusearch.tiers.seeding import flank_for, walled
 
 _TEXTS = ("peptide", "proforma", "db_peptide", "changes", "aligned_peptide", "aligned_db")
 _ANCHORS_AT_ONCE = 200_000
+_LONGEST_SEGMENT = 100_000  # residues; all anchors of one segment are in memory together
 
 
 def align(
@@ -59,7 +61,8 @@ def align(
 
     Args:
         spectra: A file, a `SpectrumBatch`, or anything else that `read_spectra` takes.
-        segments: A sequence or a list of sequences for each spectrum, or one sequence for all.
+        segments: A sequence or a list of sequences for each spectrum, or one sequence for all. Each may
+            have up to 100,000 residues.
         matrix: The substitution matrix: a BLOSUM or PAM name, `identity`, or a file in NCBI's format.
         divergence: The expected share of residues in which the peptide differs from the segment.
         enzyme: The protease, written as for `search`. A peptide may end elsewhere, at a cost.
@@ -97,7 +100,12 @@ def align(
     substitution, pairing = SubstitutionMatrix.load(matrix), Pairing.of(spectra, segments, "segments")
     for text in pairing.texts:
         if not re.fullmatch(r"[A-Za-z*]+", text):
-            raise InputError(f"segments: {text[:60]!r} holds something other than residues")
+            raise InputError(f"segments: {excerpt(text)} holds something other than residues")
+        if len(text) > _LONGEST_SEGMENT:
+            raise InputError(
+                f"segments: {excerpt(text)} has {len(text):,} residues, and the limit is "
+                f"{_LONGEST_SEGMENT:,}; give it to `search` or `scan` as a database"
+            )
     scorer = plain_scorer(
         pairing.spectra, fixed, variable, precursor_tol=precursor_tol, fragment_tol=fragment_tol,
         fragmentation=fragmentation, max_isotope=max_isotope, model=model,

@@ -83,7 +83,7 @@ def assemble(
     """
     fixed = None if fixed_mods is None else parse_modifications(fixed_mods)
     variable = parse_modifications((_OXIDATION, _DEAMIDATION) if variable_mods is None else variable_mods)
-    substitutions = SubstitutionMatrix.load(str(matrix))
+    substitutions = SubstitutionMatrix.load(matrix)
     tolerance_da = block_tolerance(fragment_tol)
     device = open_backend(backend, threads, parse_memory(memory))
     proteins = read_proteins(reference, "reference")

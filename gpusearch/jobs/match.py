@@ -93,7 +93,7 @@ def match(
         raise InputError(f"decoys: {decoys} is less than 1")
     fixed = None if fixed_mods is None else parse_modifications(fixed_mods)
     variable = parse_modifications(variable_mods)
-    substitutions = SubstitutionMatrix.load(str(matrix))
+    substitutions = SubstitutionMatrix.load(matrix)
     tolerance_da = block_tolerance(fragment_tol)
     device = open_backend(backend, threads, parse_memory(memory))
 

@@ -1,6 +1,6 @@
 """What `score` and `align` share: spectra, each with one or several sequences, and no database."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
+from gpusearch.jobs.search_settings import check_number
 from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.scoring.known_chemistry import check_fragmentation, model_for
@@ -33,6 +34,8 @@ class Pairing:
     @classmethod
     def of(cls, spectra: Any, sequences: str | Sequence[str | Sequence[str]], name: str) -> "Pairing":
         """Take a sequence or a list for each spectrum, one sequence for all, or many for a lone spectrum."""
+        if not isinstance(sequences, Iterable):
+            raise InputError(f"{name}: expected a sequence or a list of them, not {type(sequences).__name__}")
         stored = StoredSpectra.of(stream_spectra(spectra, ms1=False))
         listed: list[Any] = [sequences] * len(stored) if isinstance(sequences, str) else list(sequences)
         if len(stored) == 1 and len(listed) != 1:
@@ -75,6 +78,7 @@ def plain_scorer(
     precursor_tol: str, fragment_tol: str | None, fragmentation: str | None, max_isotope: int, model: Any,
 ) -> Scorer:  # fmt: skip
     """Return the scorer of `search` with refit=False, which learns nothing but the resolution."""
+    check_number("max_isotope", max_isotope, 0, 10)
     if fragment_tol is None:
         fragment_tol = "0.02Da" if is_high_resolution(spectra, np.arange(len(spectra))) else "0.5Da"
     fragments = Tolerance.parse(fragment_tol, "fragment_tol")

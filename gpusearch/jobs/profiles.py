@@ -141,7 +141,7 @@ def profiles(
     _check(method, settings)
     fixed = parse_modifications(fixed_mods)
     masses_da, termini_da = _fixed_masses(fixed)
-    substitution = None if matrix is None else SubstitutionMatrix.load(str(matrix))
+    substitution = None if matrix is None else SubstitutionMatrix.load(matrix)
     batch = read_spectra(spectra, ms1=False)
     stored = StoredSpectra.of([batch])
     if fragment_tol is None:

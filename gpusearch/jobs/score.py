@@ -1,6 +1,7 @@
 """`score`: given peptides against given spectra."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,11 +17,12 @@ from gpusearch.chemistry.modifications import (
     Modification,
     parse_modifications,
 )
-from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.errors import InputError
+from gpusearch.chemistry.proforma import Peptidoform, UnknownResidueError
+from gpusearch.errors import InputWarning
 from gpusearch.jobs.pairwise import Pairing, plain_scorer
 from gpusearch.scoring.pairs import pairs_of
 from gpusearch.scoring.precursors import HEAVIEST_DA, nearest_window
+from gpusearch.textio import excerpt
 from gpusearch.tiers.ranking import ScoredCandidates, best_of_each
 
 _COLUMNS = ("charge", "score", "matched_ions", "isotope_error", "precursor_error_ppm", "fragment_error_ppm")
@@ -43,8 +45,12 @@ def score(
 ) -> pd.DataFrame:
     """Score each spectrum against given peptides, with no database.
 
-    A peptide is scored as written, except that a residue with no modification gets its fixed one. The score
-    is that of `search` with refit=False, with no cost for missed cleavages or modifications.
+    A peptide is scored as written, except that a residue with no modification gets its fixed one. One with
+    a residue of unknown mass, such as X, gets the score NaN and a warning.
+
+    The score is that of `search` with refit=False, before its penalties for missed cleavages, modifications
+    and changes. A default search also fits the mass errors and the model to its run, so its scores are
+    usually several nats lower. Compare these scores with each other, not with a search's.
 
     Args:
         spectra: A file, a `SpectrumBatch`, or anything else that `read_spectra` takes.
@@ -64,16 +70,15 @@ def score(
     """
     fixed, variable = parse_modifications(fixed_mods), parse_modifications(variable_mods)
     pairing = Pairing.of(spectra, peptides, "peptides")
-    parsed = [_with_fixed(Peptidoform.parse(text), fixed) for text in pairing.texts]
-    for text, peptide in zip(pairing.texts, parsed, strict=True):
-        if (
-            len(peptide.sequence) > _LONGEST
-            or max(map(abs, peptide.prefix_masses)) > HEAVIEST_DA
-            or peptide.prefix_masses[-1] <= 0
-        ):
-            raise InputError(
-                f"peptides: {text!r}: the limits are {_LONGEST} residues and 0 to {HEAVIEST_DA:,.0f} Da"
-            )
+    parsed = [_scorable(text, fixed) for text in pairing.texts]
+    is_scorable = np.array([peptide is not None for peptide in parsed], bool)
+    if not is_scorable.all():
+        message = (
+            f"peptides: {np.count_nonzero(~is_scorable):,} of {len(parsed):,} get no score, first "
+            f"{excerpt(pairing.texts[int(is_scorable.argmin())])}: a peptide must have no X, B or Z, "
+            f"at most {_LONGEST} residues, and a mass from 0 to {HEAVIEST_DA:,.0f} Da"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     scorer = plain_scorer(
         pairing.spectra, fixed, variable, precursor_tol=precursor_tol, fragment_tol=fragment_tol,
         fragmentation=fragmentation, max_isotope=max_isotope, model=model,
@@ -81,7 +86,10 @@ def score(
     opened, parts = open_backend(backend, threads), []
     for scored in pairing.batches(opened, scorer):
         query, pair = pairing.crossed(scored.rows[scored.queries.spectrum])
-        pairs = pairs_of(query, [parsed[index] for index in pair])
+        query, pair = query[is_scorable[pair]], pair[is_scorable[pair]]
+        if not len(pair):
+            continue
+        pairs = pairs_of(query, [peptide for index in pair if (peptide := parsed[index])])
         whole = pairs.masses.sum(axis=1)
         candidate_scores = ScoredCandidates.of(
             opened, scorer, scored, pairs, nearest_window(scored.windows, query, whole), np.zeros(len(pair))
@@ -91,6 +99,17 @@ def score(
         scores = candidate_scores.ranked(1, group=np.arange(len(pair))).scores.take(nearest)
         parts.append(pd.DataFrame({name: getattr(scores, name) for name in _COLUMNS}, index=pair[nearest]))
     return pairing.table("peptide", parts, _COLUMNS)
+
+
+def _scorable(text: str, fixed: Sequence[Modification]) -> Peptidoform | None:
+    """Return the peptide with its fixed modifications, or None if its mass is unknown or out of range."""
+    try:
+        peptide = _with_fixed(Peptidoform.parse(text), fixed)
+    except UnknownResidueError:
+        return None
+    masses = peptide.prefix_masses
+    is_within = len(masses) <= _LONGEST and max(map(abs, masses)) <= HEAVIEST_DA and masses[-1] > 0
+    return peptide if is_within else None
 
 
 def _with_fixed(peptide: Peptidoform, fixed: Sequence[Modification]) -> Peptidoform:
