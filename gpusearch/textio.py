@@ -4,9 +4,11 @@ import codecs
 import io
 import os
 import re
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
 from isal import igzip, isal_zlib  # unpacks three times as fast as zlib
@@ -39,6 +41,25 @@ _BYTE_ORDER_MARKS = {
 def open_binary(path: PathLike) -> BinaryIO:
     """Open the file, and unpack it if it is gzip, whatever its name. Any failure is an InputError."""
     return io.BufferedReader(_InputStream(os.fspath(path)))
+
+
+@contextmanager
+def unpacked_file(path: str, suffix: str = "") -> Iterator[str]:
+    """Give a path for a library to open: the file, or a copy if it is gzipped or lacks this suffix."""
+    with open(path, "rb") as file:
+        is_packed = file.read(2) == _GZIP_MAGIC
+    if not is_packed and path.lower().endswith(suffix):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="gpusearch-") as folder:
+        copy = os.path.join(folder, f"unpacked{suffix}")
+        try:
+            with open_binary(path) as source, open(copy, "wb") as target:
+                shutil.copyfileobj(source, target, BLOCK_BYTES)
+        except OSError as error:
+            cause = f"cannot be unpacked to a temporary file ({error.strerror})"
+            raise InputError(f"{path}: {cause}; set TMPDIR to a folder with room") from None
+        yield copy
 
 
 def text_chunks(path: PathLike) -> Iterator[bytes]:

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 Spectra = Annotated[
-    list[str], Argument(help="Spectrum files or folders: mzML, mzXML, MGF, MS2, DTA, PKL; gzipped or not.")
+    list[str],
+    Argument(help="Spectrum files or folders: mzML, Thermo .raw, timsTOF .d, MGF and other formats."),
 ]
 Output = Annotated[Path, Option("--output", "-o", help="The folder for the results.")]
 Overwrite = Annotated[

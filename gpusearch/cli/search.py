@@ -21,7 +21,7 @@ def search(
     output: options.Output,
     spectra: Annotated[
         list[str] | None,
-        Argument(help="Spectrum files or folders: mzML, mzXML, MGF, MS2, DTA, PKL; gzipped or not."),
+        Argument(help="Spectrum files or folders: mzML, Thermo .raw, timsTOF .d, MGF and other formats."),
     ] = None,
     db: options.Databases = None,
     contaminants: Annotated[list[str] | None, Option(help="A FASTA file whose matches are flagged.")] = None,

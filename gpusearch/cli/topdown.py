@@ -12,7 +12,7 @@ from gpusearch.results.folder import reserving
 
 def topdown(
     spectra: Annotated[
-        list[str], Argument(help="Files or folders: msalign, mzML, mzXML, MGF; gzipped or not.")
+        list[str], Argument(help="Files or folders: msalign, mzML, Thermo .raw, MGF and other formats.")
     ],
     output: options.Output,
     db: options.Databases = None,

@@ -190,7 +190,7 @@ def _is_search_folder(source: Any) -> bool:
 def _find_spectrum_file(file: str, folder: Path) -> Path:
     """Find a file that psms.tsv names by a path that may be relative to another working directory."""
     for path in (Path(file), *(parent / file for parent in folder.absolute().parents), folder / file):
-        if path.is_file():
+        if path.exists():
             return path
     raise InputError(
         f"{folder / 'psms.tsv'}: its spectra, {file}, are not found; run from where the search ran"

@@ -16,6 +16,7 @@ from gpusearch.proteoforms.msalign import read_msalign
 from gpusearch.proteoforms.spectrum import MassSpectrum
 from gpusearch.sniff import format_of
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.binary_formats import binary_format
 from gpusearch.spectra.read import expand_sources, stream_spectra
 from gpusearch.textio import text_chunks
 
@@ -58,6 +59,8 @@ def _named_msalign(name: str) -> bool:
 def _is_msalign(file: str) -> bool:
     if not os.path.isfile(file):  # a pipe can be read only once
         return _named_msalign(file)
+    if binary_format(file):
+        return False
     head = next((chunk for chunk in text_chunks(file) if not chunk.isspace()), b"")
     if format_of(head) not in ("msalign", "MGF") or b"PEPMASS" in head.upper():
         return False

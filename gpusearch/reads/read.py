@@ -9,6 +9,7 @@ from gpusearch.database.fasta import Entry, read_fasta
 from gpusearch.errors import InputError
 from gpusearch.reads.table import ReadTable, UserColumns, parse_table
 from gpusearch.sniff import SPECTRUM_FORMATS, format_of
+from gpusearch.spectra.binary_formats import binary_format
 from gpusearch.textio import PathLike, open_binary, read_text
 
 _HEAD_BYTES = 1 << 16
@@ -39,6 +40,8 @@ def holds_spectra(source: Any) -> bool:
         return hasattr(source, "mz") and not hasattr(source, "to_csv")
     if not os.path.isfile(source):  # a pipe can be read only once
         return os.path.isdir(source)
+    if binary_format(os.fspath(source)):
+        return True
     with open_binary(source) as stream:
         return format_of(stream.read(_HEAD_BYTES)) in SPECTRUM_FORMATS
 

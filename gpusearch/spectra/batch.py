@@ -14,6 +14,7 @@ from gpusearch.spectra.excerpts import SurveyExcerpts, offsets_of, ragged_rows
 from gpusearch.spectra.native_ids import NO_SCAN, native_id_in, scan_number_in
 from gpusearch.spectra.peaks import CENTROIDED, MODES, PROFILE, tidy_peaks
 from gpusearch.spectra.record import NO_PEAKS, Record, record_of_values
+from gpusearch.spectra.summing import sum_repeated_ions
 
 _RAGGED_FIELDS = ("mz", "intensity", "offsets", "survey")
 _NO_SURVEY = SurveyExcerpts.around_precursors(NO_PEAKS, NO_PEAKS)
@@ -217,6 +218,10 @@ class SpectrumBatch:
         mz, intensity, offsets, is_profile = tidy_peaks(
             mz, intensity, offsets_of(peak_count), modes, centroid
         )
+        ion_mobility = _finite([record.ion_mobility for record in records])
+        has_mobility = np.isfinite(ion_mobility)
+        is_exempt = is_profile if centroid else is_profile | ~has_mobility
+        mz, intensity, offsets = sum_repeated_ions(mz, intensity, offsets, has_mobility, is_exempt)
         precursor_mz = _finite([record.precursor_mz for record in records])
         precursor_mz[precursor_mz <= 0] = np.nan
         isolation_width = _finite([record.isolation_width for record in records])
@@ -241,7 +246,7 @@ class SpectrumBatch:
             survey=SurveyExcerpts.from_records(records, precursor_mz, isolation_width),
             scan=np.array(list(map(_scan_number, records, native_ids)), np.int64),
             native_id=_objects(native_ids),
-            ion_mobility=_finite([record.ion_mobility for record in records]),
+            ion_mobility=ion_mobility,
             faims_voltage=_finite([record.faims_voltage for record in records]),
             ms3_peaks=_objects([record.ms3_peaks for record in records]),
         )

@@ -15,7 +15,6 @@ from gpusearch.spectra.record import (
     parse_number,
     parse_peak,
 )
-from gpusearch.textio import whole_lines
 
 # Takes the columns of a line and of the line before, and returns a record if it is a precursor line.
 PrecursorParser = Callable[[list[str], list[str]], Record | None]
@@ -25,12 +24,12 @@ _COMMENT_MARKS = "#\x1a"
 _SEPARATOR = "="  # stands between the spectra of joined DTA files
 
 
-def read_dta(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return _read(chunks, file, _start_dta)
+def read_dta(blocks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return _read(blocks, file, _start_dta)
 
 
-def read_pkl(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return _read(chunks, file, _start_pkl)
+def read_pkl(blocks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return _read(blocks, file, _start_pkl)
 
 
 def _start_dta(words: list[str], before: list[str]) -> Record | None:
@@ -48,11 +47,11 @@ def _start_pkl(words: list[str], before: list[str]) -> Record | None:
     return Record(precursor_mz=parse_number(words[0], "the precursor's m/z"), charges=parse_charges(words[2]))
 
 
-def _read(chunks: Iterable[bytes], file: str, start: PrecursorParser) -> Iterator[Record]:
+def _read(blocks: Iterable[bytes], file: str, start: PrecursorParser) -> Iterator[Record]:
     record = None
     peaks: list[tuple[float, float]] = []
     before: list[str] = []
-    lines = (line for block in whole_lines(chunks, file) for line in block.decode().split("\n")[:-1])
+    lines = (line for block in blocks for line in block.decode().split("\n")[:-1])
     for number, line in enumerate(lines, 1):
         words = [] if line.startswith(_SEPARATOR) else line.split()
         if words and words[0][0] in _COMMENT_MARKS:

@@ -19,14 +19,13 @@ from gpusearch.spectra.record import (
     parse_peak,
     parse_time,
 )
-from gpusearch.textio import whole_lines
 
 _COMMENT_MARKS = "#;!/\x1a"
 _FRAGMENTATION_KEYS = {"ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION", "FRAGMENTATION_METHOD"}
 
 
-def read_mgf(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return parse_lines(whole_lines(chunks, file), _MgfParser(file), file)
+def read_mgf(blocks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return parse_lines(blocks, _MgfParser(file), file)
 
 
 class _MgfParser:

@@ -31,6 +31,8 @@ def set_mobility(record: Record, limits: list[float], value: float, array: Array
     The limits and the value are NaN where the file does not give them.
     """
     record.mobility = _isolated_range(limits, value, array)
+    if array is not None and (np.diff(array) != 0).any():
+        record.is_profile = False  # the points of several scans form no profile, and are summed instead
     if value > 0:
         record.ion_mobility = value
     elif record.mobility:

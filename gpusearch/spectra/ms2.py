@@ -13,6 +13,7 @@ from gpusearch import limits
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
+from gpusearch.spectra.decimal_commas import with_decimal_points
 from gpusearch.spectra.peak_lines import PeakRuns, parse_lines
 from gpusearch.spectra.record import (
     Malformed,
@@ -26,14 +27,14 @@ from gpusearch.spectra.record import (
     parse_peak,
     parse_time,
 )
-from gpusearch.textio import excerpt, text_blocks, whole_lines
+from gpusearch.textio import excerpt, text_blocks
 
 _MAX_CORRECTION_MZ = 5.0
 _ROUNDING_DA = 0.002
 
 
-def read_ms2(chunks: Iterable[bytes], file: str) -> Iterator[Record]:
-    return parse_lines(whole_lines(chunks, file), _Ms2Parser(), file)
+def read_ms2(blocks: Iterable[bytes], file: str) -> Iterator[Record]:
+    return parse_lines(blocks, _Ms2Parser(), file)
 
 
 def with_ms1_file(records: Iterable[Record], ms2_file: str) -> Iterator[Record | SurveyScan] | None:
@@ -51,7 +52,9 @@ def with_ms1_file(records: Iterable[Record], ms2_file: str) -> Iterator[Record |
 
 def _read_ms1(file: str) -> Iterator[tuple[float, SurveyScan]]:
     try:
-        for record in parse_lines(text_blocks(file), _Ms2Parser(has_precursors=False), file):
+        for record in parse_lines(
+            with_decimal_points(text_blocks(file), file), _Ms2Parser(has_precursors=False), file
+        ):
             scan = SurveyScan(record.retention_time, record.is_negative)
             if record.mz is not None and record.intensity is not None:
                 scan.set_peaks(record.mz, record.intensity)

@@ -1,13 +1,11 @@
 """Reads mzML 1.0 and 1.1. Terms are recognised by their accession, so no vocabulary is loaded."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
-from gpusearch.spectra import numpress
 from gpusearch.spectra.activation import fragmentation_of
-from gpusearch.spectra.binary import as_numbers, decode_bytes
 from gpusearch.spectra.isolation import stated_window
 from gpusearch.spectra.mobility import (
     FAIMS_VOLTAGE,
@@ -16,6 +14,7 @@ from gpusearch.spectra.mobility import (
     MOBILITY_VALUES,
     set_mobility,
 )
+from gpusearch.spectra.mzml_arrays import ArrayDecoder, Terms, decode_text
 from gpusearch.spectra.record import (
     NO_PEAKS,
     Malformed,
@@ -30,23 +29,19 @@ from gpusearch.spectra.record import (
 from gpusearch.spectra.xml_stream import Element, closed_elements, discard, split_tag
 from gpusearch.textio import excerpt
 
-Terms = dict[str, Mapping[str, str]]  # maps an accession to the attributes of its cvParam
-
 _MS_LEVEL, _MS1_SPECTRUM, _MSN_SPECTRUM = "MS:1000511", "MS:1000579", "MS:1000580"
 _CENTROID, _PROFILE, _NEGATIVE, _START_TIME = "MS:1000127", "MS:1000128", "MS:1000129", "MS:1000016"
 _PRECURSOR_MZ = ("MS:1000744", "MS:1000040")
 _CHARGE, _POSSIBLE_CHARGE = "MS:1000041", "MS:1000633"
 _WINDOW_TARGET, _WINDOW_BELOW, _WINDOW_ABOVE = "MS:1000827", "MS:1000828", "MS:1000829"
 _RANGE_LOW, _RANGE_HIGH, _FILTER_STRING = "MS:1000501", "MS:1000500", "MS:1000512"
-_MZ_ARRAY, _INTENSITY_ARRAY, _ZLIB = "MS:1000514", "MS:1000515", "MS:1000574"
-_NUMBER_TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
-_NUMPRESS = {"MS:1002312": numpress.linear, "MS:1002313": numpress.pic, "MS:1002314": numpress.slof}
-_NUMPRESS_ZLIB = {"MS:1002746": numpress.linear, "MS:1002747": numpress.pic, "MS:1002748": numpress.slof}
-_KNOWN_COMPRESSION = {"MS:1000576", _ZLIB, *_NUMPRESS, *_NUMPRESS_ZLIB}
+_MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
 _SECONDS = {"UO:0000031": 60, "MS:1000038": 60, "minute": 60, "UO:0000032": 3600, "UO:0000028": 0.001}
 
 
-def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Scan]:
+def read_mzml(
+    chunks: Iterable[bytes], file: str, ms1: bool, decode: ArrayDecoder = decode_text
+) -> Iterator[Scan]:
     """Yield the MS2 and MS3 spectra and, with `ms1`, the survey scans."""
     groups: dict[str, Terms] = {}
     names = ("spectrum", "referenceableParamGroup", "chromatogram", "offset")
@@ -55,7 +50,7 @@ def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Scan]:
         if name == "referenceableParamGroup":
             groups[element.get("id")] = {term.get("accession"): dict(term.attrib) for term in element}
         elif name == "spectrum":
-            spectrum, level = _SpectrumElement(element, namespace, groups), math.nan
+            spectrum, level = _SpectrumElement(element, namespace, groups, decode), math.nan
             try:
                 level = spectrum.level()
                 if level == 2:
@@ -75,7 +70,10 @@ def read_mzml(chunks: Iterable[bytes], file: str, ms1: bool) -> Iterator[Scan]:
 class _SpectrumElement:
     """A <spectrum> element, with the parameter groups that it may refer to."""
 
-    def __init__(self, element: Element, namespace: str, groups: dict[str, Terms]) -> None:
+    def __init__(
+        self, element: Element, namespace: str, groups: dict[str, Terms], decode: ArrayDecoder
+    ) -> None:
+        self._decode = decode
         self._element, self._namespace, self._groups = element, namespace, groups
         self._term_tags = (namespace + "cvParam", namespace + "referenceableParamGroupRef")
         self._own_terms = self._terms(element.iterchildren(*self._term_tags))
@@ -189,7 +187,7 @@ class _SpectrumElement:
 
     def _decoded(self, array: Element, terms: Terms) -> Array:
         binary = self._first(array, "binary")
-        return _decode(None if binary is None else binary.text, terms)
+        return self._decode(None if binary is None else binary.text, terms)
 
     def _first(self, parent: Element, name: str) -> Element | None:
         return next(parent.iter(self._namespace + name), None)
@@ -229,24 +227,3 @@ def _seconds(terms: Terms) -> float:
     term = terms[_START_TIME]
     unit = term.get("unitAccession") or term.get("unitName", "")
     return _number(terms, _START_TIME, "the scan's time") * _SECONDS.get(unit, 1)
-
-
-def _decode(text: str | None, terms: Terms) -> Array:
-    if not text:
-        return NO_PEAKS
-    if _KNOWN_COMPRESSION.isdisjoint(terms):
-        _refuse_unknown_compression(terms)
-    data = decode_bytes(text, _ZLIB in terms or not terms.keys().isdisjoint(_NUMPRESS_ZLIB))
-    for accession in terms:
-        if decoder := _NUMPRESS.get(accession) or _NUMPRESS_ZLIB.get(accession):
-            return decoder(data)
-    for accession, number_type in _NUMBER_TYPES.items():
-        if accession in terms:
-            return as_numbers(data, number_type)
-    raise Malformed("a peak array does not say whether it holds 32-bit or 64-bit numbers")
-
-
-def _refuse_unknown_compression(terms: Terms) -> None:
-    for term in terms.values():
-        if "compression" in (name := term.get("name", "")):
-            raise Malformed(f"{excerpt(name, 80)} is not supported; convert the file again with zlib")

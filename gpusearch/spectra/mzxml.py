@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from gpusearch.compiled import Array
 from gpusearch.errors import InputError
-from gpusearch.spectra.binary import as_numbers, decode_bytes
+from gpusearch.spectra.binary import as_numbers, from_base64, from_zlib
 from gpusearch.spectra.record import (
     NO_PEAKS,
     Malformed,
@@ -114,7 +114,8 @@ def _decode(peaks: Element) -> Array:
         raise Malformed(f"the peaks' precision is {excerpt(precision)}, not 32 or 64")
     if compression not in ("none", "zlib", ""):
         raise Malformed(f"the peaks' compression is {excerpt(compression)}, not none or zlib")
-    return as_numbers(decode_bytes(peaks.text, compression == "zlib"), _NUMBER_TYPES[precision])
+    data = from_base64(peaks.text)
+    return as_numbers(from_zlib(data) if compression == "zlib" else data, _NUMBER_TYPES[precision])
 
 
 def _seconds(duration: str) -> float:

@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.sniff import format_of
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.binary_formats import binary_format
+from gpusearch.spectra.decimal_commas import with_decimal_points
 from gpusearch.spectra.dicts import read_dicts
 from gpusearch.spectra.dta import read_dta, read_pkl
 from gpusearch.spectra.excerpts import SurveyExcerpts
@@ -19,8 +21,9 @@ from gpusearch.spectra.mzml import read_mzml
 from gpusearch.spectra.mzxml import read_mzxml
 from gpusearch.spectra.record import Record, Scan, SurveyScan
 from gpusearch.spectra.sources import expand_sources
+from gpusearch.spectra.summing import joined_scans
 from gpusearch.spectra.survey import usable_survey_scans, with_survey_excerpts
-from gpusearch.textio import excerpt, text_chunks
+from gpusearch.textio import excerpt, text_chunks, whole_lines
 
 __all__ = ["expand_sources", "read_spectra", "stream_spectra", "stream_survey_scans"]
 
@@ -39,9 +42,9 @@ def read_spectra(sources: Any, *, centroid: bool = True, ms1: bool = True) -> Sp
     """Read every MS2 spectrum of the sources into memory.
 
     Args:
-        sources: One source or a list of them. A source is a file (mzML, mzXML, MGF, MS2, DTA or PKL,
-            gzipped or not), a folder of such files, a SpectrumBatch, or a dictionary from one of
-            pyteomics' readers.
+        sources: One source or a list of them. A source is a file (mzML, mzMLb, mzXML, MGF, MS2, DTA,
+            PKL or Thermo's .raw, gzipped or not), a timsTOF's .d folder, a folder of such runs, a
+            SpectrumBatch, or a dictionary from one of pyteomics' readers.
         centroid: Whether to centroid profile spectra. With False, they keep their points and are
             marked in `is_profile`.
         ms1: Whether to keep the MS1 peaks around each isolation window, from which a search finds
@@ -86,6 +89,8 @@ def _read_file(file: str, ms1: bool) -> Iterator[Record]:
 
 def _open_file(file: str, ms1: bool) -> tuple[Iterable[Scan], bool]:
     """Return the file's scans, and whether it is a peak list, which holds nothing but MS2 spectra."""
+    if binary := binary_format(file):
+        return binary.read(file, ms1), False
     chunks = text_chunks(file)
     head = next((chunk for chunk in chunks if not chunk.isspace()), b"")
     name, chunks = format_of(head), chain([head], chunks)
@@ -93,14 +98,14 @@ def _open_file(file: str, ms1: bool) -> tuple[Iterable[Scan], bool]:
         return _XML_READERS[name](chunks, file, ms1), False
     if name not in _PEAK_LIST_READERS:
         _refuse(name, head, file)
-    records = _PEAK_LIST_READERS[name](chunks, file)
+    records = _PEAK_LIST_READERS[name](with_decimal_points(whole_lines(chunks, file), file), file)
     if name == "MS2" and ms1 and (scans := with_ms1_file(records, file)):
         return scans, False
-    return records, True
+    return joined_scans(records), True
 
 
 def _paired(scans: Iterable[Scan], file: str, ms1: bool) -> Iterator[Record]:
-    ms1_and_ms2 = with_ms3_peaks(scans, file)
+    ms1_and_ms2 = with_ms3_peaks(joined_scans(scans), file)
     return with_survey_excerpts(ms1_and_ms2, file) if ms1 else _spectra_among(ms1_and_ms2)
 
 

@@ -3,23 +3,22 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.spectra.batch import SpectrumBatch
+from gpusearch.spectra.binary_formats import binary_format
 from gpusearch.textio import open_binary
 
 Source = str | SpectrumBatch | list[Mapping[str, Any]]
 
-_SUFFIXES = (".mzml", ".mzxml", ".mgf", ".ms2", ".dta", ".pkl")
-_MSCONVERT = "ProteoWizard's msconvert"
-_CONVERTERS = {
-    ".raw": f"ThermoRawFileParser (Thermo) or {_MSCONVERT}",
-    ".d": f"{_MSCONVERT} or tdf2mzml (timsTOF)",
-} | dict.fromkeys((".wiff", ".wiff2", ".scan", ".baf", ".tdf", ".tdf_bin", ".yep", ".lcd"), _MSCONVERT)
-_THERMO_MARK = b"\x01\xa1F\0i\0n\0n\0"
+# A folder stands for the files of the first of these groups that it has, so that no run is read twice.
+_SUFFIX_GROUPS = ((".mzml", ".mzxml", ".mgf", ".ms2", ".dta", ".pkl"), (".mzmlb",), (".raw", ".d"))
+_OTHER_VENDORS = (".wiff", ".wiff2", ".scan", ".baf", ".tsf", ".tdf", ".tdf_bin", ".yep", ".lcd")
+_VENDOR_SUFFIXES = (*_SUFFIX_GROUPS[-1], *_OTHER_VENDORS)
+_VENDOR_FOLDER_MARKS = ("analysis.baf", "analysis.tsf", "analysis.tdf_bin", "acqdata")
 
 
 def expand_sources(sources: Any) -> list[Source]:
@@ -54,40 +53,57 @@ def _files(path: str) -> list[str]:
         names = sorted(os.listdir(path)) if os.path.isdir(path) else None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if names is None:
-        _refuse_vendor_file(path)
-        return [path]
-    _refuse_vendor_folder(path, names)
-    paths = [os.path.join(path, name) for name in names if not name.startswith(".")]
-    files = [file for file in paths if _suffix(file) in _SUFFIXES and not os.path.isdir(file)]
-    raw_files = [file for file in paths if _suffix(file) in _CONVERTERS]
-    if raw_files and not files:
-        raise _vendor_error(raw_files[0], _suffix(raw_files[0]))
-    if not files:
-        raise InputError(f"{path}: the folder holds no mzML, mzXML, MGF, MS2, DTA or PKL file")
-    return files
+    paths = [os.path.join(path, name) for name in names or () if not name.startswith(".")]
+    if files := _runs_among(paths):
+        return [_checked(file) for file in files]
+    if names is None or binary_format(path):
+        return [_checked(path)]
+    if _suffix(path) in _VENDOR_SUFFIXES or any(name.lower() in _VENDOR_FOLDER_MARKS for name in names):
+        raise _vendor_error(path)
+    if unreadable := [file for file in paths if _suffix(file) in _OTHER_VENDORS]:
+        raise _vendor_error(unreadable[0])
+    raise InputError(f"{path}: the folder holds no mzML, mzMLb, mzXML, MGF, MS2, DTA, PKL, .raw or .d run")
 
 
-def _refuse_vendor_file(path: str) -> None:
+def _runs_among(paths: list[str]) -> list[str]:
+    paths = [path for path in paths if _suffix(path) in _VENDOR_SUFFIXES or not os.path.isdir(path)]
+    groups = [[path for path in paths if _suffix(path) in suffixes] for suffixes in _SUFFIX_GROUPS]
+    runs, *others = [group for group in groups if group] or [[]]
+    stems = set(map(_stem, runs))
+    left_out = [path for path in chain(*others) if _stem(path) not in stems]
+    if left_out:
+        message = f"{left_out[0]}: is not read, since its folder has converted runs; name it to read it"
+        more = f" (and {len(left_out) - 1} more)" if len(left_out) > 1 else ""
+        warnings.warn(message + more, InputWarning, stacklevel=2)
+    return runs
+
+
+def _checked(path: str) -> str:
+    """Refuse a vendor's data that cannot be read here."""
+    if binary := binary_format(path):
+        binary.check_installed(path)
+    elif _suffix(path) in _VENDOR_SUFFIXES and (os.path.isdir(path) or _is_unknown_file(path)):
+        raise _vendor_error(path)
+    return path
+
+
+def _is_unknown_file(path: str) -> bool:
     if not os.path.isfile(path):  # a pipe can be read only once
-        return
+        return False
     with open_binary(path) as file:
         head = file.read(4096)
-    if head.startswith(_THERMO_MARK):
-        raise _vendor_error(path, ".raw")
-    if _suffix(path) in _CONVERTERS and format_of(head) not in SPECTRUM_FORMATS:
-        raise _vendor_error(path, _suffix(path))
+    return bool(head) and format_of(head) not in SPECTRUM_FORMATS
 
 
-def _refuse_vendor_folder(path: str, names: list[str]) -> None:
-    has_vendor_files = any(name.lower() in ("analysis.tdf", "analysis.baf", "acqdata") for name in names)
-    has_spectra = any(_suffix(name) in _SUFFIXES for name in names)
-    if not has_spectra and (has_vendor_files or _suffix(path) in (".d", ".raw")):
-        raise _vendor_error(path, ".raw" if _suffix(path) == ".raw" else ".d")
+def _vendor_error(path: str) -> InputError:
+    return InputError(
+        f"{path}: is neither a Thermo raw file nor a timsTOF folder with an analysis.tdf; "
+        "convert other vendors' data to mzML with ProteoWizard's msconvert"
+    )
 
 
-def _vendor_error(path: str, suffix: str) -> InputError:
-    return InputError(f"{path}: is a vendor's raw data; convert it to mzML with {_CONVERTERS[suffix]}")
+def _stem(path: str) -> str:
+    return os.path.splitext(path.lower().removesuffix(".gz"))[0]
 
 
 def _suffix(path: str) -> str:

@@ -150,3 +150,23 @@ def test_pkl_without_blank_lines(tmp_path):
 def test_peaks_outside_a_spectrum(mgf):
     with pytest.warns(InputWarning, match="outside BEGIN IONS"):
         assert mgf(header="COM=x\n900.5 10").mz.tolist() == [100.5]
+
+
+@pytest.mark.parametrize("name", ["mgf", "ms2", "dta", "pkl"])
+def test_decimal_commas(tmp_path, name):
+    assert_is_sample(read_spectra(saved(tmp_path, TEXTS[name].replace(".", ","))))
+
+
+def test_decimal_commas_leave_titles_and_charges_alone(tmp_path):
+    text = "BEGIN IONS\nTITLE=1,5 s\nCHARGE=2,3\nPEPMASS=445.25\nRTINSECONDS=1,5\n175,25 1,5e3\nEND IONS\n"
+    batch = read_spectra(saved(tmp_path, text))
+    assert (batch.spectrum_id[0], batch.charges[0], batch.retention_time[0]) == ("1,5 s", (2, 3), 1.5)
+    assert (batch.precursor_mz[0], batch.mz[0], batch.intensity[0]) == (445.25, 175.25, 1500)
+
+
+@pytest.mark.parametrize(
+    "peaks", ["175,25\n304,5", "175 20\n1,304 50", "175.25 1,000", "175,25 20\n304.5 50", "175,25 1.000,5"]
+)
+def test_commas_that_leave_a_doubt(tmp_path, peaks):
+    with pytest.raises(InputError, match=r"input: line [34]: .*decimal point"):
+        read_spectra(saved(tmp_path, f"BEGIN IONS\nPEPMASS=445.25\n{peaks}\nEND IONS\n"))

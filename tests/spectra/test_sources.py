@@ -51,8 +51,8 @@ def test_every_file_is_looked_for_before_one_is_read(tmp_path):
         ("a.mzML", "<html></html>", "neither mzML nor mzXML"),
         ("a.txt", "peptide,score\n", "is not mzML, .* starts with 'peptide,score'"),
         ("a.msalign", "BEGIN IONS\nPRECURSOR_MASS=11299.4\n100 1 1\nEND IONS\n", "gpusearch topdown"),
-        ("a.RAW", b"\0\1", "ThermoRawFileParser"),
-        ("a.mzML", b"\x01\xa1" + "Finnigan".encode("utf-16-le"), "ThermoRawFileParser"),
+        ("a.RAW", b"\0\1", "neither a Thermo raw file"),
+        ("a.mzMLb", b"\x89HDF\r\n\x1a\n", "damaged or cut off"),
         ("a.wiff", b"\xd0\xcf", "msconvert"),
     ],
 )
@@ -107,3 +107,11 @@ def test_other_objects():
         read_spectra({"mz": [1]})
     with pytest.raises(InputError, match="from_arrays"):
         read_spectra(np.ones(3))
+
+
+def test_raw_files_beside_converted_ones(tmp_path):
+    saved(tmp_path, TEXTS["mzML"], "a.mzML")
+    for name in ("a.raw", "b.raw"):
+        saved(tmp_path, b"\0\1", name)
+    with pytest.warns(InputWarning, match=r"b\.raw: is not read, .* name it to read it$"):
+        assert_is_sample(read_spectra(tmp_path))
