@@ -40,7 +40,8 @@ def kinds_of_spectra(
     method, methods = pd.factorize(spectra.fragmentation[rows])
     if given.fragmentation:
         method, methods = np.zeros_like(method), [given.fragmentation]
-    group = pd.factorize(pd.factorize(spectra.file[rows])[0] * len(methods) + method)[0]
+    analyzer = pd.factorize(spectra.file[rows])[0] * 2 + spectra.is_ion_trap[rows]
+    group = pd.factorize(analyzer * len(methods) + method)[0]
     kinds: dict[tuple[str, bool], list[Array]] = {}
     for members in pd.Series(group).groupby(group).indices.values():
         tolerance = given.fragment_tol

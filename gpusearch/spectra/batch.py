@@ -26,6 +26,7 @@ _DEFAULTS = {
     "ion_mobility": np.array(np.nan),
     "faims_voltage": np.array(np.nan),
     "ms3_peaks": np.array(None, object),
+    "is_ion_trap": np.array(False),
 }
 
 
@@ -63,6 +64,7 @@ class SpectrumBatch:
     faims_voltage: Array = field(default_factory=_absent)  # float64: the compensation voltage, or NaN
     # object: the reporter ions of its MS3 scan as rows of m/z and intensity, or None in a run without MS3
     ms3_peaks: Array = field(default_factory=_absent)
+    is_ion_trap: Array = field(default_factory=_absent)  # bool: the file says that an ion trap measured it
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULTS.items():
@@ -249,6 +251,7 @@ class SpectrumBatch:
             ion_mobility=ion_mobility,
             faims_voltage=_finite([record.faims_voltage for record in records]),
             ms3_peaks=_objects([record.ms3_peaks for record in records]),
+            is_ion_trap=np.array([record.is_ion_trap for record in records], np.bool_),
         )
 
 

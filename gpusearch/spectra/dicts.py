@@ -67,7 +67,7 @@ def _survey_scan(spectrum: Spectrum) -> SurveyScan:
         optional_number(_seconds(time)),
         is_negative="negative scan" in terms or terms.get("polarity") == "-",
         is_profile=not terms["centroided"] if "centroided" in terms else _is_profile(terms),
-        is_ion_trap=str(terms.get("filter string", terms.get("filterLine"))).startswith("ITMS"),
+        is_ion_trap=_is_ion_trap(terms),
         faims_voltage=_optional(terms, FAIMS_VOLTAGE_NAME, "compensationVoltage"),
     )
     windows = terms.get("scanWindowList", {}).get("scanWindow", [terms])
@@ -151,6 +151,7 @@ def _from_mzml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
     record.window_mz = stated_window(record.isolation_target_mz, *map(optional_number, sides))
     terms = {**window, **ion, **scan, **described}
     record.faims_voltage = _optional(terms, FAIMS_VOLTAGE_NAME)
+    record.is_ion_trap = _is_ion_trap(terms)
     with suppress(*_ERRORS):  # the spectrum can be searched without its mobility
         limits = [_optional(terms, name) for name in MOBILITY_LIMITS]
         value = _optional(terms, *MOBILITY_VALUES.values())
@@ -172,7 +173,12 @@ def _from_mzxml(peaks: tuple[Any, Any], spectrum: Spectrum) -> Record:
     )
     record.is_negative = spectrum.get("polarity") == "-"
     record.faims_voltage = _optional(spectrum, "compensationVoltage")
+    record.is_ion_trap = _is_ion_trap(spectrum)
     return record
+
+
+def _is_ion_trap(terms: Spectrum) -> bool:
+    return str(terms.get("filter string", terms.get("filterLine"))).startswith("ITMS")
 
 
 def _is_profile(terms: Spectrum) -> bool | None:

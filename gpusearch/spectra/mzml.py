@@ -96,7 +96,7 @@ class _SpectrumElement:
             _seconds(terms),
             is_negative=_NEGATIVE in terms,
             is_profile=_is_profile(terms),
-            is_ion_trap=_FILTER_STRING in terms and terms[_FILTER_STRING].get("value", "").startswith("ITMS"),
+            is_ion_trap=_is_ion_trap(terms),
             faims_voltage=_optional(terms, FAIMS_VOLTAGE),
         )
         windows = [self._terms_in(window) for window in self._element.iter(self._namespace + "scanWindow")]
@@ -116,6 +116,7 @@ class _SpectrumElement:
             is_negative=_NEGATIVE in terms,
             is_profile=_is_profile(terms),
             native_id=self._element.get("id", ""),
+            is_ion_trap=_is_ion_trap(terms),
         )
         if (precursor := self._first(self._element, "precursor")) is not None:
             terms = self._describe_precursor(precursor, record) | terms
@@ -215,6 +216,10 @@ def _optional(terms: Terms, *keys: str) -> float:
         if key in terms:
             return optional_number(terms[key].get("value"))
     return math.nan
+
+
+def _is_ion_trap(terms: Terms) -> bool:
+    return _FILTER_STRING in terms and terms[_FILTER_STRING].get("value", "").startswith("ITMS")
 
 
 def _is_profile(terms: Terms) -> bool | None:

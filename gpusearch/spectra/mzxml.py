@@ -70,6 +70,7 @@ def _record(scan: Element, namespace: str) -> Record:
         is_negative=scan.get("polarity") == "-",
         is_profile=_IS_PROFILE.get(scan.get("centroided")),
         faims_voltage=optional_number(scan.get("compensationVoltage")),
+        is_ion_trap=scan.get("filterLine", "").startswith("ITMS"),
     )
     if (precursor := scan.find(namespace + "precursorMz")) is not None:
         record.precursor_mz = parse_number(precursor.text, "the precursor's m/z")

@@ -113,6 +113,7 @@ class Record:
     native_id: str = ""  # where the file states it apart from a title
     ion_mobility: float = math.nan
     ms3_peaks: Array | None = None
+    is_ion_trap: bool = False
 
     @property
     def peak_count(self) -> int:

@@ -18,7 +18,7 @@ _MOBILITY_FIELDS = ("ion_mobility", "faims_voltage")
 
 
 class SpectrumStore:
-    """A spectrum's row is its place in the input, counted over all files. Each keeps 46 bytes in memory."""
+    """A spectrum's row is its place in the input, counted over all files. Each keeps 47 bytes in memory."""
 
     def __init__(self, batches: Iterable[StoredSpectra], reporter_names: Sequence[str] = ()) -> None:
         self.reporter_names = reporter_names
@@ -29,6 +29,7 @@ class SpectrumStore:
         self.has_ms1 = False
         stated: set[str] = set()
         digest, in_memory, envelope_counts = hashlib.sha256(), [], [np.zeros(0, np.int16)]
+        ion_traps = [np.zeros(0, np.bool_)]
         for batch in batches:
             self._spool.append(pickle.dumps(replace(batch), pickle.HIGHEST_PROTOCOL))
             self._offsets.append(self._spool.size)
@@ -37,6 +38,7 @@ class SpectrumStore:
                 (batch.file, batch.fragmentation, batch.problem, batch.isolation_width, batch.content_key)
             )
             envelope_counts.append(np.diff(batch.envelopes.offsets).astype(np.int16))
+            ion_traps.append(batch.is_ion_trap)
             self.has_ms1 |= bool(np.isfinite(batch.window_mz).any())
             stated |= {name for name in _MOBILITY_FIELDS if np.isfinite(getattr(batch, name)).any()}
             digest.update(batch.content_key.data)
@@ -44,7 +46,7 @@ class SpectrumStore:
         self.file, self.fragmentation, self.problem, self.isolation_width, keys = map(
             np.concatenate, zip(*in_memory or empty, strict=True)
         )
-        self.envelope_count = np.concatenate(envelope_counts)
+        self.envelope_count, self.is_ion_trap = np.concatenate(envelope_counts), np.concatenate(ion_traps)
         self.mobility_fields = [name for name in _MOBILITY_FIELDS if name in stated]  # those with any value
         self.checksum = digest.hexdigest()
         run, files = pd.factorize(self.file)

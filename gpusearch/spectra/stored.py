@@ -46,6 +46,7 @@ class StoredSpectra:
     native_id: Array
     ion_mobility: Array
     faims_voltage: Array
+    is_ion_trap: Array
     reporters: Array  # [spectrum, channel]: the intensities of the reporter ions
     window_mz: Array  # [spectrum, 2]: the bounds of the isolation window; NaN if there are no MS1 scans
     precursor_kind: Array  # int8: a PrecursorKind
@@ -112,6 +113,8 @@ class SpectrumSource(Protocol):
     def file(self) -> Array: ...
     @property
     def fragmentation(self) -> Array: ...
+    @property
+    def is_ion_trap(self) -> Array: ...
     @property
     def problem(self) -> Array: ...
     @property
