@@ -19,6 +19,7 @@ FOLDS = 3
 _FEWEST_FOR_A_FILE = 12
 _STRONG_RANK = 60
 _MAD_TO_SD = 1.4826
+_NINE_TENTHS_IN_SD = 2.015  # the share 0.9 of the Student's t that prices the errors lies within this
 _LEAST_PRECURSOR_SD_PPM = 1.5
 
 
@@ -99,7 +100,13 @@ def _fit_line(mz: Array, values: Array) -> tuple[float, float]:
 
 
 def _fit_spread(mz: Array, residual: Array) -> Errors:
+    """Fit the spread to the median error, and widen it until the assumed tails hold the measured ones.
+
+    At high resolution, weak peaks err several times as much as the strong ones that set the median.
+    """
     spread = _MAD_TO_SD * np.abs(residual)
     typical = max(float(np.median(spread)), 5e-4)
     da = float(np.clip(_fit_line(mz, spread)[0], 0.3 * typical, typical))
-    return Errors(da, (typical - da) / float(np.median(mz)) * 1e6)
+    core = Errors(da, (typical - da) / float(np.median(mz)) * 1e6)
+    widening = max(float(np.quantile(np.abs(residual) / core.sd_at(mz), 0.9)) / _NINE_TENTHS_IN_SD, 1.0)
+    return Errors(core.da * widening, core.ppm * widening)
