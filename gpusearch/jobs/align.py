@@ -11,6 +11,7 @@ import pandas as pd
 from gpusearch.backends import Backend, open_backend
 from gpusearch.backends.interface.align import Anchors
 from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import DEFAULT_FIXED, DEFAULT_VARIABLE, parse_modifications
@@ -83,11 +84,8 @@ def align(
     """
     check_number("divergence", divergence, 0.0001, 0.7)
     check_number("max_length", max_length, 3, LONGEST_PEPTIDE)
-    fixed, variable, cutter = (
-        parse_modifications(fixed_mods),
-        parse_modifications(variable_mods),
-        Enzyme.parse(enzyme),
-    )
+    fixed, cutter = parse_modifications(fixed_mods), Enzyme.parse(enzyme)
+    variable = net_of_fixed(parse_modifications(variable_mods), fixed)
     specificity = "full" if cutter.rule else "none"
     rules = make_rules(
         fixed,

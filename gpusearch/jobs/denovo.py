@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
 from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.modifications import DEFAULT_FIXED, DEFAULT_VARIABLE, parse_modifications
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import thread_count
@@ -104,10 +105,11 @@ def denovo(
         parse_modifications(variable_mods),
         Enzyme.parse(enzyme),
     )
-    alphabet, memory_bytes = DenovoAlphabet.of(fixed, variable, protease), parse_memory(memory)
+    net_variable = net_of_fixed(variable, fixed)
+    alphabet, memory_bytes = DenovoAlphabet.of(fixed, net_variable, protease), parse_memory(memory)
     trees, networks = (None, None) if model is None else _load_model(model)
     device = open_backend(backend, threads, memory_bytes)
-    factory = SequencerFactory(device, fixed, variable, alphabet, max_isotope, trees, networks, refit)
+    factory = SequencerFactory(device, fixed, net_variable, alphabet, max_isotope, trees, networks, refit)
     reporters = reporter_set(fixed + variable)
     stored = StoredSpectra.of(_read(spectra, is_two_way, given), reporters)
     if not len(stored):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend, open_backend
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.masses import PROTON, UNITS_PER_DA, WATER
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import (
@@ -184,7 +185,7 @@ def _from_model(
     matrix: SubstitutionMatrix | None,
     settings: _ModelSettings,
 ) -> Iterator[_ProfileBatch]:
-    variable = parse_modifications(settings.variable_mods)
+    variable = net_of_fixed(parse_modifications(settings.variable_mods), fixed)
     scorer = plain_scorer(
         spectra,
         fixed,

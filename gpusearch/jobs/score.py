@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend, open_backend
+from gpusearch.chemistry.exclusion import PYRO_CARBAMIDOMETHYL_DA, net_of_fixed
 from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.chemistry.modifications import (
     DEFAULT_FIXED,
@@ -68,7 +69,8 @@ def score(
     Returns:
         One row for each pair of a spectrum and a peptide, with its score, matched ions and mass errors.
     """
-    fixed, variable = parse_modifications(fixed_mods), parse_modifications(variable_mods)
+    fixed = parse_modifications(fixed_mods)
+    variable = net_of_fixed(parse_modifications(variable_mods), fixed)
     pairing = Pairing.of(spectra, peptides, "peptides")
     parsed = [_scorable(text, fixed) for text in pairing.texts]
     is_scorable = np.array([peptide is not None for peptide in parsed], bool)
@@ -116,11 +118,12 @@ def _with_fixed(peptide: Peptidoform, fixed: Sequence[Modification]) -> Peptidof
     def mass_on(residue: str, terminus: str) -> float:
         return sum(mod.mass_da for mod in fixed if mod.terminus == terminus and mod.fits(residue))
 
+    deltas = [delta or mass_on(r, "") for r, delta in zip(peptide.sequence, peptide.deltas, strict=True)]
+    if peptide.sequence[0] == "C" and abs(peptide.nterm - PYRO_CARBAMIDOMETHYL_DA) < 1e-3:
+        deltas[0] = peptide.deltas[0]
     return replace(
         peptide,
-        deltas=tuple(
-            delta or mass_on(r, "") for r, delta in zip(peptide.sequence, peptide.deltas, strict=True)
-        ),
+        deltas=tuple(deltas),
         nterm=peptide.nterm or mass_on(peptide.sequence[0], "nterm"),
         cterm=peptide.cterm or mass_on(peptide.sequence[-1], "cterm"),
     )

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from gpusearch.chemistry.enzymes import Enzyme
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.modifications import (
     DEFAULT_FIXED,
     DEFAULT_VARIABLE,
@@ -178,15 +179,16 @@ class SearchSettings:
             raise InputError("devices: with a scheduler, each worker takes the first GPU that it sees")
 
     def peptide_space(self) -> PeptideSpace:
+        variable = net_of_fixed(self.variable_mods, self.fixed_mods)
         rules = make_rules(
             self.fixed_mods,
-            self.variable_mods,
+            variable,
             max_mods=self.max_mods,
             lengths=(self.min_length, self.max_length),
             missed_cleavages=self.missed_cleavages,
             specificity=self.specificity,
         )
-        return PeptideSpace(self.fixed_mods, self.variable_mods, rules)
+        return PeptideSpace(self.fixed_mods, variable, rules)
 
     def as_written(self) -> dict[str, Any]:
         """Return the settings for settings.toml. Python objects given in place of paths are left out."""

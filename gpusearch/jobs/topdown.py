@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from gpusearch.backends import Backend, open_backend
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.modifications import parse_modifications
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.errors import InputError
@@ -91,9 +92,8 @@ def topdown(
     tolerances = TopdownTolerances(
         _tolerance(precursor_tol, "precursor_tol"), _tolerance(fragment_tol, "fragment_tol"), max_isotope
     )
-    rules = ProteoformRules(
-        parse_modifications(fixed_mods), parse_modifications(variable_mods), max_mods, max_shift
-    )
+    fixed, variable = parse_modifications(fixed_mods), parse_modifications(variable_mods)
+    rules = ProteoformRules(fixed, net_of_fixed(variable, fixed), max_mods, max_shift)
     opened = open_backend(backend, threads, parse_memory(memory))
     files = [os.fspath(file) for file in ([db] if isinstance(db, str | os.PathLike) else db or ())]
     if not files:
@@ -121,7 +121,7 @@ def topdown(
         "fragment_tol": tolerances.fragment,
         "fragmentation": fragmentation,
         "fixed_mods": [str(mod) for mod in rules.fixed],
-        "variable_mods": [str(mod) for mod in rules.variable],
+        "variable_mods": [str(mod) for mod in variable],
         "max_mods": max_mods,
         "max_shift": max_shift,
         "max_isotope": max_isotope,

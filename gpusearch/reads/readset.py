@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.interface.block_align import LETTERS
+from gpusearch.chemistry.exclusion import net_of_fixed
 from gpusearch.chemistry.masses import RESIDUE_MASS
 from gpusearch.chemistry.modifications import Modification
 from gpusearch.compiled import Array
@@ -149,7 +150,7 @@ def build_reads(
         np.array([r.spelling.nterm or _fixed_delta(fixed, r.spelling.letters[0], "nterm") for r in reads]),
         np.array([r.spelling.cterm or _fixed_delta(fixed, r.spelling.letters[-1], "cterm") for r in reads]),
     )
-    return replace(found, alphabet=_alphabet(found, usual, variable))
+    return replace(found, alphabet=_alphabet(found, usual, net_of_fixed(variable, fixed)))
 
 
 def _meanings(

@@ -144,11 +144,13 @@ class Aligner:
         mods = np.sum((alphabet.variable_da != 0)[found.letters] & filled, axis=1)
         is_usable = found.length >= rules.min_length
         for side, outermost in enumerate((np.zeros_like(each), found.length - 1)):
+            number, fits = self._fitting_ends(anchors, found, side, codes[each, outermost])
+            found.terminals[:, side] = number
+            is_usable &= fits
             masses[each, outermost] += to_units(np.array([end.mass_da for end in self.ends[side]]))[
                 found.terminals[:, side]
             ]
             mods += self.grid.terminal_points[side, found.terminals[:, side]] < 0
-            is_usable &= self._ends_fit(anchors, found, side, codes[each, outermost])
         query, mass = self.hypotheses.query[anchors.hypothesis[found.anchor]], masses.sum(axis=1)
         window = nearest_window(windows, query, mass)
         is_usable &= (windows.low[window] <= mass) & (mass <= windows.high[window]) & (mods <= rules.max_mods)
@@ -163,18 +165,23 @@ class Aligner:
             found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
         )
 
-    def _ends_fit(self, anchors: Anchors, found: Reconstructions, side: int, outermost: Array) -> Array:
-        """The kernel knows a terminal modification's mass, but not which residue or end it needs."""
+    def _fitting_ends(
+        self, anchors: Anchors, found: Reconstructions, side: int, outermost: Array
+    ) -> tuple[Array, Array]:
+        """Return for each peptide a terminal option of the mass found, and whether one fits its end.
+
+        The kernel knows a terminal modification's mass, but not which residue or end it needs.
+        """
         beyond = found.span[:, 1] if side else found.span[:, 0] - 1
         outside, further = (anchors.segments[found.anchor, beyond - back] & CODE_MASK for back in (0, 1))
         ends_protein = (outside == 0) | ((outside == code_of("M")) & (further == 0) & (side == 0))
-        fits = np.ones(len(beyond), np.bool_)
+        steps = self.grid.terminal[side]
+        fits = steps == steps[found.terminals[:, side], None]  # [peptide, option]
         for number, end in enumerate(self.ends[side]):
             if end.mod:
                 on_residue = np.isin(outermost, [code_of(r) for r in end.mod.residues]) | (
                     not end.mod.residues
                 )
-                fits &= (found.terminals[:, side] != number) | (
-                    on_residue & (ends_protein | ("protein" not in end.mod.terminus))
-                )
-        return fits
+                fits[:, number] &= on_residue & (ends_protein | ("protein" not in end.mod.terminus))
+        is_found = np.arange(len(steps)) == found.terminals[:, side, None]
+        return (fits * (1 + is_found)).argmax(axis=1), fits.any(axis=1)

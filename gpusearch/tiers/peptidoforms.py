@@ -10,6 +10,7 @@ from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Best, Pairs
 from gpusearch.backends.interface.digest import digest
 from gpusearch.backends.interface.shuffle import shuffle
+from gpusearch.chemistry.exclusion import with_pyro_carbamidomethyl
 from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, code_of, decode
 from gpusearch.chemistry.modifications import Modification, residue_masses
 from gpusearch.chemistry.proforma import Peptidoform
@@ -43,7 +44,7 @@ _FEWEST_PEPTIDOFORMS = 1 << 18
 @dataclass(frozen=True, eq=False)
 class PeptideSpace:
     fixed: tuple[Modification, ...]
-    variable: tuple[Modification, ...]
+    variable: tuple[Modification, ...]  # from `net_of_fixed`, so each mass is added to the fixed ones
     rules: DigestionRules
 
     @cached_property
@@ -84,7 +85,8 @@ class PeptideSpace:
                 ends[mod.terminus[-5:]] += mod.mass_da
             else:
                 deltas[residue] += mod.mass_da
-        return Peptidoform(sequence, tuple(deltas), ends["nterm"], ends["cterm"])
+        peptide = Peptidoform(sequence, tuple(deltas), ends["nterm"], ends["cterm"])
+        return with_pyro_carbamidomethyl(peptide, self.variable)
 
     def placed(self, marks: int) -> Iterator[tuple[int, Modification]]:
         slots = marks & SLOTS_MASK

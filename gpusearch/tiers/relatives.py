@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpusearch.backends.interface.align import Anchors
 from gpusearch.chemistry import shifts
+from gpusearch.chemistry.exclusion import with_pyro_carbamidomethyl
 from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, UNITS_PER_DA, code_of
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.proforma import Peptidoform, Span
@@ -117,9 +118,9 @@ def _peptidoform(aligner: Aligner, sequence: str, letters: Array, terminals: Arr
         aligner.space.fixed_da[residue] + mass_da
         for residue, mass_da in zip(sequence, variable_da, strict=True)
     )
-    return Peptidoform(
-        sequence, tuple(deltas), *(aligner.ends[side][terminals[side]].mass_da for side in range(2))
-    )
+    nterm_da, cterm_da = (aligner.ends[side][terminals[side]].mass_da for side in range(2))
+    peptide = Peptidoform(sequence, tuple(deltas), nterm_da, cterm_da)
+    return with_pyro_carbamidomethyl(peptide, aligner.space.variable)
 
 
 def _variable_modifications(

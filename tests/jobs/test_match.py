@@ -151,3 +151,9 @@ def test_the_command(db, tmp_path):
     assert table.read[0] == "'+42.011" + READS["segment"]
     assert table.proforma[0].startswith("[+42.0106]-GLV")
     assert (table.q_value <= 0.01).all()
+
+
+def test_a_named_modification_replaces_the_fixed_one_on_its_site(db):
+    mods = {"fixed_mods": "C:Carbamidomethyl", "variable_mods": "C:Trioxidation"}
+    found = gs.match(["GLVLLAFSQYLQQX[+150.9939]PFDEHVK"], db, **mods).matches
+    assert found.proforma.tolist() == ["GLVLIAFSQYLQQC[+47.9847]PFDEHVK"]

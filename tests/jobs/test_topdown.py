@@ -260,3 +260,10 @@ def test_real_histones(shared, file, expected):
         pytest.importorskip("isodec")
     path = shared / "data" / "topdown" / file
     assert only(gs.topdown(path, path.with_suffix(".fasta"))).modifications == expected
+
+
+def test_a_named_modification_replaces_the_fixed_one_on_its_site(search):
+    sequence = H4.replace("M", "C")
+    spectrum = simulate(sequence, {sequence.index("C") + 1: 305.068156})
+    results = search(spectrum, proteins=[sequence], fixed_mods="C+57.021464", variable_mods="C:Glutathione")
+    assert only(results).modifications == "Glutathione@C84"
