@@ -3,13 +3,14 @@
 Under one pooled FDR, the many true PSMs of an easy group would hide the errors of a hard one.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import q_values
+from gpusearch.confidence.qvalues import Competition
 from gpusearch.psms.schema import CLASS_NAMES, TIER_NAMES, PeptideClass, Tier
 
 
@@ -37,13 +38,10 @@ class DecoyCounts(NamedTuple):
 def fdr_groups(tier: Array, peptide_class: Array, is_coisolated: Array) -> Array:
     """Number the groups, from the easiest: the tiers of known peptides, and then those of each other class.
 
-    In the exact tier, a spectrum's first peptide and its further ones are two groups, since the further ones
-    are the best of many more, and weaker, candidates. A deeper tier tries one precursor of a spectrum,
-    whether or not a peptide was subtracted before, and has too few PSMs to be split.
+    In each, a spectrum's first peptide and its further ones are two groups, since the further ones are the
+    best of more, and weaker, candidates.
     """
-    return np.asarray(
-        2 * (tier + len(TIER_NAMES) * peptide_class) + (is_coisolated & (tier == Tier.EXACT)), np.int8
-    )
+    return np.asarray(2 * (tier + len(TIER_NAMES) * peptide_class) + is_coisolated, np.int8)
 
 
 def fdr_groups_of(psms: pd.DataFrame) -> Array:
@@ -87,11 +85,18 @@ def _flag(psms: pd.DataFrame, name: str) -> Array:
     return psms[name].eq(True).to_numpy(np.bool_, na_value=False)
 
 
-def grouped_q_values(
-    scores: Array, is_decoy: Array, groups: Array, decoys_per_target: int | DecoyCounts
-) -> Array:
-    result, counts = np.ones(len(scores)), DecoyCounts.of(decoys_per_target)
+def in_groups(
+    matches: Competition, groups: Array, decoys_per_target: int | DecoyCounts
+) -> Iterator[tuple[Array, Competition]]:
+    """Yield the rows of each group, and its competition, with the group's own number of decoys."""
+    counts = DecoyCounts.of(decoys_per_target)
     for group in np.unique(groups):
-        inside = groups == group
-        result[inside] = q_values(scores[inside], is_decoy[inside], counts.of_group(group))
+        rows = np.flatnonzero(groups == group)
+        yield rows, matches.take(rows, counts.of_group(group))
+
+
+def grouped_q_values(matches: Competition, groups: Array, decoys_per_target: int | DecoyCounts) -> Array:
+    result = np.ones(len(groups))
+    for rows, group in in_groups(matches, groups, decoys_per_target):
+        result[rows] = group.q_values()
     return result

@@ -23,6 +23,9 @@ class BestPsms(ColumnTable):
 
     row_in_block: Array = column(np.int32, "The PSM's row in its block of the PSM table.")
     fold: Array = column(np.int8, "Its fold. A peptide's PSMs share one, so that none can vouch for another.")
+    sequence_hash: Array = column(np.uint32, "A hash of `db_peptide`, with I read as L.")
+    entry_length: Array = column(np.int32, "The residues of the protein or reading frame that was scored.")
+    run: Array = column(np.int32, "")
     spectrum: Array = column(np.int64, "")
     rank: Array = column(np.int8, "")
     tier: Array = column(np.int8, "")
@@ -49,7 +52,9 @@ class FeatureTable:
             rows, delta_score = _choose(candidates, sum(evidence, np.zeros(len(candidates))))
             psms = replace(candidates.take(rows), delta_score=delta_score)
             self._file.append(block, pa.table({one.name: one.values(psms, experiment) for one in features}))
-            parts.append(BestPsms.of(psms, row_in_block=rows, fold=_folds(psms)))
+            hashes, lengths = _sequence_hashes(psms), psms.entry_end - psms.entry_start
+            derived = {"fold": hashes % FOLDS, "sequence_hash": hashes, "entry_length": lengths}
+            parts.append(BestPsms.of(psms, row_in_block=rows, **derived))
             self.rows_of_block[block] = slice(count, count := count + len(rows))
         self.best = BestPsms.concatenate(parts)
 
@@ -92,6 +97,6 @@ def _choose(candidates: Psms, log_odds: Array) -> tuple[Array, Array]:
     return best[distinct], delta_score[distinct]
 
 
-def _folds(psms: Psms) -> Array:
+def _sequence_hashes(psms: Psms) -> Array:
     hashes = (zlib.crc32(peptide.replace("I", "L").encode()) for peptide in psms.db_peptide.to_pylist())
-    return np.fromiter(hashes, np.int64, len(psms)) % FOLDS
+    return np.fromiter(hashes, np.int64, len(psms))

@@ -1,6 +1,7 @@
 """Protein groups: parsimony, then picked competition between each protein and its decoy copies."""
 
 import heapq
+import math
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import grouped_q_values, peptide_classes
+from gpusearch.confidence.qvalues import Competition
 from gpusearch.psms.schema import PeptideClass
 
 # Our prefixes, and the usual ones in FASTA files. A decoy left unpaired only makes the FDR more cautious.
@@ -17,6 +19,8 @@ _DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_",
 _SMALLEST_ERROR_PROBABILITY = 1e-6
 # Error probabilities come in steps; within one, the better PSM still has to rank first.
 _TIE_BREAK = 1e-6
+_NEGLIGIBLE_CHANCE = 1e-8  # below the digits of a q-value
+_OVERLAP_RESIDUES = 5
 
 
 @dataclass(slots=True)
@@ -43,6 +47,9 @@ def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
 
     A group scores the sum of −log10(error probability) over the best PSM of each of its database
     peptides. A shared peptide counts for one group alone: the first that parsimony takes.
+
+    The columns `chance_matches` and `chance_in_protein` bound the chance matches of each PSM's score in the
+    whole database and in its own protein.
     """
     is_decoy = psms["is_decoy"].to_numpy(np.bool_)
     error = psms["error_probability"].fillna(1.0).to_numpy(np.float64)
@@ -64,7 +71,9 @@ def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
 
     picked = _picked(groups)
     picked_decoy = np.array([groups[i].is_decoy for i in picked], np.bool_)
-    rates = grouped_q_values(scores[picked], picked_decoy, novel[picked], decoys_per_target)
+    chance = _chance_proteins(psms.iloc[best], owner, len(groups))
+    proteins = Competition(scores[picked], picked_decoy, chance=chance[picked])
+    rates = grouped_q_values(proteins, novel[picked], decoys_per_target)
     for i, rate in zip(picked, rates.tolist(), strict=True):
         groups[i].q_value = rate
     return ProteinGroups(groups, owner[peptide_of], best)
@@ -124,6 +133,32 @@ def _razor_owners(groups: list[ProteinGroup], peptide_count: int) -> Array:
         for peptide in groups[i].peptides:
             owner[peptide] = i
     return np.array(owner, np.int64)
+
+
+def _chance_proteins(peptides: pd.DataFrame, owner: Array, group_count: int) -> Array:
+    """Return for each group the most absent proteins that are expected to have peptides as good as its own.
+
+    The best peptide could have fallen anywhere, but each further one had to fall in the same protein. Those
+    that overlap a better one are left out, since their spectra share ions with its spectrum.
+    """
+    anywhere, in_protein = (
+        peptides[name].to_numpy(np.float64) for name in ("chance_matches", "chance_in_protein")
+    )
+    sequences = peptides["db_peptide"].tolist()
+    chance = [math.nan] * group_count
+    stretches: dict[int, set[str]] = defaultdict(set)
+    order = np.argsort(anywhere, kind="stable")
+    for peptide, group in zip(order.tolist(), owner[order].tolist(), strict=True):
+        if group < 0 or chance[group] < _NEGLIGIBLE_CHANCE:
+            continue
+        sequence = sequences[peptide].replace("I", "L")
+        own = {sequence[at : at + _OVERLAP_RESIDUES] for at in range(len(sequence) - _OVERLAP_RESIDUES + 1)}
+        if group not in stretches:
+            chance[group] = anywhere[peptide]
+        elif in_protein[peptide] < 1 and own.isdisjoint(stretches[group]):
+            chance[group] *= in_protein[peptide]
+        stretches[group] |= own
+    return np.array(chance, np.float64)
 
 
 def _picked(groups: list[ProteinGroup]) -> list[int]:

@@ -1,13 +1,14 @@
 """Assigns confidence to PSMs: rescoring, q-values and posterior error probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, grouped_q_values
+from gpusearch.confidence.chance import ENZYMATIC_SHARE, chance_matches, least_error_probability
+from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, in_groups
 from gpusearch.confidence.feature_table import FeatureTable
-from gpusearch.confidence.qvalues import error_probabilities
+from gpusearch.confidence.qvalues import Competition, Repeats
 from gpusearch.confidence.rescoring import rescore
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.psms.schema import PeptideClass
@@ -18,15 +19,19 @@ class PsmConfidence(ColumnTable):
     rescore: Array = column(np.float64, "The value by which the PSMs of an FDR group are ranked.")
     q_value: Array = column(np.float64, "The lowest FDR, within its group, at which the PSM is accepted.")
     error_probability: Array = column(np.float64, "The chance that a target with this value is false.")
+    chance_matches: Array = column(np.float64, "The most PSMs of its class that reach its score by chance.")
+    chance_in_protein: Array = column(np.float64, "The same for the PSMs of its own protein alone.")
 
 
 def assign_confidence(
     table: FeatureTable,
     content_key: Array,
     decoys_per_target: int | DecoyCounts,
+    residues_by_class: Array,
     *,
     rescoring: bool,
     novel_apart: bool,
+    is_enzymatic: bool = True,
 ) -> PsmConfidence:
     """Return the confidence of each row of `table.best`.
 
@@ -34,22 +39,30 @@ def assign_confidence(
         table: The PSMs that compete, and their features.
         content_key: For each spectrum of the search, the key by which training samples are drawn.
         decoys_per_target: How many decoys were searched for each target.
+        residues_by_class: For each `PeptideClass`, the size of the databases that can give such a peptide.
         rescoring: Whether to learn from the features. Without it, PSMs are ranked by their score.
         novel_apart: Whether novel peptides have an FDR of their own.
+        is_enzymatic: Whether the score holds peptides to the enzyme's cleavage sites.
     """
-    best, counts = table.best, DecoyCounts.of(decoys_per_target)
+    best = table.best
     is_pooled = (best.peptide_class == PeptideClass.NOVEL) & (not novel_apart)
     groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
-    values = (
-        rescore(table, groups, content_key[best.spectrum] + best.rank.astype(np.uint64), counts)
-        if rescoring
-        else best.score
+    per_residue = chance_matches(best.score, len(content_key), ENZYMATIC_SHARE if is_enzymatic else 1.0)
+    chance = per_residue * residues_by_class[best.peptide_class]
+    matches = Competition(
+        best.score, best.is_decoy, chance=chance, repeats=Repeats(best.sequence_hash, best.run)
     )
-    error_probability = np.zeros(len(best))
-    for group in np.unique(groups):
-        rows = groups == group
-        error_probability[rows] = error_probabilities(
-            values[rows], best.is_decoy[rows], counts.of_group(group)
-        )
-    q_value = grouped_q_values(values, best.is_decoy, groups, counts)
-    return PsmConfidence(rescore=values, q_value=q_value, error_probability=error_probability)
+    if rescoring:
+        psm_key = content_key[best.spectrum] + best.rank.astype(np.uint64)
+        rescored = rescore(table, list(in_groups(matches, groups, decoys_per_target)), psm_key)
+        matches = replace(matches, scores=rescored)
+    q_value, error_probability = np.ones(len(best)), np.ones(len(best))
+    for rows, group in in_groups(matches, groups, decoys_per_target):
+        q_value[rows], error_probability[rows] = group.q_values(), group.error_probabilities()
+    return PsmConfidence(
+        rescore=matches.scores,
+        q_value=q_value,
+        error_probability=np.maximum(error_probability, least_error_probability(best.score)),
+        chance_matches=chance,
+        chance_in_protein=per_residue * np.maximum(best.entry_length, 1),
+    )

@@ -1,50 +1,164 @@
-"""Error rates from the competition of targets and decoys."""
+"""The one rule by which every job estimates its error rates.
+
+Among the matches down to a threshold, let T be the targets and D the decoys, of which K were searched for
+each target. Then
+
+    FDR = (D / K + U) / T,    U = min(m / K, B)
+
+U stands for the false targets that no decoy happened to mirror. The decoys put it at one more decoy, which
+is seen m times if the doubtful targets are. The scores put it at no more than B, the bound on the matches
+that reach the weakest score by chance. docs/methods/search.md gives the reasons.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gpusearch.compiled import Array
 
+# Further matches of a peptide in one run are not counted, or they would carry weak ones of other peptides.
+MOST_COUNTED_REPEATS = 10
+_NO_BOUND = 1e30
+
+
+class Repeats(NamedTuple):
+    """Matches to one sequence are right or wrong together."""
+
+    sequence: Array  # a number for each sequence
+    run: Array
+
+    @classmethod
+    def of(cls, sequences: Sequence[str], files: Sequence[str]) -> "Repeats":
+        return cls(*(pd.factorize(np.array(texts, object))[0] for texts in (sequences, files)))
+
+
+@dataclass(frozen=True, eq=False)
+class Competition:
+    """The best match of each spectrum or read, or else peptides or proteins, that share one error rate."""
+
+    scores: Array  # by which they are ranked; equal ones are accepted together
+    is_decoy: Array
+    decoys_per_target: int = 1
+    chance: Array | None = None  # from `chance_matches`; NaN or None where the score gives no bound
+    repeats: Repeats | None = None
+
+    def take(self, rows: Array, decoys_per_target: int | None = None) -> "Competition":
+        return Competition(
+            self.scores[rows],
+            self.is_decoy[rows],
+            self.decoys_per_target if decoys_per_target is None else decoys_per_target,
+            None if self.chance is None else self.chance[rows],
+            None if self.repeats is None else Repeats(*(values[rows] for values in self.repeats)),
+        )
+
+    def q_values(self) -> Array:
+        """Return the lowest FDR that accepts each match, or 1 if its score speaks against it."""
+        tally, result = _Tally.of(self), np.ones(len(self.scores))
+        false_targets = tally.decoys / max(self.decoys_per_target, 1) + tally.unmirrored
+        rate = np.divide(false_targets, tally.targets, out=np.ones(len(tally.rows)), where=tally.targets > 0)
+        result[tally.rows] = np.minimum(np.minimum.accumulate(rate[tally.last_tied][::-1])[::-1], 1.0)
+        return result
+
+    def error_probabilities(self) -> Array:
+        """Return the chance that a target in each match's place is false, or 1 if its score says so.
+
+        It is the local ratio of decoys to K · targets, with U as decoys at the top, and no more than the
+        number of false targets that are expected down to that place.
+        """
+        tally, result = _Tally.of(self), np.ones(len(self.scores))
+        if not len(tally.rows):
+            return result
+        is_decoy = self.is_decoy[tally.rows]
+        level = np.unique(tally.last_tied, return_inverse=True)[1]
+        decoys, targets = (np.bincount(level, tally.is_counted & kind) for kind in (is_decoy, ~is_decoy))
+        decoys_above = (np.cumsum(decoys) - decoys)[level]
+        at_top = np.flatnonzero(decoys_above == 0)[-1]
+        decoys[0] += tally.doubtful_repeats[at_top]
+        local = _rising_ratio(decoys, targets)[level]
+        expected = (decoys_above / self.decoys_per_target + tally.bound)[tally.last_tied]
+        result[tally.rows] = np.minimum(np.minimum(local / self.decoys_per_target, expected), 1.0)
+        return result
+
 
 def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
-    """Return the lowest FDR, (decoys + 1) / (K · targets), that accepts each score.
-
-    K is `decoys_per_target`. Equal scores are accepted together.
-    """
-    order = np.argsort(-scores, kind="stable")
-    descending = -scores[order]
-    decoy_count = np.cumsum(is_decoy[order])
-    target_count = np.arange(1, len(order) + 1) - decoy_count
-    rate = (decoy_count + 1) / np.maximum(decoys_per_target * target_count, 1)
-    rate = rate[np.searchsorted(descending, descending, side="right") - 1]
-    result = np.empty(len(order))
-    result[order] = np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)
-    return result
+    """Return the q-values of independent matches by their decoys alone: (D + 1) / (K · T)."""
+    return Competition(scores, is_decoy, decoys_per_target).q_values()
 
 
-def error_probabilities(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
-    """The chance that a target of each score is false: the local ratio of decoys to K · targets.
+class _Tally(NamedTuple):
+    """The matches that compete, from the best, each with the terms of the rule at its own threshold."""
 
-    The share of decoys is fitted as a step function that falls with the score (pool adjacent violators),
-    with one decoy added at the top, as in the q-values.
-    """
-    levels, level_of = np.unique(-scores, return_inverse=True)
-    if not len(levels):
-        return np.zeros(0)
-    decoy_counts = np.bincount(level_of, is_decoy).astype(np.float64)
-    counts = np.bincount(level_of).astype(np.float64)
-    decoy_counts[0] += 1
-    counts[0] += 1
-    # Neighbouring scores with the same share of decoys always end in one pool, and most have a share of 0.
-    share = decoy_counts / counts
-    is_new_run = np.append(True, share[1:] != share[:-1])
-    run_of = np.cumsum(is_new_run) - 1
-    decoy_counts, counts = (np.bincount(run_of, values).astype(float) for values in (decoy_counts, counts))
+    rows: Array
+    last_tied: Array  # the place of the last match with the same score
+    is_counted: Array
+    targets: Array  # T
+    decoys: Array  # D
+    doubtful_repeats: Array  # m
+    bound: Array  # B
+    unmirrored: Array  # U
+
+    @classmethod
+    def of(cls, matches: Competition) -> "_Tally":
+        chance = np.full(len(matches.scores), np.nan) if matches.chance is None else matches.chance
+        rows = np.flatnonzero(chance != np.inf)
+        rows = rows[np.lexsort((chance[rows], -matches.scores[rows]))]
+        chance, is_decoy = np.nan_to_num(chance[rows], nan=_NO_BOUND), matches.is_decoy[rows]
+        best_of_sequence, is_counted = _find_repeats(matches.repeats, rows, is_decoy)
+        targets = np.cumsum(is_counted & ~is_decoy)
+
+        # Each target sequence weighs as much as its best match could be due to chance.
+        doubt = np.where(is_decoy, 0.0, chance[best_of_sequence])
+        is_best = best_of_sequence == np.arange(len(rows))
+        summed_doubt = np.cumsum(doubt * is_best)
+        doubtful_repeats = np.divide(
+            np.cumsum(doubt * is_counted), summed_doubt, out=np.ones(len(rows)), where=summed_doubt > 0
+        ).round(9)  # so that the order in which ties were summed leaves no trace
+
+        bound = np.maximum.accumulate(chance)
+        counted_share = targets / np.maximum(np.cumsum(~is_decoy), 1)
+        by_decoys = doubtful_repeats / matches.decoys_per_target if matches.decoys_per_target else np.inf
+        descending = -matches.scores[rows]
+        return cls(
+            rows,
+            np.searchsorted(descending, descending, side="right") - 1,
+            is_counted,
+            targets,
+            np.cumsum(is_counted & is_decoy),
+            doubtful_repeats,
+            bound,
+            np.minimum(by_decoys, bound * counted_share),
+        )
+
+
+def _find_repeats(repeats: Repeats | None, rows: Array, is_decoy: Array) -> tuple[Array, Array]:
+    """Return for each of `rows` the place of its sequence's first match, and whether it is counted."""
+    if repeats is None or not len(rows):
+        return np.arange(len(rows)), np.ones(len(rows), np.bool_)
+    _, first, sequence = np.unique(
+        2 * repeats.sequence[rows].astype(np.int64) + is_decoy, return_index=True, return_inverse=True
+    )
+    in_run = pd.Series(repeats.run[rows].astype(np.int64) * len(rows) + sequence)
+    return first[sequence], in_run.groupby(in_run, sort=False).cumcount().to_numpy() < MOST_COUNTED_REPEATS
+
+
+def _rising_ratio(decoys: Array, targets: Array) -> Array:
+    """Fit the ratio of decoys to targets as a step function that rises (pool adjacent violators)."""
+    # Neighbours with the same share of decoys always end in one pool, and most have a share of 0.
+    counts = decoys + targets
+    filled = np.flatnonzero(counts)
+    share = decoys[filled] / counts[filled]
+    starts_run = np.zeros(len(counts), np.bool_)
+    starts_run[filled[1:]] = share[1:] != share[:-1]
+    run_of = np.cumsum(starts_run)
     pools: list[tuple[float, float, int]] = []
-    for decoy_count, count in zip(decoy_counts.tolist(), counts.tolist(), strict=True):
+    for found, count in zip(*(np.bincount(run_of, one).tolist() for one in (decoys, counts)), strict=True):
         width = 1
-        while pools and pools[-1][0] * count >= decoy_count * pools[-1][1]:
+        while pools and pools[-1][0] * count >= found * pools[-1][1]:
             above = pools.pop()
-            decoy_count, count, width = decoy_count + above[0], count + above[1], width + above[2]
-        pools.append((decoy_count, count, width))
-    ratios = [min(1.0, found / max(decoys_per_target * (count - found), 1e-9)) for found, count, _ in pools]
-    return np.asarray(np.repeat(ratios, [width for *_, width in pools])[run_of[level_of]])
+            found, count, width = found + above[0], count + above[1], width + above[2]
+        pools.append((found, count, width))
+    ratios = [found / max(count - found, 1e-9) for found, count, _ in pools]
+    return np.asarray(np.repeat(ratios, [width for *_, width in pools])[run_of])

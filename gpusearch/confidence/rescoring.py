@@ -1,13 +1,13 @@
 """Cross-validated rescoring, as Percolator does it: a linear model of the features corrects the score."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.confidence.feature_table import FOLDS, FeatureTable
-from gpusearch.confidence.qvalues import error_probabilities, q_values
+from gpusearch.confidence.qvalues import Competition
 from gpusearch.spectra.stored import sample_by_content
 
 _FEWEST_OF_EACH_CLASS = 25
@@ -45,40 +45,35 @@ class _LinearModel:
         return np.asarray(total.round(6))
 
 
-def rescore(table: FeatureTable, fdr_group: Array, content_key: Array, decoys: DecoyCounts) -> Array:
-    """Return the rescored value of each PSM. Each FDR group has a model of its own.
+def rescore(table: FeatureTable, groups: Sequence[tuple[Array, Competition]], content_key: Array) -> Array:
+    """Return the rescored value of each PSM, given the rows and the competition of each FDR group.
 
-    A group keeps its plain scores if it has too few PSMs to learn from, or if rescoring accepts no more.
+    Each group has a model of its own. It keeps its plain scores if it has too few PSMs to learn from, or if
+    rescoring accepts no more.
     """
     best, models = table.best, {}
-    for group in np.unique(fdr_group):
-        rows = np.flatnonzero(fdr_group == group)
-        if model := _train(table, rows, content_key[rows], decoys.of_group(group)):
-            models[group] = model
+    model_of = np.full(len(best.score), -1, np.int8)
+    for number, (rows, matches) in enumerate(groups):
+        if model := _train(table, rows, content_key[rows], matches):
+            models[number], model_of[rows] = model, number
     rescored = best.score.copy()
     for block, features in table.matrices() if models else ():
-        for group, model in models.items():
-            rows = np.flatnonzero(fdr_group[block] == group)
+        for number, model in models.items():
+            rows = np.flatnonzero(model_of[block] == number)
             rescored[block][rows] = model.apply(
                 best.score[block][rows], features[rows], best.fold[block][rows]
             )
-    for group in models:
-        rows = np.flatnonzero(fdr_group == group)
-        after, before = (
-            _yield(values[rows], best.is_decoy[rows], decoys.of_group(group))
-            for values in (rescored, best.score)
-        )
-        if after <= before:
-            rescored[rows] = best.score[rows]
+    for rows, matches in (groups[number] for number in models):
+        if _yield(replace(matches, scores=rescored[rows])) <= _yield(matches):
+            rescored[rows] = matches.scores
     return rescored
 
 
-def _train(
-    table: FeatureTable, rows: Array, content_key: Array, decoys_per_target: int
-) -> _LinearModel | None:
+def _train(table: FeatureTable, rows: Array, content_key: Array, matches: Competition) -> _LinearModel | None:
     """A target counts as a positive example as far as its score says that it is true."""
-    score, is_decoy = table.best.score[rows], table.best.is_decoy[rows]
-    weight = np.where(is_decoy, 1.0, 1 - error_probabilities(score, is_decoy, decoys_per_target))
+    score, is_decoy = matches.scores, matches.is_decoy
+    by_decoys = Competition(score, is_decoy, matches.decoys_per_target)
+    weight = np.where(is_decoy, 1.0, 1 - by_decoys.error_probabilities())
     if min(round(weight[~is_decoy].sum(), 6), is_decoy.sum()) < _FEWEST_OF_EACH_CLASS:
         return None
     sample = sample_by_content(content_key, _LARGEST_TRAINING_SAMPLE)
@@ -86,9 +81,9 @@ def _train(
     return _LinearModel.fit(score[sample], features, is_decoy[sample], weight[sample], fold)
 
 
-def _yield(score: Array, is_decoy: Array, decoys_per_target: int) -> int:
+def _yield(matches: Competition) -> int:
     """Sum the accepted targets over several FDRs, so that the choice cannot chase the luck of one."""
-    q_value = q_values(score, is_decoy, decoys_per_target)[~is_decoy]
+    q_value = matches.q_values()[~matches.is_decoy]
     return sum(int(np.sum(q_value <= fdr)) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05))
 
 

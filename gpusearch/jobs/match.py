@@ -1,5 +1,6 @@
 """Match de novo reads to a database of related proteins."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,8 +11,10 @@ import pandas as pd
 from gpusearch.backends import Backend, open_backend
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import DEFAULT_VARIABLE, parse_modifications
-from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, accept_at_fdr, fewest_matches_for_fdr
+from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, accept_at_fdr
+from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
+from gpusearch.confidence.qvalues import Competition, Repeats
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
@@ -31,6 +34,7 @@ _COLUMNS = (
 )
 # These are empty, and not missing, for a read without a target match.
 _TEXT_COLUMNS = ("peptide", "proforma", "db_peptide", "proteins", "changes", "sequencing_errors", "alignment")
+_HOPELESS_Q_VALUE = 0.2
 
 
 def match(
@@ -109,7 +113,7 @@ def match(
     found, tolerance_da = best_matches(device, readset, proteins, text, scoring, tolerance_da)
     frame = _frame(tables, found, proteins, decoys_per_target, fdr)
     if not (frame.status == ACCEPTED).any():
-        warnings.warn(_why_none_accepted(frame, decoys_per_target, fdr), InputWarning, stacklevel=2)
+        warnings.warn(_why_none_accepted(frame, fdr), InputWarning, stacklevel=2)
     settings = {
         "reads": [table.name for table in tables],
         "db": list(db) if isinstance(db, list | tuple) else [db],
@@ -143,7 +147,13 @@ def _frame(
     ]
     scores = np.array([best.score for best in found])
     is_decoy = np.array([best.is_decoy for best in found], bool)
-    q_values, statuses, _ = accept_at_fdr(scores, is_decoy, decoys_per_target, fdr)
+    residues = sum(len(protein.sequence) for protein in proteins)
+    chance = chance_matches(scores * math.log(2), len(rows), residues)
+    repeats = Repeats.of(
+        [best.db_peptide or rows[best.read]["read"] for best in found],  # a decoy names no peptide
+        [rows[best.read]["file"] for best in found],
+    )
+    q_values, statuses = accept_at_fdr(Competition(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
     for best, q_value, status in zip(found, q_values.tolist(), statuses.tolist(), strict=True):
         rows[best.read] |= {"score": best.score, "q_value": q_value, "status": status}
         if not best.is_decoy:
@@ -164,11 +174,11 @@ def _frame(
     return frame
 
 
-def _why_none_accepted(frame: pd.DataFrame, decoys_per_target: int, fdr: float) -> str:
-    targets, needed = int((frame.status == ABOVE_FDR).sum()), fewest_matches_for_fdr(fdr, decoys_per_target)
-    if 0 < targets < needed:
+def _why_none_accepted(frame: pd.DataFrame, fdr: float) -> str:
+    lowest = frame.q_value[frame.status == ABOVE_FDR].min()
+    if lowest < _HOPELESS_Q_VALUE:
         return (
-            f"no match is accepted: with --decoys {decoys_per_target}, an FDR of {fdr:g} takes {needed} "
-            f"matches, and there are {targets}; raise --decoys or --fdr"
+            f"no match is accepted: the best are too few and too weak for an FDR of {fdr:g}; "
+            f"the lowest q-value is {lowest:.2g}"
         )
     return "no match is accepted: the reads fit the database no better than they fit its decoys"

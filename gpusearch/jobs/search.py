@@ -162,8 +162,10 @@ def compute_confidence(
         features,
         searched.spectra.content_key,
         searched.decoys_per_target,
+        searched.sources.residues_by_class,
         rescoring=settings.refit,
         novel_apart=searched.sources.has_known_proteins,
+        is_enzymatic=settings.specificity != "none",
     )
 
 

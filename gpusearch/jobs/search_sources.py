@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpusearch.compiled import Array
 from gpusearch.confidence.decoy_count import MOST_SPLICED_DECOYS, decoys_for_splicing, decoys_for_windows
 from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.database.annotation import Annotation
@@ -90,6 +91,15 @@ class Sources:
     @property
     def size(self) -> int:
         return sum(one.size for source, one in self.databases.items() if source != Source.START_CODONS)
+
+    @property
+    def residues_by_class(self) -> Array:
+        """For each `PeptideClass`, the size of the databases that can give such a peptide."""
+        sizes = np.array([self.databases[one].size if one in self.databases else 0 for one in Source])
+        sizes[Source.SPLICED] = 2 * self.strands.bases_per_strand if self.strands else 0
+        residues = np.bincount(CLASS_OF_SOURCE, sizes)
+        # A class with no database of its own gets its peptides from the others.
+        return np.where(residues > 0, residues, sizes.sum())
 
     def for_learning(self, settings: SearchSettings) -> Database:
         """Return the database for the calibration pass, which needs some true PSMs and not a whole genome."""

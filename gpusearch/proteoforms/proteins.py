@@ -9,7 +9,7 @@ from gpusearch.confidence.protein_decoys import shuffled_proteins
 from gpusearch.database.fasta import read_fasta
 from gpusearch.errors import InputError
 
-FEW_PROTEINS = 20  # up to this many, there are no decoys, and every spectrum's best proteoform is reported
+FEW_PROTEINS = 20  # up to this many, there are no decoys, and every protein is tried at its full length
 LONGEST_PROTEIN = 100_000
 
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from gpusearch.backends import Backend
 from gpusearch.compiled import Array
-from gpusearch.confidence.acceptance import Acceptance, accept_proteoforms
+from gpusearch.confidence.acceptance import Acceptance, accept_at_fdr
+from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
+from gpusearch.confidence.qvalues import Competition, Repeats
 from gpusearch.execution.progress import stage
 from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates
 from gpusearch.proteoforms.identify import ProteoformMatch, identify
@@ -115,7 +117,12 @@ class TopdownSearch:
         matches = [outcome.match for outcome in outcomes if outcome.match]
         scores = np.array([match.score for match in matches])
         is_decoy = np.array([match.candidate.copy > 0 for match in matches], bool)
-        return accept_proteoforms(scores, is_decoy, decoys_per_target, fdr, len(self.proteins))
+        chance = chance_matches(scores, len(outcomes), sum(map(len, self.proteins.sequences)))
+        repeats = Repeats.of(
+            [match.proteoform.sequence for match in matches],
+            [outcome.spectrum.file for outcome in outcomes if outcome.match],
+        )
+        return accept_at_fdr(Competition(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
 
     def _outcome(
         self,

@@ -31,6 +31,8 @@ HIDDEN_COLUMNS: tuple[str, ...] = ("spectrum", "is_coisolated", "precursor_mz_as
 # Also for the writers: the scan number that the file gives, or -1, and the native id, or "".
 # `spectra.native_ids.native_id_format` gives the PSI-MS term of a native id.
 HIDDEN_COLUMNS += ("scan_as_read", "native_id")
+CHANCE_COLUMNS = ("chance_matches", "chance_in_protein")  # of `PsmConfidence`, for peptides and proteins
+HIDDEN_COLUMNS += CHANCE_COLUMNS
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
@@ -83,6 +85,7 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
         "scan": scan_or_position(scan.to_numpy(), columns["spectrum_index"].to_numpy()),
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,
+        **dict.fromkeys(CHANCE_COLUMNS, np.nan),
         "precursor_mz_as_read": columns["precursor_mz"],
         "charge_as_read": columns["charge"],
         "scan_as_read": scan,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusearch.confidence.acceptance import ACCEPTED, Acceptance, fewest_matches_for_fdr
+from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, Acceptance
 from gpusearch.proteoforms.proteins import TopdownDatabase
 from gpusearch.proteoforms.search import Calibration, SpectrumOutcome
 from gpusearch.results.folder import writing
@@ -45,7 +45,6 @@ class TopdownResults:
     ) -> None:
         self.settings, self.backend = settings, backend
         self._outcomes, self._calibration = outcomes, calibration
-        self._score_cutoff = acceptance.score_cutoff
         self.spectra = _table(outcomes, acceptance, proteins)
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
@@ -83,16 +82,13 @@ class TopdownResults:
     def _headline(self) -> str:
         found = f"{len(self.proteoforms):,} of {len(self.spectra):,} spectra"
         proteins = _counted(self.proteoforms["protein"].nunique(), "protein")
-        if self._score_cutoff is not None:
-            return f"{found} match {proteins} with a score above {self._score_cutoff:.0f}, and no q-value."
-        if decoys_per_target := self.settings["decoys"]:
-            rate = f"{self.settings['fdr'] * 100:g}% FDR"
-            decoys = _counted(decoys_per_target, "decoy")
-            return f"{found} match {proteins} at {rate} ({decoys} for each target)."
-        return (
-            f"{found} have a best proteoform, of {proteins}. The database is too small for decoys, so there "
-            "are no q-values: trust scores above about 15."
+        decoys_per_target = self.settings["decoys"]
+        basis = (
+            f"{_counted(decoys_per_target, 'decoy')} for each target"
+            if decoys_per_target
+            else "from their scores alone, without decoys"
         )
+        return f"{found} match {proteins} at {self.settings['fdr'] * 100:g}% FDR ({basis})."
 
     def _notes(self) -> list[str]:
         others = self.spectra.loc[self.spectra["status"] != ACCEPTED, "status"].value_counts()
@@ -104,13 +100,9 @@ class TopdownResults:
             for file, (fragments, precursors) in self._calibration.items()
             if fragments or precursors
         ]
-        decoys_per_target, fdr = self.settings["decoys"], self.settings["fdr"]
-        if decoys_per_target and fdr and (self._score_cutoff is not None or not len(self.proteoforms)):
-            needed = fewest_matches_for_fdr(fdr, decoys_per_target)
-            notes.append(
-                f"An FDR of {fdr * 100:g}% needs {needed} matches or more above all decoys. With few "
-                "spectra, raise --decoys or --fdr; spectra.parquet has every best match."
-            )
+        failed = self.spectra.loc[self.spectra["status"] == ABOVE_FDR, "q_value"]
+        if len(failed) and not len(self.proteoforms):
+            notes.append(f"The lowest q-value is {failed.min():.2g}; spectra.parquet has every best match.")
         with_cys = self.proteoforms[self.proteoforms["proforma"].str.contains("C")]
         alkylations = with_cys["unknown_shift"].abs() / 57.021464
         alkylated = ((alkylations > 0.9) & ((alkylations - alkylations.round()).abs() < 0.02)).sum()

@@ -11,6 +11,7 @@ from gpusearch.confidence.acceptance import passes_fdr
 from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.confidence.peptides import rank_peptides
 from gpusearch.confidence.proteins import group_proteins
+from gpusearch.results.columns import CHANCE_COLUMNS
 from gpusearch.results.result_table import ResultTable
 
 ProteinInfo = Mapping[str, tuple[str, int]]  # a protein's description and length, by its name
@@ -20,6 +21,7 @@ _FROM_BEST_MATCH = (
     *("locus", "novel", "novel_class", "contaminant", "score", "rescore", "sequence_confidence"),
 )
 _LATER_FROM_BEST_MATCH = ("gene", "peptide_class", "variants", "blocks")  # these follow the counts
+_FOR_THE_FDR = ("is_coisolated", "is_decoy", "error_probability", *CHANCE_COLUMNS)
 _IDENTITY = (
     "peptide",
     "db_peptide",
@@ -62,10 +64,7 @@ class PassingPsms:
         order = np.argsort(-rescore, kind="stable")
         distinct, first = np.unique(identity[order], return_index=True)
         best_rows = rows[order[first]]
-        best = table.frame(
-            [*_FROM_BEST_MATCH, *_LATER_FROM_BEST_MATCH, "is_coisolated", "is_decoy", "error_probability"],
-            np.sort(best_rows),
-        )
+        best = table.frame([*_FROM_BEST_MATCH, *_LATER_FROM_BEST_MATCH, *_FOR_THE_FDR], np.sort(best_rows))
         best = best.iloc[np.argsort(np.argsort(best_rows))].reset_index(drop=True)
         return cls(best, np.searchsorted(distinct, identity), file_of, files)
 

@@ -17,7 +17,13 @@ from gpusearch.confidence.sequence_confidence import residue_confidence, sequenc
 from gpusearch.psms.changes import changes_as_text
 from gpusearch.psms.schema import CLASS_NAMES, TEXT, TIER_NAMES, Psms
 from gpusearch.psms.table import SPECTRA_PER_BLOCK
-from gpusearch.results.columns import FEATURE_PREFIX, HIDDEN_COLUMNS, LATER_COLUMNS, SPECTRUM_COLUMNS
+from gpusearch.results.columns import (
+    CHANCE_COLUMNS,
+    FEATURE_PREFIX,
+    HIDDEN_COLUMNS,
+    LATER_COLUMNS,
+    SPECTRUM_COLUMNS,
+)
 from gpusearch.results.tables import as_text
 from gpusearch.scoring.precursors import list_queries
 from gpusearch.spectra.native_ids import scan_or_position
@@ -28,7 +34,7 @@ _NO_PSM = {TEXT: "", pa.bool_(): False, pa.float64(): np.nan}
 _AS_READ = ("spectrum_index", "retention_time", "peak_count")
 _OF_THE_SPECTRUM = ("file", "spectrum_id", "fragmentation", "status", *_AS_READ)
 _OF_THE_PSM = [name for name in SPECTRUM_COLUMNS if name not in _OF_THE_SPECTRUM]
-_OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated"]
+_OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated", *CHANCE_COLUMNS]
 _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.acceptance import ACCEPTED, fewest_matches_for_fdr
+from gpusearch.confidence.acceptance import ACCEPTED
 from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
-_MOST_DECOYS_ADVISED = 100
+_HIGHEST_FDR_ADVISED = 0.2
 # With fewer targets than this above every decoy, a group shows no sign of holding true PSMs.
 _FEWEST_ABOVE_EVERY_DECOY = 5
 
@@ -54,20 +54,16 @@ def failures(search: FinishedSearch) -> dict[str, int]:
 def small_group_advice(search: FinishedSearch) -> list[str]:
     """Return advice for each FDR group in which nothing passes, although its best members beat all decoys."""
     rescore, is_decoy, groups = search.competition
+    q_value = search.table.frame(["q_value"])["q_value"].to_numpy(np.float64)
     lines = []
     for group in sorted(set(np.unique(groups).tolist()) - {-1, *np.unique(groups[search.accepted]).tolist()}):
-        inside = groups == group
+        inside = (groups == group) & (q_value < 1)
         count = _targets_above_every_decoy(rescore[inside], is_decoy[inside])
         if count >= _FEWEST_ABOVE_EVERY_DECOY or (count and not len(search.accepted)):
-            lines += _advice(
-                f"{fdr_group_name(group)} matches", count, search.fdr, search.decoys.of_group(group)
-            )
+            lines.append(_advice(f"{fdr_group_name(group)} matches", search.fdr, q_value[inside & ~is_decoy]))
     for name, table in (("peptides", search.peptides), ("protein groups", search.proteins)):
         if len(table) and not table["accepted"].any():
-            best = table["q_value"] == table["q_value"].min()
-            lines += _advice(
-                name, int(best.sum()), search.fdr, search.decoys.usual, float(table["q_value"].min())
-            )
+            lines.append(_advice(name, search.fdr, table["q_value"].to_numpy(np.float64)))
     return lines
 
 
@@ -95,19 +91,10 @@ def _targets_above_every_decoy(scores: Array, is_decoy: Array) -> int:
     return int(np.sum(scores > scores[is_decoy].max(initial=-np.inf)))
 
 
-def _advice(
-    what: str, count: int, wanted_fdr: float, decoys_per_target: int, lowest_q_value: float = 0.0
-) -> list[str]:
-    needed = fewest_matches_for_fdr(wanted_fdr, decoys_per_target)
-    if count >= needed:
-        return []
-    decoys = math.ceil(1 / (wanted_fdr * count) - 1e-9)
-    fdr = math.ceil(1000 * max(lowest_q_value, 1 / (decoys_per_target * count)) - 1e-9) / 1000
-    remedies = ["search more files together"]
-    remedies += [f"--decoys {decoys}"] if decoys <= _MOST_DECOYS_ADVISED else []
-    remedies += [f"--fdr {fdr:g}"] if fdr <= 0.2 else []
-    return [
-        f"Too few {what} to show {percent(wanted_fdr)} FDR: {count:,}, where "
-        f"{counted(decoys_per_target, 'decoy')} for each target can show it on {needed:,} or more. "
-        f"To help: {', or use '.join(remedies)}."
-    ]
+def _advice(what: str, wanted_fdr: float, q_values: Array) -> str:
+    fdr = math.ceil(1000 * q_values.min() - 1e-9) / 1000
+    passing = f", or use --fdr {fdr:g}, which accepts {np.sum(q_values <= fdr):,}"
+    return (
+        f"Too few {what} to show {percent(wanted_fdr)} FDR, and none is clear enough to pass by its score. "
+        f"To help: search more files together{passing * (fdr <= _HIGHEST_FDR_ADVISED)}."
+    )

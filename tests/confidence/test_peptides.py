@@ -5,8 +5,9 @@ from gpusearch.confidence.fdr_groups import fdr_group_name, fdr_groups_of
 from gpusearch.confidence.peptides import rank_peptides
 
 
-def matches(*rows):
-    return pd.DataFrame(rows, columns=["peptide", "tier", "rescore", "is_decoy", "novel"])
+def matches(*rows, chance=np.nan):
+    frame = pd.DataFrame(rows, columns=["peptide", "tier", "rescore", "is_decoy", "novel"])
+    return frame.assign(chance_matches=chance)
 
 
 def test_a_peptide_competes_once_with_its_best_match_in_its_first_tier():
@@ -35,3 +36,8 @@ def test_tiers_and_novel_peptides_have_rates_of_their_own():
         "shift",
         "novel exact",
     ]
+
+
+def test_a_peptide_is_as_clear_as_its_clearest_match():
+    rows = [(peptide, "exact", rescore, False, False) for peptide, rescore in (("A", 3), ("A", 2), ("C", 1))]
+    assert rank_peptides(matches(*rows, chance=[5.0, 0.001, 5.0]), 1)[2].tolist() == [0.001, 0.5]

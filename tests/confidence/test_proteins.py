@@ -15,6 +15,8 @@ def grouped(holders, errors=None, decoys=1, **columns):
             "is_decoy": [names.startswith("DECOY") for names in holders],
             "error_probability": 0.01 if errors is None else errors,
             "rescore": 0.0,
+            "chance_matches": np.nan,
+            "chance_in_protein": np.nan,
         }
         | columns
     )
@@ -60,6 +62,19 @@ def test_a_target_named_like_a_decoy_is_a_target():
 
 def test_novel_groups_have_a_rate_of_their_own():
     assert q_by_name(grouped(["A", "B", "orf"], novel=[False, False, True])) == {"A": 0.5, "B": 0.5, "orf": 1}
+
+
+def test_one_clear_peptide_is_enough_for_a_lone_protein():
+    assert q_by_name(grouped(["A", "A"], chance_matches=[3.0, 0.001])) == {"A": 0.001}
+
+
+@pytest.mark.parametrize(
+    ("second", "q_value"), [("LVNELTEFAK", 0.002), ("KVPQVSTPTLVEVSR", 0.2), ("QVSTPTIVEVSRSLGK", 0.2)]
+)
+def test_weaker_peptides_add_up_unless_they_overlap(second, q_value):
+    chances = {"chance_matches": [0.2, 5.0], "chance_in_protein": [0.0004, 0.01]}
+    found = grouped(["A", "A"], db_peptide=["VPQVSTPTLVEVSR", second], **chances)
+    assert found.groups[0].q_value == pytest.approx(q_value)
 
 
 @given(st.lists(st.sets(st.sampled_from("ABCDEFG"), min_size=1, max_size=4), min_size=1, max_size=12))

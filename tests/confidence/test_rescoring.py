@@ -5,6 +5,7 @@ from gpusearch.confidence import features
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.psms import assign_confidence
 from gpusearch.psms import table
+from gpusearch.psms.schema import PeptideClass
 from tests.made_up_psms import experiment_of, made_up_psms
 
 NOISE = ("denovo_deficit", "peptide_prior", "precursor_prior", "fragment_score", "delta_score")
@@ -15,15 +16,14 @@ def simulated(seed, count=3000, informative="intensity_score", strength=2.5):
     kind = random.choice(["true", "false", "decoy"], count, p=[0.4, 0.15, 0.45])
     columns = {name: random.normal(size=count) for name in NOISE}
     columns[informative] = random.normal(size=count) + strength * (kind == "true")
-    score = random.normal(0, 3, count) + 8 * (kind == "true")
+    score = random.normal(6, 3, count) + 8 * (kind == "true")
     return made_up_psms(count, score=score, is_decoy=kind == "decoy", **columns), kind
 
 
 def confidence_of(psms, rescoring=True, keys=None):
     keys = np.arange(len(psms)) if keys is None else keys
-    return assign_confidence(
-        FeatureTable(experiment_of(psms)), keys, 3, rescoring=rescoring, novel_apart=True
-    )
+    table, residues = FeatureTable(experiment_of(psms)), np.full(len(PeptideClass), 1e7)
+    return assign_confidence(table, keys, 3, residues, rescoring=rescoring, novel_apart=True)
 
 
 def accepted(psms, rescoring=True):

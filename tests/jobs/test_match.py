@@ -124,7 +124,7 @@ def test_the_order_of_reads_and_files_does_not_matter(tmp_path, monkeypatch):
 
 
 def test_one_read_can_pass_at_one_percent(db):
-    assert gs.match([READS["exact"]], db, backend="cpu").matches.q_value.tolist() == [0.01]
+    assert gs.match([READS["exact"]], db, backend="cpu").matches.q_value.item() < 0.01
 
 
 def test_no_match_is_a_warning_and_an_empty_table(db, tmp_path):

@@ -146,24 +146,24 @@ def test_a_database_search_is_the_same_on_every_back_end(search, backend):
     results = search(*spectra, backend=backend, **options)
     found = results.proteoforms[["protein", "first_residue", "last_residue"]].to_numpy().tolist()
     assert found == [[f"p{p}", i, j] for p, i, j, _ in forms]
-    assert results.proteoforms.q_value.tolist() == [0.1] * 5
+    assert results.proteoforms.q_value.max() < 0.001
     assert results.spectra.status.tolist()[5:] == ["no candidate", "no masses"]
     pd.testing.assert_frame_equal(results.spectra, search(*spectra, threads=1, **options).spectra)
 
 
-def test_too_few_matches_for_a_rate_are_reported_by_score(search):
-    proteins = random_proteins(25, 60)
+@pytest.mark.parametrize(("count", "decoys"), [(25, 1), (4, None)])
+def test_a_clear_match_passes_and_a_chance_match_fails_with_few_decoys_or_none(search, count, decoys):
+    proteins = random_proteins(count, 60)
     spectra = [simulate(protein, share=0.5) for protein in (proteins[3], H4)]
-    results = search(*spectra, proteins=proteins, decoys=1)
-    assert only(results).protein == "p3"
-    assert results.proteoforms.q_value.isna().all()
-    assert "needs 100 matches" in results.summary()
+    results = search(*spectra, proteins=proteins, decoys=decoys)
+    assert only(results).protein == "p3" and only(results).q_value < 1e-6
+    assert "1 of 2 spectra match 1 protein at 1% FDR" in results.summary()
 
 
 def test_one_spectrum_can_pass_and_a_drift_is_corrected(search):
     proteins = random_proteins(25, 60)
     spectra = [simulate(protein, share=0.5) for protein in proteins[:8]]
-    assert only(search(spectra[0], proteins=proteins)).q_value == 0.01
+    assert only(search(spectra[0], proteins=proteins)).q_value < 0.01
     results = search(
         *[(m * (1 - 9e-6), mass * (1 - 9e-6)) for m, mass in spectra], proteins=proteins, decoys=20
     )

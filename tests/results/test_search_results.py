@@ -63,11 +63,11 @@ def test_the_summary_accounts_for_every_spectrum(results):
 
 def test_the_summary_says_what_a_small_group_needs():
     summary = SearchResults(few(30, "above the FDR", q_value=1 / 30), {"fdr": 0.01, "decoys": 1}).summary()
-    assert "Too few exact matches to show 1% FDR: 30," in summary
-    assert "--decoys 4," in summary and "--fdr 0.034." in summary
+    assert "Too few exact matches to show 1% FDR" in summary
+    assert "--decoys" not in summary and "--fdr 0.034, which accepts 30." in summary
 
 
-def test_one_purified_protein_is_listed_though_it_cannot_pass():
+def test_one_protein_is_listed_though_decoys_alone_cannot_pass_it():
     found = SearchResults(few(200), {"fdr": 0.01}, tier_decoys=10)
     assert found.proteins[["protein", "q_value", "accepted"]].values.tolist() == [["A", 0.1, False]]
     assert "Too few protein groups" in found.summary()
