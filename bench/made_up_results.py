@@ -5,7 +5,7 @@ import pandas as pd
 
 from gpusearch.chemistry.masses import PROTON, STANDARD_RESIDUES, WATER
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.confidence.qvalues import Competition, q_values
+from gpusearch.confidence.qvalues import RankedMatches, q_values
 from gpusearch.results.search import SearchResults
 
 HOSTILE_PROTEIN = "<script>alert(1)</script>&lt"
@@ -112,7 +112,7 @@ def made_up_arguments(count, true_share=0.5, seed=0, coisolated_share=0.0):
         score=score,
         rescore=score / 10,
         q_value=q_values(score, is_decoy),
-        error_probability=Competition(score, is_decoy).error_probabilities(),
+        error_probability=RankedMatches(score, is_decoy).error_probabilities(),
         sequence_confidence=random.random(count),
         isotope_error=0,
         precursor_error_ppm=random.normal(1, 2, count),

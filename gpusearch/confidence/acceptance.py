@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import Competition, q_values
+from gpusearch.confidence.qvalues import RankedMatches, q_values
 
 # The values of the `status` column for a match. Spectra and reads without a match have other values.
 ACCEPTED = "accepted"
@@ -34,7 +34,7 @@ def status_at_fdr(q_value: Array, is_decoy: Array, fdr: float) -> Array:
     return np.select([is_decoy, passes_fdr(q_value, fdr)], [DECOY, ACCEPTED], ABOVE_FDR)
 
 
-def accept_at_fdr(matches: Competition, fdr: float) -> Acceptance:
+def accept_at_fdr(matches: RankedMatches, fdr: float) -> Acceptance:
     q_value = matches.q_values()
     return Acceptance(q_value, status_at_fdr(q_value, matches.is_decoy, fdr))
 

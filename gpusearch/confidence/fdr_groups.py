@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 from gpusearch.psms.schema import CLASS_NAMES, TIER_NAMES, PeptideClass, Tier
 
 
@@ -86,8 +86,8 @@ def _flag(psms: pd.DataFrame, name: str) -> Array:
 
 
 def in_groups(
-    matches: Competition, groups: Array, decoys_per_target: int | DecoyCounts
-) -> Iterator[tuple[Array, Competition]]:
+    matches: RankedMatches, groups: Array, decoys_per_target: int | DecoyCounts
+) -> Iterator[tuple[Array, RankedMatches]]:
     """Yield the rows of each group, and its competition, with the group's own number of decoys."""
     counts = DecoyCounts.of(decoys_per_target)
     for group in np.unique(groups):
@@ -95,7 +95,7 @@ def in_groups(
         yield rows, matches.take(rows, counts.of_group(group))
 
 
-def grouped_q_values(matches: Competition, groups: Array, decoys_per_target: int | DecoyCounts) -> Array:
+def grouped_q_values(matches: RankedMatches, groups: Array, decoys_per_target: int | DecoyCounts) -> Array:
     result = np.ones(len(groups))
     for rows, group in in_groups(matches, groups, decoys_per_target):
         result[rows] = group.q_values()

@@ -23,7 +23,7 @@ class BestPsms(ColumnTable):
 
     row_in_block: Array = column(np.int32, "The PSM's row in its block of the PSM table.")
     fold: Array = column(np.int8, "Its fold. A peptide's PSMs share one, so that none can vouch for another.")
-    sequence_hash: Array = column(np.uint32, "A hash of `db_peptide`, with I read as L.")
+    sequence_hash: Array = column(np.int64, "A hash of `db_peptide`, with I read as L.")
     entry_length: Array = column(np.int32, "The residues of the protein or reading frame that was scored.")
     run: Array = column(np.int32, "")
     spectrum: Array = column(np.int64, "")

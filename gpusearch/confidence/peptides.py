@@ -5,7 +5,7 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups_of, grouped_q_values
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 
 
 def rank_peptides(psms: pd.DataFrame, decoys_per_target: int | DecoyCounts) -> tuple[Array, Array, Array]:
@@ -24,5 +24,5 @@ def rank_peptides(psms: pd.DataFrame, decoys_per_target: int | DecoyCounts) -> t
     best = order[np.unique(peptide_of[order], return_index=True)[1]]
     chance = np.full(len(best), np.nan)
     np.fmin.at(chance, peptide_of, psms["chance_matches"].to_numpy(np.float64))
-    peptides = Competition(rescore[best], is_decoy[best], chance=chance)
+    peptides = RankedMatches(rescore[best], is_decoy[best], chance=chance)
     return peptide_of, best, grouped_q_values(peptides, groups[best], decoys_per_target)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import grouped_q_values, peptide_classes
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 from gpusearch.psms.schema import PeptideClass
 
 # Our prefixes, and the usual ones in FASTA files. A decoy left unpaired only makes the FDR more cautious.
@@ -72,7 +72,7 @@ def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
     picked = _picked(groups)
     picked_decoy = np.array([groups[i].is_decoy for i in picked], np.bool_)
     chance = _chance_proteins(psms.iloc[best], owner, len(groups))
-    proteins = Competition(scores[picked], picked_decoy, chance=chance[picked])
+    proteins = RankedMatches(scores[picked], picked_decoy, chance=chance[picked])
     rates = grouped_q_values(proteins, novel[picked], decoys_per_target)
     for i, rate in zip(picked, rates.tolist(), strict=True):
         groups[i].q_value = rate

@@ -8,7 +8,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.chance import ENZYMATIC_SHARE, chance_matches, least_error_probability
 from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, in_groups
 from gpusearch.confidence.feature_table import FeatureTable
-from gpusearch.confidence.qvalues import Competition, Repeats
+from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.confidence.rescoring import rescore
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.psms.schema import PeptideClass
@@ -49,7 +49,7 @@ def assign_confidence(
     groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
     per_residue = chance_matches(best.score, len(content_key), ENZYMATIC_SHARE if is_enzymatic else 1.0)
     chance = per_residue * residues_by_class[best.peptide_class]
-    matches = Competition(
+    matches = RankedMatches(
         best.score, best.is_decoy, chance=chance, repeats=Repeats(best.sequence_hash, best.run)
     )
     if rescoring:

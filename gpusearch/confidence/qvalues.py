@@ -36,7 +36,7 @@ class Repeats(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Competition:
+class RankedMatches:
     """The best match of each spectrum or read, or else peptides or proteins, that share one error rate."""
 
     scores: Array  # by which they are ranked; equal ones are accepted together
@@ -45,8 +45,8 @@ class Competition:
     chance: Array | None = None  # from `chance_matches`; NaN or None where the score gives no bound
     repeats: Repeats | None = None
 
-    def take(self, rows: Array, decoys_per_target: int | None = None) -> "Competition":
-        return Competition(
+    def take(self, rows: Array, decoys_per_target: int | None = None) -> "RankedMatches":
+        return RankedMatches(
             self.scores[rows],
             self.is_decoy[rows],
             self.decoys_per_target if decoys_per_target is None else decoys_per_target,
@@ -85,7 +85,7 @@ class Competition:
 
 def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
     """Return the q-values of independent matches by their decoys alone: (D + 1) / (K · T)."""
-    return Competition(scores, is_decoy, decoys_per_target).q_values()
+    return RankedMatches(scores, is_decoy, decoys_per_target).q_values()
 
 
 class _Tally(NamedTuple):
@@ -101,7 +101,7 @@ class _Tally(NamedTuple):
     unmirrored: Array  # U
 
     @classmethod
-    def of(cls, matches: Competition) -> "_Tally":
+    def of(cls, matches: RankedMatches) -> "_Tally":
         chance = np.full(len(matches.scores), np.nan) if matches.chance is None else matches.chance
         rows = np.flatnonzero(chance != np.inf)
         rows = rows[np.lexsort((chance[rows], -matches.scores[rows]))]

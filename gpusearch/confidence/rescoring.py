@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.feature_table import FOLDS, FeatureTable
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 from gpusearch.spectra.stored import sample_by_content
 
 _FEWEST_OF_EACH_CLASS = 25
@@ -45,7 +45,7 @@ class _LinearModel:
         return np.asarray(total.round(6))
 
 
-def rescore(table: FeatureTable, groups: Sequence[tuple[Array, Competition]], content_key: Array) -> Array:
+def rescore(table: FeatureTable, groups: Sequence[tuple[Array, RankedMatches]], content_key: Array) -> Array:
     """Return the rescored value of each PSM, given the rows and the competition of each FDR group.
 
     Each group has a model of its own. It keeps its plain scores if it has too few PSMs to learn from, or if
@@ -69,10 +69,12 @@ def rescore(table: FeatureTable, groups: Sequence[tuple[Array, Competition]], co
     return rescored
 
 
-def _train(table: FeatureTable, rows: Array, content_key: Array, matches: Competition) -> _LinearModel | None:
+def _train(
+    table: FeatureTable, rows: Array, content_key: Array, matches: RankedMatches
+) -> _LinearModel | None:
     """A target counts as a positive example as far as its score says that it is true."""
     score, is_decoy = matches.scores, matches.is_decoy
-    by_decoys = Competition(score, is_decoy, matches.decoys_per_target)
+    by_decoys = RankedMatches(score, is_decoy, matches.decoys_per_target)
     weight = np.where(is_decoy, 1.0, 1 - by_decoys.error_probabilities())
     if min(round(weight[~is_decoy].sum(), 6), is_decoy.sum()) < _FEWEST_OF_EACH_CLASS:
         return None
@@ -81,7 +83,7 @@ def _train(table: FeatureTable, rows: Array, content_key: Array, matches: Compet
     return _LinearModel.fit(score[sample], features, is_decoy[sample], weight[sample], fold)
 
 
-def _yield(matches: Competition) -> int:
+def _yield(matches: RankedMatches) -> int:
     """Sum the accepted targets over several FDRs, so that the choice cannot chase the luck of one."""
     q_value = matches.q_values()[~matches.is_decoy]
     return sum(int(np.sum(q_value <= fdr)) for fdr in (0.005, 0.01, 0.02, 0.03, 0.05))

@@ -14,7 +14,7 @@ from gpusearch.chemistry.modifications import DEFAULT_VARIABLE, parse_modificati
 from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, accept_at_fdr
 from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
-from gpusearch.confidence.qvalues import Competition, Repeats
+from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
@@ -153,7 +153,9 @@ def _frame(
         [best.db_peptide or rows[best.read]["read"] for best in found],  # a decoy names no peptide
         [rows[best.read]["file"] for best in found],
     )
-    q_values, statuses = accept_at_fdr(Competition(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
+    q_values, statuses = accept_at_fdr(
+        RankedMatches(scores, is_decoy, decoys_per_target, chance, repeats), fdr
+    )
     for best, q_value, status in zip(found, q_values.tolist(), statuses.tolist(), strict=True):
         rows[best.read] |= {"score": best.score, "q_value": q_value, "status": status}
         if not best.is_decoy:

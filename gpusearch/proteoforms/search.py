@@ -13,7 +13,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import Acceptance, accept_at_fdr
 from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
-from gpusearch.confidence.qvalues import Competition, Repeats
+from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.execution.progress import stage
 from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates
 from gpusearch.proteoforms.identify import ProteoformMatch, identify
@@ -122,7 +122,7 @@ class TopdownSearch:
             [match.proteoform.sequence for match in matches],
             [outcome.spectrum.file for outcome in outcomes if outcome.match],
         )
-        return accept_at_fdr(Competition(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
+        return accept_at_fdr(RankedMatches(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
 
     def _outcome(
         self,

@@ -11,7 +11,7 @@ from gpusearch.backends.interface.block_align import LONGEST_READ, ReadPlacement
 from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import accept_at_fdr, score_reached_by_chance
 from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 from gpusearch.reads.draft import Edit
 from gpusearch.reads.mapping import ScoredPlacements, find_candidates, ranked, take_pairs
 from gpusearch.reads.readset import ALPHABET, FROM_CODES, ReadSet, ranges
@@ -104,7 +104,7 @@ class ReadEvidence:
         bits = hits.score / UNITS_PER_BIT
         by_chance = score_reached_by_chance(bits[is_decoy], decoys_per_target, _FALSE_READS)
         self.threshold_bits = float(max(by_chance, _LEAST_BITS))
-        is_accepted = accept_at_fdr(Competition(bits, is_decoy, decoys_per_target), _FDR).is_accepted
+        is_accepted = accept_at_fdr(RankedMatches(bits, is_decoy, decoys_per_target), _FDR).is_accepted
         return bool((is_accepted & (bits >= self.threshold_bits)).any())
 
     def place(self, sequences: Sequence[bytes]) -> list[PlacedReads]:

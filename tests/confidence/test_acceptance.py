@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from gpusearch.confidence.acceptance import accept_at_fdr, score_reached_by_chance
-from gpusearch.confidence.qvalues import Competition
+from gpusearch.confidence.qvalues import RankedMatches
 
 SCORES = np.array([50.0, 9.0, 8.0, 30.0, 7.0])
 IS_DECOY = np.array([False, True, False, False, True])
 
 
 def test_targets_are_accepted_up_to_the_fdr_and_decoys_never():
-    matches = Competition(SCORES, IS_DECOY, 2)
+    matches = RankedMatches(SCORES, IS_DECOY, 2)
     found = accept_at_fdr(matches, 0.25)
     assert found.q_value == pytest.approx([1 / 4, 1 / 3, 1 / 3, 1 / 4, 1 / 2])
     assert found.status.tolist() == ["accepted", "decoy", "above the FDR", "accepted", "decoy"]

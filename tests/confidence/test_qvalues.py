@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusearch.confidence.chance import chance_matches
-from gpusearch.confidence.qvalues import MOST_COUNTED_REPEATS, Competition, Repeats, q_values
+from gpusearch.confidence.qvalues import MOST_COUNTED_REPEATS, RankedMatches, Repeats, q_values
 
 
 def competition(scores, is_decoy=False, sequence=None, run=0, decoys=10):
@@ -15,7 +15,7 @@ def competition(scores, is_decoy=False, sequence=None, run=0, decoys=10):
     sequence = np.arange(len(scores)) if sequence is None else sequence
     is_decoy, sequence, run = (np.broadcast_to(one, scores.shape) for one in (is_decoy, sequence, run))
     chance = chance_matches(scores, len(scores), 1e6)
-    return Competition(scores, is_decoy, decoys, chance, Repeats(sequence, run))
+    return RankedMatches(scores, is_decoy, decoys, chance, Repeats(sequence, run))
 
 
 @given(st.lists(st.tuples(st.integers(0, 12), st.booleans()), min_size=1, max_size=60), st.integers(1, 5))
@@ -39,19 +39,16 @@ def test_error_probabilities_add_up_to_the_false_targets():
     random = np.random.default_rng(0)
     kind = random.choice(["true", "false", "decoy"], 3000, p=[0.4, 0.15, 0.45])
     scores = random.normal(10, 3, 3000) + 8 * (kind == "true")
-    chances = Competition(scores, kind == "decoy", 3).error_probabilities()
+    chances = RankedMatches(scores, kind == "decoy", 3).error_probabilities()
     assert chances[kind != "decoy"].sum() == pytest.approx((kind == "false").sum(), rel=0.1)
     assert (np.diff(chances[np.argsort(scores)]) <= 1e-12).all()
 
 
-MATCHES = st.lists(
-    st.tuples(st.integers(-2, 25), st.booleans(), st.integers(0, 3), st.integers(0, 1)),
-    min_size=1,
-    max_size=80,
-)
+# A score, whether it is a decoy, its sequence and its run.
+MATCH = st.tuples(st.integers(-2, 25), st.booleans(), st.integers(0, 3), st.integers(0, 1))
 
 
-@given(MATCHES, st.integers(1, 5))
+@given(st.lists(MATCH, min_size=1, max_size=80), st.integers(1, 5))
 def test_q_values_follow_the_rule_in_any_order(rows, decoys):
     matches = competition(*map(np.array, zip(*rows, strict=True)), decoys=decoys)
 

@@ -68,7 +68,7 @@ def test_the_page_counts_and_marks_further_peptides(tmp_path):
     marked = [(row["proforma"], int(row["rank"])) for row in rows_of(page) if "co-isolated" in row["flags"]]
     assert marked == list(zip(results.coisolated_psms.proforma, results.coisolated_psms["rank"], strict=True))
     folded = page.xpath("//details[@class='charts']//h2/text()")
-    assert folded == ["Scores: co-isolated exact"]
+    assert folded == [f"Scores: co-isolated {tier}" for tier in ("exact", "shift", "homology")]
 
 
 def test_a_page_without_further_peptides_does_not_mention_them(tmp_path):
