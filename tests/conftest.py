@@ -46,3 +46,9 @@ def sample(tmp_path):
     from tests.sample import Sample
 
     return Sample(tmp_path)
+
+
+@pytest.fixture
+def by_decoys_alone(monkeypatch):
+    """Take away the bound on chance matches, so that the q-values of clear PSMs show how they are grouped."""
+    monkeypatch.setattr("gpusearch.confidence.psms.ENZYMATIC_SHARE", float("nan"))

@@ -19,7 +19,7 @@ _DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_",
 _SMALLEST_ERROR_PROBABILITY = 1e-6
 # Error probabilities come in steps; within one, the better PSM still has to rank first.
 _TIE_BREAK = 1e-6
-_NEGLIGIBLE_CHANCE = 1e-8  # below the digits of a q-value
+_NEGLIGIBLE_CHANCE = 1e-6
 _OVERLAP_RESIDUES = 5
 
 

@@ -39,7 +39,8 @@ def assign_confidence(
         table: The PSMs that compete, and their features.
         content_key: For each spectrum of the search, the key by which training samples are drawn.
         decoys_per_target: How many decoys were searched for each target.
-        residues_by_class: For each `PeptideClass`, the size of the databases that can give such a peptide.
+        residues_by_class: For each `PeptideClass`, the size of the databases that can give such a peptide,
+            or NaN where the score does not bound its chance matches.
         rescoring: Whether to learn from the features. Without it, PSMs are ranked by their score.
         novel_apart: Whether novel peptides have an FDR of their own.
         is_enzymatic: Whether the score holds peptides to the enzyme's cleavage sites.
@@ -47,8 +48,8 @@ def assign_confidence(
     best = table.best
     is_pooled = (best.peptide_class == PeptideClass.NOVEL) & (not novel_apart)
     groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
-    per_residue = chance_matches(best.score, len(content_key), ENZYMATIC_SHARE if is_enzymatic else 1.0)
-    chance = per_residue * residues_by_class[best.peptide_class]
+    residues = residues_by_class[best.peptide_class]
+    chance = chance_matches(best.score, len(content_key), residues * (ENZYMATIC_SHARE if is_enzymatic else 1))
     matches = RankedMatches(
         best.score, best.is_decoy, chance=chance, repeats=Repeats(best.sequence_hash, best.run)
     )
@@ -64,5 +65,5 @@ def assign_confidence(
         q_value=q_value,
         error_probability=np.maximum(error_probability, least_error_probability(best.score)),
         chance_matches=chance,
-        chance_in_protein=per_residue * np.maximum(best.entry_length, 1),
+        chance_in_protein=chance * np.maximum(best.entry_length, 1) / residues,
     )

@@ -22,6 +22,7 @@ from gpusearch.compiled import Array
 # Further matches of a peptide in one run are not counted, or they would carry weak ones of other peptides.
 MOST_COUNTED_REPEATS = 10
 _NO_BOUND = 1e30
+_SMALLEST_RATE = 1e-6  # the bound is not trusted beyond this
 
 
 class Repeats(NamedTuple):
@@ -79,7 +80,7 @@ class RankedMatches:
         decoys[0] += tally.doubtful_repeats[at_top]
         local = _rising_ratio(decoys, targets)[level]
         expected = (decoys_above / self.decoys_per_target + tally.bound)[tally.last_tied]
-        result[tally.rows] = np.minimum(np.minimum(local / self.decoys_per_target, expected), 1.0)
+        result[tally.rows] = np.minimum(local / self.decoys_per_target, expected).clip(_SMALLEST_RATE, 1)
         return result
 
 
@@ -129,7 +130,7 @@ class _Tally(NamedTuple):
             np.cumsum(is_counted & is_decoy),
             doubtful_repeats,
             bound,
-            np.minimum(by_decoys, bound * counted_share),
+            np.minimum(by_decoys, np.maximum(bound * counted_share, _SMALLEST_RATE * targets)),
         )
 
 

@@ -96,10 +96,11 @@ class Sources:
     def residues_by_class(self) -> Array:
         """For each `PeptideClass`, the size of the databases that can give such a peptide."""
         sizes = np.array([self.databases[one].size if one in self.databases else 0 for one in Source])
-        sizes[Source.SPLICED] = 2 * self.strands.bases_per_strand if self.strands else 0
         residues = np.bincount(CLASS_OF_SOURCE, sizes)
-        # A class with no database of its own gets its peptides from the others.
-        return np.where(residues > 0, residues, sizes.sum())
+        residues[residues == 0] = sizes.sum()  # such a class gets its peptides from the other databases
+        if self.strands:  # a false spliced peptide is half right, so only its decoys can count it
+            residues[PeptideClass.JUNCTION] = np.nan
+        return residues
 
     def for_learning(self, settings: SearchSettings) -> Database:
         """Return the database for the calibration pass, which needs some true PSMs and not a whole genome."""

@@ -68,7 +68,7 @@ def topdown(
         max_isotope: The largest isotope error of a precursor's mass, in either direction.
         fdr: The false discovery rate at which matches are accepted.
         decoys: The number of decoys per target. None chooses it from the sizes of the inputs. For up to 20
-            proteins it chooses no decoys, and every spectrum's best proteoform is reported with no q-value.
+            proteins it chooses no decoys, and the q-values come from the scores alone.
         refit: Whether a search with decoys first corrects each file's systematic mass error.
         backend: "auto", "cpu" or "cuda".
         threads: The number of CPU threads. None uses all cores.

@@ -63,7 +63,7 @@ def test_q_values_follow_the_rule_in_any_order(rows, decoys):
         doubt = {one: np.exp(-max(row[0] for row in above if row[1:3] == (False, one))) for one, _ in targets}
         repeats = sum(doubt[one] * count for one, count in targets) / sum(doubt.values())
         count, bound = sum(count for _, count in targets), len(rows) * 1e6 * np.exp(-threshold)
-        unmirrored = min(repeats / decoys / count, bound / sum(not row[1] for row in above))
+        unmirrored = min(repeats / decoys / count, max(bound / sum(not row[1] for row in above), 1e-6))
         return (sum(counted.values()) - count) / decoys / count + unmirrored
 
     rates = {score: rate(score) for score, *_ in rows if score > 0}

@@ -67,8 +67,8 @@ def test_a_repeat_is_counted_but_not_listed_in_full(results):
     assert len(match["locus"].split(";")) == len(match["proteins"].split(";")) == MOST_LOCI
 
 
-def test_novel_peptides_have_their_own_rate_and_the_same_score(job, results):
-    psms, alone = results.psms, gs.search(job.spectra, genome=job.genome, **OPTIONS).psms
+def test_novel_peptides_have_their_own_rate_and_the_same_score(job, by_decoys_alone):
+    psms, alone = (gs.search(job.spectra, db, genome=job.genome, **OPTIONS).psms for db in (job.db, None))
     assert psms.groupby("novel")["q_value"].min().tolist() == pytest.approx([1 / (3 * 14), 1 / (3 * 13)])
     assert alone["novel"].all()
     difference = psms.set_index("peptide")["score"] - alone.set_index("peptide")["score"]

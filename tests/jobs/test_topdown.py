@@ -156,7 +156,7 @@ def test_a_clear_match_passes_and_a_chance_match_fails_with_few_decoys_or_none(s
     proteins = random_proteins(count, 60)
     spectra = [simulate(protein, share=0.5) for protein in (proteins[3], H4)]
     results = search(*spectra, proteins=proteins, decoys=decoys)
-    assert only(results).protein == "p3" and only(results).q_value < 1e-6
+    assert only(results).protein == "p3" and only(results).q_value < 1e-5
     assert "1 of 2 spectra match 1 protein at 1% FDR" in results.summary()
 
 

@@ -58,7 +58,8 @@ def test_a_peptide_of_db_keeps_its_protein_and_gets_the_annotations_blocks(tiny,
     assert psms.loc[tiny.variant[1], ["peptide_class", "variants"]].tolist() == ["known", ""]
 
 
-def test_variant_peptides_are_marked_and_have_a_rate_of_their_own(tiny, results):
+def test_variant_peptides_are_marked_and_have_a_rate_of_their_own(tiny, by_decoys_alone):
+    results = search(tiny, annotation=tiny.annotation, variants=tiny.variants, six_frames=False)
     psms = results.psms.set_index("peptide")
     assert list(psms.index[psms["peptide_class"] == "variant"]) == tiny.variant
     assert list(psms.index[psms["variants"] != ""]) == tiny.variant
@@ -229,7 +230,7 @@ def test_variants_without_an_enzyme(one_gene, tmp_path):
     assert psms[["peptide", "changes"]].to_numpy().tolist() == [["TAHYNEVLT", "G7A"], ["EQHFSTGLV", ""]]
 
 
-def test_peff_variants_are_marked(tmp_path):
+def test_peff_variants_are_marked(tmp_path, by_decoys_alone):
     header = r"P1 \GName=ONE \VariantSimple=(7|W) \VariantComplex=(20|21|)"
     (db := tmp_path / "db.peff").write_text(f"# PEFF 1.0\n>{header}\nMSK{REFERENCE}AYDEQHFSTGLVNEYDR\n")
     spectra = write_spectra(tmp_path / "run.mgf", [REFERENCE, "SFTWHYNEVLTK", "AYDEFSTGLVNEYDR"])
