@@ -22,7 +22,12 @@ class Dialect(NamedTuple):
     spectrum: tuple[str, ...] = ()  # rows that agree in these are candidates for one spectrum
     row_pattern: str = ""  # if given, only lines that match it are data
     header_starts_spectrum: bool = False  # the header is repeated above each spectrum's candidates
+    seconds_per_time_unit: float = 1.0  # of the retention time
 
+
+# Any table may have these. Rows that agree in the second come from one chromatographic run.
+TIME_COLUMNS = ("retentiontime", "rt")
+RUN_COLUMNS = ("file", "sourcefile", "rawfile", "run", "experimentname", "fraction", "spectraref")
 
 DIALECTS = (
     Dialect(
@@ -42,6 +47,7 @@ DIALECTS = (
         ("alc",),
         "percent",
         ("sourcefile", "scan"),
+        seconds_per_time_unit=60.0,
     ),
     Dialect("Novor", ("aascore",), ("peptide",), ("aascore",), "percent", ("score",), "percent"),
     Dialect("Novor Cloud", ("score",), ("denovopeptide",), score=("score",), score_scale="percent"),
@@ -62,6 +68,7 @@ DIALECTS = (
         "log",
         ("logprobs",),
         "total log",
+        spectrum=("experimentname", "scannumber"),
     ),
     Dialect(
         "PointNovo",

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -57,6 +57,9 @@ class ReadSet:
     confidence: Array  # for each residue
     nterm: Array  # for each read: the mass of its N-terminal modification in Da
     cterm: Array
+    spectrum: Array  # for each read: a number that the candidates for one spectrum share
+    run: Array  # a number that the reads of one chromatographic run share
+    retention_seconds: Array  # NaN where the file gives none
 
     def __len__(self) -> int:
         return len(self.nterm)
@@ -76,6 +79,10 @@ class ReadSet:
             self.residue_types[residue]
             for residue in self.type_index[self.offsets[read] : self.offsets[read + 1]].tolist()
         ]
+
+    def sequence_numbers(self) -> Array:
+        """Return a number for each read, which identical reads share, counted in the order of the reads."""
+        return _numbered(self.type_index[a:b].tobytes() for a, b in pairwise(self.offsets.tolist()))
 
     def content_hashes(self) -> Array:
         """Return a 64-bit hash of each read's residues, modifications and confidences.
@@ -100,6 +107,9 @@ class ReadSet:
             confidence=self.confidence[residues],
             nterm=self.nterm[reads],
             cterm=self.cterm[reads],
+            spectrum=self.spectrum[reads],
+            run=self.run[reads],
+            retention_seconds=self.retention_seconds[reads],
         )
 
 
@@ -149,8 +159,17 @@ def build_reads(
         np.fromiter(chain.from_iterable(confidences), np.float32),
         np.array([r.spelling.nterm or _fixed_delta(fixed, r.spelling.letters[0], "nterm") for r in reads]),
         np.array([r.spelling.cterm or _fixed_delta(fixed, r.spelling.letters[-1], "cterm") for r in reads]),
+        _numbered((n, read.spectrum) for n, table in enumerate(tables) for read in table),
+        _numbered((n, read.run) for n, table in enumerate(tables) for read in table),
+        np.array([read.retention_seconds for read in reads]),
     )
     return replace(found, alphabet=_alphabet(found, usual, net_of_fixed(variable, fixed)))
+
+
+def _numbered(keys: Iterable[Hashable]) -> Array:
+    """Return a number for each key. Equal keys get the same."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
 
 def _meanings(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.reads.dialects import DIALECTS, Dialect, Scale
+from gpusearch.reads.dialects import DIALECTS, RUN_COLUMNS, TIME_COLUMNS, Dialect, Scale
 from gpusearch.reads.notation import WrittenPeptide, parse_read
 
 _SEPARATORS = "\t,;|"
@@ -34,6 +34,8 @@ class ParsedRead(NamedTuple):
     spelling: WrittenPeptide
     confidences: list[float] | None
     spectrum: str  # a key that is shared by the candidates for one spectrum
+    run: str = ""
+    retention_seconds: float = math.nan
 
 
 @dataclass
@@ -165,6 +167,9 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
     peptide = layout.column(dialect.peptide) or 0
     confidences, score = layout.column(dialect.confidences), layout.column(dialect.score)
     spectrum = [layout.names.index(column) for column in dialect.spectrum if column in layout.names]
+    if spectrum and dialect.spectrum[-1] not in layout.names:  # a file's name alone names no spectrum
+        spectrum = []
+    run, time = layout.column(RUN_COLUMNS), layout.column(TIME_COLUMNS)
     needed = 1 + max(peptide, confidences or 0, score or 0, *spectrum)
     rows = list(_data_rows(lines, layout))
     confidence_scale = _scale(dialect.confidence_scale, rows, confidences, name)
@@ -189,10 +194,21 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
         except ValueError as cause:
             table.broken.append(f"line {line}: {cause}")
             continue
-        key = "\t".join(cells[column] for column in spectrum)
+        key = "\t".join(cells[column] for column in spectrum) if spectrum and cells[spectrum[-1]] else ""
         group = str(headers) if dialect.header_starts_spectrum else key if key.strip() else f"row {index}"
-        table.reads.append(ParsedRead(index, text, spelling, values, group))
+        elution = _elution(cells, run, time, dialect.seconds_per_time_unit)
+        table.reads.append(ParsedRead(index, text, spelling, values, group, *elution))
     return table
+
+
+def _elution(cells: list[str], run: int | None, time: int | None, unit_seconds: float) -> tuple[str, float]:
+    """Return a row's run and its retention time in seconds, which is NaN unless the cell holds one number."""
+    name, written = (
+        "" if column is None or column >= len(cells) else cells[column] for column in (run, time)
+    )
+    times = _numbers(written.replace(",", "."))
+    # mzTab names the run and the spectrum in one cell, as in ms_run[1]:scan=5.
+    return name.partition("]:")[0], times[0] * unit_seconds if len(times) == 1 else math.nan
 
 
 def _numbers(cell: str) -> list[float]:
