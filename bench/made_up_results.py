@@ -30,6 +30,8 @@ KINDS = [
     ("shift", "GAST", "G(AST)[+79.9663]", "GAST", "GAST", 79.9663, "Phospho"),
     ("shift", "AMST", "VMST", "VMST", "AMST", 28.0313, "A17V"),
     ("shift", "AC", "(AC[+57.0215])[-12.3456]", "AC", "AC", -12.3456, ""),
+    ("shift", "QAST", "Q[-17.0265]AST", "QAST", "QAST", -17.0265, "Gln->pyro-Glu"),
+    ("shift", "GCA", "GC[+73.0164]A", "GCA", "GCA", 15.9949, "Oxidation"),
     ("homology", "AMST", "V(?MS)DG", "VMSDG", "AMST-", 99.032, "A17V;T20D"),
 ]
 

@@ -53,6 +53,13 @@ def place_modifications(
     return _Peptide(Peptidoform.parse(proforma), fixed, variable, changes, mass_shift).placed()
 
 
+def site_of(peptide: str, position: int) -> tuple[str, str]:
+    """Return the residue at a position, and `nterm` or `cterm` if the position is that terminus."""
+    if position == 0:
+        return peptide[0], "nterm"
+    return (peptide[-1], "cterm") if position > len(peptide) else (peptide[position - 1], "")
+
+
 class _Peptide:
     def __init__(
         self, peptidoform: Peptidoform, fixed: Sequence[Modification], variable: Sequence[Modification],
@@ -126,7 +133,7 @@ class _Peptide:
         return [one._replace(is_fixed=True) for one in self._searched(position, self._fixed)]
 
     def _searched(self, position: int, modifications: Sequence[Modification]) -> list[_Summand]:
-        residue, end = self._residue(position), self._end(position)
+        residue, end = site_of(self._sequence, position)
         return [
             _Summand(modification.mass_da, modification.unimod_entry)
             for modification in modifications
@@ -154,7 +161,4 @@ class _Peptide:
         return end if end and entry.allows(self._residue(position), end) else ""
 
     def _residue(self, position: int) -> str:
-        return self._sequence[min(max(position, 1), len(self._sequence)) - 1]
-
-    def _end(self, position: int) -> str:
-        return {0: "nterm", len(self._sequence) + 1: "cterm"}.get(position, "")
+        return site_of(self._sequence, position)[0]

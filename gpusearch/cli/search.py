@@ -87,7 +87,7 @@ def search(
     refit: Annotated[bool | None, Option("--refit/--no-refit", help="Learn from the run itself.")] = None,
     model: options.Model = None,
     formats: Annotated[
-        list[str] | None, Option("--format", help="Also write mzid, mztab, pepxml or pin.")
+        list[str] | None, Option("--format", help="Also write mzid, mztab, pepxml, pin or library.")
     ] = None,
     backend: options.BackendName = None,
     threads: options.Threads = None,

@@ -13,6 +13,7 @@ from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups_of
 from gpusearch.results.columns import rounded
+from gpusearch.results.psm_modifications import ModificationsOfPsms
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.rollup import ProteinInfo
 
@@ -75,6 +76,10 @@ class FinishedSearch:
 
     def modifications(self, setting: str) -> tuple[Modification, ...]:
         return parse_modifications(self.listed(setting))
+
+    @cached_property
+    def placed_modifications(self) -> ModificationsOfPsms:
+        return ModificationsOfPsms(self.modifications("fixed_mods"), self.modifications("variable_mods"))
 
     def tolerance(self, setting: str) -> Tolerance:
         """Return the tolerance of this name, or the widest where the files differ."""

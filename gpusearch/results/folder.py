@@ -19,7 +19,7 @@ _STAGING = ".gpusearch-partial-"
 _RESULT_NAMES = (
     *("psms.tsv", "coisolated_psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv", "variants.tsv"),
     *("settings.toml", "report.html", "psms.mzid", "psms.mzTab", "psms.pep.xml", "psms.pin"),
-    *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv"),
+    *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv", "library.tsv"),
 )
 
 

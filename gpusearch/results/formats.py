@@ -5,7 +5,13 @@ from collections.abc import Iterable
 
 from gpusearch.errors import InputError
 
-FILE_NAMES = {"mzid": "psms.mzid", "mztab": "psms.mzTab", "pepxml": "psms.pep.xml", "pin": "psms.pin"}
+FILE_NAMES = {
+    "mzid": "psms.mzid",
+    "mztab": "psms.mzTab",
+    "pepxml": "psms.pep.xml",
+    "pin": "psms.pin",
+    "library": "library.tsv",
+}
 _LONG_NAMES = {"mzidentml": "mzid", "percolator": "pin"}
 _ALWAYS_WRITTEN = ("", "tsv", "parquet", "html")
 

@@ -15,11 +15,12 @@ import pyarrow.compute as pc
 from gpusearch import __version__
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.modifications import Modification, parse_modifications
+from gpusearch.chemistry.placed_modifications import PlacedModification
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.results import standard
 from gpusearch.results.columns import rounded
 from gpusearch.results.finished_search import FinishedSearch
-from gpusearch.results.sites import Site, entry_of, modified_sites
+from gpusearch.results.psm_modifications import ModificationsOfPsms
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
 _ENGINE = f"[, , gpusearch, {__version__}]"
@@ -32,6 +33,7 @@ _SCORES = {
 _OPTIONAL = re.compile(
     "spectrum_id|rank|proforma|db_peptide|tier|mass_shift|changes|sequence_confidence|residue_confidence"
     r"|locus|novel|peptide_class|blocks|variants|contaminant|reporter_\w+"
+    "|scan|native_id|ion_mobility|faims_voltage"
 )
 _NONE_SEARCHED = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
@@ -48,13 +50,14 @@ _POSITIONS = {
 
 def write(search: FinishedSearch, path: Path) -> None:
     database = ";".join(PurePath(name).name for name in search.databases)
-    id_formats = standard.id_formats(search.table.first_spectra, search.files)
+    id_formats = standard.id_formats(search.table.first_spectra)
     _write(
-        search.chunks(search.accepted),
+        search.chunks(search.accepted, [*search.table.columns, "native_id"]),
         search.table.columns,
         id_formats,
         path,
         search.settings,
+        search.placed_modifications,
         search.proteins,
         database,
     )
@@ -66,9 +69,11 @@ def write_mztab(peptides: pd.DataFrame, path: str | os.PathLike[str], settings: 
     The table needs file, spectrum_index, spectrum_id, charge, precursor_mz, retention_time, peptide, proforma
     and score. `settings` gives the modifications.
     """
-    id_formats = standard.id_formats(peptides, peptides["file"].unique().tolist())
+    id_formats = standard.id_formats(peptides.drop_duplicates("file"))
     sequenced = rounded(peptides[peptides["peptide"].fillna("") != ""])
-    _write([sequenced] if len(sequenced) else [], list(peptides), id_formats, path, settings)
+    searched = (parse_modifications(settings.get(name)) for name in ("fixed_mods", "variable_mods"))
+    chunks = [sequenced] if len(sequenced) else []
+    _write(chunks, list(peptides), id_formats, path, settings, ModificationsOfPsms(*searched))
 
 
 def _write(
@@ -77,6 +82,7 @@ def _write(
     id_formats: dict[str, standard.Term],
     path: str | os.PathLike[str],
     settings: dict[str, Any],
+    modifications: ModificationsOfPsms,
     proteins: pd.DataFrame | None = None,
     database: str = "",
 ) -> None:
@@ -88,7 +94,7 @@ def _write(
             _write_section(file, "PRT", _protein_section(proteins, database), with_header=True)
         written = 0
         for chunk in chunks:
-            section = _psm_section(chunk, written + 1, id_formats, database)
+            section = _psm_section(chunk, modifications(chunk), written + 1, id_formats, database)
             _write_section(file, "PSM", section, with_header=not written)
             written += len(chunk)
 
@@ -117,10 +123,12 @@ def _searched(kind: str, modifications: tuple[Modification, ...]) -> Iterator[tu
     if not modifications:
         yield f"{kind}_mod[1]", _NONE_SEARCHED[kind]
     occurrences = [
-        (mod, site) for mod in modifications for site in mod.residues or [_POSITIONS[mod.terminus][-6:]]
+        (mod, site)
+        for mod in modifications
+        for site in standard.declared_residues(mod) or [_POSITIONS[mod.terminus][-6:]]
     ]
     for i, (modification, site) in enumerate(occurrences, 1):
-        if entry := entry_of(modification):
+        if entry := modification.unimod_entry:
             name = f'"{entry.name}"' if "," in entry.name else entry.name
             yield f"{kind}_mod[{i}]", f"[UNIMOD, UNIMOD:{entry.accession}, {name}, ]"
         else:
@@ -146,14 +154,17 @@ def _protein_section(proteins: pd.DataFrame, database: str) -> pd.DataFrame:
 
 
 def _psm_section(
-    chunk: pd.DataFrame, first_id: int, id_formats: dict[str, standard.Term], database: str
+    chunk: pd.DataFrame,
+    placed: list[tuple[PlacedModification, ...]],
+    first_id: int,
+    id_formats: dict[str, standard.Term],
+    database: str,
 ) -> pd.DataFrame:
     """Return the PSM section, which has one row for each protein of each PSM."""
-    proformas = chunk["proforma"].tolist()
     mass = (
         chunk["peptide_mass"]
         if "peptide_mass" in chunk
-        else [Peptidoform.parse(p).mass_da for p in proformas]
+        else [Peptidoform.parse(p).mass_da for p in chunk["proforma"]]
     )
     runs = {file: f"ms_run[{i}]:" for i, file in enumerate(id_formats, 1)}
     scores = [name for name in _SCORES if name in chunk]
@@ -164,12 +175,13 @@ def _psm_section(
             **{"accession": "", "unique": "", "database": database, "database_version": ""},
             "search_engine": _ENGINE,
             **{f"search_engine_score[{i}]": chunk[name] for i, name in enumerate(scores, 1)},
-            "modifications": [",".join(map(_modification, modified_sites(text))) for text in proformas],
+            "modifications": [",".join(map(_modification, modifications)) for modifications in placed],
             "retention_time": chunk["retention_time"],
             "charge": chunk["charge"],
             "exp_mass_to_charge": chunk["precursor_mz"],
             "calc_mass_to_charge": (mass / chunk["charge"] + PROTON).round(6),
-            "spectra_ref": chunk["file"].map(runs).astype(str) + standard.native_ids(chunk, id_formats),
+            "spectra_ref": chunk["file"].map(runs).astype(str)
+            + standard.spectrum_references(chunk, id_formats),
             "pre": chunk.get("previous_residue", ""),
             "post": chunk.get("next_residue", ""),
             **{"start": "", "end": ""},
@@ -201,9 +213,9 @@ def _by_protein(section: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _modification(site: Site) -> str:
-    name = f"UNIMOD:{site.entry.accession}" if site.entry else f"CHEMMOD:{site.mass_da:+}"
-    return f"{'|'.join(map(str, site.positions))}-{name}"
+def _modification(placed: PlacedModification) -> str:
+    name = f"UNIMOD:{placed.entry.accession}" if placed.entry else f"CHEMMOD:{placed.mass_da:+}"
+    return f"{'|'.join(map(str, placed.candidates or [placed.position]))}-{name}"
 
 
 def _write_section(file: BinaryIO, kind: str, section: pd.DataFrame, with_header: bool) -> None:

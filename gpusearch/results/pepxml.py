@@ -1,46 +1,97 @@
-"""Writes the accepted PSMs as pepXML (schema v114). The text is streamed, as for mzIdentML."""
+"""Writes the accepted PSMs as pepXML (schema v122). The text is streamed, as for mzIdentML."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpusearch import __version__
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.chemistry.masses import HYDROGEN, PROTON, RESIDUE_MASS, STANDARD_RESIDUES, WATER, code_of
-from gpusearch.chemistry.modifications import Modification, residue_masses
+from gpusearch.chemistry.masses import PROTON, STANDARD_RESIDUES, code_of
 from gpusearch.compiled import Array
-from gpusearch.results import standard
+from gpusearch.confidence.e_values import e_values
+from gpusearch.results import psm_modifications, standard
 from gpusearch.results.finished_search import FinishedSearch
-from gpusearch.results.sites import deltas_by_position
-from gpusearch.results.standard import xml_rows, xml_text
+from gpusearch.results.pepxml_modifications import PepXmlModifications, Psm
+from gpusearch.results.standard import optional_attribute, xml_rows, xml_text
 
 # The schema allows only the engines that it lists. A parameter named `search_engine` names the real one.
 _LISTED_ENGINE = "X! Tandem"
-_TERMINAL_GROUP_DA = {"n": HYDROGEN, "c": WATER - HYDROGEN}
 _FIDELITY = {"full": ("specific", 2), "semi": ("semispecific", 1), "none": ("nonspecific", 0)}
 _ACTIVATION = {"hcd": "CID", "cid": "CID", "etd": "ETD", "ethcd": "ETD", "ecd": "ECD"}
-_SCORES = ["rescore", "score", "q_value", "error_probability"]
-_PARAMETERS = ["spectrum_id", "proforma", "tier", "changes", "rank"]
+_SCORES = ["expect", "rescore", "score", "q_value", "error_probability"]
+_PARAMETERS = [
+    *("spectrum_id", "proforma", "tier", "changes", "rank"),
+    *("native_id", "ion_mobility", "faims_voltage"),
+]
+_MOST_SPECTRA_OF_A_SCAN = 50
+
+
+class _Query(NamedTuple):
+    """The text of a query's values, which is empty where one is missing."""
+
+    query_name: str
+    id_in_file: str
+    scan: str
+    charge: str
+    mass: str
+    number: str
+    retention_time: str
+    activation: str
+
+
+class _Hit(NamedTuple):
+    peptide: str
+    proteins: str
+    previous_residue: str
+    next_residue: str
+    peptide_mass: str
+    difference: str
+    missed_cleavages: str
 
 
 def write(search: FinishedSearch, path: Path) -> None:
-    file_of = pd.Index(search.files).get_indexer(search.table.frame(["file"], search.accepted)["file"])
+    rows = search.table.frame(["file", "spectrum_index", "scan", "retention_time", "score", "is_decoy"])
+    rows["expect"] = e_values(rows["score"].to_numpy(), rows["is_decoy"].to_numpy(), search.decoys.usual)
+    file_of = pd.Index(search.files).get_indexer(rows["file"])
+    modifications = PepXmlModifications(*map(search.modifications, ("fixed_mods", "variable_mods")))
     with open(path, "w", encoding="utf-8", newline="\n") as output:
         output.write(
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             '<msms_pipeline_analysis xmlns="http://regis-web.systemsbiology.net/pepXML" '
             f'date="{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}" summary_xml="{path.name}">\n'
         )
-        parameter_xml = _search_parameters(search)
         for i, (file, name) in enumerate(standard.run_names(search.files).items()):
-            output.write(_run_head(search, file, name, parameter_xml))
-            output.writelines(_queries(search, name, search.accepted[file_of == i]))
+            accepted = search.accepted[file_of[search.accepted] == i]
+            declarations = modifications.header_xml(_distinct_psms(search, accepted))
+            output.write(_run_head(search, file, name, _search_parameters(search, declarations)))
+            of_file = rows[file_of == i]
+            psms = of_file.assign(scan=_distinct_scans(of_file)).loc[accepted]
+            output.writelines(_queries(search, name, psms, modifications))
             output.write("</msms_run_summary>\n")
         output.write("</msms_pipeline_analysis>\n")
+
+
+def _distinct_psms(search: FinishedSearch, rows: Array) -> Iterator[Psm]:
+    for chunk in search.chunks(rows, ["peptide", *psm_modifications.COLUMNS]):
+        distinct = chunk.drop_duplicates()
+        yield from zip(distinct["peptide"].tolist(), search.placed_modifications(distinct), strict=True)
+
+
+def _distinct_scans(rows: pd.DataFrame) -> pd.Series:
+    """Return the scans of one file's rows or, if different scans share a number, the spectra's positions.
+
+    A peak list may hold one scan several times, with different precursors. It then has one retention time.
+    """
+    spectra = rows.drop_duplicates("spectrum_index")
+    is_repeat = spectra.duplicated("scan")
+    is_same_scan = spectra.duplicated(["scan", "retention_time"]) & spectra["retention_time"].notna()
+    if is_repeat.equals(is_same_scan) and spectra["scan"].value_counts().max() <= _MOST_SPECTRA_OF_A_SCAN:
+        return rows["scan"]
+    return rows["spectrum_index"] + 1
 
 
 def _run_head(search: FinishedSearch, file: str, name: str, parameter_xml: str) -> str:
@@ -64,13 +115,17 @@ def _enzyme(search: FinishedSearch) -> str:
     residues = np.array(list(STANDARD_RESIDUES))
     cut = "".join(residues[bonds.any(axis=1)]) or STANDARD_RESIDUES
     no_cut = "".join(residues[~bonds.any(axis=0)])
+    # OpenMS refuses a file whose enzyme it does not know by name.
+    name = (
+        standard.ENZYMES[enzyme.name][1] if enzyme.rule and enzyme.name in standard.ENZYMES else "nonspecific"
+    )
     return (
-        f'<sample_enzyme name="{xml_text(enzyme.name)}" fidelity="{fidelity}">'
-        f'<specificity sense="{sense}" cut="{cut}"{_attribute("no_cut", no_cut)}/></sample_enzyme>'
+        f'<sample_enzyme name="{name.lower()}" description="{xml_text(enzyme.name)}" fidelity="{fidelity}">'
+        f'<specificity sense="{sense}" cut="{cut}"{optional_attribute("no_cut", no_cut)}/></sample_enzyme>'
     )
 
 
-def _search_parameters(search: FinishedSearch) -> str:
+def _search_parameters(search: FinishedSearch, declarations: list[str]) -> str:
     lines = [
         f'<search_database local_path="{xml_text(database)}" type="{"AA" if search.listed("db") else "NA"}"/>'
         for database in search.databases[:1]
@@ -80,10 +135,7 @@ def _search_parameters(search: FinishedSearch) -> str:
         f'max_num_internal_cleavages="{search.settings.get("missed_cleavages", 2)}" '
         f'min_number_termini="{_FIDELITY[search.settings.get("specificity", "full")][1]}"/>'
     )
-    fixed, variable = search.modifications("fixed_mods"), search.modifications("variable_mods")
-    declared = [line for mod in fixed for line in _declared(mod, "N", residue_masses())]
-    declared += [line for mod in variable for line in _declared(mod, "Y", residue_masses(fixed))]
-    lines += sorted(declared, key=lambda line: line.startswith("<terminal"))
+    lines += declarations
     parameters = {"search_engine": "gpusearch", "search_engine_version": __version__}
     parameters |= {name: ", ".join(search.listed(name)) for name in search.settings}
     lines += [
@@ -92,98 +144,66 @@ def _search_parameters(search: FinishedSearch) -> str:
     return "\n".join([*lines, ""])
 
 
-def _declared(modification: Modification, variable: str, masses: Array) -> list[str]:
-    end = modification.terminus[-5:-4]
-    delta = f'massdiff="{modification.mass_da:+.6f}" variable="{variable}"'
-    if end and not modification.residues:
-        mass = _TERMINAL_GROUP_DA[end] + modification.mass_da
-        place = f'terminus="{end}" protein_terminus="{"Y" if "protein" in modification.terminus else "N"}"'
-        return [f'<terminal_modification {place} {delta} mass="{mass:.6f}"/>']
-    return [
-        f'<aminoacid_modification aminoacid="{residue}" {delta} '
-        f'mass="{masses[code_of(residue)] + modification.mass_da:.6f}"{_attribute("peptide_terminus", end)}/>'
-        for residue in modification.residues or STANDARD_RESIDUES
-    ]
-
-
-def _attribute(name: str, value: str) -> str:
-    return value and f' {name}="{value}"'
-
-
-def _queries(search: FinishedSearch, name: str, positions: Array) -> Iterator[str]:
+def _queries(
+    search: FinishedSearch, run: str, psms: pd.DataFrame, modifications: PepXmlModifications
+) -> Iterator[str]:
     """A query has one precursor, so each peptide of a spectrum has a query of its own."""
-    query = ["query_name", "scan", "charge", "mass", "index", "retention_time", "activation"]
-    hit = [
-        "peptide",
-        "proforma",
-        "proteins",
-        "previous_residue",
-        "next_residue",
-        "peptide_mass",
-        "difference",
-    ]
-    for chunk in search.chunks(positions):
+    psms = psms.assign(repeat=psms.groupby("scan").cumcount())
+    for chunk in search.chunks(psms.index.to_numpy(), [*search.table.columns, "native_id"]):
         mass = ((chunk["precursor_mz"] - PROTON) * chunk["charge"]).round(6)
-        scans = standard.scan_numbers(chunk)
+        scan, repeat, expect = (psms[name].loc[chunk.index].tolist() for name in ("scan", "repeat", "expect"))
+        spectrum_id = chunk["spectrum_id"]
         chunk = chunk.assign(
-            query_name=list(map(partial(_query_name, name), scans, chunk["charge"], chunk["rank"])),
-            scan=scans,
+            query_name=[
+                _query_name(run, *parts) for parts in zip(scan, chunk["charge"], repeat, strict=True)
+            ],
+            id_in_file=spectrum_id.mask(spectrum_id == "", "index=" + chunk["spectrum_index"].astype(str)),
+            native_id=chunk["native_id"].mask(chunk["native_id"] == spectrum_id, ""),
+            scan=scan,
             rank=standard.further_ranks(chunk),
             mass=mass,
             difference=(mass - chunk["peptide_mass"]).round(6),
-            index=np.searchsorted(search.accepted, chunk.index) + 1,
+            number=np.searchsorted(search.accepted, chunk.index) + 1,
             activation=chunk["fragmentation"].map(_ACTIVATION),
             proteins=standard.named_proteins(chunk).str.replace(";", "\ue000"),
+            expect=[f"{value:.4e}" for value in expect],
         )
-        parts = (
-            xml_rows(chunk, names) for names in (query, [*hit, "missed_cleavages"], _SCORES, _PARAMETERS)
-        )
-        for spectrum, psm, scores, parameters in zip(*parts, strict=True):
+        parts = (xml_rows(chunk, names) for names in (_Query._fields, _Hit._fields, _SCORES, _PARAMETERS))
+        modified = map(modifications.hit_xml, chunk["peptide"].tolist(), search.placed_modifications(chunk))
+        for masses, (query, hit, scores, parameters) in zip(modified, zip(*parts, strict=True), strict=True):
             yield (
-                f"{_query_head(spectrum)}<search_result>{_hit_head(psm)}"
+                f"{_query_head(_Query(*query))}<search_result>{_hit_head(_Hit(*hit))}{masses}"
                 f"{_named('search_score', _SCORES, scores)}{_named('parameter', _PARAMETERS, parameters)}"
                 "</search_hit></search_result></spectrum_query>\n"
             )
 
 
-def _query_name(run: str, scan: int, charge: int, rank: int) -> str:
-    """Readers split the name into run, scans and charge, so only leading zeros can tell the ranks apart."""
-    padded = "0" * (rank - 1) + f"{scan:05}"
+def _query_name(run: str, scan: int, charge: int, repeat: int) -> str:
+    """Readers split the name into run, scans and charge, so only leading zeros can tell repeats apart."""
+    padded = "0" * repeat + f"{scan:05}"
     return f"{run}.{padded}.{padded}.{int(charge)}"
 
 
-def _query_head(row: tuple[str, ...]) -> str:
-    name, scan, charge, mass, index, seconds, activation = row
+def _query_head(query: _Query) -> str:
     return (
-        f'<spectrum_query spectrum="{name}" start_scan="{scan}" '
-        f'end_scan="{scan}" precursor_neutral_mass="{mass}" assumed_charge="{charge}" index="{index}"'
-        f"{_attribute('retention_time_sec', seconds)}{_attribute('activation_method', activation)}>"
+        f'<spectrum_query spectrum="{query.query_name}" spectrumNativeID="{query.id_in_file}" '
+        f'start_scan="{query.scan}" end_scan="{query.scan}" precursor_neutral_mass="{query.mass}" '
+        f'assumed_charge="{query.charge}" index="{query.number}"'
+        f"{optional_attribute('retention_time_sec', query.retention_time)}"
+        f"{optional_attribute('activation_method', query.activation)}>"
     )
 
 
-def _hit_head(row: tuple[str, ...]) -> str:
-    peptide, proforma, proteins, before, after, mass, difference, missed = row
-    first, *others = proteins.split("\ue000")  # ";" cannot separate them, as XML escapes hold it
+def _hit_head(hit: _Hit) -> str:
+    first, *others = hit.proteins.split("\ue000")  # ";" cannot separate them, as XML escapes hold it
     alternatives = "".join([f'<alternative_protein protein="{other}"/>' for other in others])
     return (
-        f'<search_hit hit_rank="1" peptide="{peptide}" protein="{first}" '
-        f'num_tot_proteins="{len(others) + 1}" calc_neutral_pep_mass="{mass or "NaN"}" '
-        f'massdiff="{difference}"'
-        f"{_attribute('peptide_prev_aa', before)}{_attribute('peptide_next_aa', after)}"
-        f"{_attribute('num_missed_cleavages', missed)}>{alternatives}{_modifications(peptide, proforma)}"
+        f'<search_hit hit_rank="1" peptide="{hit.peptide}" protein="{first}" '
+        f'num_tot_proteins="{len(others) + 1}" calc_neutral_pep_mass="{hit.peptide_mass or "NaN"}" '
+        f'massdiff="{hit.difference}"{optional_attribute("peptide_prev_aa", hit.previous_residue)}'
+        f"{optional_attribute('peptide_next_aa', hit.next_residue)}"
+        f"{optional_attribute('num_missed_cleavages', hit.missed_cleavages)}>{alternatives}"
     )
-
-
-def _modifications(peptide: str, proforma: str) -> str:
-    termini = residues = ""
-    for position, delta in deltas_by_position(proforma).items():
-        if 1 <= position <= len(peptide):
-            mass = RESIDUE_MASS.get(peptide[position - 1], 0.0) + delta
-            residues += f'<mod_aminoacid_mass position="{position}" mass="{mass:.6f}"/>'
-        else:
-            end = "c" if position else "n"
-            termini += f' mod_{end}term_mass="{_TERMINAL_GROUP_DA[end] + delta:.6f}"'
-    return (termini or residues) and f"<modification_info{termini}>{residues}</modification_info>"
 
 
 def _named(tag: str, names: list[str], values: tuple[str, ...]) -> str:

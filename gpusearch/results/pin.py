@@ -15,14 +15,14 @@ from gpusearch.psms.schema import TIER_NAMES
 from gpusearch.results import standard
 from gpusearch.results.columns import FEATURE_PREFIX, rounded
 from gpusearch.results.finished_search import FinishedSearch
-from gpusearch.results.sites import without_ranges
+from gpusearch.results.one_per_site import without_ranges
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
 _NOT_A_FEATURE = re.compile(
     r"charge\d*|specid|label|scannr|expmass|calcmass|coisolated|peptide|proteins", re.IGNORECASE
 )
 _FOR_CHOOSING_ROWS = [
-    *("spectrum", "spectrum_id", "spectrum_index", "is_decoy", "is_coisolated", "proteins", "score"),
+    *("spectrum", "scan", "is_decoy", "is_coisolated", "proteins", "score"),
     *("precursor_mz", "charge", "tier"),
 ]
 _TIE_BREAK_DA = 0.001
@@ -62,7 +62,7 @@ def write(search: FinishedSearch, path: Path) -> None:
 
 def _scan_numbers(spectra: pd.DataFrame) -> Array:
     """Percolator takes rows of one ScanNr for one spectrum, so where scans repeat, spectra are numbered."""
-    scans = np.array(standard.scan_numbers(spectra), np.int64)
+    scans = spectra["scan"].to_numpy(np.int64)
     return scans if len(np.unique(scans)) == len(scans) else np.arange(1, len(scans) + 1)
 
 
@@ -94,12 +94,23 @@ def _columns(search: FinishedSearch, chunk: pd.DataFrame, layout: _PinLayout) ->
         columns["coisolated"] = chunk["is_coisolated"].astype(int)
     columns |= {f"tier_{tier}": chunk["tier"].eq(tier).astype(int) for tier in layout.tiers}
     columns |= {f"Charge{charge}": chunk["charge"].eq(charge).astype(int) for charge in layout.charges}
-    rows = (chunk[name].tolist() for name in ("previous_residue", "peptide", "proforma", "next_residue"))
+    rows = (chunk["previous_residue"].tolist(), _peptidoforms(search, chunk), chunk["next_residue"].tolist())
     columns["Peptide"] = [
-        f"{_flank(before)}.{without_ranges(peptide, proforma)}.{_flank(after)}"
-        for before, peptide, proforma, after in zip(*rows, strict=True)
+        f"{_flank(before)}.{peptidoform}.{_flank(after)}"
+        for before, peptidoform, after in zip(*rows, strict=True)
     ]
     return columns
+
+
+def _peptidoforms(search: FinishedSearch, chunk: pd.DataFrame) -> list[str]:
+    has_range = chunk["proforma"].str.contains("(", regex=False)
+    ranged = chunk[has_range]
+    texts = chunk["proforma"].to_numpy(object, copy=True)
+    texts[has_range.to_numpy(np.bool_)] = [
+        without_ranges(peptide, modifications).proforma
+        for peptide, modifications in zip(ranged["peptide"], search.placed_modifications(ranged), strict=True)
+    ]
+    return list(texts)
 
 
 def _flank(residue: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from gpusearch.chemistry.masses import HYDROGEN, PHOSPHORIC_ACID
 from gpusearch.errors import GpusearchError, InputError
 from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
-from gpusearch.results.sites import without_ranges
+from gpusearch.results.one_per_site import without_ranges
 
 
 def plot_match(search: FinishedSearch, position: int, ax: Any = None) -> Any:
@@ -18,7 +18,8 @@ def plot_match(search: FinishedSearch, position: int, ax: Any = None) -> Any:
         raise GpusearchError(
             f'plotting needs {error.name}: run pip install ".[plot]" in gpusearch\'s folder'
         ) from None
-    match = search.table.frame([*search.table.columns, "spectrum"], np.array([position])).iloc[0]
+    row = search.table.frame([*search.table.columns, "spectrum"], np.array([position]))
+    match = row.iloc[0]
     if not match["peptide"]:
         raise InputError(
             f"{match['file']}: spectrum {match['spectrum_index']} has no match: {match['status']}"
@@ -33,7 +34,7 @@ def plot_match(search: FinishedSearch, position: int, ax: Any = None) -> Any:
     )
     # Our modifications are masses; a name would send spectrum_utils to the network for Unimod.
     drawn.annotate_proforma(
-        without_ranges(match["peptide"], match["proforma"]),
+        without_ranges(match["peptide"], *search.placed_modifications(row)).proforma,
         tolerance.value,
         tolerance.unit,
         ION_SERIES.get(match["fragmentation"], "by"),

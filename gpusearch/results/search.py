@@ -125,7 +125,7 @@ class SearchResults:
         Args:
             folder: The output folder, which is made if it does not exist.
             overwrite: Whether to replace the results of an earlier job in that folder.
-            formats: Further formats to write: any of `mzid`, `mztab`, `pepxml` and `pin`, or `all`.
+            formats: Further formats to write: `mzid`, `mztab`, `pepxml`, `pin` or `library`, or `all`.
         """
         from gpusearch.results.report import write_report
 

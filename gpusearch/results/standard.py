@@ -1,26 +1,46 @@
-"""What the standard formats share: names for files and spectra, and safe text."""
+"""What the standard formats share: names for files, spectra and enzymes, and safe text."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path, PurePath
 
 import pandas as pd
 import pyarrow.compute as pc
 
+from gpusearch.chemistry.modifications import Modification
 from gpusearch.results.tables import as_text, one_line
+from gpusearch.spectra.native_ids import native_id_format
 
 Term = tuple[str, str]  # an accession and its name in the PSI-MS vocabulary
 
 BY_INDEX = ("MS:1000774", "multiple peak list nativeID format")
 _FILE_FORMATS = {
     ".mzml": ("MS:1000584", "mzML format"),
+    ".mzmlb": ("MS:1002838", "mzMLb format"),
+    ".raw": ("MS:1000563", "Thermo RAW format"),
+    ".d": ("MS:1002817", "Bruker TDF format"),
     ".mzxml": ("MS:1000566", "ISB mzXML format"),
     ".mgf": ("MS:1001062", "Mascot MGF format"),
     ".ms2": ("MS:1001466", "MS2 format"),
     ".dta": ("MS:1000613", "DTA format"),
     ".pkl": ("MS:1000565", "Micromass PKL format"),
 }
+_WITH_NATIVE_IDS = (".mzml", ".mzmlb", ".mzxml", ".ms2", ".raw", ".d")
+ENZYMES = {
+    "trypsin": ("MS:1001251", "Trypsin"),
+    "trypsin/p": ("MS:1001313", "Trypsin/P"),
+    "lys-c": ("MS:1001309", "Lys-C"),
+    "lys-c/p": ("MS:1001310", "Lys-C/P"),
+    "lys-n": ("MS:1003093", "Lys-N"),
+    "arg-c": ("MS:1001303", "Arg-C"),
+    "asp-n": ("MS:1001304", "Asp-N"),
+    "glu-c": ("MS:1001315", "V8-E"),
+    "chymotrypsin": ("MS:1001306", "Chymotrypsin"),
+    "cnbr": ("MS:1001307", "CNBr"),
+    "pepsina": ("MS:1001311", "PepsinA"),
+    "none": ("MS:1001956", "unspecific cleavage"),
+}
 _XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\ufffe": " ", "\uffff": " "}
-_SCAN = re.compile(r"\bscan(?:Id|s)?[=: ](\d{1,9})\b|\.(\d{1,9})\.\d+\.\d+\b|^(\d{1,9})$")
 
 
 def unpacked_path(file: str) -> PurePath:
@@ -46,25 +66,25 @@ def run_names(files: list[str]) -> dict[str, str]:
     }
 
 
-def id_formats(psms: pd.DataFrame, files: list[str]) -> dict[str, Term]:
+def id_formats(first_spectra: pd.DataFrame) -> dict[str, Term]:
     """Return each file's native ID format. The spectra of a peak list are referred to by index."""
-    first = psms[["file", "spectrum_id"]].drop_duplicates("file")
-    examples = dict(zip(first["file"], first["spectrum_id"], strict=True))
-    return {file: _id_format(file, examples.get(file, "")) for file in files}
+    return {
+        file: native_id_format(example)
+        if unpacked_path(file).suffix.lower() in _WITH_NATIVE_IDS
+        else BY_INDEX
+        for file, example in zip(first_spectra["file"], first_spectra["spectrum_id"], strict=True)
+    }
 
 
-def native_ids(psms: pd.DataFrame, formats: dict[str, Term]) -> pd.Series:
+def spectrum_references(psms: pd.DataFrame, formats: dict[str, Term]) -> pd.Series:
+    """Return what finds each spectrum in its file, in that file's native ID format."""
     by_index = psms["file"].isin([file for file, term in formats.items() if term == BY_INDEX])
     return psms["spectrum_id"].mask(by_index, "index=" + psms["spectrum_index"].astype(str))
 
 
-def scan_numbers(psms: pd.DataFrame) -> list[int]:
-    """Return the scan number in each spectrum's id, or else its position in the file, counted from 1."""
-    found = map(_SCAN.search, psms["spectrum_id"].tolist())
-    return [
-        int(scan[scan.lastindex or 0]) if scan else index + 1
-        for scan, index in zip(found, psms["spectrum_index"].tolist(), strict=True)
-    ]
+def declared_residues(modification: Modification) -> str:
+    """Return its residues without J, which we add to every modification of Ile or Leu, and readers refuse."""
+    return modification.residues.replace("J", "")
 
 
 def further_ranks(psms: pd.DataFrame) -> pd.Series:
@@ -88,8 +108,13 @@ def xml_text(text: str) -> str:
     return text.translate(str.maketrans(_XML_ESCAPES))
 
 
-def xml_rows(psms: pd.DataFrame, names: list[str]) -> "zip[tuple[str, ...]]":
-    return zip(*(xml_texts(psms[name]) for name in names), strict=True)
+def xml_rows(psms: pd.DataFrame, names: Iterable[str]) -> "zip[tuple[str, ...]]":
+    """Yield each row's escaped values. A column that the search does not have gives ""."""
+    return zip(*(xml_texts(psms[name]) if name in psms else [""] * len(psms) for name in names), strict=True)
+
+
+def optional_attribute(name: str, value: str) -> str:
+    return value and f' {name}="{value}"'
 
 
 def named_proteins(psms: pd.DataFrame) -> pd.Series:
@@ -98,12 +123,3 @@ def named_proteins(psms: pd.DataFrame) -> pd.Series:
     if "locus" in psms:
         proteins = proteins.mask(proteins == "", psms["locus"].fillna(""))
     return proteins.mask(proteins == "", "unknown")
-
-
-def _id_format(file: str, example: str) -> Term:
-    kind = unpacked_path(file).suffix.lower()
-    if kind in (".mzml", ".mzxml", ".ms2") and re.fullmatch(r"scan=\d+", example):
-        return "MS:1000776", "scan number only nativeID format"
-    if kind == ".mzml" and example.startswith("controllerType="):
-        return "MS:1000768", "Thermo nativeID format"
-    return ("MS:1001530", "mzML unique identifier") if kind == ".mzml" else BY_INDEX

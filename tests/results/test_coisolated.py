@@ -10,7 +10,6 @@ from gpusearch.chemistry.masses import PROTON
 from gpusearch.results import result_table
 from gpusearch.results.genome_tracks import track_writers
 from gpusearch.results.search import SearchResults
-from gpusearch.results.standard import scan_numbers
 from gpusearch.results.tables import read_tsv
 from tests.results.test_formats import assert_valid, section
 
@@ -41,6 +40,10 @@ def pin_of(arguments, frame, folder):
     SearchResults(**arguments | {"spectra": frame}).write(folder, formats="pin")
     names, *rows = (line.split("\t") for line in (folder / "psms.pin").read_text("utf-8").splitlines())
     return pd.DataFrame([row[: len(names)] for row in rows], columns=names)
+
+
+def scan_numbers(psms):
+    return [2 if "HYPERLINK" in name else int(name.rpartition("=")[2]) for name in psms.spectrum_id]
 
 
 def values(elements, name):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from lxml import etree
 
+from bench.export_rules import broken_mzid_rules, schema_errors
 from bench.made_up_results import HOSTILE_PROTEIN, SETTINGS, made_up_arguments, made_up_results
 from gpusearch.chemistry.masses import HYDROGEN, RESIDUE_MASS, WATER
 from gpusearch.chemistry.proforma import Peptidoform
@@ -13,9 +14,6 @@ from gpusearch.results import result_table
 from gpusearch.results.formats import check_formats
 from gpusearch.results.mztab import write_mztab
 from gpusearch.results.search import SearchResults
-from gpusearch.results.sites import modified_sites
-
-SCHEMAS = {"psms.mzid": "mzIdentML1.2.0.xsd", "psms.pep.xml": "pepXML_v114.xsd"}
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +27,8 @@ def written(tmp_path_factory):
 
 
 def assert_valid(folder, shared):
-    for name, schema in SCHEMAS.items():
-        etree.XMLSchema(file=shared / "data/formats/schemas" / schema).assertValid(etree.parse(folder / name))
+    assert schema_errors(folder, shared / "data/formats/schemas") == []
+    assert broken_mzid_rules(folder / "psms.mzid") == []
 
 
 def section(path, header, kind):
@@ -49,19 +47,6 @@ def test_names_of_formats():
     )
     with pytest.raises(InputError, match="'xlsx' is not one of mzid"):
         check_formats("xlsx")
-
-
-@pytest.mark.parametrize(
-    ("proforma", "expected"),
-    [
-        ("AC[+57.0215]M[+15.9949]K", [((2,), "Carbamidomethyl"), ((3,), "Oxidation")]),
-        ("[+229.1629]-AK-[-0.9840]", [((0,), "TMT6plex"), ((3,), "Amidated")]),
-        ("G(ASGT)[+79.9663]K", [((3, 5), "Phospho")]),
-        ("(AC[+57.0215])[-12.3456](?DE)K", [((1, 2), None), ((2,), "Carbamidomethyl")]),
-    ],
-)
-def test_sites(proforma, expected):
-    assert [(site.positions, site.entry and site.entry.name) for site in modified_sites(proforma)] == expected
 
 
 def test_the_xml_is_valid(written, shared):
@@ -110,6 +95,30 @@ def test_mzid_holds_the_matches(written):
         )
 
 
+def test_mzid_holds_the_protein_groups(tmp_path):
+    arguments = made_up_arguments(400)
+    frame = arguments["spectra"]
+    twinned = frame.proteins.str.match(r"P1\d")
+    frame.loc[twinned, "proteins"] += ";twin of " + frame.proteins.str[:3]
+    frame.loc[twinned, "start"] += ";1"
+    results = SearchResults(**arguments)
+    results.write(tmp_path, formats="mzid")
+    assert broken_mzid_rules(tmp_path / "psms.mzid") == []
+    root = etree.parse(tmp_path / "psms.mzid")
+    accessions = {protein.get("id"): protein.get("accession") for protein in root.iter("{*}DBSequence")}
+    groups = root.findall(".//{*}ProteinAmbiguityGroup")
+    assert results.proteins.proteins.str.contains(";").any()
+    for group, row in zip(groups, results.proteins.itertuples(), strict=True):
+        members = group.findall("{*}ProteinDetectionHypothesis")
+        assert ";".join(accessions[member.get("dBSequence_ref")] for member in members) == row.proteins
+        assert {member.get("passThreshold") for member in members} == {str(row.accepted).lower()}
+        q_value = group.find("{*}cvParam[@accession='MS:1002373']").get("value")
+        assert float(q_value) == pytest.approx(row.q_value, abs=1e-7)
+        items = [int(ref.values()[0][1:]) for ref in members[0].iter("{*}SpectrumIdentificationItemRef")]
+        holds = [row.protein in names.split(";") for names in results.psms.proteins]
+        assert sorted(items) == list(np.flatnonzero(holds))
+
+
 def test_pepxml_holds_the_matches(written):
     results, folder = written
     root = etree.parse(folder / "psms.pep.xml")
@@ -127,6 +136,8 @@ def test_pepxml_holds_the_matches(written):
         assert ";".join(found.get("protein") for found in hit.iter() if found.get("protein")) == row.proteins
     assert root.find(".//{*}search_hit").get("protein") == HOSTILE_PROTEIN
     assert root.find(".//{*}spectrum_query").get("start_scan") == "5"
+    expect = [float(score.get("value")) for score in root.iterfind(".//{*}search_score[@name='expect']")]
+    assert min(expect) > 0 and pd.Series(expect).corr(results.psms.score, method="spearman") < -0.999
 
 
 def test_mztab_has_a_row_for_each_protein_of_each_match(written):
@@ -143,7 +154,8 @@ def test_mztab_has_a_row_for_each_protein_of_each_match(written):
 def test_mztab_takes_peptides_with_no_proteins(tmp_path):
     spectrum = {"file": "a.mgf", "spectrum_index": 3, "spectrum_id": "x", "charge": 2, "precursor_mz": 500.0}
     frame = pd.DataFrame(spectrum | {"retention_time": np.nan, "rank": [1, 2], "score": [-1.5, np.nan]})
-    write_mztab(frame.assign(peptide=["GMK", ""], proforma=["GM[+15.9949]K", ""]), tmp_path / "a.mzTab", {})
+    frame = frame.assign(peptide=["GMK", ""], proforma=["GM[+15.9949]K", ""])
+    write_mztab(frame, tmp_path / "a.mzTab", SETTINGS)
     (row,) = section(tmp_path / "a.mzTab", "PSH", "PSM").itertuples()
     assert (row.accession, row.modifications, row.spectra_ref) == ("null", "2-UNIMOD:35", "ms_run[1]:index=3")
     assert float(row.calc_mass_to_charge) == pytest.approx(176.0885, abs=1e-3)
