@@ -27,10 +27,11 @@ def agrees_with_expected(name: str, spectra: gs.SpectrumBatch) -> np.ndarray:
     scans = scans[(scans.file == name) & (scans.ms_level == 2)]
     if spectra.scan.tolist() != scans.scan.tolist():
         return np.zeros(len(scans), bool)
+    reach_mz = np.where(scans.mono_mz.isna(), 0.01, 1e-4)  # the table's target is moved to an MS1 peak
     return np.asarray(
         np.isclose(spectra.retention_time, 60 * scans.rt_min)
         & (spectra.peak_count == scans.peaks)
-        & np.isclose(spectra.precursor_mz, scans.mono_mz.fillna(scans.isolation_mz), rtol=0, atol=1e-4)
+        & (np.abs(spectra.precursor_mz - scans.mono_mz.fillna(scans.isolation_mz)) <= reach_mz)
         & ([sum(charges) for charges in spectra.charges] == scans.charge.fillna(0))
         & (spectra.fragmentation == scans.dissociation.str.lower())
     )

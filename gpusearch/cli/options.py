@@ -40,8 +40,11 @@ VariableMods = Annotated[
     ),
 ]
 Enzyme = Annotated[
-    str | None,
-    Option(help="The enzyme's name, a regular expression for its sites, or none. Default: trypsin."),
+    list[str] | None,
+    Option(
+        help="The enzyme's name, a regular expression for its sites, or none. Repeat the flag for a digest "
+        "by several. Default: trypsin."
+    ),
 ]
 MaxIsotope = Annotated[
     int | None,

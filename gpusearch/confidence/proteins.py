@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -12,10 +11,9 @@ import pandas as pd
 from gpusearch.compiled import Array
 from gpusearch.confidence.fdr_groups import grouped_q_values, peptide_classes
 from gpusearch.confidence.qvalues import RankedMatches
+from gpusearch.database.entry_marks import target_name
 from gpusearch.psms.schema import PeptideClass
 
-# Our prefixes, and the usual ones in FASTA files. A decoy left unpaired only makes the FDR more cautious.
-_DECOY_PREFIX = re.compile(r"^(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_", re.IGNORECASE)
 _SMALLEST_ERROR_PROBABILITY = 1e-6
 # Error probabilities come in steps; within one, the better PSM still has to rank first.
 _TIE_BREAK = 1e-6
@@ -171,7 +169,7 @@ def _picked(groups: list[ProteinGroup]) -> list[int]:
     for i in sorted(range(len(groups)), key=lambda i: (-groups[i].score, not groups[i].is_decoy)):
         names = groups[i].names
         if groups[i].is_decoy:
-            names = [_DECOY_PREFIX.sub("", name) for name in names]
+            names = [target_name(name) for name in names]
         if claimed.isdisjoint(names):
             picked.append(i)
             claimed.update(names)

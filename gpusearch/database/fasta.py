@@ -1,5 +1,6 @@
 """FASTA and PEFF files, read as a stream."""
 
+import os
 import re
 import string
 import warnings
@@ -8,27 +9,27 @@ from itertools import chain
 from typing import NamedTuple
 
 from gpusearch import limits
+from gpusearch.database.entry_marks import DecoyNames
 from gpusearch.database.peff import variant_windows
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.textio import PathLike, excerpt, text_chunks
 
-_DECOY = re.compile(
-    r"(?:[a-z]+[|:])?(?:(?:decoy\d*|rev|reversed?|xxx|random|shuffled?)_|decoy[-:|]|##|#decoy#)",
-    re.IGNORECASE,
-)
 # In the order in which they are tried: UniProt's and PEFF's, Ensembl's symbol, NCBI's, Ensembl's identifier.
 _GENE_KEYS = [
     re.compile(rf"(?<!\w){key}([^\s\];]+)") for key in ("G(?:N|Name)=", "gene_symbol:", "gene=", "gene:")
 ]
 _RESIDUES = (string.ascii_uppercase + "*").encode()
-_IGNORED = (string.digits + string.whitespace + "-.\x1a").encode()
+_GAPS = b"-."
+_IGNORED = (string.digits + string.whitespace + "\x1a").encode()
 _INVALID = b"?"
-_TO_UPPER = bytes(code if code in _RESIDUES else _INVALID[0] for code in bytes(range(256)).upper())
+_TO_UPPER = bytes(code if code in _RESIDUES + _GAPS else _INVALID[0] for code in bytes(range(256)).upper())
 _COMMENT_LINE = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
+_NAME = re.compile(rb">[ \t]*(\S+)")
 _BASES, _BASE_CODES = b"ACGTUN", b"ACGTUNRYKMSWBDHVX"
 _SAMPLE_LETTERS = 10_000
 _MIN_DNA_LETTERS = 12  # a shorter run of A, C, G and T may well be a peptide
+_MIN_LONE_DNA_LETTERS = 100  # the same for one entry among many
 _NO_PIECES = 1 << 62
 
 
@@ -52,12 +53,13 @@ def read_fasta(
     """
     is_protein = kind == "protein"
     size = limits.MAX_PROTEIN_LENGTH + 1 if is_protein else _NO_PIECES
+    decoys = DecoyNames(lambda: _all_names(path))
     for header, _, sequence in _pieces(path, kind, size):
         name, _, description = header.partition(" ")
         if is_protein and len(sequence) > limits.MAX_PROTEIN_LENGTH:
             limit = f"{limits.MAX_PROTEIN_LENGTH:,} residues"
             raise InputError(f"{path}: entry {excerpt(name)}: is longer than the limit of {limit}")
-        entry = Entry(name, description, sequence.rstrip(b"*"), is_decoy_name(name))
+        entry = Entry(name, description, sequence.rstrip(b"*"), name in decoys)
         if entry.sequence:
             yield entry
         if variants and is_protein and "\\Variant" in description:
@@ -80,8 +82,17 @@ def stream_sequences(
     return _pieces(path, kind, piece_size)
 
 
-def is_decoy_name(name: str) -> bool:
-    return _DECOY.match(name) is not None
+def protein_letters(sequence: object, place: str) -> bytes:
+    """Return a caller's sequence as `read_fasta` would give it. An error starts with `place`."""
+    text = sequence.encode(errors="replace") if isinstance(sequence, str) else sequence
+    letters = text.translate(_TO_UPPER, _IGNORED) if isinstance(text, bytes) else _INVALID
+    if _INVALID in letters or not (letters := _without_gaps(letters, "protein").rstrip(b"*")):
+        raise InputError(f"{place}: {excerpt(sequence)} is not a sequence of letters")
+    if len(letters) > limits.MAX_PROTEIN_LENGTH:
+        raise InputError(f"{place}: is longer than the limit of {limits.MAX_PROTEIN_LENGTH:,} residues")
+    if len(letters) >= _MIN_LONE_DNA_LETTERS and _looks_like_dna(bytearray(letters[:_SAMPLE_LETTERS])):
+        raise InputError(f"{place}: is DNA where a protein was expected")
+    return letters
 
 
 def gene_name(name: str, description: str) -> str:
@@ -108,16 +119,16 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
             if header and offset + held <= limits.TINY_ENTRY_LENGTH:
                 tiny_entries += 1
                 _check_tiny_entries(tiny_entries, entries, path)
-            if held:
-                yield header, offset, b"".join(parts)
+            if rest := _without_gaps(b"".join(parts), kind):
+                yield header, offset, rest
             elif header and not offset:
                 empty_names.append(header.partition(" ")[0])
             header, offset, held, parts = next_header, 0, 0, []
         parts.append(letters.replace(b"U", b"T") if kind == "dna" else letters)
         held += len(letters)
         if held >= size:
-            joined = b"".join(parts)
-            held %= size
+            joined = _without_gaps(b"".join(parts), kind)
+            held = len(joined) % size
             for start in range(0, len(joined) - held, size):
                 yield header, offset, joined[start : start + size]
                 offset += size
@@ -125,6 +136,20 @@ def _pieces(path: PathLike, kind: str, size: int) -> Iterator[tuple[str, int, by
     if empty_names:
         message = f"{path}: entries without a sequence: {len(empty_names)}, first {excerpt(empty_names[0])}"
         warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _without_gaps(letters: bytes, kind: str) -> bytes:
+    """A dot in a protein is a stop, as gffread writes it, unless the entry has the gaps of an alignment."""
+    if b"-" not in letters and b"." not in letters:
+        return letters
+    dots_in_runs = 3 * letters.count(b"...")
+    is_aligned = kind == "dna" or b"-" in letters or 2 * dots_in_runs > letters.count(b".")
+    return letters.translate(None, _GAPS) if is_aligned else letters.replace(b".", b"*")
+
+
+def _all_names(path: PathLike) -> list[str]:
+    blocks = _blocks(path) if os.path.isfile(path) else ()  # a pipe can be read only once
+    return [name.decode().replace(";", "_") for block in blocks for name in _NAME.findall(block)]
 
 
 def _check_tiny_entries(tiny_entries: int, entries: int, path: PathLike) -> None:
@@ -143,7 +168,7 @@ def _checked(
     first, sample = [], bytearray()
     for fragment in fragments:
         first.append(fragment)
-        sample += fragment[1][: _SAMPLE_LETTERS // 2]
+        sample += fragment[1][: _SAMPLE_LETTERS // 2].translate(None, _GAPS)
         if len(sample) >= _SAMPLE_LETTERS or len(first) > limits.MAX_TINY_ENTRIES:
             break
     if not sample.strip(b"*"):
@@ -205,7 +230,7 @@ def _letters_despite_comments(text: bytes, lines_before: int, block: bytes, at: 
     for number, line in enumerate(lines):
         if _INVALID in line.translate(_TO_UPPER, _IGNORED):
             number += lines_before + block.count(b"\n", 0, at) + 1
-            culprit = line.translate(None, _IGNORED + _RESIDUES + _RESIDUES.lower()).decode()[0]
+            culprit = line.translate(None, _IGNORED + _GAPS + _RESIDUES + _RESIDUES.lower()).decode()[0]
             raise InputError(f"{path}: line {number}: {culprit!r} cannot be part of a sequence")
     return b"".join(lines).translate(_TO_UPPER, _IGNORED)
 

@@ -14,6 +14,8 @@ from gpusearch.textio import PathLike, excerpt, numbered_lines, unquoted_field
 
 Span = tuple[int, int]  # bases of the forward strand, counted from 0, without the end
 
+NO_PHASE = -1
+
 _COLUMNS = 9
 _GFF3_START = re.compile(r'[^\s=";]+\s*=')
 _GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"([^"]*)"|([^;\s]+))')
@@ -49,7 +51,7 @@ class AnnotationLine(NamedTuple):
     start: int
     end: int
     strand: str
-    phase: int
+    phase: int  # or NO_PHASE
     attributes: str
 
 
@@ -80,12 +82,28 @@ class TranscriptModel:
     @property
     def phase(self) -> int:
         """The bases before the first whole codon."""
+        return self.coding_segments()[0][2]
+
+    def coding_segments(self) -> list[tuple[int, int, int]]:
+        """Return the start, end and phase of each segment of the CDS, in the order of translation.
+
+        A missing phase follows from the segment before. Some programs write 0 for every missing phase.
+        """
         rows = zip(*(self.parts[column::4] for column in range(4)), strict=True)
-        return min(
-            (-end if self.strand == "-" else start, phase)
-            for kind, start, end, phase in rows
-            if kind == Part.CDS
-        )[1]
+        stated = sorted(
+            {(start, end, phase) for kind, start, end, phase in rows if kind == Part.CDS},
+            key=lambda row: (-row[1] if self.strand == "-" else row[0], row[2]),
+        )
+        are_zeros_real = any(phase > 0 for *_, phase in stated)
+        # A CDS that lacks its start is taken to end with a whole codon.
+        expected = sum(end - start for start, end, _ in stated) % 3 if self.lacks_start else 0
+        segments: list[tuple[int, int, int]] = []
+        for start, end, phase in stated:
+            if phase == NO_PHASE or (segments and not are_zeros_real):
+                phase = expected
+            segments.append((start, end, phase))
+            expected = (phase - (end - start)) % 3
+        return segments
 
 
 class _Container(NamedTuple):
@@ -120,7 +138,7 @@ def read_features(path: PathLike) -> Iterator[AnnotationLine]:
             )
         if kind == "CDS" and (strand not in ("+", "-") or phase not in (".", "0", "1", "2")):
             raise InputError(f"{path}: line {number}: a CDS needs a strand, + or -, and a phase of 0 to 2")
-        bases_skipped = int(phase) if phase in ("1", "2") else 0
+        bases_skipped = int(phase) if phase in ("0", "1", "2") else NO_PHASE
         yield AnnotationLine(unquote(name), kind, int(start), int(end), strand, bases_skipped, attributes)
 
 

@@ -13,7 +13,7 @@ from gpusearch.database.annotation import Intervals
 from gpusearch.database.genetic_codes import BASE_SETS
 from gpusearch.database.gff import Span
 from gpusearch.database.junction_files import Intron, read_introns
-from gpusearch.database.sequence_names import name_key
+from gpusearch.database.sequence_names import name_key, warn_of_missing
 from gpusearch.database.transcripts import Chromosome, Transcript, translate
 from gpusearch.database.windows import Window, WindowCutter
 from gpusearch.errors import InputError, InputWarning
@@ -33,13 +33,14 @@ class JunctionFiles:
     def __init__(self, paths: Sequence[PathLike], unused: Counter[str]) -> None:
         self._paths, self._unused = ", ".join(map(str, paths)), unused
         self._introns: dict[str, set[Intron]] = defaultdict(set)
-        self._first_name = ""
+        self._keys: dict[str, str] = {}  # of the sequences' names
         self._taken = self._with_motif = 0
         for path in paths:
             name = ""
             for name, intron in read_introns(path):
-                self._introns[name_key(name)].add(intron)
-                self._first_name = self._first_name or name
+                if name not in self._keys:
+                    self._keys[name] = name_key(name)
+                self._introns[self._keys[name]].add(intron)
             if not name:
                 warnings.warn(f"{path}: holds no junction", InputWarning, stacklevel=2)
 
@@ -62,11 +63,12 @@ class JunctionFiles:
         if self._introns and not self._taken:
             raise InputError(
                 f"{self._paths}: has junctions on none of the genome's sequences: it names "
-                f"{excerpt(self._first_name)}, and the genome {excerpt(first_genome_name)}"
+                f"{excerpt(next(iter(self._keys)))}, and the genome {excerpt(first_genome_name)}"
             )
-        self._unused["junctions lie on sequences that the genome lacks"] += sum(
-            map(len, self._introns.values())
-        )
+        names = {key: name for name, key in self._keys.items()}
+        left = {names[key]: len(introns) for key, introns in self._introns.items()}
+        self._unused["junctions lie on sequences that the genome lacks"] += sum(left.values())
+        warn_of_missing(self._paths, "junctions", left)
         if self._taken >= _ENOUGH_TO_DOUBT and self._with_motif < self._taken / 2:
             message = (
                 f"{self._paths}: only {self._with_motif:,} of {self._taken:,} introns have the usual splice "

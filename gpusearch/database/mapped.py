@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpusearch.chemistry.enzymes import Enzyme
-from gpusearch.database.fasta import Entry, read_fasta
+from gpusearch.database.fasta import Entry
+from gpusearch.database.named_sequences import ProteinSource, read_entries
 from gpusearch.database.peff import parse_variant_name
 from gpusearch.database.peptide_origin import EntryKind, PeptideOrigin, ProteinChange
 from gpusearch.database.sequences import Database
@@ -48,7 +48,7 @@ class PeffVariants(MappedDatabase):
     """The windows around the variants that PEFF files list for their target proteins."""
 
     def __init__(
-        self, enzyme: Enzyme, paths: Sequence[str | Path], contaminants: Sequence[str | Path]
+        self, enzyme: Enzyme, paths: Sequence[ProteinSource], contaminants: Sequence[ProteinSource]
     ) -> None:
         super().__init__(enzyme)
         self._proteins: RecordSpool[str] = RecordSpool()
@@ -56,9 +56,9 @@ class PeffVariants(MappedDatabase):
         for path in dict.fromkeys([*paths, *contaminants]):
             self.add(self._windows(path), path in contaminants)
 
-    def _windows(self, path: str | Path) -> Iterator[Entry]:
+    def _windows(self, path: ProteinSource) -> Iterator[Entry]:
         description, number = "", 0
-        for entry in read_fasta(path):
+        for entry in read_entries(path):
             if entry.variant and not entry.is_decoy:
                 self._variants.append((number, entry.variant))
                 yield entry._replace(description=description)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,9 @@ from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.masses import decode, encode
 from gpusearch.compiled import Array
 from gpusearch.database.decoys import LONGEST_SEGMENT, mark_sites
-from gpusearch.database.fasta import Entry, read_fasta
+from gpusearch.database.entry_marks import is_contaminant_name
+from gpusearch.database.fasta import Entry
+from gpusearch.database.named_sequences import ProteinSource, read_entries
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spool import Spool
 
@@ -107,9 +108,9 @@ class Database:
     @classmethod
     def from_fasta(
         cls,
-        paths: Sequence[str | Path],
+        paths: Sequence[ProteinSource],
         enzyme: Enzyme,
-        contaminants: Sequence[str | Path] = (),
+        contaminants: Sequence[ProteinSource] = (),
         keep_decoys: bool = True,
     ) -> "Database":
         """Decoys in the files are kept if they about match the targets in size, else left out.
@@ -119,7 +120,7 @@ class Database:
         database = cls(enzyme)
         for path in dict.fromkeys([*paths, *contaminants]):
             database.add(
-                (entry for entry in read_fasta(path, variants=False) if keep_decoys or not entry.is_decoy),
+                (entry for entry in read_entries(path, variants=False) if keep_decoys or not entry.is_decoy),
                 path in contaminants,
             )
         lengths, is_decoy = np.array(database.entries.lengths), np.array(database.entries.is_decoy, np.bool_)
@@ -148,7 +149,9 @@ class Database:
             self.entries.lengths.append(len(entry.sequence))
             self.entries.offsets.append(entry.offset)
             self.entries.is_decoy.append(entry.is_decoy)
-            self.entries.is_contaminant.append(is_contaminant)
+            self.entries.is_contaminant.append(
+                is_contaminant or is_contaminant_name(entry.name, entry.is_decoy)
+            )
             block += (head, entry.sequence, tail)
             filled += len(head) + len(entry.sequence) + len(tail)
             if filled >= _BLOCK_RESIDUES:

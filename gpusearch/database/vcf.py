@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gpusearch.database.genetic_codes import BASE_SETS
-from gpusearch.database.sequence_names import name_key
+from gpusearch.database.sequence_names import name_key, warn_of_missing
 from gpusearch.database.transcripts import Chromosome
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.spool import RecordSpool
@@ -41,7 +41,7 @@ class Vcf:
         self._unused = unused
         self._batches: RecordSpool[list[_Row]] = RecordSpool()
         self._batches_of: dict[str, list[int]] = defaultdict(list)
-        self._first_name = ""
+        self._names_by_key: dict[str, str] = {}
         self._has_met_genome = False
         lines = numbered_lines(path)
         self._read_records(lines, self._sample_column(lines, sample))
@@ -79,13 +79,17 @@ class Vcf:
     def finish(self, first_genome_name: str) -> None:
         """Count the alleles that no chromosome took."""
         if self._batches_of and not self._has_met_genome:
+            first_name = next(iter(self._names_by_key.values()))
             raise InputError(
                 f"{self.path}: has variants on none of the genome's sequences: it names "
-                f"{excerpt(self._first_name)}, and the genome {excerpt(first_genome_name)}"
+                f"{excerpt(first_name)}, and the genome {excerpt(first_genome_name)}"
             )
-        for numbers in self._batches_of.values():
-            left = sum(len(self._batches[number]) for number in numbers)
-            self._unused["variants lie on sequences that the genome lacks"] += left
+        left = {
+            self._names_by_key[key]: sum(len(self._batches[number]) for number in numbers)
+            for key, numbers in self._batches_of.items()
+        }
+        self._unused["variants lie on sequences that the genome lacks"] += sum(left.values())
+        warn_of_missing(self.path, "variants", left)
 
     def _sample_column(self, lines: Iterator[tuple[int, str]], sample: str | None) -> int:
         """Read the header, and return the sample's column, or 0 if the file has no samples."""
@@ -142,7 +146,7 @@ class Vcf:
     def _store(self, waiting: dict[str, list[_Row]]) -> None:
         for name, rows in waiting.items():
             if rows:
-                self._first_name = self._first_name or name
+                self._names_by_key.setdefault(name_key(name), name)
                 self._batches_of[name_key(name)].append(self._batches.append(rows))
         waiting.clear()
 

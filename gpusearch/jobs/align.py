@@ -42,7 +42,7 @@ def align(
     *,
     matrix: str | os.PathLike[str] = "BLOSUM62",
     divergence: float = USUAL_DIVERGENCE,
-    enzyme: str = "trypsin",
+    enzyme: str | Sequence[str] = "trypsin",
     precursor_tol: str = "20ppm",
     fragment_tol: str | None = None,
     fragmentation: str | None = None,

@@ -40,7 +40,7 @@ def assemble(
     variable_mods: str | Iterable[str] | None = None,
     fragment_tol: str | None = None,
     precursor_tol: str | None = None,
-    enzyme: str | None = None,
+    enzyme: str | Sequence[str] | None = None,
     model: Any = None,
     matrix: PathLike = "BLOSUM90",
     peptide_column: str | None = None,

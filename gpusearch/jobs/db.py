@@ -65,7 +65,7 @@ def proteins(
     sample: str | None = None,
     junctions: Paths = (),
     genetic_code: int | str | Sequence[int | str] = 1,
-    enzyme: str = "trypsin",
+    enzyme: str | Sequence[str] = "trypsin",
     max_length: int = 40,
     noncoding: bool = False,
 ) -> FastaFiles:
@@ -80,7 +80,7 @@ def proteins(
         junctions: One or more files of splice junctions, as STAR's SJ.out.tab or as BED.
         genetic_code: The number of an NCBI translation table, or a list that may also give single
             sequences their own, such as `[1, "Mito=3"]`.
-        enzyme: An enzyme's name, a regular expression or "none". Entries that are only a part of a protein
+        enzyme: One or more enzymes, written as for `search`. Entries that are only a part of a protein
             begin and end at its cleavage sites.
         max_length: The length of the longest peptide that such entries must hold, in residues.
         noncoding: Whether to add the open reading frames of UTRs and of transcripts with no CDS.
@@ -108,7 +108,12 @@ def proteins(
 
 
 def normalize(
-    db: Paths, *, files: int = 6, length: int = 1000, overlap: int = 100, enzyme: str = "trypsin"
+    db: Paths,
+    *,
+    files: int = 6,
+    length: int = 1000,
+    overlap: int = 100,
+    enzyme: str | Sequence[str] = "trypsin",
 ) -> FastaFiles:
     """Split long entries at cleavage sites, and spread all entries over FASTA files of equal size.
 
@@ -118,7 +123,7 @@ def normalize(
         length: The length in residues at which entries are split, extended to the next cleavage site.
         overlap: The residues that consecutive pieces share. It should be at least the longest peptide's
             length.
-        enzyme: An enzyme's name, a regular expression or "none".
+        enzyme: One or more enzymes, written as for `search`.
 
     Returns:
         An object whose `write(folder)` does the work. It writes normalized-1.fasta and so on, and map.tsv,
@@ -130,13 +135,13 @@ def normalize(
     return FastaFiles(partial(_normalize, _files(db, "db"), files, Enzyme.parse(enzyme), length, overlap))
 
 
-def decoys(db: Paths, *, decoys: int = 1, enzyme: str = "trypsin") -> FastaFiles:
+def decoys(db: Paths, *, decoys: int = 1, enzyme: str | Sequence[str] = "trypsin") -> FastaFiles:
     """Add to a database the decoys that a search would make: each target shuffled between cleavage sites.
 
     Args:
         db: One or more protein FASTA files. Decoys that they already hold are left out, with a warning.
         decoys: The number of decoys for each target.
-        enzyme: An enzyme's name, a regular expression or "none".
+        enzyme: One or more enzymes, written as for `search`.
 
     Returns:
         An object whose `write(folder)` does the work and writes target-decoy.fasta.

@@ -1,7 +1,7 @@
 """De novo sequencing: the best peptides for each spectrum, with no database."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def denovo(
     top: int = 5,
     fixed_mods: str | Iterable[str] = DEFAULT_FIXED,
     variable_mods: str | Iterable[str] = DEFAULT_VARIABLE,
-    enzyme: str = "trypsin",
+    enzyme: str | Sequence[str] = "trypsin",
     fragment_tol: str | None = None,
     precursor_tol: str | None = None,
     fragmentation: str | None = None,
@@ -64,7 +64,7 @@ def denovo(
         top: The number of peptides to report for each spectrum, from 1 to 100.
         fixed_mods: Fixed modifications, such as "C+57.021464" or "nterm:TMT6plex", or "none".
         variable_mods: Variable modifications, such as "M+15.994915" or "STY:Phospho", or "none".
-        enzyme: An enzyme's name, a regular expression or "none". It makes peptides with its termini
+        enzyme: One or more enzymes, written as for `search`. It makes peptides with its termini
             likelier, and excludes none.
         fragment_tol: The fragment tolerance with its unit, such as "0.02Da". None finds it from the
             spectra.

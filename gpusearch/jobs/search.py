@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,13 +24,14 @@ from gpusearch.tiers.loci import open_frame_info
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
+Proteins = PathLike | Mapping[str, str] | Sequence[PathLike | Mapping[str, str]]
 
 
 def search(
     spectra: Any = None,
-    db: Paths | None = None,
+    db: Proteins | None = None,
     *,
-    contaminants: Paths | None = None,
+    contaminants: Proteins | None = None,
     genome: Paths | None = None,
     genetic_code: int | str | Sequence[int | str] | None = None,
     annotation: PathLike | None = None,
@@ -39,7 +40,7 @@ def search(
     fragmentation: str | None = None,
     fixed_mods: str | Sequence[str] | None = None,
     variable_mods: str | Sequence[str] | None = None,
-    enzyme: str | None = None,
+    enzyme: str | Sequence[str] | None = None,
     missed_cleavages: int | None = None,
     specificity: str | None = None,
     min_length: int | None = None,
@@ -79,8 +80,9 @@ def search(
 
     Args:
         spectra: A file, a folder, a `SpectrumBatch`, or anything else that `read_spectra` takes.
-        db: One or more protein FASTA or PEFF files. Either this or `genome` is required.
-        contaminants: FASTA files that are searched too, and whose matches are flagged as contaminants.
+        db: One or more protein FASTA or PEFF files, or a mapping of names to sequences. Either this or
+            `genome` is required.
+        contaminants: Proteins, given as for `db`, that are searched too and flagged as contaminants.
         genome: One or more DNA FASTA files, which are searched in six reading frames.
         genetic_code: The NCBI translation table of the genome, 1 by default. A list such as `[1, "Mito=3"]`
             gives some sequences a table of their own.
@@ -94,7 +96,7 @@ def search(
             They replace the default, `C+57.021464`.
         variable_mods: The variable modifications, written in the same way. They replace `M+15.994915`.
         enzyme: The protease's name, `none`, or a regular expression that ends at the cleavage site. The
-            default is `trypsin`.
+            default is `trypsin`. With a list, or with `trypsin|glu-c`, each of them cleaves.
         missed_cleavages: The most missed cleavages in a peptide, 2 by default.
         specificity: `full` (the default), `semi` or `none`, for two, one or no enzymatic ends.
         min_length: The fewest residues in a peptide, 7 by default.

@@ -1,7 +1,7 @@
 """The options of a search: their defaults, and their checks."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -18,6 +18,7 @@ from gpusearch.chemistry.modifications import (
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.database.digestion import SLOTS, make_rules
 from gpusearch.database.genetic_codes import parse_genetic_codes
+from gpusearch.database.named_sequences import NamedSequences, ProteinSource
 from gpusearch.database.sequences import LONGEST_PEPTIDE
 from gpusearch.errors import InputError
 from gpusearch.execution.memory import parse_memory
@@ -114,7 +115,10 @@ class SearchSettings:
         return cls(**written | {name: value for name, value in given.items() if value is not None})
 
     def __post_init__(self) -> None:
-        self.db, self.contaminants = paths_of(self.db, "db"), paths_of(self.contaminants, "contaminants")
+        self.db, self.contaminants = (
+            _proteins_of(self.db, "db"),
+            _proteins_of(self.contaminants, "contaminants"),
+        )
         if self.spectra is None:
             raise InputError("spectra: give at least one file of spectra")
         self._check_genome()
@@ -199,6 +203,9 @@ class SearchSettings:
         )
         values |= {
             "spectra": [os.fsdecode(source) for source in sources] if is_files else None,
+            **{
+                name: [one for one in values[name] if isinstance(one, str)] for name in ("db", "contaminants")
+            },
             "enzyme": self.enzyme.name,
             "splicing": self.splicing or None,
             **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
@@ -225,6 +232,16 @@ def paths_of(given: Any, name: str) -> list[str]:
     if not all(isinstance(path, str | os.PathLike) for path in listed):
         raise InputError(f"{name}: {given!r} is neither a path nor a list of paths")
     return list(dict.fromkeys(map(os.fsdecode, listed)))
+
+
+def _proteins_of(given: Any, name: str) -> list[ProteinSource]:
+    """Return FASTA files, and mappings of names to sequences."""
+    sources: list[ProteinSource] = []
+    for one in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(one, Mapping):
+            one = NamedSequences(one, name)
+        sources += [one] if isinstance(one, NamedSequences) else paths_of(one, name)
+    return list(dict.fromkeys(sources))
 
 
 def check_path(name: str, value: Any) -> str | None:

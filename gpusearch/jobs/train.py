@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -44,7 +45,7 @@ def train(  # type: ignore[misc]
     fragment_tol: str | None = None,
     precursor_tol: str | None = None,
     fragmentation: str | None = None,
-    enzyme: str | None = None,
+    enzyme: str | Sequence[str] | None = None,
     backend: str | Backend = "auto",
     threads: int | None = None,
     memory: str = "1GB",
@@ -65,7 +66,7 @@ def train(  # type: ignore[misc]
             labels' mass errors.
         fragmentation: "hcd", "cid", "etd", "ecd" or "ethcd". None takes it from the search's settings or
             the files, and otherwise assumes HCD at high resolution and CID at low.
-        enzyme: An enzyme's name, a regular expression or "none". None takes the search's enzyme, or
+        enzyme: One or more enzymes, written as for `search`. None takes the search's enzyme, or
             trypsin.
         backend: "auto", "cpu" or "cuda".
         threads: The number of CPU threads. None uses all cores.
@@ -141,7 +142,12 @@ def train(  # type: ignore[misc]
 
 
 def _read_training_set(
-    labels: LabelReader, sources: Any, name: str, given: Acquisition, enzyme: str | None, memory_bytes: int
+    labels: LabelReader,
+    sources: Any,
+    name: str,
+    given: Acquisition,
+    enzyme: str | Sequence[str] | None,
+    memory_bytes: int,
 ) -> tuple[LabelledSpectra, str]:
     """Return the usable spectra of the commonest fragmentation and resolution, and that fragmentation."""
     with stage("reading spectra"):

@@ -23,12 +23,36 @@ class Dialect(NamedTuple):
     row_pattern: str = ""  # if given, only lines that match it are data
     header_starts_spectrum: bool = False  # the header is repeated above each spectrum's candidates
     seconds_per_time_unit: float = 1.0  # of the retention time
+    unwritten_header: tuple[str, ...] = ()  # the names of the columns, for a table that has no header
+    first_row: str = ""  # the pattern by which such a table is known
+    spectrum_line: str = ""  # the pattern of a line that stands above each spectrum's candidates
 
 
 # Any table may have these. Rows that agree in the second come from one chromatographic run.
 TIME_COLUMNS = ("retentiontime", "rt")
 RUN_COLUMNS = ("file", "sourcefile", "rawfile", "run", "experimentname", "fraction", "spectraref")
 
+PNOVO = "pNovo"
+HEADERLESS_DIALECTS = (
+    Dialect(  # results.res, with the best candidate for each spectrum
+        PNOVO,
+        (),
+        ("peptide",),
+        ("residuescores",),
+        spectrum=("title",),
+        unwritten_header=("title", "peptide", "mainscore", "rerankscore", "residuescores"),
+        first_row=r"[^\t]+\t\d?[A-Za-z]+\d?(?:\t-?\d[\d.eE+-]*){2}\t-?\d[\d.eE+-]*,",
+    ),
+    Dialect(  # pNovo.res, with all candidates
+        PNOVO,
+        (),
+        ("peptide",),
+        row_pattern=r"P\d+\t",
+        unwritten_header=("rank", "peptide"),
+        first_row=r"S\d+\t",
+        spectrum_line=r"S\d+\t",
+    ),
+)
 DIALECTS = (
     Dialect(
         "gpusearch",
@@ -69,6 +93,24 @@ DIALECTS = (
         ("logprobs",),
         "total log",
         spectrum=("experimentname", "scannumber"),
+    ),
+    # Version 1.1 has other names. Where InstaNovo+ has refined the reads, its choice is taken.
+    *(
+        Dialect(
+            "InstaNovo",
+            (score,),
+            (peptide,),
+            confidences,
+            "log",
+            (score,),
+            "total log",
+            ("experimentname", "scannumber"),
+        )
+        for peptide, score, confidences in (
+            ("finalprediction", "finallogprobabilities", ()),
+            ("diffusionpredictions", "diffusionlogprobabilities", ()),
+            ("predictions", "logprobabilities", ("tokenlogprobabilities",)),
+        )
     ),
     Dialect(
         "PointNovo",

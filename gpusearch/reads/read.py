@@ -7,6 +7,7 @@ from typing import Any
 
 from gpusearch.database.fasta import Entry, read_fasta
 from gpusearch.errors import InputError
+from gpusearch.reads.pnovo import letters_beside
 from gpusearch.reads.table import ReadTable, UserColumns, parse_table
 from gpusearch.sniff import SPECTRUM_FORMATS, format_of
 from gpusearch.spectra.binary_formats import binary_format
@@ -52,7 +53,7 @@ def read_table(source: Any, columns: UserColumns) -> ReadTable:
         kind = "is a folder" if os.path.isdir(name) else "holds spectra"
         raise InputError(f"{name}: {kind}, not reads; `gpusearch denovo` turns spectra into reads")
     if isinstance(source, str | os.PathLike):
-        return parse_table(read_text(source), os.fspath(source), columns)
+        return parse_table(read_text(source), os.fspath(source), columns, letters_beside(source))
     source = getattr(source, "peptides", source)
     if getattr(source, "ndim", 1) == 2:
         return parse_table(source.to_csv(sep="\t", index=False), "reads", columns)

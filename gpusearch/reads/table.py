@@ -4,13 +4,22 @@ import csv
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.reads.dialects import DIALECTS, RUN_COLUMNS, TIME_COLUMNS, Dialect, Scale
+from gpusearch.reads.dialects import (
+    DIALECTS,
+    HEADERLESS_DIALECTS,
+    PNOVO,
+    RUN_COLUMNS,
+    TIME_COLUMNS,
+    Dialect,
+    Scale,
+)
 from gpusearch.reads.notation import WrittenPeptide, parse_read
+from gpusearch.reads.pnovo import spelled_out
 
 _SEPARATORS = "\t,;|"
 _HEADER_WITHIN_LINES = 5000
@@ -47,6 +56,14 @@ class ReadTable:
     # The line and the cause, for each row that could not be parsed.
     broken: list[str] = field(default_factory=list)
     reads: list[ParsedRead] = field(default_factory=list)
+    letters: Mapping[str, str] = field(default_factory=dict)  # the residues for pNovo's lower-case letters
+    undefined_marks: set[str] = field(default_factory=set)
+
+    def parse(self, text: str) -> WrittenPeptide:
+        text, undefined = spelled_out(text, self.letters, self.dialect == PNOVO)
+        peptide = parse_read(text)
+        self.undefined_marks |= undefined
+        return peptide
 
     def summary(self) -> str:
         left_out = f"; empty rows: {self.empty:,}" * bool(self.empty)
@@ -56,7 +73,7 @@ class ReadTable:
 
 class _Layout(NamedTuple):
     dialect: Dialect
-    line: int  # the header's line, from 0
+    line: int  # the header's line, from 0, or -1 if there is none
     separator: str
     names: list[str]
 
@@ -64,17 +81,34 @@ class _Layout(NamedTuple):
         return next((self.names.index(name) for name in alternatives if name in self.names), None)
 
 
-def parse_table(text: str, name: str, columns: UserColumns) -> ReadTable:
-    """Parse a file's text. Broken rows are counted and warned of; a text with no valid read is an error."""
+def parse_table(
+    text: str, name: str, columns: UserColumns, letters: Mapping[str, str] | None = None
+) -> ReadTable:
+    """Parse a file's text. Broken rows are counted and warned of; a text with no valid read is an error.
+
+    `letters` gives the residue, in ProForma, for each lower-case letter of pNovo's.
+    """
     lines = re.split(r"\r\n|\r|\n", text)
-    layout = _find_header(lines, name, columns)
-    table = _parse_rows(lines, name, layout) if layout else _parse_list(lines, name)
+    layout = _headerless_layout(lines) or _find_header(lines, name, columns)
+    table = ReadTable(name, layout.dialect.name if layout else "a list", letters=letters or {})
+    if layout:
+        _parse_rows(lines, layout, table)
+    else:
+        _parse_list(lines, table)
     if not table.reads:
         cause = table.broken[0] if table.broken else f"none of its {table.rows} rows holds a peptide"
         raise InputError(f"{name}: no reads: {cause}")
     if table.broken:
         warnings.warn(
             f"{name}: {len(table.broken)} of {table.rows} rows are broken and left out; {table.broken[0]}",
+            InputWarning,
+            stacklevel=2,
+        )
+    if table.undefined_marks:
+        marks = ", ".join(sorted(table.undefined_marks))
+        warnings.warn(
+            f"{name}: pNovo's marks for modifications are not defined ({marks}), so a letter is read as an "
+            "unknown residue and a digit is left out; to define the letters, put pNovo.param beside the file",
             InputWarning,
             stacklevel=2,
         )
@@ -121,6 +155,12 @@ def _find_header(lines: list[str], name: str, columns: UserColumns) -> _Layout |
     return None
 
 
+def _headerless_layout(lines: list[str]) -> _Layout | None:
+    first = next((line for line in lines if line.strip()), "")
+    dialects = (dialect for dialect in HEADERLESS_DIALECTS if re.match(dialect.first_row, first))
+    return next((_Layout(dialect, -1, "\t", list(dialect.unwritten_header)) for dialect in dialects), None)
+
+
 def _is_header(layout: _Layout, lines: list[str], wanted: tuple[str, ...]) -> bool:
     """Tell a header from a peptide such as PEPTIDE or READ, and from a title of one word."""
     if sum(map(bool, layout.names)) > 1 or wanted:
@@ -141,7 +181,7 @@ def _with_columns(dialect: Dialect, columns: UserColumns) -> Dialect:
 
 
 def _data_rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, int, list[str]]]:
-    """Yield each row's line number, the number of repeated headers above it, and its cells."""
+    """Yield each row's line number, the count of repeated headers or spectrum lines above, and its cells."""
     number, headers = layout.line + 1, 0
     is_row = re.compile(layout.dialect.row_pattern or "(?!#[ #=]|#$)").match
     while number < len(lines):
@@ -156,14 +196,15 @@ def _data_rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, int, li
                     cells, number = whole, last
                     break
         number += 1
-        if cells and _plain(cells[0]) == layout.names[0] and list(map(_plain, cells)) == layout.names:
+        is_header = cells and _plain(cells[0]) == layout.names[0] and list(map(_plain, cells)) == layout.names
+        if is_header or (layout.dialect.spectrum_line and re.match(layout.dialect.spectrum_line, line)):
             headers += 1
         elif (any(cells) or not cells) and is_row(line):
             yield first + 1, headers, cells
 
 
-def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
-    dialect = layout.dialect
+def _parse_rows(lines: list[str], layout: _Layout, table: ReadTable) -> None:
+    dialect, name = layout.dialect, table.name
     peptide = layout.column(dialect.peptide) or 0
     confidences, score = layout.column(dialect.confidences), layout.column(dialect.score)
     spectrum = [layout.names.index(column) for column in dialect.spectrum if column in layout.names]
@@ -174,7 +215,8 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
     rows = list(_data_rows(lines, layout))
     confidence_scale = _scale(dialect.confidence_scale, rows, confidences, name)
     score_scale = _scale(dialect.score_scale, rows, score, name)
-    table = ReadTable(name, dialect.name, len(rows))
+    table.rows = len(rows)
+    is_in_blocks = dialect.header_starts_spectrum or dialect.spectrum_line
     for index, (line, headers, cells) in enumerate(rows):
         try:
             if len(cells) < needed:
@@ -183,7 +225,7 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
             if text.lower() in _MISSING and not (text.isupper() and len(text) > 2 and text.isalpha()):
                 table.empty += 1
                 continue
-            spelling = parse_read(text)
+            spelling = table.parse(text)
             values = None
             if confidences is not None:
                 values = _per_residue(_probabilities(cells[confidences], confidence_scale), spelling)
@@ -195,10 +237,9 @@ def _parse_rows(lines: list[str], name: str, layout: _Layout) -> ReadTable:
             table.broken.append(f"line {line}: {cause}")
             continue
         key = "\t".join(cells[column] for column in spectrum) if spectrum and cells[spectrum[-1]] else ""
-        group = str(headers) if dialect.header_starts_spectrum else key if key.strip() else f"row {index}"
+        group = str(headers) if is_in_blocks else key if key.strip() else f"row {index}"
         elution = _elution(cells, run, time, dialect.seconds_per_time_unit)
         table.reads.append(ParsedRead(index, text, spelling, values, group, *elution))
-    return table
 
 
 def _elution(cells: list[str], run: int | None, time: int | None, unit_seconds: float) -> tuple[str, float]:
@@ -257,8 +298,7 @@ def _per_residue(values: list[float], spelling: WrittenPeptide) -> list[float] |
     return [*values, mean][:length] if abs(len(values) - length) <= 1 else [mean] * length
 
 
-def _parse_list(lines: list[str], name: str) -> ReadTable:
-    table = ReadTable(name, "a list")
+def _parse_list(lines: list[str], table: ReadTable) -> None:
     for number, line in enumerate(lines, 1):
         text = line.strip().rstrip(",;").strip('"')
         if not text or text.startswith(("#", ">", "sep=")):
@@ -266,13 +306,12 @@ def _parse_list(lines: list[str], name: str) -> ReadTable:
         try:
             if re.search(r"\w\w[\s,;]+\w\w", re.sub(r"[(\[].*[)\]]|mod", "", text[:1000])):
                 raise ValueError(f"{text[:60]!r} is not one peptide")
-            table.reads.append(ParsedRead(table.rows, text, parse_read(text), None, f"row {table.rows}"))
+            table.reads.append(ParsedRead(table.rows, text, table.parse(text), None, f"row {table.rows}"))
         except ValueError as cause:
             table.broken.append(f"line {number}: {cause}")
         table.rows += 1
     if len(table.broken) > len(table.reads):
         raise InputError(
-            f"{name}: {table.broken[0]}; the file is neither a list of peptides nor the table of a de novo "
-            "program that we know. For another table, name its column with --peptide-column"
+            f"{table.name}: {table.broken[0]}; the file is neither a list of peptides nor the table of a de "
+            "novo program that we know. For another table, name its column with --peptide-column"
         )
-    return table

@@ -56,7 +56,9 @@ def _are_profiles(modes: Array, points: Array, zeros: Array, even_steps: Array, 
     can_tell = points >= _MIN_PROFILE_POINTS
     looks_profile = can_tell & (np.where(zeros > 0.05 * points, even_steps, fine_steps) > 0.5 * points)
     looks_centroided = can_tell & (even_steps < 0.1 * points)
-    return np.where(modes == UNSTATED, looks_profile, (modes == PROFILE) & ~looks_centroided)
+    is_mislabelled = looks_profile & (zeros > 0.2 * points)  # some converters call every scan centroided
+    stated = np.where(modes == PROFILE, ~looks_centroided, is_mislabelled)
+    return np.where(modes == UNSTATED, looks_profile, stated)
 
 
 @jit

@@ -46,7 +46,8 @@ def test_parameters_keep_their_kinds_defaults_and_positions(surfaces):
 
 def test_commands_keep_their_flags_and_defaults(surfaces):
     for command, old, new in pairs(surfaces, "flags"):
-        assert changes(old, new) == {}, command
+        changed = changes(old, new).values()  # a flag may become repeatable
+        assert [was for was, now in changed if now != was.replace("one value", "many values")] == [], command
         assert newly_required(old, new) == [], command
 
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from bench.sample_files import FASTA, TEXTS, saved
 from gpusearch import limits, textio
-from gpusearch.database.fasta import Entry, is_decoy_name, read_fasta, stream_sequences
+from gpusearch.database.entry_marks import is_decoy_name
+from gpusearch.database.fasta import Entry, read_fasta, stream_sequences
 from gpusearch.errors import InputError, InputWarning
 
 ENTRIES = [
@@ -57,7 +58,7 @@ def test_entry_without_a_sequence(tmp_path):
         assert list(read_fasta(saved(tmp_path, ">none\n" + FASTA))) == ENTRIES
 
 
-def test_decoys_are_known_by_prefix_only(tmp_path):
+def test_decoys_are_known_by_name_only(tmp_path):
     decoys = "DECOY_a decoy_a rev_sp|P1|A REV__a XXX_a Reverse_a random_a ##a sp|DECOY_P1|A tr|rev_a"
     targets = "sp|P04618|REV_HV1H2 prev_a my_DECOY_a Reverse-transcriptase REV1 decoyin a##"
     assert all(map(is_decoy_name, decoys.split()))

@@ -185,7 +185,8 @@ def test_unusable_transcripts_are_counted_by_cause_and_repeated_names_are_number
     text = features("ID=a;protein_id=P", *GFF_CDS) + features("ID=b;protein_id=P", *GFF_CDS)
     text += features("ID=far", ("CDS", 100, 900, 0)) + features("ID=short", ("CDS", 11, 12, 0))
     text += features("ID=mixed", *GFF_CDS).replace("+", "-", 1) + "2" + features("ID=other", GFF_CDS[0])
-    proteome = build(tmp_path, GENOME, text)
+    with pytest.warns(InputWarning, match="no sequence named '21'; transcripts not used: 1"):
+        proteome = build(tmp_path, GENOME, text)
     assert [entry.name for entry in proteome.entries(EntryKind.KNOWN)] == ["P", "P_2"]
     assert proteome.unused == {
         "transcripts reach beyond the end of their sequence": 1,

@@ -187,7 +187,8 @@ def test_several_alleles_samples_and_filters(tmp_path):
     )
     half = len(vcf) // 2  # bgzip writes many gzip members
     bgzipped = b"".join(gzip.compress(part.encode()) for part in (vcf[:half], vcf[half:], ""))
-    with pytest.warns(InputWarning, match="'TUMOR' is used"):
+    missing = pytest.warns(InputWarning, match="no sequence named '2'; variants not used: 1")
+    with missing, pytest.warns(InputWarning, match="'TUMOR' is used"):
         tumour = build(tmp_path, gene.genome, gene.gff, bgzipped)
     assert {window[9] for window in sequences(tumour, VARIANT)} == {"V", "F"}
     assert tumour.unused == {
