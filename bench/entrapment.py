@@ -10,8 +10,8 @@ proportion (FDP) is E · (1 + 1 / r) / N.
 import argparse
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
 
@@ -28,7 +28,7 @@ from bench.runs import (
     runs,
     simulated_relative_run,
 )
-from gpusearch.database.fasta import read_fasta
+from gpusearch.database.fasta import Entry, read_fasta
 
 FDRS = (0.01, 0.05)
 TOLERATED_EXCESS = 1.5  # the FDP may be this many times the FDR
@@ -43,29 +43,28 @@ FOREIGN = {
 LEVELS = ("first PSMs", "further PSMs", "peptides", "protein groups")
 
 
-def shuffled_copy(fasta: Path, seed: int) -> Path:
-    """Return a FASTA of each protein shuffled between its tryptic sites, by other code than our decoys'.
+def shuffled_entries(entries: Iterable[Entry], seed: int) -> str:
+    """Return FASTA text of each protein shuffled between its tryptic sites, by other code than our decoys'.
 
     A repeated peptide gets one shuffle, so the copy holds as many distinct peptides as the original.
     """
+    random, shuffled = np.random.default_rng(seed), {}
+
+    def shuffle(peptide: str) -> str:
+        if peptide not in shuffled:
+            inner = bytearray(peptide[:-1], "ascii")
+            random.shuffle(np.frombuffer(inner, np.uint8))
+            shuffled[peptide] = inner.decode() + peptide[-1]
+        return shuffled[peptide]
+
+    cut = ((entry.name, re.findall(r"[^KR]*[KR]|[^KR]+$", entry.sequence.decode())) for entry in entries)
+    return "".join(f">{PREFIX}{name}\n{''.join(map(shuffle, peptides))}\n" for name, peptides in cut)
+
+
+def shuffled_copy(fasta: Path, seed: int) -> Path:
     path = work_path(f"shuffled-{fasta.name.split('.fasta')[0]}-{seed}.fasta")
     if not path.exists():
-        random, shuffled = np.random.default_rng(seed), {}
-
-        def shuffle(peptide: str) -> str:
-            if peptide not in shuffled:
-                inner = bytearray(peptide[:-1], "ascii")
-                random.shuffle(np.frombuffer(inner, np.uint8))
-                shuffled[peptide] = inner.decode() + peptide[-1]
-            return shuffled[peptide]
-
-        entries = (
-            (entry.name, re.findall(r"[^KR]*[KR]|[^KR]+$", entry.sequence.decode()))
-            for entry in read_fasta(fasta)
-        )
-        path.write_text(
-            "".join(f">{PREFIX}{name}\n{''.join(map(shuffle, peptides))}\n" for name, peptides in entries)
-        )
+        path.write_text(shuffled_entries(read_fasta(fasta), seed))
     return path
 
 
@@ -103,6 +102,9 @@ class Counts:
     entrapped: int = 0
     estimated_false: float = 0.0
 
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
 
 class Tally:
     """Counts pooled over searches, for each level, tier and FDR. Protein groups have no tier."""
@@ -123,11 +125,18 @@ class Tally:
         for fdr, level, table in accepted_tables(run, **options):
             if level in self.counts:
                 tiers = table.get("tier", ["all tiers"] * len(table))
-                for tier, is_entrapped in zip(tiers, are_entrapped(table), strict=True):
-                    counts = self.counts[level][tier, fdr]
-                    counts.accepted += 1
-                    counts.entrapped += is_entrapped
-                    counts.estimated_false += is_entrapped * (1 + 1 / size_ratio)
+                self.count(level, fdr, tiers, are_entrapped(table), size_ratio)
+
+    def count(
+        self, level: str, fdr: float, tiers: Iterable[str], entrapped: Iterable[bool], size_ratio: float = 1.0
+    ) -> None:
+        for tier, is_entrapped in zip(tiers, entrapped, strict=True):
+            self.counts[level][tier, fdr] += Counts(1, is_entrapped, is_entrapped * (1 + 1 / size_ratio))
+
+    def add(self, other: "Tally") -> None:
+        for level, by_tier_and_fdr in other.counts.items():
+            for key, counts in by_tier_and_fdr.items():
+                self.counts[level][key] += counts
 
     def report(self, title: str) -> None:
         print(title)

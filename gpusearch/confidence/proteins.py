@@ -46,8 +46,7 @@ def group_proteins(psms: pd.DataFrame, decoys_per_target: int) -> ProteinGroups:
     A group scores the sum of −log10(error probability) over the best PSM of each of its database
     peptides. A shared peptide counts for one group alone: the first that parsimony takes.
 
-    The columns `chance_matches` and `chance_in_protein` bound the chance matches of each PSM's score in the
-    whole database and in its own protein.
+    The columns `chance_matches` and `chance_in_protein` are those of `PsmConfidence`.
     """
     is_decoy = psms["is_decoy"].to_numpy(np.bool_)
     error = psms["error_probability"].fillna(1.0).to_numpy(np.float64)

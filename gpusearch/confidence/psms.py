@@ -19,8 +19,10 @@ class PsmConfidence(ColumnTable):
     rescore: Array = column(np.float64, "The value by which the PSMs of an FDR group are ranked.")
     q_value: Array = column(np.float64, "The lowest FDR, within its group, at which the PSM is accepted.")
     error_probability: Array = column(np.float64, "The chance that a target with this value is false.")
-    chance_matches: Array = column(np.float64, "The most PSMs of its class that reach its score by chance.")
-    chance_in_protein: Array = column(np.float64, "The same for the PSMs of its own protein alone.")
+    chance_matches: Array = column(
+        np.float64, "The false targets that are expected to be as good, by its score or else by the decoys."
+    )
+    chance_in_protein: Array = column(np.float64, "The share of those that would fall in its own protein.")
 
 
 def assign_confidence(
@@ -57,13 +59,14 @@ def assign_confidence(
         psm_key = content_key[best.spectrum] + best.rank.astype(np.uint64)
         rescored = rescore(table, list(in_groups(matches, groups, decoys_per_target)), psm_key)
         matches = replace(matches, scores=rescored)
-    q_value, error_probability = np.ones(len(best)), np.ones(len(best))
+    q_value, error_probability, as_good = np.ones((3, len(best)))
     for rows, group in in_groups(matches, groups, decoys_per_target):
         q_value[rows], error_probability[rows] = group.q_values(), group.error_probabilities()
+        as_good[rows] = np.fmin(chance[rows], group.false_targets_above())
     return PsmConfidence(
         rescore=matches.scores,
         q_value=q_value,
         error_probability=np.maximum(error_probability, least_error_probability(best.score)),
-        chance_matches=chance,
-        chance_in_protein=chance * np.maximum(best.entry_length, 1) / residues,
+        chance_matches=as_good,
+        chance_in_protein=as_good * np.maximum(best.entry_length, 1) / residues,
     )

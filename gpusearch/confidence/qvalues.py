@@ -12,6 +12,7 @@ that reach the weakest score by chance. docs/methods/search.md gives the reasons
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,31 +58,41 @@ class RankedMatches:
 
     def q_values(self) -> Array:
         """Return the lowest FDR that accepts each match, or 1 if its score speaks against it."""
-        tally, result = _Tally.of(self), np.ones(len(self.scores))
+        tally = self._tally
         false_targets = tally.decoys / max(self.decoys_per_target, 1) + tally.unmirrored
         rate = np.divide(false_targets, tally.targets, out=np.ones(len(tally.rows)), where=tally.targets > 0)
-        result[tally.rows] = np.minimum(np.minimum.accumulate(rate[tally.last_tied][::-1])[::-1], 1.0)
-        return result
+        lowest = np.minimum.accumulate(rate[tally.last_tied][::-1])[::-1]
+        return self._in_given_order(lowest.clip(max=1), otherwise=1.0)
+
+    def false_targets_above(self) -> Array:
+        """Return how many false targets are expected to rank as high as each match, be it decoy or target."""
+        tally = self._tally
+        allowance = np.minimum(tally.doubtful_repeats / self.decoys_per_target, tally.bound)[tally.last_tied]
+        return self._in_given_order(tally.decoys_above / self.decoys_per_target + allowance, otherwise=np.inf)
 
     def error_probabilities(self) -> Array:
         """Return the chance that a target in each match's place is false, or 1 if its score says so.
 
-        It is the local ratio of decoys to K · targets, with U as decoys at the top, and no more than the
-        number of false targets that are expected down to that place.
+        It is the local ratio of decoys to K · targets, with m decoys added at the top.
         """
-        tally, result = _Tally.of(self), np.ones(len(self.scores))
+        tally = self._tally
         if not len(tally.rows):
-            return result
+            return np.ones(len(self.scores))
         is_decoy = self.is_decoy[tally.rows]
         level = np.unique(tally.last_tied, return_inverse=True)[1]
         decoys, targets = (np.bincount(level, tally.is_counted & kind) for kind in (is_decoy, ~is_decoy))
-        decoys_above = (np.cumsum(decoys) - decoys)[level]
-        at_top = np.flatnonzero(decoys_above == 0)[-1]
-        decoys[0] += tally.doubtful_repeats[at_top]
-        local = _rising_ratio(decoys, targets)[level]
-        expected = (decoys_above / self.decoys_per_target + tally.bound)[tally.last_tied]
-        result[tally.rows] = np.minimum(local / self.decoys_per_target, expected).clip(_SMALLEST_RATE, 1)
+        decoys[0] += tally.doubtful_repeats[tally.decoys_above == 0][-1]
+        local = self._in_given_order(_rising_ratio(decoys, targets)[level] / self.decoys_per_target, 1.0)
+        return np.asarray(np.minimum(local, self.false_targets_above()).clip(_SMALLEST_RATE, 1))
+
+    def _in_given_order(self, values: Array, otherwise: float) -> Array:
+        result = np.full(len(self.scores), otherwise)
+        result[self._tally.rows] = values
         return result
+
+    @cached_property
+    def _tally(self) -> "_Tally":
+        return _Tally.of(self)
 
 
 def q_values(scores: Array, is_decoy: Array, decoys_per_target: int = 1) -> Array:
@@ -95,6 +106,7 @@ class _Tally(NamedTuple):
     rows: Array
     last_tied: Array  # the place of the last match with the same score
     is_counted: Array
+    decoys_above: Array  # those with a higher score
     targets: Array  # T
     decoys: Array  # D
     doubtful_repeats: Array  # m
@@ -108,29 +120,29 @@ class _Tally(NamedTuple):
         rows = rows[np.lexsort((chance[rows], -matches.scores[rows]))]
         chance, is_decoy = np.nan_to_num(chance[rows], nan=_NO_BOUND), matches.is_decoy[rows]
         best_of_sequence, is_counted = _find_repeats(matches.repeats, rows, is_decoy)
-        targets = np.cumsum(is_counted & ~is_decoy)
+        targets, decoys = np.cumsum(is_counted & ~is_decoy), np.cumsum(is_counted & is_decoy)
 
         # Each target sequence weighs as much as its best match could be due to chance.
         doubt = np.where(is_decoy, 0.0, chance[best_of_sequence])
-        is_best = best_of_sequence == np.arange(len(rows))
-        summed_doubt = np.cumsum(doubt * is_best)
+        summed_doubt = np.cumsum(doubt * (best_of_sequence == np.arange(len(rows))))
         doubtful_repeats = np.divide(
             np.cumsum(doubt * is_counted), summed_doubt, out=np.ones(len(rows)), where=summed_doubt > 0
         ).round(9)  # so that the order in which ties were summed leaves no trace
+        by_decoys = doubtful_repeats / matches.decoys_per_target if matches.decoys_per_target else np.inf
 
         bound = np.maximum.accumulate(chance)
-        counted_share = targets / np.maximum(np.cumsum(~is_decoy), 1)
-        by_decoys = doubtful_repeats / matches.decoys_per_target if matches.decoys_per_target else np.inf
+        bound_per_target = np.maximum(bound / np.cumsum(~is_decoy).clip(min=1), _SMALLEST_RATE)
         descending = -matches.scores[rows]
         return cls(
-            rows,
-            np.searchsorted(descending, descending, side="right") - 1,
-            is_counted,
-            targets,
-            np.cumsum(is_counted & is_decoy),
-            doubtful_repeats,
-            bound,
-            np.minimum(by_decoys, np.maximum(bound * counted_share, _SMALLEST_RATE * targets)),
+            rows=rows,
+            last_tied=np.searchsorted(descending, descending, side="right") - 1,
+            is_counted=is_counted,
+            decoys_above=np.append(0, decoys)[np.searchsorted(descending, descending)],
+            targets=targets,
+            decoys=decoys,
+            doubtful_repeats=doubtful_repeats,
+            bound=bound,
+            unmirrored=np.minimum(by_decoys, bound_per_target * targets),
         )
 
 
