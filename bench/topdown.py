@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import gpusearch as gs
-from bench.common import DATA, work_path
+from bench.common import DATA, GPUSEARCH, timed, work_path
 from gpusearch.chemistry.masses import AMMONIA, HYDROGEN, PROTON, RESIDUE_MASS, STANDARD_RESIDUES, WATER
 from gpusearch.database.fasta import read_fasta
 from gpusearch.proteoforms.read import read_mass_spectra
@@ -132,6 +132,39 @@ def simulated(cases: int = 20) -> None:
     )
 
 
+def titin() -> None:
+    """The command's peak memory against titin: for 40 kDa of it, simulated, and for a spectrum of histone."""
+    entries = read_fasta(DATA / "proteomes" / "human.fasta.gz")
+    sequence = max((entry.sequence for entry in entries), key=len).decode()
+    fasta = work_path("topdown_titin.fasta")
+    fasta.write_text(f">titin\n{sequence}\n")
+    random, piece = np.random.default_rng(0), sequence[20_000:20_360]
+    ions = electron_ions(piece, {at: MODIFICATIONS[name][1] for at, name in random_sites(piece, 3, random)})
+    mass, seen = ions[:, 0].sum() - HYDROGEN, random.random(ions.shape) < 0.6
+    noise = random.uniform(200, mass, 1500)
+    cases = {"h4_ecd.mgf": HERE / "h4_ecd.mgf"}
+    for name, precursor, masses in [
+        ("40 kDa", mass, ions[seen]),
+        ("40 kDa, no precursor", 0, ions[seen]),
+        ("40 kDa, no precursor, c ions alone", 0, ions[0]),
+        ("noise, with a precursor of 490 kDa", 490_000, []),
+    ]:
+        cases[name] = work_path(f"topdown_titin_{len(cases)}.msalign")
+        peaks = "".join(f"{each}\t100\t1\n" for each in (*masses, *noise))
+        cases[name].write_text(
+            f"BEGIN IONS\nPRECURSOR_CHARGE=30\nPRECURSOR_MASS={precursor}\n{peaks}END IONS\n"
+        )
+    folder = work_path("topdown_titin")
+    for name, spectra in cases.items():
+        flags = ["--db", fasta, "--memory", "100MB", "--threads", 1, "-o", folder, "--overwrite"]
+        cost = timed(*GPUSEARCH, "topdown", spectra, *flags)
+        row = pd.read_parquet(folder / "spectra.parquet").iloc[0]
+        print(
+            f"{name}: {cost.peak_mb} MB (target 400), {cost.seconds:.0f} s; "
+            f"residues {row.first_residue} to {row.last_residue}, score {row.score:.0f}"
+        )
+
+
 def random_sites(sequence: str, count: int, random: np.random.Generator) -> Iterator[tuple[int, str]]:
     free = set(range(len(sequence)))
     for name in random.choice(list(MODIFICATIONS), count):
@@ -159,7 +192,9 @@ def scan_number(spectrum_id: str) -> int:
     return int(spectrum_id.rpartition("scan=")[2])
 
 
-PARTS = {part.__name__: part for part in (histones, deletions, topdownr, salmonella, simulated, entrapment)}
+PARTS = {
+    part.__name__: part for part in (titin, histones, deletions, topdownr, salmonella, simulated, entrapment)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

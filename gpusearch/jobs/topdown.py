@@ -72,7 +72,7 @@ def topdown(
         refit: Whether a search with decoys first corrects each file's systematic mass error.
         backend: "auto", "cpu" or "cuda".
         threads: The number of CPU threads. None uses all cores.
-        memory: The memory budget for a GPU's batches, such as "1GB".
+        memory: The memory budget for batches of spectra and for placing modifications, such as "1GB".
 
     Returns:
         The results, whose `proteoforms` table has the accepted matches and whose `spectra` table has every
@@ -92,9 +92,10 @@ def topdown(
     tolerances = TopdownTolerances(
         _tolerance(precursor_tol, "precursor_tol"), _tolerance(fragment_tol, "fragment_tol"), max_isotope
     )
+    memory_bytes = parse_memory(memory)
     fixed, variable = parse_modifications(fixed_mods), parse_modifications(variable_mods)
-    rules = ProteoformRules(fixed, net_of_fixed(variable, fixed), max_mods, max_shift)
-    opened = open_backend(backend, threads, parse_memory(memory))
+    rules = ProteoformRules(fixed, net_of_fixed(variable, fixed), max_mods, max_shift, memory_bytes)
+    opened = open_backend(backend, threads, memory_bytes)
     files = [os.fspath(file) for file in ([db] if isinstance(db, str | os.PathLike) else db or ())]
     if not files:
         raise InputError("db: name a protein FASTA file with --db")

@@ -16,9 +16,10 @@ from gpusearch.backends.interface.protein_align import (
     protein_align,
 )
 from gpusearch.chemistry.masses import WATER, encode
+from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
 from gpusearch.execution.progress import stage
-from gpusearch.proteoforms.evidence import PREFIX_IONS, UNITS_PER_NAT
+from gpusearch.proteoforms.evidence import IONS, PREFIX_IONS, UNITS_PER_NAT
 from gpusearch.proteoforms.proteins import TopdownDatabase
 from gpusearch.proteoforms.query import PreparedSpectrum
 from gpusearch.proteoforms.rules import MODIFICATION_COST, ProteoformRules, has_met, truncation_cost
@@ -28,6 +29,7 @@ _BEHIND_BEST = 10 * UNITS_PER_NAT  # candidates that score this far below the be
 _LEAST_SCORE = 12 * UNITS_PER_NAT  # a matching precursor mass alone scores less than this
 _STRONGEST_PEAKS = 150  # keeps a channel's weights within 16 bits
 _CHUNK_RESIDUES = 200_000
+_BYTES_PER_WINDOW, _BYTES_PER_WINDOW_DA = 100, 800  # the CPU lists a window in every bin that it touches
 _SHIFT_COST = 2 * UNITS_PER_NAT
 _SHIFT_BITS = 13  # a mass shift costs one more score unit for every 8 Da
 
@@ -75,6 +77,12 @@ def find_candidates(
         ]
         for hits in best.tolist()
     ]
+
+
+def index_bytes(masses: Array, tolerance: Tolerance) -> int:
+    """Return a bound on the memory that a spectrum's masses take while `protein_align` indexes them."""
+    windows = 2 * len(IONS[1:]) * min(len(masses), _STRONGEST_PEAKS)
+    return int(windows * (_BYTES_PER_WINDOW + _BYTES_PER_WINDOW_DA * 2 * tolerance.da_at(masses[-1])))
 
 
 def _chunks(sequences: Iterator[bytes]) -> Iterator[list[bytes]]:

@@ -1,7 +1,6 @@
 """Chooses a spectrum's best proteoform among its candidate proteins."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +10,12 @@ from gpusearch.proteoforms.candidates import ProteinCandidate
 from gpusearch.proteoforms.interpretation import Interpretation, simplest_best
 from gpusearch.proteoforms.interpreter import Interpreter
 from gpusearch.proteoforms.proteins import TopdownDatabase
-from gpusearch.proteoforms.proteoform import Proteoform, describe
 from gpusearch.proteoforms.query import PreparedSpectrum
 from gpusearch.proteoforms.rules import ProteoformRules, has_met
 
 _FINALISTS = 3  # the most candidates that get the thorough placement
 _BEHIND_BEST = 12.0  # a finalist scores within this many nats of the best
 _OTHER_ENDS = 4  # the most truncations that are tried because they fit the precursor's mass
-
-
-class ProteoformMatch(NamedTuple):
-    """A proteoform-spectrum match."""
-
-    candidate: ProteinCandidate
-    score: float
-    proteoform: Proteoform
 
 
 def identify(
@@ -35,7 +25,7 @@ def identify(
     rules: ProteoformRules,
     tolerance: Tolerance,
     try_whole: bool = False,
-) -> ProteoformMatch | None:
+) -> tuple[ProteinCandidate, Interpretation] | None:
     """Return the best match, target or decoy. With `try_whole`, also try each full-length protein."""
     tried = _CandidateScores(query, proteins, rules, tolerance)
     whole = (
@@ -59,12 +49,16 @@ def identify(
         finalists += [each for each in tried.whole(*top[:2]) if each in tried.interpreters]
         for candidate in dict.fromkeys([top, *finalists]):
             tried.evaluate(candidate, thorough=True)
-    protein, copy, first, last = best = tried.winner()
-    interpretation = tried.interpretations[best]
-    proteoform = describe(
-        interpretation, query.evidence, proteins.sequence(protein, copy), first, last, rules
-    )
-    return ProteoformMatch(best, interpretation.score, proteoform)
+    best = tried.winner()
+    return best, tried.interpretations[best]
+
+
+def _is_too_heavy(query: PreparedSpectrum, residues: bytes, rules: ProteoformRules) -> bool:
+    """Return whether no modifications and no shift can bring the residues down to the precursor's mass."""
+    if not (query.precursor and query.measured):
+        return False
+    most_lost_da = rules.max_shift_da - rules.sums.mass_da[0] + sum(abs(mod.mass_da) for mod in rules.fixed)
+    return bool(rules.residue_da[encode(residues)].sum() - most_lost_da > query.precursor.span_da[1])
 
 
 class _CandidateScores:
@@ -80,6 +74,8 @@ class _CandidateScores:
     def evaluate(self, candidate: ProteinCandidate, thorough: bool = False) -> None:
         if candidate not in self.interpreters:
             sequence = self._proteins.sequence(candidate.protein, candidate.copy)
+            if _is_too_heavy(self._query, sequence[candidate.first : candidate.last], self._rules):
+                return
             self.interpreters[candidate] = Interpreter(
                 self._query, sequence, candidate.first, candidate.last, self._rules, self._tolerance
             )

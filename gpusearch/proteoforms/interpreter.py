@@ -19,7 +19,7 @@ from gpusearch.proteoforms.offsets import MassOffsets
 from gpusearch.proteoforms.programme import Placement, PlacementLattice
 from gpusearch.proteoforms.query import PreparedSpectrum
 from gpusearch.proteoforms.rules import ProteoformRules, ends_cost, shift_cost
-from gpusearch.proteoforms.spectrum import NEAR_MISS_DA
+from gpusearch.proteoforms.spectrum import HEAVIEST_DA, NEAR_MISS_DA
 
 _USUAL_COST = 5.0  # a modification's typical cost in nats, for ranking totals before they are placed
 _QUICK_TOTALS, _THOROUGH_TOTALS = 2, 12  # how many total modification masses are placed
@@ -33,7 +33,7 @@ _MASS_ERROR_COST = (
 # Without a precursor, heavy fragments that gained hydrogens or lost a side chain pass for a shift.
 _HYDROGENS_DA = 5.5
 _SIDE_SERIES = 0.2  # such a shift must beat the unshifted score by this share
-_MOST_CELLS = 20_000_000
+_BYTES_PER_CELL = 50  # for each node and state, in the lattice and while its sites are localised
 
 
 class Interpreter:
@@ -57,7 +57,7 @@ class Interpreter:
 
         bare = self._interpret(self._sums.none, 0.0, 0.0, False)
         assert bare is not None
-        self._bare_score, self._highest = bare.score, -math.inf
+        self._bare, self._highest = bare, -math.inf
         if query.precursor and query.measured:
             low, high = query.precursor.span_da
             self._span = (low - self._bare_da, high - self._bare_da)
@@ -69,10 +69,17 @@ class Interpreter:
         main_ions = query.evidence.main_ions
         unexplained = main_ions.where(bare.placement.weights[main_ions.peak] < main_ions.weight // 2)
         low, high = min(self._span[0], 0) - 1, max(self._span[1], 50) + 1
-        self._offsets = MassOffsets(self._backbone.prefixes, unexplained, low, high)
+        # Offsets are asked for only at sums of known modifications, and within the span.
+        margin = 1 + float(unexplained.tolerance_da.max(initial=0))
+        gap = (max(self._sums.mass_da[-1], 0) + margin, self._span[0] - margin)
+        ranges = [(low, gap[0]), (gap[1], high)] if gap[0] < gap[1] else [(low, high)]
+        self._offsets = MassOffsets(self._backbone.prefixes, unexplained, ranges)
 
     def best(self, thorough: bool) -> Interpretation | None:
         """Return the best interpretation. Unless `thorough`, try fewer totals and only the one-ended pass."""
+        if self._bare_da > HEAVIEST_DA and not self._query.measured:
+            # One terminus is then a guess, as where only b ions of titin are seen. The lattice would be huge.
+            return self._bare
         totals = self._totals(_THOROUGH_TOTALS if thorough else _QUICK_TOTALS)
         known = list(filter(None, (self._interpret(total, 0.0, odds, thorough) for total, odds in totals)))
         shifted = []
@@ -128,7 +135,7 @@ class Interpreter:
                 ):
                     continue
                 cost = shift_cost(shift, self._resolution_da, self._length)
-                upper_bound = self._bare_score + base_support + odds - cost + _SLACK
+                upper_bound = self._bare.score + base_support + odds - cost + _SLACK
                 if placed and upper_bound + support + base_support > to_beat:
                     found.append(self._interpret(base, shift, odds - cost, thorough))
                 if (
@@ -180,7 +187,7 @@ class Interpreter:
     def _interpret(self, total: int, shift_da: float, odds: float, thorough: bool) -> Interpretation | None:
         """Place sum number `total` and the shift on the sequence. Return None if they cannot be placed."""
         evidence, states = self._query.evidence, self._sums.states(total, shift_da)
-        _check_size(len(self._backbone.prefixes), len(states.mass_da))
+        _check_size(len(self._backbone.prefixes), len(states.mass_da), self._rules.memory_bytes)
         lattice = PlacementLattice(self._backbone, states, evidence.assignments, len(evidence.masses))
         if (placement := lattice.one_ended_best()) is None:
             return None
@@ -198,9 +205,9 @@ class Interpreter:
         return fragments - placement.cost / UNITS_PER_NAT - self._ends_cost
 
 
-def _check_size(nodes: int, states: int) -> None:
-    if nodes * states > _MOST_CELLS:
+def _check_size(nodes: int, states: int, memory_bytes: int) -> None:
+    if (needed := nodes * states * _BYTES_PER_CELL) > memory_bytes:
         raise InputError(
-            f"variable_mods: {states:,} sums of modifications on {nodes - 3:,} residues are too many states; "
-            "name fewer with --variable-mod, or lower --max-mods"
+            f"variable_mods: {states:,} sums of modifications on {nodes - 3:,} residues need "
+            f"{needed >> 20:,} MB; name fewer with --variable-mod, lower --max-mods, or raise --memory"
         )

@@ -3,6 +3,9 @@
 A modification shows as a difference that many peaks share.
 """
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 
 from gpusearch.compiled import Array
@@ -11,13 +14,15 @@ from gpusearch.proteoforms.lattice import sum_support
 
 
 class MassOffsets:
-    """All differences from `low_da` to `high_da` between a peak and an ion, in ascending order."""
+    """All differences between a peak and an ion that lie in one of the ranges, in ascending order."""
 
-    def __init__(self, prefixes: Array, assignments: IonAssignments, low_da: float, high_da: float) -> None:
+    def __init__(
+        self, prefixes: Array, assignments: IonAssignments, ranges_da: Sequence[tuple[float, float]]
+    ) -> None:
         bonds, split = prefixes[2:-2], assignments.offsets[PREFIX_IONS]
         sides = ((bonds, slice(0, split)), (prefixes[-1] - bonds[::-1], slice(split, None)))
         rows, found = [], []
-        for ladder, side in sides:
+        for (ladder, side), (low_da, high_da) in product(sides, ranges_da):
             masses = assignments.mass_da[side]
             first = np.searchsorted(ladder, masses - high_da)
             counts = np.searchsorted(ladder, masses - low_da) - first

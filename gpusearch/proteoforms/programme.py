@@ -19,6 +19,7 @@ from gpusearch.proteoforms.sums import ModificationStates
 _LEVEL_DA = 15.5
 # The most pairs kept at each step; only ties in a spectrum without evidence come near it.
 _MOST_PAIRS = 20_000
+_MOST_PAIRS_IN_ALL = 6_000_000  # over all steps, which bounds the memory of the traceback on long proteins
 
 
 class Backbone(NamedTuple):
@@ -93,6 +94,10 @@ class PlacementLattice:
         better = self._from_both_ends(guess.score + 1)
         return better if better and better.score > guess.score else guess
 
+    def best_through(self) -> Array:
+        """Return, for each [node, state], the one-ended score of the best placement that passes there."""
+        return np.asarray(self.behind + self.ahead)
+
     def _placement(self, path: Array, options: Array) -> Placement:
         weights = np.zeros(self.peak_count, np.int32)
         count_once(self.matched_peaks, self.ion_weights, path, weights)
@@ -109,13 +114,14 @@ class PlacementLattice:
         state, option = np.nonzero(after >= 0)
         before[after[state, option], option] = state
         sites = len(self.backbone.costs)
-        steps = [_Pairs(*np.array([[0], [self.states.first], [self.states.last], [0], [0], [0], [0]]))]
+        pairs = _Pairs(*np.array([[0], [self.states.first], [self.states.last], [0], [0], [0], [0]]))
+        steps = []
         for gap in range(sites, 1, -1):
-            steps.append(self._lengthen(steps[-1], gap, before, least))
-            if not len(steps[-1].node):
+            pairs = self._lengthen(pairs, gap, before, least)
+            if not len(pairs.node):
                 return None
+            steps.append(np.array([pairs.parent, pairs.site, pairs.option], np.int16))
 
-        pairs = steps[-1]
         joins = np.where(
             after[pairs.left] == pairs.right[:, None], self.backbone.costs[pairs.node], FORBIDDEN
         )
@@ -124,9 +130,9 @@ class PlacementLattice:
             return None
         options = np.zeros(sites, np.int32)
         options[pairs.node[at]] = join
-        for pairs in steps[:0:-1]:
-            options[pairs.site[at]] = pairs.option[at]
-            at = pairs.parent[at]
+        for step in reversed(steps):
+            at, site, option = step[:, at]
+            options[site] = option
         path = np.full(sites + 1, self.states.first, np.int32)
         for site in range(sites):
             path[site + 1] = after[path[site], options[site]]
@@ -154,7 +160,7 @@ class PlacementLattice:
         kept = np.flatnonzero((upper_bound >= least) & (through >= least))
         kept = kept[np.argsort(-upper_bound[kept], kind="stable")]
         _, firsts = np.unique(((node * len(masses) + left[1]) * len(masses) + right[1])[kept], True)
-        kept = kept[np.sort(firsts)[:_MOST_PAIRS]]
+        kept = kept[np.sort(firsts)[: min(_MOST_PAIRS, _MOST_PAIRS_IN_ALL // len(prefixes))]]
         return _Pairs(*(column[kept] for column in (node, left[1], right[1], score, parent, site, option)))
 
     def _shared(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> Array:

@@ -27,10 +27,9 @@ def site_ranges(
     alike = np.abs(states.mass_da - states.mass_da[placement.path, None]) < _ISOBARIC_DA
     clear = np.ones(len(alike), bool)
     for assignments in (evidence.main_ions, evidence.assignments):
-        lattice = PlacementLattice(
+        through = PlacementLattice(
             Backbone(backbone.prefixes, costs), states, assignments, len(evidence.masses)
-        )
-        through = lattice.behind + lattice.ahead
+        ).best_through()
         chosen, other = (np.where(which, through, -FORBIDDEN).max(axis=1) for which in (alike, ~alike))
         clear &= chosen - other >= _MARGIN
     fixed = np.flatnonzero(clear)

@@ -11,13 +11,14 @@ import numpy as np
 
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.errors import InputError, InputWarning
-from gpusearch.proteoforms.deconvolution import deconvolve
+from gpusearch.proteoforms.deconvolution import clean_centroids, deconvolve
 from gpusearch.proteoforms.msalign import read_msalign
-from gpusearch.proteoforms.spectrum import MassSpectrum
+from gpusearch.proteoforms.spectrum import Centroids, MassSpectrum, StoredCentroids
 from gpusearch.sniff import format_of
 from gpusearch.spectra.batch import SpectrumBatch
 from gpusearch.spectra.binary_formats import binary_format
 from gpusearch.spectra.read import expand_sources, stream_spectra
+from gpusearch.spool import RecordSpool
 from gpusearch.textio import text_chunks
 
 DECONVOLVED = {"neutral": 0.0, "mh": PROTON}  # what each convention adds to the neutral mass
@@ -28,6 +29,7 @@ _HIGHEST_USUAL_MZ = 6000.0
 
 def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[MassSpectrum]:
     """Yield every MS2 spectrum. Peaks are deconvolved, unless they are msalign or `deconvolved` is given."""
+    spool = RecordSpool[Centroids]()
     for source in expand_sources(_with_msalign_files(sources)):
         if isinstance(source, str) and _is_msalign(source):
             spectra = list(read_msalign(source))
@@ -38,7 +40,7 @@ def read_mass_spectra(sources: Any, deconvolved: str | None = None) -> Iterator[
         for batch in stream_spectra(source, centroid=not deconvolved, ms1=False):
             if not deconvolved:
                 _refuse_masses(batch)
-            yield from (_mass_spectrum(batch, row, deconvolved) for row in range(len(batch)))
+            yield from (_mass_spectrum(batch, row, deconvolved, spool) for row in range(len(batch)))
 
 
 def _with_msalign_files(sources: Any) -> Any:
@@ -77,14 +79,20 @@ def _refuse_masses(batch: SpectrumBatch) -> None:
         )
 
 
-def _mass_spectrum(batch: SpectrumBatch, row: int, deconvolved: str | None) -> MassSpectrum:
+def _mass_spectrum(
+    batch: SpectrumBatch, row: int, deconvolved: str | None, spool: RecordSpool[Centroids]
+) -> MassSpectrum:
     masses, intensity = batch.peaks(row)
     problem = "" if batch.problem[row] == "no precursor" else batch.problem[row]
+    mz, charge = float(batch.precursor_mz[row]), (*batch.charges[row], 0)[0]
+    centroids = None
     if deconvolved:
         masses = masses - DECONVOLVED[deconvolved]
+    elif not problem and (peaks := clean_centroids(masses, intensity)):
+        masses, intensity = deconvolve(peaks, charge)
+        centroids = StoredCentroids(spool, spool.append(peaks))
     elif not problem:
-        masses, intensity = deconvolve(masses, intensity)
-    mz, charge = float(batch.precursor_mz[row]), (*batch.charges[row], 0)[0]
+        masses, intensity = np.zeros((2, 0))
     mass = (mz - PROTON) * charge if charge > 0 else math.nan
     if deconvolved and not charge:
         mass = mz - DECONVOLVED[deconvolved]
@@ -101,4 +109,5 @@ def _mass_spectrum(batch: SpectrumBatch, row: int, deconvolved: str | None) -> M
         precursor_mass=mass,
         monoisotopic=bool(deconvolved) and charge <= 1,
         problem=problem,
+        centroids=centroids,
     )

@@ -29,15 +29,22 @@ MODIFICATION_COST = 2.5  # the log of the number of sites that could hold the mo
 _TRUNCATED_SHARE = 0.25  # the prior probability that a terminus is truncated
 _SHIFTED_SHARE = 0.2  # the prior probability of an unknown mass shift
 _TYPICAL_SHIFT_DA = 100.0
+_LEAST_MEMORY_BYTES = 64 << 20  # the default modifications need no more on a protein of usual size
 _EXPOSED_BY_MET_REMOVAL = b"GASPCTV"  # an initial Met is usually removed before these residues
 
 
 class ProteoformRules:
-    """The fixed and variable modifications, and the largest unknown shift."""
+    """The fixed and variable modifications, the largest unknown shift, and the memory to place them in."""
 
     def __init__(
-        self, fixed: Sequence[Modification], variable: Sequence[Modification], max_mods: int, max_shift: float
+        self,
+        fixed: Sequence[Modification],
+        variable: Sequence[Modification],
+        max_mods: int,
+        max_shift: float,
+        memory_bytes: int = 1 << 30,
     ) -> None:
+        self.memory_bytes = max(memory_bytes, _LEAST_MEMORY_BYTES)
         self.fixed, self.variable, self.max_shift_da = tuple(fixed), tuple(variable), max_shift
         self.sums = ModificationSums(np.array([mod.mass_da for mod in variable]), max_mods)
         self.residue_da = residue_masses(fixed)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,18 +15,22 @@ from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
 from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.execution.progress import stage
-from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates
-from gpusearch.proteoforms.identify import ProteoformMatch, identify
+from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates, index_bytes
+from gpusearch.proteoforms.evidence import MOST_PEAKS, PeakEvidence
+from gpusearch.proteoforms.identify import identify
+from gpusearch.proteoforms.interpretation import Interpretation
 from gpusearch.proteoforms.proteins import FEW_PROTEINS, TopdownDatabase
-from gpusearch.proteoforms.proteoform import Proteoform
+from gpusearch.proteoforms.proteoform import Proteoform, describe
 from gpusearch.proteoforms.query import PreparedSpectrum, TopdownTolerances, prepare
 from gpusearch.proteoforms.rules import ProteoformRules
 from gpusearch.proteoforms.spectrum import AVERAGINE_STEP, MassSpectrum
+from gpusearch.proteoforms.targeted import missed_fragments, placed_again
 
 _FEWEST_MASSES = 3  # fewer cannot tell proteins apart
 _BATCH_SPECTRA = 2048
+_BYTES_PER_MASS = 800  # of a prepared spectrum, with all the ions that the mass may be
 _CALIBRATION_SPECTRA = 80  # for each file
-_CONFIDENT_SCORE = 22.0  # a match needs this score to be used for calibration
+_CONFIDENT_SCORE = 22.0  # a match needs this score to calibrate, and to be looked for in the raw peaks
 _FEWEST_FOR_REWEIGHING = 12  # matched fragments
 
 
@@ -38,6 +42,14 @@ class FileCalibration(NamedTuple):
 
 
 Calibration = dict[str, FileCalibration]  # by file
+
+
+class ProteoformMatch(NamedTuple):
+    """A proteoform-spectrum match."""
+
+    candidate: ProteinCandidate
+    score: float
+    proteoform: Proteoform
 
 
 class SpectrumOutcome(NamedTuple):
@@ -98,8 +110,7 @@ class TopdownSearch:
         outcomes = [SpectrumOutcome(spectrum, _problem(spectrum, few)) for spectrum in spectra]
         searched = [row for row, outcome in enumerate(outcomes) if not outcome.problem]
         with stage(name, len(searched)) as advance:
-            for at in range(0, len(searched), _BATCH_SPECTRA):
-                rows = searched[at : at + _BATCH_SPECTRA]
+            for rows in self._batches(spectra, searched):
                 batch = [_corrected(spectra[row], calibration.get(spectra[row].file)) for row in rows]
                 queries = [prepare(spectrum, self.tolerances, self.mass_given) for spectrum in batch]
                 found = find_candidates(
@@ -124,6 +135,22 @@ class TopdownSearch:
         )
         return accept_at_fdr(RankedMatches(scores, is_decoy, decoys_per_target, chance, repeats), fdr)
 
+    def _batches(self, spectra: Sequence[MassSpectrum], rows: list[int]) -> Iterator[list[int]]:
+        """Split the rows into batches that take at most half of the memory budget."""
+        batch: list[int] = []
+        size = 0
+        for row in rows:
+            masses = spectra[row].masses
+            batch.append(row)
+            size += _BYTES_PER_MASS * min(len(masses), MOST_PEAKS) + index_bytes(
+                masses, self.tolerances.fragment
+            )
+            if len(batch) == _BATCH_SPECTRA or 2 * size >= self.rules.memory_bytes:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
     def _outcome(
         self,
         spectrum: MassSpectrum,
@@ -131,10 +158,19 @@ class TopdownSearch:
         candidates: list[ProteinCandidate],
         try_whole: bool,
     ) -> SpectrumOutcome:
+        match, evidence = None, query.evidence
         context = (self.proteins, self.rules, self.tolerances.fragment, try_whole)
-        match = identify(query, candidates, *context)
-        if match and (better := self._reweighed(spectrum, match.proteoform)):
-            match = identify(better, [match.candidate], *context) or match
+        if found := identify(query, candidates, *context):
+            match, error_ppm = self._match(*found, evidence), 0.0
+            if revealed := self._revealed(spectrum, match.proteoform):
+                better = prepare(revealed[0], self.tolerances, self.mass_given, revealed[1])
+                if again := identify(better, [match.candidate], *context):
+                    found, evidence, (spectrum, error_ppm) = again, better.evidence, revealed
+                    match = self._match(*found, evidence)
+            if fuller := self._with_missed_fragments(spectrum, found[1], evidence):
+                spectrum = fuller
+                evidence = prepare(spectrum, self.tolerances, self.mass_given, error_ppm).evidence
+                match = self._match(match.candidate, placed_again(found[1], evidence), evidence)
         precursor = query.precursor
         if precursor and not query.measured and not (match and precursor.allows(match.proteoform.mass_da)):
             precursor = None  # the complementary pairs added up to a large fragment instead
@@ -144,11 +180,33 @@ class TopdownSearch:
             match,
             precursor.mass_da if precursor else None,
             query.measured,
-            (query.evidence.masses, query.evidence.intensity),
+            (evidence.masses, evidence.intensity),
         )
 
-    def _reweighed(self, spectrum: MassSpectrum, found: Proteoform) -> PreparedSpectrum | None:
-        """Return the spectrum weighed again, if a modified match reveals its fragmentation or mass error.
+    def _match(
+        self, candidate: ProteinCandidate, interpretation: Interpretation, evidence: PeakEvidence
+    ) -> ProteoformMatch:
+        sequence = self.proteins.sequence(candidate.protein, candidate.copy)
+        proteoform = describe(interpretation, evidence, sequence, candidate.first, candidate.last, self.rules)
+        return ProteoformMatch(candidate, interpretation.score, proteoform)
+
+    def _with_missed_fragments(
+        self, spectrum: MassSpectrum, interpretation: Interpretation, evidence: PeakEvidence
+    ) -> MassSpectrum | None:
+        """Return the spectrum with the further fragments that its raw peaks show for a confident match."""
+        if spectrum.centroids is None or interpretation.score < _CONFIDENT_SCORE:
+            return None
+        masses, intensity = missed_fragments(
+            interpretation, evidence, spectrum.centroids.load(), spectrum.charge, self.tolerances.fragment
+        )
+        if not len(masses):
+            return None
+        masses, intensity = np.append(spectrum.masses, masses), np.append(spectrum.intensity, intensity)
+        order = np.argsort(masses, kind="stable")
+        return replace(spectrum, masses=masses[order], intensity=intensity[order])
+
+    def _revealed(self, spectrum: MassSpectrum, found: Proteoform) -> tuple[MassSpectrum, float] | None:
+        """Return the spectrum with its fragmentation, and its error in ppm, if a modified match shows either.
 
         Both can move a modification: a z ion that is 2 Da too high has the mass of a y ion without a methyl.
         """
@@ -160,7 +218,7 @@ class TopdownSearch:
             spectrum = replace(spectrum, fragmentation="cid" if b > c else "etd")
         elif abs(error_ppm) < 100 * self.tolerances.fragment.da_at(10_000.0) / 5:
             return None
-        return prepare(spectrum, self.tolerances, self.mass_given, error_ppm)
+        return spectrum, error_ppm
 
 
 def _problem(spectrum: MassSpectrum, few_proteins: bool) -> str:
@@ -184,4 +242,5 @@ def _corrected(spectrum: MassSpectrum, errors: FileCalibration | None) -> MassSp
         spectrum,
         masses=spectrum.masses / (1 + errors.fragment_ppm / 1e6),
         precursor_mass=spectrum.precursor_mass / (1 + errors.precursor_ppm / 1e6),
+        centroids=spectrum.centroids and spectrum.centroids._replace(error_ppm=errors.fragment_ppm),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
+from gpusearch.spool import RecordSpool
 
 AVERAGINE_STEP = 1.00235  # the spacing in Da of a protein's isotope peaks
 HEAVIEST_DA = 500_000.0
@@ -16,6 +17,25 @@ _DA_PER_ISOTOPE = 1600.0  # the most abundant isotope moves up by one for each s
 _NULL_SPAN_DA = 10_000.0  # the range of masses that an unrelated precursor could have had
 NEAR_MISS_DA = 0.25  # deconvolution of a weak precursor often errs by more than the instrument
 _NEAR_MISS_SHARE = 0.1  # the share of precursors that miss the tolerance by up to NEAR_MISS_DA
+
+
+class Centroids(NamedTuple):
+    """A spectrum's raw peaks."""
+
+    mz: Array  # ascending
+    intensity: Array  # positive
+
+
+class StoredCentroids(NamedTuple):
+    """Raw peaks, which wait on disk until the spectrum has a match."""
+
+    spool: RecordSpool[Centroids]
+    row: int
+    error_ppm: float = 0.0  # by which their m/z are too high
+
+    def load(self) -> Centroids:
+        mz, intensity = self.spool[self.row]
+        return Centroids(mz / (1 + self.error_ppm / 1e6), intensity)
 
 
 @dataclass(frozen=True)
@@ -32,6 +52,7 @@ class MassSpectrum:
     precursor_mass: float  # neutral; NaN where unknown
     monoisotopic: bool  # False where the precursor's mass comes from any peak of its envelope
     problem: str = ""  # why the spectrum cannot be searched
+    centroids: StoredCentroids | None = None  # None if the file was already deconvolved
 
     @property
     def content(self) -> bytes:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, Acceptance
+from gpusearch.proteoforms.deconvolution import deconvolution_method
 from gpusearch.proteoforms.proteins import TopdownDatabase
 from gpusearch.proteoforms.search import Calibration, SpectrumOutcome
 from gpusearch.results.folder import writing
@@ -45,6 +46,8 @@ class TopdownResults:
     ) -> None:
         self.settings, self.backend = settings, backend
         self._outcomes, self._calibration = outcomes, calibration
+        has_raw_peaks = any(outcome.spectrum.centroids for outcome in outcomes)
+        self._deconvolution = deconvolution_method() if has_raw_peaks else ""
         self.spectra = _table(outcomes, acceptance, proteins)
         self._accepted = np.flatnonzero(self.spectra["status"].eq(ACCEPTED))
         table = self.spectra.iloc[self._accepted].drop(columns=["is_decoy", "status"])
@@ -95,6 +98,8 @@ class TopdownResults:
         notes = []
         if len(others):
             notes.append("Other spectra: " + ", ".join(f"{n:,} {why}" for why, n in others.items()) + ".")
+        if self._deconvolution:
+            notes.append(f"The peaks were deconvolved by {self._deconvolution}.")
         notes += [
             f"{file}: corrected {fragments:+g} ppm in fragments and {precursors:+g} ppm in precursors."
             for file, (fragments, precursors) in self._calibration.items()

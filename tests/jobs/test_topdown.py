@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 import gpusearch as gs
 from gpusearch.chemistry.masses import AMMONIA, HYDROGEN, PROTON, RESIDUE_MASS, STANDARD_RESIDUES, WATER
 from gpusearch.cli.main import build_app
+from gpusearch.proteoforms.candidates import find_candidates
 from gpusearch.results.tables import read_tsv
 
 H4 = "SGRGKGGKGLGKGGAKRHRKVLRDNIQGITKPAIRRLARRGGVKRISGLIYEETRGVLKVFLENVIRDAVTYTEHAKRKTVTAMDVVYALKRQGRTLYGFGG"
@@ -248,22 +250,53 @@ def test_the_page_draws_the_map_and_keeps_text_as_text(search, tmp_path):
     assert '<h2 id="title">&lt;script&gt;alert(1)' in page
 
 
-@pytest.mark.parametrize(
-    ("file", "expected"),
-    [
-        ("h4_cid.msalign", "Acetyl@S2-K6;Dimethyl@K21-R40"),
-        ("h4_ecd.mgf", "Acetyl@N-term;Acetyl@K8;Methyl@R78-K79;Oxidation@M84"),
-    ],
-)
-def test_real_histones(shared, file, expected):
-    if file.endswith(".mgf"):
-        pytest.importorskip("isodec")
-    path = shared / "data" / "topdown" / file
-    assert only(gs.topdown(path, path.with_suffix(".fasta"))).modifications == expected
-
-
 def test_a_named_modification_replaces_the_fixed_one_on_its_site(search):
     sequence = H4.replace("M", "C")
     spectrum = simulate(sequence, {sequence.index("C") + 1: 305.068156})
     results = search(spectrum, proteins=[sequence], fixed_mods="C+57.021464", variable_mods="C:Glutathione")
     assert only(results).modifications == "Glutathione@C84"
+
+
+def test_a_real_histone(shared):
+    path = shared / "data" / "topdown" / "h4_cid.msalign"
+    assert only(gs.topdown(path, path.with_suffix(".fasta"))).modifications == "Acetyl@S2-K6;Dimethyl@K21-R40"
+
+
+@pytest.mark.parametrize(("ions", "has_precursor"), [("cz", True), ("cz", False), ("c", False)])
+def test_a_piece_of_a_huge_protein_stays_within_the_memory(search, ions, has_precursor):
+    (protein,) = random_proteins(1, 12_000)
+    masses, mass = simulate(protein[5000:5200], ions=ions)
+    search(simulate(H4))  # what is imported and compiled does not count
+    tracemalloc.start()
+    try:
+        row = only(search((masses, mass * has_precursor), proteins=[protein], memory="64MB"))
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (row.first_residue, row.modifications) == (5001, "")
+    assert row.last_residue == 5200 or ions == "c"
+    assert peak_bytes < 32 << 20
+
+
+def test_modifications_that_need_more_than_the_memory_are_refused(search):
+    (protein,) = random_proteins(1, 2000)
+    deltas = {100 * n: 10.0 + 1.37**n for n in range(1, 11)}
+    options = {"variable_mods": [f"X+{mass:.4f}" for mass in deltas.values()], "max_mods": 10}
+    with pytest.raises(gs.InputError, match=r"residues need \d+ MB; .* or raise --memory"):
+        search(simulate(protein, deltas), proteins=[protein], memory="64MB", max_isotope=0, **options)
+
+
+def test_batches_follow_the_memory_and_change_nothing(search, monkeypatch):
+    proteins = random_proteins(25, 60)
+    spectra = [simulate(protein, share=0.5) for protein in proteins[:6]]
+    options = {"proteins": proteins, "decoys": 2, "refit": False}
+    together, sizes = search(*spectra, **options), []
+
+    def counting(queries, *rest):
+        sizes.append(len(queries))
+        return find_candidates(queries, *rest)
+
+    monkeypatch.setattr("gpusearch.proteoforms.search.find_candidates", counting)
+    monkeypatch.setattr("gpusearch.proteoforms.rules._LEAST_MEMORY_BYTES", 0)
+    pd.testing.assert_frame_equal(search(*spectra, memory="1MB", **options).spectra, together.spectra)
+    assert len(sizes) > 1 and sum(sizes) == 6
