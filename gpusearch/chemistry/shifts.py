@@ -1,8 +1,10 @@
 """The explanations of an unexpected mass shift, and their prior probabilities."""
 
-from bisect import bisect_left, bisect_right
 from functools import cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gpusearch.chemistry import unimod
 from gpusearch.chemistry.masses import (
@@ -47,34 +49,57 @@ _COMMON = {
     "Hex": ("K nterm", 0.3),
 }
 _TYPICAL_LENGTH = 14
+_SITE_FREQUENCY = RESIDUE_FREQUENCY | dict.fromkeys(["nterm", "cterm"], 1 / _TYPICAL_LENGTH)
+_RARE_SITE = 0.005  # the frequency of a site such as `nterm-Q`
+_DEAMIDATED_BEFORE_GLYCINE = 0.3  # Asn-Gly deamidates within the hours of a digestion
+_LEAST_COMMON_SHARE = 5e-4  # several times that of any other entry of Unimod
+_ISOTOPE = "Isotope"
+_LABILE = (_ISOTOPE, "Cation:", "Phospho", "Sulfo", "Hex", "dHex")  # the starts of names
+_LABILE_LOST_ODDS, _STABLE_LOST_ODDS = 0.3, 0.02
 ANYWHERE = frozenset(RESIDUE_MASS)
 
 
 class Explanation(NamedTuple):
     mass_da: float
-    name: str
-    sites: frozenset[str]  # as in UnimodEntry
-    share: float
+    name: str  # empty for a mass that has none
+    sites: frozenset[str]  # as in UnimodEntry, or `NG` for Asn before Gly
+    share: float  # of all shifts
     becomes: str = ""  # the new residue, for a substitution
 
-    def fits(self, sequence: str, at: int) -> bool:
-        residue = sequence[at]
-        termini = ["nterm"] * (at == 0) + ["cterm"] * (at == len(sequence) - 1)
-        return residue in self.sites or any(
-            end in self.sites or f"{end}-{residue}" in self.sites for end in termini
-        )
+    @classmethod
+    def at_rate(cls, mass_da: float, name: str, site: str, rate: float) -> "Explanation":
+        """Describe a modification by the probability that one such site has it."""
+        whole = cls(mass_da, name, frozenset([site]), 1.0)
+        return whole._replace(share=rate / rate_at_a_site(whole))
+
+    @property
+    def is_isotope_error(self) -> bool:
+        return self.name.startswith(_ISOTOPE)
+
+    @property
+    def is_common_modification(self) -> bool:
+        is_modification = bool(self.name) and not self.becomes and not self.is_isotope_error
+        return is_modification and self.share > _LEAST_COMMON_SHARE
+
+    @property
+    def lost_odds(self) -> float:
+        """The odds that no fragment holds the shift, against their showing it at its site."""
+        if self.becomes:
+            return 0.0
+        is_labile = not self.name or self.name.startswith(_LABILE)
+        return _LABILE_LOST_ODDS if is_labile else _STABLE_LOST_ODDS
 
 
-@cache
-def common() -> list[Explanation]:
-    """Return the common modifications, sorted by mass."""
+def _common() -> list[Explanation]:
     weights = sum(weight for _, weight in _COMMON.values())
     found = [
         Explanation(entry.mass_da, name, frozenset(sites.split()), COMMON_SHARE * 0.8 * weight / weights)
         for name, (sites, weight) in _COMMON.items()
         if (entry := unimod.by_name(name))
     ]
-    return sorted(found, key=lambda explanation: explanation.mass_da)
+    deamidated = next(one for one in found if one.name == "Deamidated")
+    rate = _DEAMIDATED_BEFORE_GLYCINE - rate_at_a_site(deamidated)
+    return [*found, Explanation.at_rate(deamidated.mass_da, deamidated.name, "NG", rate)]
 
 
 @cache
@@ -83,9 +108,9 @@ def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanati
 
     `fixed_da` has the residues' fixed modifications, which change the mass of a substitution.
     """
-    found = list(common())
+    found = _common()
     found += [
-        Explanation(step * ISOTOPE_STEP, f"Isotope{step:+d}", ANYWHERE, COMMON_SHARE * 0.2 / 6)
+        Explanation(step * ISOTOPE_STEP, f"{_ISOTOPE}{step:+d}", ANYWHERE, COMMON_SHARE * 0.2 / 6)
         for step in (-2, -1, 1, 2, 3, 4)
     ]
     fixed = dict(fixed_da)
@@ -94,7 +119,7 @@ def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanati
         for residue, mass in fixed.items()
         if mass
     ]
-    rest = [entry for entry in unimod.entries() if not entry.kind]
+    rest = [entry for entry in unimod.entries() if entry.sites and not entry.kind]
     found += [
         Explanation(
             e.mass_da,
@@ -118,20 +143,29 @@ def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanati
     return sorted(found, key=lambda explanation: explanation.mass_da)
 
 
-def near(known: list[Explanation], mass_da: float, tolerance_da: float) -> list[Explanation]:
-    first = bisect_left(known, mass_da - tolerance_da, key=lambda explanation: explanation.mass_da)
-    return known[
-        first : bisect_right(known, mass_da + tolerance_da, key=lambda explanation: explanation.mass_da)
-    ]
-
-
 def site_frequency(explanation: Explanation) -> float:
     """The share of a typical peptide's residues that the explanation fits."""
-    return min(
-        sum(RESIDUE_FREQUENCY.get(site, 0.07 if len(site) == 5 else 0.005) for site in explanation.sites), 1.0
-    )
+    # Sorted, since the order of a set, and with it the rounding of the sum, changes from process to process.
+    return min(sum(_SITE_FREQUENCY.get(site, _RARE_SITE) for site in sorted(explanation.sites)), 1.0)
 
 
 def rate_at_a_site(explanation: Explanation) -> float:
     """Return the prior probability that one eligible residue has this shift."""
     return SHIFTED_SHARE * explanation.share / (site_frequency(explanation) * _TYPICAL_LENGTH)
+
+
+def cluster_masses(mass_da: NDArray[np.float64], reach_da: float) -> NDArray[np.float64]:
+    """Return the median of each mass's cluster. The mass with the most others within reach takes them first.
+
+    >>> cluster_masses(np.array([1.0, 5.0, 1.1, 1.2, 1.45]), 0.15).tolist()
+    [1.1, 5.0, 1.1, 1.1, 1.45]
+    """
+    order = np.argsort(mass_da, kind="stable")
+    rising, medians = mass_da[order], np.full(len(mass_da), np.nan)
+    first, last = rising.searchsorted(rising - reach_da), rising.searchsorted(rising + reach_da, side="right")
+    for centre in np.argsort(first - last, kind="stable").tolist():
+        if np.isnan(medians[order[centre]]):
+            members = order[first[centre] : last[centre]]
+            members = members[np.isnan(medians[members])]
+            medians[members] = np.median(mass_da[members])
+    return medians

@@ -165,6 +165,17 @@ class Database:
     def letters(self, position: int, length: int) -> bytes:
         return self._spool.read(position, length).translate(_TO_LETTER)
 
+    def sequence_of(self, name: str) -> str:
+        """Return the first entry of this name, or nothing if there is none or it is a window of a protein."""
+        entries, entry = self.entries, self._entry_numbers.get(name)
+        if entry is None or entries.offsets[entry]:
+            return ""
+        return self.letters(entries.starts[entry], entries.lengths[entry]).decode()
+
+    @cached_property
+    def _entry_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in reversed(list(enumerate(self.entries.names)))}
+
     def entry_bounds(self, offsets: Array) -> tuple[Array, Array]:
         """Return the offsets at which the entry around each offset starts, and at which the next one does."""
         starts = np.append(self.entries.starts, self.size)

@@ -139,8 +139,8 @@ def search(
             spectra that the predictor knows. True by default.
 
     Returns:
-        The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants` and `spectra`, which can be
-        summarised, plotted and written.
+        The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants`, `spectra`, `sites`,
+        `modifications` and `peptidoforms`, which can be summarised, plotted and written.
     """
     given = dict(locals())
     return run_search(SearchSettings.resolve(given.pop("config"), given))
@@ -214,6 +214,7 @@ def gather_results(
         tier_decoys=searched.decoys_per_target,
         extra_files=track_writers(table, always_bed12) if sources.has_genome else None,
         variants=variants,
+        protein_sequences=sources.protein_sequence,
     )
 
 

@@ -160,6 +160,10 @@ class Sources:
             info |= database.entries.protein_info()
         return info
 
+    def protein_sequence(self, name: str) -> str:
+        """Return the sequence of the first entry of this name, or nothing for a reading frame of a genome."""
+        return next(filter(None, (one.sequence_of(name) for one in self.databases.values())), "")
+
     def notes(self, settings: SearchSettings, decoys: DecoyCounts) -> list[str]:
         notes = []
         if sequences := self.genome or self.proteome:

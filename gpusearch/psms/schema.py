@@ -180,6 +180,10 @@ class Peptides(ColumnTable):
     tier: Array = column(np.int8, "The `Tier` that found the peptide.")
     peptide: ArrowArray = column(TEXT, "The bare sequence of the peptide.")
     proforma: ArrowArray = column(TEXT, "The peptidoform, in ProForma.")
+    site_probabilities: ArrowArray = column(
+        TEXT,
+        "The possible sites of each modification that is not fixed, with their probabilities.",
+    )
     db_peptide: ArrowArray = column(TEXT, "The sequence in the database that the peptide comes from.")
     aligned_peptide: ArrowArray = column(TEXT, "The peptide's row of its alignment to the database.")
     aligned_db: ArrowArray = column(TEXT, "The database's row of that alignment.")

@@ -24,7 +24,7 @@ _EMPTY: dict[str, Any] = {
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
 # These follow the loci and the reporter ions.
-LATER_COLUMNS = ("rank", "predicted_retention_time", "gene", "scan")
+LATER_COLUMNS = ("rank", "predicted_retention_time", "gene", "scan", "site_probabilities")
 # For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that
 # another peptide left, and the precursor that the file gives.
 HIDDEN_COLUMNS: tuple[str, ...] = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
@@ -55,6 +55,7 @@ _DECIMALS = {
             "rescore",
             "sequence_confidence",
             "coverage",
+            "retention_shift",
         ],
         4,
     ),
@@ -83,6 +84,7 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
     of_plain_spectra = {
         "predicted_retention_time": np.nan,
         "gene": "",
+        "site_probabilities": "",
         "scan": scan_or_position(scan.to_numpy(), columns["spectrum_index"].to_numpy()),
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,

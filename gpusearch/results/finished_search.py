@@ -37,6 +37,8 @@ class FinishedSearch:
     table: ResultTable
     peptides: pd.DataFrame
     proteins: pd.DataFrame
+    sites: pd.DataFrame
+    modification_counts: pd.DataFrame
     files: list[str]
     settings: dict[str, Any]
     peaks: Peaks
@@ -71,8 +73,7 @@ class FinishedSearch:
         return Competition(rescore, is_decoy, np.where(np.isnan(rescore), -1, group))
 
     def listed(self, setting: str) -> list[str]:
-        value = self.settings.get(setting, [])
-        return [str(item) for item in (value if isinstance(value, list) else [value])]
+        return _listed(self.settings, setting)
 
     def modifications(self, setting: str) -> tuple[Modification, ...]:
         return parse_modifications(self.listed(setting))
@@ -82,11 +83,20 @@ class FinishedSearch:
         return ModificationsOfPsms(self.modifications("fixed_mods"), self.modifications("variable_mods"))
 
     def tolerance(self, setting: str) -> Tolerance:
-        """Return the tolerance of this name, or the widest where the files differ."""
-        given = [Tolerance.parse(text) for text in self.listed(setting) if text[:1].isdigit()]
-        usual = Tolerance.parse(_USUAL_TOLERANCES[setting])
-        return max(given, key=lambda tolerance: tolerance.da_at(1000.0), default=usual)
+        return tolerance_in(self.settings, setting)
 
     @property
     def databases(self) -> list[str]:
         return [*self.listed("db"), *self.listed("contaminants"), *self.listed("genome")]
+
+
+def tolerance_in(settings: dict[str, Any], name: str) -> Tolerance:
+    """Return the tolerance of this name, or the widest where the files differ."""
+    given = [Tolerance.parse(text) for text in _listed(settings, name) if text[:1].isdigit()]
+    usual = Tolerance.parse(_USUAL_TOLERANCES[name])
+    return max(given, key=lambda tolerance: tolerance.da_at(1000.0), default=usual)
+
+
+def _listed(settings: dict[str, Any], name: str) -> list[str]:
+    value = settings.get(name, [])
+    return [str(item) for item in (value if isinstance(value, list) else [value])]

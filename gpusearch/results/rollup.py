@@ -70,11 +70,20 @@ class PassingPsms:
 
     def spectrum_counts(self, row_of: Array, row_count: int) -> pd.DataFrame:
         """Count the PSMs in each file, given the row that each of `best` counts for, or -1 for none."""
-        counts = np.zeros((row_count + 1, len(self.files)), np.int32)  # the spare row is row -1
-        np.add.at(counts, (row_of[self.best_of], self.file_of), 1)
-        table = pd.DataFrame(counts[:-1], columns=[f"spectra:{file}" for file in self.files])
-        table.insert(0, "spectra", counts[:-1].sum(axis=1))
-        return table
+        return _counts_by_file(row_of[self.best_of], self.file_of, row_count, self.files)
+
+
+def spectrum_counts(row: Array, file: Array | pd.Series, row_count: int, files: list[str]) -> pd.DataFrame:
+    """Return the columns `spectra` and `spectra:FILE`, given the row and the file of each PSM."""
+    return _counts_by_file(row, pd.Index(files).get_indexer(file), row_count, files)
+
+
+def _counts_by_file(row: Array, file_number: Array, row_count: int, files: list[str]) -> pd.DataFrame:
+    counts = np.zeros((row_count + 1, len(files)), np.int32)  # the spare row is row -1
+    np.add.at(counts, (row, file_number), 1)
+    table = pd.DataFrame(counts[:-1], columns=[f"spectra:{file}" for file in files])
+    table.insert(0, "spectra", counts[:-1].sum(axis=1))
+    return table
 
 
 def peptide_table(passing: PassingPsms, decoys: DecoyCounts, fdr: float) -> pd.DataFrame:

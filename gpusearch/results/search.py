@@ -16,13 +16,17 @@ from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.errors import InputError
 from gpusearch.results import rollup
 from gpusearch.results.columns import NOT_IN_PSMS, VARIANT_COLUMNS, rounded
-from gpusearch.results.finished_search import FinishedSearch, Peaks
+from gpusearch.results.finished_search import FinishedSearch, Peaks, tolerance_in
 from gpusearch.results.folder import writing
 from gpusearch.results.formats import FILE_NAMES, check_formats
+from gpusearch.results.modified_peptides import ModifiedPeptides, same_mass_da
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.settings_file import plain_settings, write_settings
+from gpusearch.results.site_table import ProteinSequences
 from gpusearch.results.summary import summary_text
 from gpusearch.results.tables import write_parquet, write_tsv
+
+_ROLLED_UP = ("peptides", "proteins", "peptidoforms", "sites", "modifications")
 
 
 class SearchResults:
@@ -41,6 +45,7 @@ class SearchResults:
         tier_decoys: The number of decoys for each target.
         extra_files: For each further file that `write` makes, a function that is called with its path.
         variants: The variants and junctions that accepted peptides show, if the search looked for any.
+        protein_sequences: A function that returns a protein's sequence, or an empty text, given its name.
     """
 
     def __init__(
@@ -54,6 +59,7 @@ class SearchResults:
         tier_decoys: int | DecoyCounts | None = None,
         extra_files: dict[str, Callable[[Path], None]] | None = None,
         variants: pd.DataFrame | None = None,
+        protein_sequences: ProteinSequences | None = None,
     ) -> None:
         self.settings = settings
         self.notes = list(notes)
@@ -62,6 +68,7 @@ class SearchResults:
         self._table = spectra if isinstance(spectra, ResultTable) else ResultTable.of_frame(spectra)
         self._psm_columns = [name for name in self._table.columns if name not in NOT_IN_PSMS]
         self._variants = variants
+        self._protein_sequences = protein_sequences or _no_sequence
         self._peaks = peaks or _no_peaks
         self._protein_info = {} if protein_info is None else protein_info
         self._decoys = DecoyCounts.of(tier_decoys or settings.get("decoys") or 1)
@@ -98,6 +105,21 @@ class SearchResults:
         if self._variants is None:
             return pd.DataFrame(columns=list(VARIANT_COLUMNS)).astype(VARIANT_COLUMNS)
         return self._variants
+
+    @cached_property
+    def peptidoforms(self) -> pd.DataFrame:
+        """The forms of the peptides: a row for each set of modifications and sites that PSMs report."""
+        return self._modified.peptidoforms()
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """The modified positions of the leading proteins, each with a probability and a q-value."""
+        return self._modified.sites(self.proteins, self._protein_sequences, self._fdr, self._decoys.usual)
+
+    @cached_property
+    def modifications(self) -> pd.DataFrame:
+        """The variable modifications and the mass shifts of all tiers, with the commonest first."""
+        return self._modified.modifications()
 
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
@@ -137,7 +159,7 @@ class SearchResults:
             for name, rows in self._accepted.items():
                 psms = [loaded[name]] if name in loaded else table.chunks(self._psm_columns, rows)
                 write_tsv(map(rounded, psms), staging / f"{name}.tsv")
-            for name in ["peptides", "proteins", *["variants"] * (self._variants is not None)]:
+            for name in [*_ROLLED_UP, *["variants"] * (self._variants is not None)]:
                 write_tsv(rounded(getattr(self, name)), staging / f"{name}.tsv")
             write_parquet(
                 self.spectra if "spectra" in loaded else table.spectrum_blocks(), staging / "spectra.parquet"
@@ -168,11 +190,19 @@ class SearchResults:
     def _passing(self) -> rollup.PassingPsms:
         return rollup.PassingPsms.of(self._table, self._files, self._fdr)
 
+    @cached_property
+    def _modified(self) -> ModifiedPeptides:
+        settings = plain_settings(self.settings)
+        tolerances = (tolerance_in(settings, name) for name in ("precursor_tol", "fragment_tol"))
+        return ModifiedPeptides(self._table, self._files, same_mass_da(*tolerances))
+
     def _finished(self) -> FinishedSearch:
         return FinishedSearch(
             table=self._table,
             peptides=self.peptides,
             proteins=self.proteins,
+            sites=self.sites,
+            modification_counts=self.modifications,
             files=self._files,
             settings=plain_settings(self.settings),
             peaks=self._peaks,
@@ -205,3 +235,7 @@ class SearchResults:
 
 def _no_peaks(_: int) -> tuple[Array, Array]:
     return np.zeros(0), np.zeros(0)
+
+
+def _no_sequence(_: str) -> str:
+    return ""

@@ -35,6 +35,7 @@ _AS_READ = ("spectrum_index", "retention_time", "peak_count")
 _OF_THE_SPECTRUM = ("file", "spectrum_id", "fragmentation", "status", *_AS_READ)
 _OF_THE_PSM = [name for name in SPECTRUM_COLUMNS if name not in _OF_THE_SPECTRUM]
 _OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated", "predicted_irt", *CHANCE_COLUMNS]
+_OF_THE_PSM += ["site_probabilities"]
 _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 
 

@@ -11,6 +11,7 @@ from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
 _HIGHEST_FDR_ADVISED = 0.2
+_LISTED_MODIFICATIONS = 3
 # With fewer targets than this above every decoy, a group shows no sign of holding true PSMs.
 _FEWEST_ABOVE_EVERY_DECOY = 5
 
@@ -30,6 +31,7 @@ def summary_text(search: FinishedSearch) -> str:
         lines.append(f"Co-isolated: {counted(further, 'further peptide')} in the accepted spectra")
     lines.append(f"Peptides: {_passed(search.peptides, search.fdr)}")
     lines.append(f"Protein groups: {_passed(search.proteins, search.fdr)}")
+    lines += _modification_lines(search)
     if contaminants := int(search.table.frame(["contaminant"], search.accepted)["contaminant"].sum()):
         lines.append(f"Contaminants: {contaminants:,} of the accepted matches")
     return "\n".join([*lines, *search.notes, *small_group_advice(search)])
@@ -80,9 +82,19 @@ def _by_tier(search: FinishedSearch) -> str:
     return tiers and f" ({tiers})"
 
 
-def _passed(table: pd.DataFrame, fdr: float) -> str:
+def _modification_lines(search: FinishedSearch) -> list[str]:
+    commonest = search.modification_counts.query("not substitution").head(_LISTED_MODIFICATIONS)
+    listed = ", ".join(
+        f"{row.modification or f'{row.mass:+.4f}'} on {row.residue} ({row.spectra:,})"
+        for row in commonest.itertuples()
+    )
+    sites = _passed(search.sites, search.fdr, "FLR")
+    return [f"Modified sites: {sites}", f"Commonest modifications, in PSMs: {listed}"] if listed else []
+
+
+def _passed(table: pd.DataFrame, fdr: float, rate: str = "FDR") -> str:
     passed = int(table["accepted"].sum())
-    return f"{passed:,} at {percent(fdr)} FDR" + (
+    return f"{passed:,} at {percent(fdr)} {rate}" + (
         f", of {len(table):,} listed" if passed < len(table) else ""
     )
 

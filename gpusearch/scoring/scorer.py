@@ -1,6 +1,6 @@
 """Weighs the peaks of spectra as fragment ions, and finds the sum Z that normalises their scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from gpusearch.scoring.gaps import gap_odds
 from gpusearch.scoring.instrument import MISS_NATS, THETA, Instrument
 from gpusearch.scoring.intensities import amplitudes_by_rank, spectral_angles
 from gpusearch.scoring.model import Model
+from gpusearch.scoring.modification_prior import SampleModifications
 from gpusearch.scoring.precursors import list_queries, list_windows, window_points, window_queries
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, SCORED_PEAKS, Peaks, prepare_peaks
 from gpusearch.spectra.stored import StoredSpectra
@@ -72,6 +73,7 @@ class Scorer:
     # Peak forests re-fitted on the run. Spectra of fold f get the one that never saw that fold.
     refitted: tuple[Forest, ...] = ()
     intensity_network: IntensityNetwork | None = None  # it gives the spectral angle, and changes no score
+    modifications: SampleModifications = field(default_factory=SampleModifications)
 
     @cached_property
     def shapes(self) -> Shapes:

@@ -21,7 +21,7 @@ from gpusearch.tiers.peptidoforms import DIGEST_BYTES_PER_RESIDUE, PeptideSpace,
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, Ranking, ScoredCandidates
 from gpusearch.tiers.residue_support import residue_support
 from gpusearch.tiers.shortlist import Shortlist
-from gpusearch.tiers.sites import localised_peptidoforms
+from gpusearch.tiers.sites import modification_columns
 
 _SHORTLISTED = 5  # the peptides of each query that get the full score
 _SPECTRA_RANKED_AT_ONCE = 16_384  # bounds the memory of the arrays with a value for each residue
@@ -111,15 +111,11 @@ def _query_keys(scored: ScoredSpectra) -> Array:
 def _best_few(search: SearchContext, scored: ScoredSpectra, peptidoforms: Peptidoforms) -> Candidates:
     ranking, kept = rank_peptidoforms(search, scored, peptidoforms, KEPT_CANDIDATES)
     sequences = sequences_of(kept.pairs.codes, kept.pairs.length)
-    proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
-    modified = localised_peptidoforms(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK)
-    for pair, peptidoform in modified.items():
-        proforma[pair] = peptidoform.proforma
     peptides = unaligned_peptides(
         Tier.EXACT,
         sequences,
         sequences,
-        proforma=proforma,
+        **modification_columns(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK),
         mass_shift=0.0,
         explanation_probability=1.0,
         changed_residues=0,

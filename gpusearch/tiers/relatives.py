@@ -1,41 +1,29 @@
 """Describes reconstructed peptides: their changes, other explanations of those, and uncertain residues."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpusearch.backends.interface.align import Anchors
-from gpusearch.chemistry import shifts
 from gpusearch.chemistry.exclusion import with_pyro_carbamidomethyl
-from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, UNITS_PER_DA, code_of
+from gpusearch.chemistry.masses import CODE_MASK, RESIDUE_MASS, SAME_MASS_CODE, UNITS_PER_DA
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.proforma import Peptidoform, Span
 from gpusearch.compiled import Array
-from gpusearch.psms.changes import Change
 from gpusearch.psms.schema import Peptides, Tier
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.tiers.aligner import AlignedPeptides, Aligner
 from gpusearch.tiers.ranking import Ranking
-from gpusearch.tiers.reconstruction import INSERTED, changes_of
+from gpusearch.tiers.reconstruction import INSERTED, Reconstructions, changes_of
 from gpusearch.tiers.residue_support import as_rows, flanking_ion_chances
-from gpusearch.tiers.sites import PlacedMass, plausible_sites, with_site_ranges
+from gpusearch.tiers.sites import PlacedMass, localise
+from gpusearch.tiers.substitutions import weigh_substitutions
 
-_DEAMIDATED_BEFORE_GLYCINE = 0.3  # Asn-Gly deamidates within the hours of a digestion
 _LEAST_AGREEMENT = 0.8  # a residue on which the candidates agree less than this is marked as uncertain
 _TEMPERATURE = 1.5  # competing candidates are likelier than their scores say
-
-
-class _Explained(NamedTuple):
-    """A reconstructed peptide, once each substitution has been weighed against the modifications."""
-
-    peptide: Peptidoform
-    aligned: str  # its row of the alignment
-    changes: tuple[Change, ...]
-    alternatives: tuple[Change, ...]
-    probability: float  # that every choice between a substitution and a modification is right
 
 
 def describe_relatives(
@@ -58,15 +46,16 @@ def describe_relatives(
         _peptidoform(aligner, aligned.replace("-", ""), found.letters[row], found.terminals[row])
         for row, (aligned, _) in enumerate(alignments)
     ]
-    masses = _variable_modifications(aligner, peptides, found.letters)
-    for placed, sites in zip(masses, plausible_sites(aligner, aligner.scored, pairs, masses), strict=True):
-        peptides[placed.pair] = with_site_ranges(
-            peptides[placed.pair], [(placed.site, placed.mass_da, sites)]
-        )
-
-    tolerance_da = 2.5 * aligner.scorer.instrument.shift_sd_da
-    choice = _ModificationOrSubstitution(matrix, divergence, fixed_da, tolerance_da)
-    explained = [choice.weigh(peptide, *rows) for peptide, rows in zip(peptides, alignments, strict=True)]
+    placed = _variable_modifications(aligner, found)
+    localised = localise(aligner, aligner.scored, pairs, dict(enumerate(peptides)), placed)
+    explained = weigh_substitutions(
+        aligner,
+        aligner.scored,
+        pairs,
+        list(localised.values()),
+        alignments,
+        divergence * matrix.replacements(),
+    )
 
     def mass_da(sequence: str) -> float:
         return sum(RESIDUE_MASS.get(residue, 0) + fixed_da.get(residue, 0) for residue in sequence)
@@ -76,11 +65,12 @@ def describe_relatives(
     is_changed = is_residue & ((found.source == INSERTED) | (SAME_MASS_CODE[segment] != pairs.codes))
     return Peptides.of(
         tier=Tier.HOMOLOGY,
-        peptide=[one.peptide.sequence for one in explained],
+        peptide=[one.peptide.peptidoform.sequence for one in explained],
         proforma=[
-            _with_uncertain_stretches(one.peptide, agreed).proforma
+            _with_uncertain_stretches(one.peptide.peptidoform, agreed).proforma
             for one, agreed in zip(explained, agreement, strict=True)
         ],
+        site_probabilities=[one.peptide.site_probabilities for one in explained],
         db_peptide=[known.replace("-", "") for _, known in alignments],
         aligned_peptide=[one.aligned for one in explained],
         aligned_db=[known for _, known in alignments],
@@ -123,26 +113,15 @@ def _peptidoform(aligner: Aligner, sequence: str, letters: Array, terminals: Arr
     return with_pyro_carbamidomethyl(peptide, aligner.space.variable)
 
 
-def _variable_modifications(
-    aligner: Aligner, peptides: list[Peptidoform], letters: Array
-) -> list[PlacedMass]:
-    variable_da = aligner.scorer.alphabet.variable_da[letters]
-    masses = []
-    for pair, site in zip(*np.nonzero(variable_da), strict=True):
-        mods = [
-            mod
-            for mod in aligner.space.variable
-            if mod.mass_da == variable_da[pair, site] and not mod.terminus
-        ]
-        sequence = peptides[pair].sequence
-        others = [
-            at
-            for at, residue in enumerate(sequence)
-            if not variable_da[pair, at] and any(mod.fits(residue) for mod in mods)
-        ]
-        if others:
-            masses.append(PlacedMass(int(pair), int(site), float(variable_da[pair, site]), others))
-    return masses
+def _variable_modifications(aligner: Aligner, found: Reconstructions) -> dict[int, list[PlacedMass]]:
+    variable_da, placed = aligner.scorer.alphabet.variable_da[found.letters], defaultdict(list)
+    for pair, residue in np.argwhere(variable_da).tolist():
+        placed[pair].append(PlacedMass(residue + 1, float(variable_da[pair, residue])))
+    for pair, side in np.argwhere(found.terminals).tolist():
+        mod = aligner.ends[side][found.terminals[pair, side]].mod
+        if mod and mod not in aligner.space.fixed:
+            placed[pair].append(PlacedMass(side * (int(found.length[pair]) + 1), mod.mass_da))
+    return placed
 
 
 def _with_uncertain_stretches(peptide: Peptidoform, agreement: Array) -> Peptidoform:
@@ -156,56 +135,3 @@ def _with_uncertain_stretches(peptide: Peptidoform, agreement: Array) -> Peptido
         spans += [Span(start, end, unordered=True)] * uncertain
         start = end
     return replace(peptide, spans=tuple(sorted(spans)))
-
-
-class _ModificationOrSubstitution:
-    """Weighs each substitution against the common modifications of the same mass."""
-
-    def __init__(
-        self, matrix: SubstitutionMatrix, divergence: float, fixed_da: dict[str, float], tolerance_da: float
-    ) -> None:
-        self._chance = divergence * matrix.replacements()
-        self._fixed_da = fixed_da
-        self._tolerance_da = tolerance_da
-
-    def weigh(self, peptide: Peptidoform, aligned: str, known: str) -> _Explained:
-        """Apply the likelier explanation of each change. `aligned` and `known` are the alignment's rows."""
-        changes, alternatives, share = [], [], 1.0
-        columns = [column for column, old in enumerate(known) if old != "-"]
-        for change in changes_of(aligned, known):
-            if change.old not in RESIDUE_MASS or not change.new:
-                changes.append(change)
-                continue
-            column = columns[change.offset]
-            at = column - aligned.count("-", 0, column)
-            mass_da = self._mass(change.new) - self._mass(change.old)
-            unchanged = peptide.sequence[:at] + change.old + peptide.sequence[at + 1 :]
-            nearby = range(max(at - 1, 0), min(at + 2, len(unchanged)))
-            mods = [
-                mod
-                for mod in shifts.near(shifts.common(), mass_da, self._tolerance_da)
-                if any(mod.fits(unchanged, site) for site in nearby)
-            ]
-            here = max(
-                (mod for mod in mods if mod.fits(unchanged, at)), key=shifts.rate_at_a_site, default=None
-            )
-            mod_chance, own_chance = (
-                shifts.rate_at_a_site(here) if here else 0.0,
-                self._chance[code_of(change.old), code_of(change.new)],
-            )
-            if here and here.name == "Deamidated" and unchanged[at : at + 2] == "NG":
-                mod_chance = _DEAMIDATED_BEFORE_GLYCINE
-            share *= max(mod_chance, own_chance) / max(mod_chance + own_chance, 1e-12)
-            options = [change, *(Change(0, name=mod.name) for mod in mods)]
-            chosen = Change(0, name=here.name) if here and mod_chance > own_chance else change
-            if chosen != change:
-                deltas = list(peptide.deltas)
-                deltas[at] += RESIDUE_MASS[change.new] - RESIDUE_MASS[change.old]
-                peptide = replace(peptide, sequence=unchanged, deltas=tuple(deltas))
-                aligned = aligned[:column] + change.old + aligned[column + 1 :]
-            changes.append(chosen)
-            alternatives += [option for option in options if option != chosen]
-        return _Explained(peptide, aligned, tuple(changes), tuple(alternatives), float(share))
-
-    def _mass(self, residue: str) -> float:
-        return RESIDUE_MASS[residue] + self._fixed_da[residue]

@@ -1,6 +1,9 @@
 """The shift tier: an open search for database peptides with one unexpected mass, and for its site."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +19,18 @@ from gpusearch.database.sequences import Chunk
 from gpusearch.psms.schema import Tier
 from gpusearch.records import stored_as
 from gpusearch.scoring.instrument import to_points
+from gpusearch.scoring.modification_prior import ShiftOdds, position_kinds, unnamed_shift_share
+from gpusearch.scoring.placements import ShiftEvidence, shift_evidence
 from gpusearch.scoring.precursors import nearest_window
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.spectra.preprocess import POINTS_PER_NAT
 from gpusearch.tiers.context import Candidates, SearchContext, unaligned_peptides
 from gpusearch.tiers.peptidoforms import DIGEST_BYTES_PER_RESIDUE, PeptideSpace, Peptidoforms, sequences_of
-from gpusearch.tiers.ranking import KEPT_CANDIDATES, ScoredCandidates, best_of_each
+from gpusearch.tiers.ranking import KEPT_CANDIDATES, Ranking, ScoredCandidates, best_of_each
 from gpusearch.tiers.residue_support import residue_support
-from gpusearch.tiers.shift_names import name_shift, unnamed_shift_chance
+from gpusearch.tiers.shift_names import ExplainedShift, explain_shift, rates_of
 from gpusearch.tiers.shortlist import Shortlist
-from gpusearch.tiers.sites import PlacedMass, localised_peptidoforms, plausible_sites
+from gpusearch.tiers.sites import ModifiedPeptide, localised_peptidoforms
 
 _SHORTLISTED = 100  # the peptides of each query on which every site is tried
 _FULLY_SCORED = 5  # the peptides of each spectrum that get the full score
@@ -56,58 +61,82 @@ class ShiftTask:
         return one.merge(other)
 
 
+class ShiftedPeptides(NamedTuple):
+    """The best few peptides of each spectrum, each with its shift on the best residue."""
+
+    ranking: Ranking
+    peptidoforms: Peptidoforms
+    measured_da: Array
+    priors: list[ShiftOdds]
+    evidence: list[ShiftEvidence]
+
+
 def shift_tier(search: SearchContext, scored: ScoredSpectra, range_da: tuple[float, float]) -> Candidates:
-    known = shifts.explanations(tuple(search.space.fixed_da.items()))
-    sd_da = search.scorer.instrument.shift_sd_da
-    prior = _shift_prior(known, range_da, sd_da)
-    placed, window, site = _place(search, scored, range_da, prior)
-
-    mass = scored.mass[window].astype(np.int64)
-    delta = mass - placed.pairs.masses.sum(axis=1)
-    on_a_site = np.flatnonzero(site != NOWHERE)
-    placed.pairs.masses[on_a_site, site[on_a_site]] += delta[on_a_site].astype(np.int32)
-    prior_nats = placed.prior_nats - np.log(placed.pairs.length) + _NOWHERE_NATS * (site == NOWHERE)
-    prior_nats += prior.points[(delta - prior.lowest) >> PRIOR_SHIFT] / POINTS_PER_NAT
-    ranking = ScoredCandidates.of(
-        search.backend, search.scorer, scored, placed.pairs, window, prior_nats, mass
-    ).ranked(KEPT_CANDIDATES)
-    kept, site, measured_da = (
-        placed.take(ranking.kept),
-        site[ranking.kept],
-        delta[ranking.kept] / UNITS_PER_DA,
-    )
-
+    ranking, kept, measured_da, priors, evidence = rank_shifted(search, scored, range_da, KEPT_CANDIDATES)
     sequences = sequences_of(kept.pairs.codes, kept.pairs.length)
-    modified = localised_peptidoforms(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK)
-    masses = [
-        PlacedMass(pair, int(site[pair]), float(measured_da[pair]), range(len(sequences[pair])))
-        for pair in np.flatnonzero(site != NOWHERE).tolist()
-    ]
-    sites = dict(
-        zip((m.pair for m in masses), plausible_sites(search, scored, kept.pairs, masses), strict=True)
+    explained = [[explain_shift(*one)] for one in zip(sequences, priors, evidence, strict=True)]
+    return shifted_candidates(search, scored, ranking, kept, explained, measured_da)
+
+
+def rank_shifted(
+    search: SearchContext,
+    scored: ScoredSpectra,
+    range_da: tuple[float, float],
+    most: int,
+    name: str = "shift",
+) -> ShiftedPeptides:
+    """Make a pass over the database, shown under this name, for the `most` best peptides of each spectrum."""
+    found, window = _shortlisted(search, scored, range_da, name)
+    pairs, mass = found.pairs, scored.mass[window].astype(np.int64)
+    delta = mass - pairs.masses.sum(axis=1)
+    measured_da, rates, sd_da = delta / UNITS_PER_DA, rates_of(search), search.scorer.instrument.shift_sd_da
+    evidence = shift_evidence(search.backend, search.scorer, scored, pairs, measured_da)
+    priors, prior_nats = [], found.prior_nats
+    for pair, kinds in enumerate(position_kinds(pairs.codes, pairs.length)):
+        priors.append(rates.odds(kinds[: pairs.length[pair] + 2], measured_da[pair], sd_da))
+        residue, nats = _best_residue(priors[pair], evidence[pair])
+        prior_nats[pair] += nats
+        if residue != NOWHERE:
+            pairs.masses[pair, residue] += delta[pair]
+    candidates = ScoredCandidates.of(search.backend, search.scorer, scored, pairs, window, prior_nats, mass)
+    ranking = candidates.ranked(most)
+    kept = ranking.kept
+    return ShiftedPeptides(
+        ranking, found.take(kept), measured_da[kept], [priors[k] for k in kept], [evidence[k] for k in kept]
     )
-    named = [
-        name_shift(
-            modified.get(pair) or search.space.peptidoform(sequence, 0), float(measured_da[pair]),
-            sites.get(pair), known, sd_da, search.space.fixed_da,
-        )
-        for pair, sequence in enumerate(sequences)
-    ]  # fmt: skip
+
+
+def shifted_candidates(
+    search: SearchContext, scored: ScoredSpectra, ranking: Ranking, kept: Peptidoforms,
+    explained: Sequence[Sequence[ExplainedShift]], scored_da: Array,
+) -> Candidates:  # fmt: skip
+    """Describe the peptides that a ranking kept. Each was scored with shifts that sum to its `scored_da`."""
+    space, sequences = search.space, sequences_of(kept.pairs.codes, kept.pairs.length)
+    modified = localised_peptidoforms(search, scored, kept.pairs, sequences, kept.marks & SLOTS_MASK)
+    found = []
+    for pair, sequence in enumerate(sequences):
+        peptide = modified.get(pair) or ModifiedPeptide(space.peptidoform(sequence, 0))
+        for one in explained[pair]:
+            peptide = one.applied_to(peptide, space.fixed_da)
+        found.append(peptide)
     peptides = unaligned_peptides(
         Tier.SHIFT,
-        [one.peptide.sequence for one in named],
+        [one.peptidoform.sequence for one in found],
         sequences,
-        proforma=[one.peptide.proforma for one in named],
-        mass_shift=[one.mass_da for one in named],
-        changes=[one.changes for one in named],
-        alternatives=[one.alternatives for one in named],
-        explanation_probability=[one.probability for one in named],
-        changed_residues=[one.peptide.sequence != plain for one, plain in zip(named, sequences, strict=True)],
+        proforma=[one.peptidoform.proforma for one in found],
+        site_probabilities=[one.site_probabilities for one in found],
+        mass_shift=[sum(one.explanation.mass_da for one in ones) for ones in explained],
+        changes=[[change for one in ones for change in one.changes] for ones in explained],
+        alternatives=[
+            [*dict.fromkeys(other for one in ones for other in one.alternatives)] for ones in explained
+        ],
+        explanation_probability=[math.prod(one.probability for one in ones) for ones in explained],
+        changed_residues=[sum(bool(one.explanation.becomes) for one in ones) for ones in explained],
         missed_cleavages=kept.missed_cleavages,
         residue_support=residue_support(ranking.site_support, kept.pairs.length),
     )
-    # A named shift has its exact mass, and the difference from the measured one is the precursor's error.
-    scores, correction_da = ranking.scores, peptides.mass_shift - measured_da
+    # A named shift has its exact mass, and the difference from the scored one is the precursor's error.
+    scores, correction_da = ranking.scores, peptides.mass_shift - scored_da
     return Candidates.of(
         scores,
         peptides,
@@ -119,15 +148,25 @@ def shift_tier(search: SearchContext, scored: ScoredSpectra, range_da: tuple[flo
     )
 
 
-def _place(
-    search: SearchContext, scored: ScoredSpectra, range_da: tuple[float, float], prior: ShiftPrior
-) -> tuple[Peptidoforms, Array, Array]:
-    """Return the best few shifted peptides of each spectrum, their precursor windows and their sites."""
+def _best_residue(prior: ShiftOdds, evidence: ShiftEvidence) -> tuple[int, float]:
+    """Return the residue on which a shift is most probable, or NOWHERE, and the log prior of that."""
+    odds = prior.odds.sum(axis=0)
+    odds[[1, -2]] += odds[[0, -1]]
+    log_prior = np.log(np.append(prior.unshifted_odds.sum(), odds[1:-1]))
+    best = int(np.argmax(log_prior + np.append(evidence.unshifted, evidence.by_position[1:-1])))
+    return best - 1 if best else NOWHERE, float(log_prior[best])
+
+
+def _shortlisted(
+    search: SearchContext, scored: ScoredSpectra, range_da: tuple[float, float], name: str
+) -> tuple[Peptidoforms, Array]:
+    """Return the best few peptides of each spectrum by the prior of their shift's mass, and their windows."""
     low, high = scored.queries.mass - to_units(range_da[1]), scored.queries.mass - to_units(range_da[0])
     task = ShiftTask(scored.ions, scored.shapes, np.maximum(low, 0), np.maximum(high, 0), search.space)
     peptidoforms = Peptidoforms.of(
-        search.runner.run("shift", task, search.decoys_per_target), search.space.rules
+        search.runner.run(name, task, search.decoys_per_target), search.space.rules
     )
+    prior = _mass_prior(rates_of(search).explanations, range_da, search.scorer.instrument.shift_sd_da)
     placed = search.backend.run(
         shift, scored.ions, scored.shapes, scored.windows, scored.mass, peptidoforms.pairs, prior
     )
@@ -144,12 +183,12 @@ def _place(
     best = usable[
         best_of_each(scored.queries.spectrum[peptidoforms.pairs.query[usable]], score[usable], _FULLY_SCORED)
     ]
-    return peptidoforms.take(best), placed.window[best], placed.site[best]
+    return peptidoforms.take(best), placed.window[best]
 
 
-def _shift_prior(known: list[shifts.Explanation], range_da: tuple[float, float], sd_da: float) -> ShiftPrior:
+def _mass_prior(known: list[shifts.Explanation], range_da: tuple[float, float], sd_da: float) -> ShiftPrior:
     bin_da = (1 << PRIOR_SHIFT) / UNITS_PER_DA
-    shares = np.full(int((range_da[1] - range_da[0]) / bin_da) + 1, unnamed_shift_chance(sd_da))
+    shares = np.full(int((range_da[1] - range_da[0]) / bin_da) + 1, unnamed_shift_share(sd_da))
     width = int(4 * sd_da / bin_da)
     centre = np.array([(one.mass_da - range_da[0]) / bin_da for one in known])[:, None]
     at = centre.astype(int) + np.arange(-width, width + 1)

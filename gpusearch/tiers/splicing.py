@@ -19,7 +19,7 @@ from gpusearch.tiers.context import Candidates, SearchContext, unaligned_peptide
 from gpusearch.tiers.peptidoforms import sequences_of
 from gpusearch.tiers.ranking import ScoredCandidates, row_hashes
 from gpusearch.tiers.residue_support import residue_support
-from gpusearch.tiers.sites import localised_peptidoforms
+from gpusearch.tiers.sites import modification_columns
 from gpusearch.tiers.splice_search import shortlist_spliced
 from gpusearch.tiers.spliced_places import ANCHOR_BITS, SplicedPlace
 
@@ -61,11 +61,6 @@ def spliced_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
     ).ranked(1)
     best = found.take(ranking.kept)
     sequences = sequences_of(best.pairs.codes, best.pairs.length)
-    proforma = [search.space.plain_proforma(sequence) for sequence in sequences]
-    for pair, peptidoform in localised_peptidoforms(
-        search, scored, best.pairs, sequences, best.marks
-    ).items():
-        proforma[pair] = peptidoform.proforma
     codes = best.pairs.codes
     anchor = np.array([SplicedPlace.unpack(place).anchor_bases // 3 for place in best.place.tolist()])
     is_fixed = np.minimum(anchor, best.pairs.length - anchor) >= _RESIDUES_THAT_FIX_AN_INTRON
@@ -73,7 +68,7 @@ def spliced_tier(search: SearchContext, scored: ScoredSpectra) -> Candidates:
         Tier.EXACT,
         sequences,
         sequences,
-        proforma=proforma,
+        **modification_columns(search, scored, best.pairs, sequences, best.marks),
         mass_shift=0.0,
         alternatives=[[] if fixed else _ANOTHER_INTRON for fixed in is_fixed],
         explanation_probability=1.0,
