@@ -17,6 +17,7 @@ AWKWARD_SEARCHES = {
             "E[-18.0106]AGDEFGR Glu->pyro-Glu",
             "GA[+79.9663]GDEFGR",
             "A[+42.0106]GD[+52.9115]EFGR Acetyl;Cation:Fe[III]",
+            "AGK[-18.0106]DEFGR Xlink:EDC",
         ],
         {"variable_mods": ["STYA:Phospho", "K:Lactylation", "nterm-Q:Gln->pyro-Glu"], "enzyme": "glu-c"},
     ),

@@ -52,7 +52,7 @@ def stay_offline(event: str, _: object) -> None:
 def accepted_psms(folder: Path) -> pd.DataFrame:
     """Return both tables of PSMs as one, in the order of the exports."""
     tables = [read_tsv(folder / f"{name}.tsv") for name in ("psms", "coisolated_psms")]
-    psms = pd.concat([table for table in tables if len(table)])
+    psms = pd.concat([table for table in tables if len(table)] or tables)
     order = np.lexsort((psms["rank"], psms.spectrum_index, pd.factorize(psms.file)[0]))
     return psms.iloc[order].reset_index(drop=True)
 
@@ -142,6 +142,8 @@ def check_library(folder: Path, psms: pd.DataFrame) -> None:
 
 def check_folder(folder: Path) -> None:
     psms = accepted_psms(folder)
+    if psms.empty:
+        return check(str(folder), False, "it has no accepted PSM")
     tiers = ", ".join(f"{count} {tier}" for tier, count in psms.tier.value_counts().items())
     print(f"{folder}: {tiers}; {(psms['rank'] > 1).sum()} co-isolated")
     check_rules(folder)

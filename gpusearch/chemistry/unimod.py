@@ -9,7 +9,7 @@ from typing import NamedTuple
 _THREE_DECIMALS_DA = 5e-4
 # What people mean by these masses, although Unimod lists rare isomers of them on the same residues.
 _USUAL_ISOMERS = ("Carbamidomethyl", "Dimethyl", "Trimethyl", "Propionyl", "GG", "iTRAQ4plex")
-_CROSS_LINK_OR_FRAGMENT = re.compile(r"^Xlink:|-type-ion$")
+_CROSS_LINK_OR_FRAGMENT = re.compile(r"^Xlink:[^\[]*$|-type-ion$")  # Xlink:DSS[156] is only a dead end
 
 
 class UnimodEntry(NamedTuple):
@@ -18,6 +18,11 @@ class UnimodEntry(NamedTuple):
     mass_da: float
     kind: str  # "substitution", "label" or ""
     sites: frozenset[str]  # "S", "nterm", "nterm-Q", "protein-nterm"...
+
+    @property
+    def is_cross_link_or_fragment(self) -> bool:
+        """Unimod lists these too, although they are no modifications of a single, whole peptide."""
+        return _CROSS_LINK_OR_FRAGMENT.search(self.name) is not None
 
     def allows(self, residue: str, end: str = "") -> bool:
         """Whether Unimod lists it on the residue's side chain or, given `nterm` or `cterm`, on that end."""
@@ -54,7 +59,7 @@ def by_mass(mass_da: float, residues: str, terminus: str) -> UnimodEntry | None:
         entry
         for entry in near(mass_da, _THREE_DECIMALS_DA)
         if entry.kind != "substitution"
-        and not _CROSS_LINK_OR_FRAGMENT.search(entry.name)
+        and not entry.is_cross_link_or_fragment
         and any(entry.allows(residue, terminus[-5:]) for residue in residues or "X")
     ]
     return fitting[0] if len(fitting) == 1 or (fitting and fitting[0].name in _USUAL_ISOMERS) else None

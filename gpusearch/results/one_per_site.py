@@ -29,9 +29,9 @@ def one_per_site(peptide: str, modifications: Iterable[PlacedModification]) -> l
 
 
 def site_mass(peptide: str, position: int, parts: list[PlacedModification]) -> SiteMass:
-    first = parts[0]
-    if len(parts) == 1 and first.entry and first.entry.allows(*site_of(peptide, first.position)):
-        return SiteMass(position, first.mass_da, first.entry, first.entry.name)
+    entry = parts[0].entry if len(parts) == 1 else None
+    if entry and entry.allows(*site_of(peptide, parts[0].position)) and not entry.is_cross_link_or_fragment:
+        return SiteMass(position, parts[0].mass_da, entry, entry.name)
     names = [
         f"{part.entry.name} (UNIMOD:{part.entry.accession})" if part.entry else f"{part.mass_da:+}"
         for part in parts

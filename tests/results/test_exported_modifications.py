@@ -52,11 +52,11 @@ def test_pyteomics_reads_every_psm_with_its_mass(folders, name):
 def test_each_export_has_the_name_that_the_search_gave(folders):
     assert list(section(folders / "names/psms.mzTab", "PSH", "PSM").modifications) == [
         *("3|4|5-UNIMOD:21,3|4|5-UNIMOD:21", "3-UNIMOD:2114", "0-UNIMOD:28", "0-UNIMOD:27", "2-UNIMOD:21"),
-        "0-UNIMOD:1,3-UNIMOD:1870",
+        *("0-UNIMOD:1,3-UNIMOD:1870", "3-UNIMOD:2018"),
     ]
     assert mzid_modifications(folders / "names") == [
         *("3-UNIMOD:21 4-UNIMOD:21", "3-UNIMOD:2114", "0-UNIMOD:28", "0-UNIMOD:27", "2-MS:1001460"),
-        "0-UNIMOD:1 3-UNIMOD:1870",
+        *("0-UNIMOD:1 3-UNIMOD:1870", "3-MS:1001460"),
     ]
     descriptions = {(one["aminoacid"], one["description"]) for one in declared(folders / "names")}
     assert descriptions >= {("K", "Lactylation"), ("Q", "Gln->pyro-Glu"), ("E", "Glu->pyro-Glu")}
