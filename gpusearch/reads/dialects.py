@@ -24,7 +24,7 @@ class Dialect(NamedTuple):
     header_starts_spectrum: bool = False  # the header is repeated above each spectrum's candidates
     seconds_per_time_unit: float = 1.0  # of the retention time
     unwritten_header: tuple[str, ...] = ()  # the names of the columns, for a table that has no header
-    first_row: str = ""  # the pattern by which such a table is known
+    first_row: str = ""  # the pattern, with tabs, of a row by which such a table is known
     spectrum_line: str = ""  # the pattern of a line that stands above each spectrum's candidates
 
 
@@ -41,16 +41,16 @@ HEADERLESS_DIALECTS = (
         ("residuescores",),
         spectrum=("title",),
         unwritten_header=("title", "peptide", "mainscore", "rerankscore", "residuescores"),
-        first_row=r"[^\t]+\t\d?[A-Za-z]+\d?(?:\t-?\d[\d.eE+-]*){2}\t-?\d[\d.eE+-]*,",
+        first_row=r"[^\t]+\t\d?[A-Za-z]+\d?(?:\t[-\d][\d.,eE+-]*){2}\t-?\d[\d.eE+-]*,",
     ),
     Dialect(  # pNovo.res, with all candidates
         PNOVO,
         (),
         ("peptide",),
-        row_pattern=r"P\d+\t",
+        row_pattern=r'"?P\d+\b',
         unwritten_header=("rank", "peptide"),
-        first_row=r"S\d+\t",
-        spectrum_line=r"S\d+\t",
+        first_row=r"P1\t\d?[A-Za-z]+\d?\t-?\d",
+        spectrum_line=r'"?S\d+\b',
     ),
 )
 DIALECTS = (

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 from gpusearch.errors import InputError, InputWarning
@@ -23,6 +24,7 @@ from gpusearch.reads.pnovo import spelled_out
 
 _SEPARATORS = "\t,;|"
 _HEADER_WITHIN_LINES = 5000
+_ROW_WITHIN_LINES = 20
 _LINES_IN_A_ROW = 4  # the most lines that a row with a quoted line break may span
 _MISSING = ("", "null", "nan", "na", "n/a", "#n/a", "-", "[]")
 _RANGES = {"probability": (0, 1), "percent": (0, 100), "log": (-math.inf, 0), "total log": (-math.inf, 0)}
@@ -89,7 +91,7 @@ def parse_table(
     `letters` gives the residue, in ProForma, for each lower-case letter of pNovo's.
     """
     lines = re.split(r"\r\n|\r|\n", text)
-    layout = _headerless_layout(lines) or _find_header(lines, name, columns)
+    layout = _find_layout(lines, name, columns)
     table = ReadTable(name, layout.dialect.name if layout else "a list", letters=letters or {})
     if layout:
         _parse_rows(lines, layout, table)
@@ -155,10 +157,14 @@ def _find_header(lines: list[str], name: str, columns: UserColumns) -> _Layout |
     return None
 
 
-def _headerless_layout(lines: list[str]) -> _Layout | None:
-    first = next((line for line in lines if line.strip()), "")
-    dialects = (dialect for dialect in HEADERLESS_DIALECTS if re.match(dialect.first_row, first))
-    return next((_Layout(dialect, -1, "\t", list(dialect.unwritten_header)) for dialect in dialects), None)
+def _find_layout(lines: list[str], name: str, columns: UserColumns) -> _Layout | None:
+    """Go by a header or by a row of a table that has none, whichever comes first."""
+    header = _find_header(lines, name, columns)
+    for line in lines[: header.line + 1 if header else None][:_ROW_WITHIN_LINES]:
+        for dialect, separator in product(HEADERLESS_DIALECTS, _SEPARATORS):
+            if re.match(dialect.first_row, "\t".join(_split(line[:100_000], separator))):
+                return _Layout(dialect, -1, separator, list(dialect.unwritten_header))
+    return header
 
 
 def _is_header(layout: _Layout, lines: list[str], wanted: tuple[str, ...]) -> bool:

@@ -222,6 +222,7 @@ class SpectrumBatch:
         )
         ion_mobility = _finite([record.ion_mobility for record in records])
         has_mobility = np.isfinite(ion_mobility)
+        # Peaks that a caller wants as they are may be deconvoluted masses.
         is_exempt = is_profile if centroid else is_profile | ~has_mobility
         mz, intensity, offsets = sum_repeated_ions(mz, intensity, offsets, has_mobility, is_exempt)
         precursor_mz = _finite([record.precursor_mz for record in records])

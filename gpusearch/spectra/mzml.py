@@ -152,7 +152,7 @@ class _SpectrumElement:
     def _mobility_array(self) -> Array | None:
         for element, terms in self._arrays:
             if not terms.keys().isdisjoint(MOBILITY_ARRAYS):
-                return self._decoded(element, terms)
+                return self._decode(element, terms)
         return None
 
     def _describe_precursor(self, precursor: Element, record: Record) -> Terms:
@@ -183,12 +183,8 @@ class _SpectrumElement:
         for element, terms in self._arrays:
             for kind in (_MZ_ARRAY, _INTENSITY_ARRAY):
                 if kind in terms and kind not in arrays:
-                    arrays[kind] = self._decoded(element, terms)
+                    arrays[kind] = self._decode(element, terms)
         return arrays.get(_MZ_ARRAY, NO_PEAKS), arrays.get(_INTENSITY_ARRAY, NO_PEAKS)
-
-    def _decoded(self, array: Element, terms: Terms) -> Array:
-        binary = self._first(array, "binary")
-        return self._decode(None if binary is None else binary.text, terms)
 
     def _first(self, parent: Element, name: str) -> Element | None:
         return next(parent.iter(self._namespace + name), None)

@@ -8,10 +8,11 @@ from gpusearch.compiled import Array, jit
 from gpusearch.spectra import numpress
 from gpusearch.spectra.binary import as_numbers, from_base64, from_zlib, from_zstd
 from gpusearch.spectra.record import NO_PEAKS, Malformed
+from gpusearch.spectra.xml_stream import Element
 from gpusearch.textio import excerpt
 
 Terms = dict[str, Mapping[str, str]]  # maps an accession to the attributes of its cvParam
-ArrayDecoder = Callable[[str | None, Terms], Array]  # takes the text of <binary>, and its array's terms
+ArrayDecoder = Callable[[Element, Terms], Array]  # takes a <binaryDataArray>
 
 _NUMBER_TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _NUMPRESS = {
@@ -26,9 +27,10 @@ _KNOWN_COMPRESSION = {"MS:1000576", *_NUMPRESS, *_ZLIB, *_ZSTD}
 _DICTIONARY_HEADER_BYTES = 16
 
 
-def decode_text(text: str | None, terms: Terms) -> Array:
+def decode_text(array: Element, terms: Terms) -> Array:
     """Decode an array that stands in the XML."""
-    if not text:
+    binary = next(array.iterchildren("{*}binary"), None)
+    if binary is None or not (text := binary.text):
         return NO_PEAKS
     data = from_base64(text)
     if not _ZLIB.isdisjoint(terms):

@@ -13,6 +13,7 @@ from gpusearch.spectra.binary import check_array_size
 from gpusearch.spectra.mzml import read_mzml
 from gpusearch.spectra.mzml_arrays import Terms, decode_text, decode_unpacked
 from gpusearch.spectra.record import NO_PEAKS, Malformed, Scan
+from gpusearch.spectra.xml_stream import Element
 from gpusearch.textio import BLOCK_BYTES, excerpt, unpacked_file
 
 _DATASET, _OFFSET, _LENGTH = "MS:1002841", "MS:1002842", "MS:1002843"
@@ -57,12 +58,13 @@ def _xml_chunks(xml: Any) -> Iterator[bytes]:
             return
 
 
-def _array(datasets: dict[str, Any], text: str | None, terms: Terms) -> Array:
+def _array(datasets: dict[str, Any], array: Element, terms: Terms) -> Array:
     if _DATASET not in terms:
-        return decode_text(text, terms)
+        return decode_text(array, terms)
     name = terms[_DATASET].get("value", "")
     try:
         start, length = (int(terms[key].get("value", "")) for key in (_OFFSET, _LENGTH))
+        byte_count = int(array.get("encodedLength") or 0)
     except (KeyError, ValueError):
         raise Malformed("a peak array does not say where in its dataset it lies") from None
     if not length:
@@ -70,11 +72,13 @@ def _array(datasets: dict[str, Any], text: str | None, terms: Terms) -> Array:
     dataset = datasets.get(name)
     if dataset is None or dataset.dtype.kind not in "fiuV":
         raise Malformed(f"the file has no dataset of numbers named {excerpt(name, 80)}")
+    if dataset.dtype.itemsize == 1:  # numpress, whose length msconvert gives in values and psims in bytes
+        length = byte_count or length
     if not 0 <= start < start + length <= len(dataset):
         raise Malformed("a peak array is cut off")
     check_array_size(length * dataset.dtype.itemsize)
     stored = dataset[start : start + length]
-    if stored.itemsize == 1:  # numpress
+    if stored.itemsize == 1:
         return decode_unpacked(stored.tobytes(), terms)
     number_type = stored.dtype.newbyteorder("<").str
     return decode_unpacked(stored.astype(number_type, copy=False).tobytes(), terms, number_type)

@@ -39,6 +39,15 @@ def test_scores_and_candidates_of_pnovo(tmp_path):
     assert first == second != third
 
 
+@pytest.mark.filterwarnings("ignore::gpusearch.InputWarning")
+@pytest.mark.parametrize(
+    "text",
+    [BEST.replace("\t", ";"), f"My run 2\n{BEST}", BEST.replace("0.15", "0,15").replace("PEaK", '"PEaK"')],
+)
+def test_pnovo_after_a_spreadsheet(tmp_path, text):
+    assert [read.text for read in table_of(tmp_path, text).reads] == ["PEaK", "READ"]
+
+
 def test_terminal_mark_of_pnovo(tmp_path):
     with pytest.warns(InputWarning, match=r"not defined \(0\)"):
         assert table_of(tmp_path, "S1\ta\nP1\t0PEMK\t2\n").reads[0].spelling.letters == "PEMK"

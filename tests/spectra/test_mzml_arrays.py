@@ -119,6 +119,18 @@ def test_mzmlb(tmp_path):
         assert_is_sample(gs.read_spectra(path))
 
 
+def test_numpress_in_mzmlb(tmp_path):
+    data = struct.pack(">d", 100.0) + struct.pack("<II", 14725, 17525)
+    place = f'encodedLength="16">{term(1002841, "peaks")}{term(1002842, 0)}{term(1002843, 2)}'
+    arrays = "".join(mzml_array(kind, b"", FLOAT64, 1002312) for kind in (1000514, 1000515))
+    text = mzml(
+        mzml_spectrum(*SPECTRA[0], arrays=arrays.replace("<binaryDataArray>", f"<binaryDataArray {place}"))
+    )
+    with h5py.File(tmp_path / "run", "w") as file:
+        file["mzML"], file["peaks"] = np.frombuffer(text.encode(), np.int8), np.frombuffer(data, "V1")
+    assert gs.read_spectra(tmp_path / "run").mz.tolist() == [147.25, 175.25]
+
+
 def test_damaged_mzmlb(tmp_path):
     with pytest.raises(gs.InputError, match="short: spectrum 'scan=2': a peak array is cut off"):
         gs.read_spectra(mzmlb(tmp_path / "short", missing=1))
