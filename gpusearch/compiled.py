@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from gpusearch.numba_cache import cache_for
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,26 +38,10 @@ def hot(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-class _Cache(FunctionCache):
-    """Numba's cache on disk, which here drops entries that name a moved or renamed class.
-
-    Numba unpickles the argument types before it checks that the cache is fresh, so it would fail after an
-    upgrade.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except (AttributeError, ImportError):
-            self.flush()
-            return None
-
-
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, **options)
-    with suppress(RuntimeError):  # there is nowhere to write a cache
-        dispatcher._cache = _Cache(function)  # as `cache=True` does
+    dispatcher._cache = cache_for(function)  # as `cache=True` does
     return cast(Function, dispatcher)
 
 

@@ -6,9 +6,12 @@ CuPy's RawModule would add -ftz=true, and then tiny floats would round different
 import hashlib
 import os
 import tempfile
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
-from gpusearch.errors import BackendError
+from gpusearch.cache_folder import private_temporary_folder
+from gpusearch.errors import BackendError, InputWarning
 
 OPTIONS = ("--std=c++17", "--fmad=false", "--ftz=false", "--device-as-default-execution-space")
 
@@ -55,8 +58,13 @@ def cached_binary(source: str, architecture: str) -> bytes:
 
 
 def cache_path(*key: object) -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return home / "gpusearch" / "cuda" / hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+    """Return a place in the user's cache folder or, if that is read-only, in the temporary folder."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpusearch")
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        folder = private_temporary_folder() or folder
+    return folder / "cuda" / hashlib.sha256(repr(key).encode()).hexdigest()[:32]
 
 
 def remember(path: Path, content: bytes) -> None:
@@ -66,5 +74,9 @@ def remember(path: Path, content: bytes) -> None:
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(content)
         os.replace(file.name, path)
-    except OSError:
-        pass
+    except OSError as error:
+        message = (
+            f"{path.parent}: cannot keep the compiled GPU code there ({error.strerror}), so every run "
+            "compiles it again; set XDG_CACHE_HOME to a folder of your own"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
