@@ -13,7 +13,7 @@ import gpusearch as gs
 from bench.common import DATA, work_path
 from bench.match import SPECTRA, own_reads
 from bench.runs import held_out_search, labelled_run, proteome, runs
-from gpusearch.confidence.chance import ENZYMATIC_SHARE, chance_matches
+from gpusearch.confidence.chance import ENZYMATIC_SHARE, TIER_EXCESS, chance_matches
 from gpusearch.database.fasta import read_fasta
 from gpusearch.psms.schema import TIER_NAMES
 
@@ -45,9 +45,9 @@ def searches() -> None:
         ("Time of flight", runs()["mix24-qtof"], ENZYMATIC_SHARE),
     ):
         spectra = held_out_search(run, db=fasta, decoys=DECOYS).spectra
-        for tier in TIER_NAMES[: 1 if "depth" in run else None]:
+        for tier, excess in zip(TIER_NAMES[: 1 if "depth" in run else None], TIER_EXCESS, strict=False):
             scores = spectra.score[spectra.is_decoy & (spectra.tier == tier)]
-            report(f"search, {title}, {tier}", scores, len(spectra), share * residues)
+            report(f"search, {title}, {tier}", scores, len(spectra), excess * share * residues)
 
 
 def reads() -> None:

@@ -12,6 +12,9 @@ from gpusearch.compiled import Array
 
 # About one residue in ten starts a peptide that the enzyme makes, and the score penalises the other starts.
 ENZYMATIC_SHARE = 0.1
+# The factor by which each tier's bound is raised, set on the decoys of `bench.chance`. In the homology tier
+# an unchanged residue costs nothing, so the priors of a segment's relatives add up to far more than 1.
+TIER_EXCESS = np.array([1.0, 1.0, 400.0])
 
 _LARGEST_SCORE_NATS = 500.0  # keeps the bound above 0
 

@@ -55,6 +55,11 @@ def first_peptide_group(group: Array) -> Array:
     return np.asarray(group - group % 2)
 
 
+def rescoring_groups(group: Array) -> Array:
+    """In a deeper tier, first and further peptides share one model, as either may be too few for one."""
+    return np.where(tier_of_group(group) == Tier.EXACT, group, first_peptide_group(group))
+
+
 def tier_of_group(group: Array) -> Array:
     return np.asarray(group // 2 % len(TIER_NAMES))
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.chance import ENZYMATIC_SHARE, chance_matches, least_error_probability
-from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, in_groups
+from gpusearch.confidence.chance import ENZYMATIC_SHARE, TIER_EXCESS, chance_matches, least_error_probability
+from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, in_groups, rescoring_groups
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.confidence.rescoring import rescore
@@ -51,14 +51,15 @@ def assign_confidence(
     is_pooled = (best.peptide_class == PeptideClass.NOVEL) & (not novel_apart)
     groups = fdr_groups(best.tier, np.where(is_pooled, PeptideClass.KNOWN, best.peptide_class), best.rank > 1)
     residues = residues_by_class[best.peptide_class]
-    chance = chance_matches(best.score, len(content_key), residues * (ENZYMATIC_SHARE if is_enzymatic else 1))
+    starts = residues * (ENZYMATIC_SHARE if is_enzymatic else 1)
+    chance = chance_matches(best.score, len(content_key), starts) * TIER_EXCESS[best.tier]
     matches = RankedMatches(
         best.score, best.is_decoy, chance=chance, repeats=Repeats(best.sequence_hash, best.run)
     )
     if rescoring:
         psm_key = content_key[best.spectrum] + best.rank.astype(np.uint64)
-        rescored = rescore(table, list(in_groups(matches, groups, decoys_per_target)), psm_key)
-        matches = replace(matches, scores=rescored)
+        rescored_together = list(in_groups(matches, rescoring_groups(groups), decoys_per_target))
+        matches = replace(matches, scores=rescore(table, rescored_together, psm_key))
     q_value, error_probability, as_good = np.ones((3, len(best)))
     for rows, group in in_groups(matches, groups, decoys_per_target):
         q_value[rows], error_probability[rows] = group.q_values(), group.error_probabilities()

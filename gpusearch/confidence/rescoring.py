@@ -46,7 +46,7 @@ class _LinearModel:
 
 
 def rescore(table: FeatureTable, groups: Sequence[tuple[Array, RankedMatches]], content_key: Array) -> Array:
-    """Return the rescored value of each PSM, given the rows and the competition of each FDR group.
+    """Return the rescored value of each PSM, given the rows and the matches of each group.
 
     Each group has a model of its own. It keeps its plain scores if it has too few PSMs to learn from, or if
     rescoring accepts no more.

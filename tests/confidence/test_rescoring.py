@@ -5,7 +5,7 @@ from gpusearch.confidence import features
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.psms import assign_confidence
 from gpusearch.psms import table
-from gpusearch.psms.schema import PeptideClass
+from gpusearch.psms.schema import PeptideClass, Tier
 from tests.made_up_psms import experiment_of, made_up_psms
 
 NOISE = ("denovo_deficit", "peptide_prior", "precursor_prior", "fragment_score", "delta_score")
@@ -69,3 +69,22 @@ def test_neither_order_nor_blocks_change_a_value(monkeypatch):
 def test_runners_up_do_not_compete():
     psms = made_up_psms(3, spectrum=[0, 0, 1], candidate_rank=[1, 2, 1], score=[9.0, 8.0, 3.0])
     assert FeatureTable(experiment_of(psms)).best.score.tolist() == [9.0, 3.0]
+
+
+def test_further_peptides_of_a_deeper_tier_share_the_model_but_not_the_rate():
+    psms, _ = simulated(0)
+    first = psms.of(psms, tier=Tier.SHIFT, rank=1)
+    some_further = psms.of(first, rank=np.where(np.arange(len(psms)) < 20, 2, 1))
+    together, apart = confidence_of(first), confidence_of(some_further)
+    assert np.array_equal(apart.rescore, together.rescore) and not np.array_equal(apart.rescore, psms.score)
+    assert apart.q_value[:20].min() > 0.01 > together.q_value[:20].min()
+
+
+def test_a_lone_match_needs_a_higher_score_in_the_homology_tier():
+    q_value = [confidence_of(made_up_psms(1, score=20.0, tier=tier)).q_value.item() for tier in Tier]
+    assert q_value == pytest.approx([0.00206, 0.00206, 1 / 3], rel=0.01)
+
+
+def test_a_low_score_keeps_its_error_probability_above_all_decoys():
+    psms = made_up_psms(500, score=np.append(1.0, np.linspace(20, 40, 499)))
+    assert confidence_of(psms).error_probability[0] == pytest.approx(1 / (1 + np.e))
