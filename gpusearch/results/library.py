@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.chemistry.masses import PROTON
-from gpusearch.chemistry.placed_modifications import PlacedModification
+from gpusearch.confidence.localisation import LOCALISED_PROBABILITY
 from gpusearch.results import psm_modifications, standard
 from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
 from gpusearch.results.library_fragments import NO_FRAGMENTS, Fragments, fragment_ions, observed_fragments
 from gpusearch.results.one_per_site import one_per_site, without_ranges
+from gpusearch.results.placed_modifications import PlacedModification
 from gpusearch.results.tables import write_tsv
 from gpusearch.retention.calibration import RetentionCalibration, calibrate
 
@@ -41,7 +42,10 @@ def _is_fit_for_library(search: FinishedSearch, psms: pd.DataFrame) -> pd.Series
     """A library needs the b and y ions of a molecule whose sequence, modifications and sites are known."""
     searched = {mod.mass_da for kind in ("fixed_mods", "variable_mods") for mod in search.modifications(kind)}
     is_defined = [
-        all(not one.candidates and (one.entry or one.mass_da in searched) for one in modifications)
+        all(
+            one.probability >= LOCALISED_PROBABILITY and (one.entry or one.mass_da in searched)
+            for one in modifications
+        )
         for modifications in psms["modifications"]
     ]
     return (

@@ -43,6 +43,7 @@ class _Psm(NamedTuple):
     tier: str
     changes: str
     rank: str
+    site_probabilities: str
 
 
 def write(search: FinishedSearch, path: Path) -> None:
@@ -112,7 +113,7 @@ def _item(i: int, psm: _Psm, sequences: SequenceCollection) -> str:
         f"{user_param('proforma peptidoform sequence', psm.proforma)}"
         f"{user_param('gpusearch:score', psm.score)}{user_param('gpusearch:tier', psm.tier)}"
         f"{user_param('gpusearch:changes', psm.changes)}{user_param('gpusearch:rank', psm.rank)}"
-        "</SpectrumIdentificationItem>"
+        f"{user_param('gpusearch:site_probabilities', psm.site_probabilities)}</SpectrumIdentificationItem>"
     )
 
 

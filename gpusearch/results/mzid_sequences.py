@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpusearch.chemistry.placed_modifications import PlacedModification, site_of
 from gpusearch.results import standard
 from gpusearch.results.finished_search import FinishedSearch
 from gpusearch.results.mzid_terms import cv_param, modification_term, user_param
 from gpusearch.results.one_per_site import one_per_site
+from gpusearch.results.placed_modifications import PlacedModification, site_of
 from gpusearch.results.psm_modifications import COLUMNS
 from gpusearch.results.standard import optional_attribute, xml_text, xml_texts
 

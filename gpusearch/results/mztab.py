@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 from gpusearch import __version__
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.modifications import Modification, parse_modifications
-from gpusearch.chemistry.placed_modifications import PlacedModification
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.results import standard
 from gpusearch.results.columns import rounded
 from gpusearch.results.finished_search import FinishedSearch
+from gpusearch.results.placed_modifications import PlacedModification
 from gpusearch.results.psm_modifications import ModificationsOfPsms
 from gpusearch.results.tables import as_text, safe_text, tsv_lines
 
@@ -33,7 +33,7 @@ _SCORES = {
 _OPTIONAL = re.compile(
     "spectrum_id|rank|proforma|db_peptide|tier|mass_shift|changes|sequence_confidence|residue_confidence"
     r"|locus|novel|peptide_class|blocks|variants|contaminant|reporter_\w+"
-    "|scan|native_id|ion_mobility|faims_voltage"
+    "|scan|site_probabilities|native_id|ion_mobility|faims_voltage"
 )
 _NONE_SEARCHED = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
@@ -215,7 +215,10 @@ def _by_protein(section: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
 
 def _modification(placed: PlacedModification) -> str:
     name = f"UNIMOD:{placed.entry.accession}" if placed.entry else f"CHEMMOD:{placed.mass_da:+}"
-    return f"{'|'.join(map(str, placed.candidates or [placed.position]))}-{name}"
+    sites = [str(position) for position in placed.candidates or [placed.position]]
+    for i, probability in enumerate(placed.probabilities):
+        sites[i] += f"[MS,MS:1001876,modification probability,{probability}]"
+    return f"{'|'.join(sites)}-{name}"
 
 
 def _write_section(file: BinaryIO, kind: str, section: pd.DataFrame, with_header: bool) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gpusearch.chemistry.placed_modifications import PlacedModification, site_of
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.chemistry.unimod import UnimodEntry
+from gpusearch.results.placed_modifications import PlacedModification, site_of
 
 
 class SiteMass(NamedTuple):

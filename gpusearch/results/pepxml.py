@@ -1,5 +1,6 @@
 """Writes the accepted PSMs as pepXML (schema v122). The text is streamed, as for mzIdentML."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -25,7 +26,7 @@ _ACTIVATION = {"hcd": "CID", "cid": "CID", "etd": "ETD", "ethcd": "ETD", "ecd": 
 _SCORES = ["expect", "rescore", "score", "q_value", "error_probability"]
 _PARAMETERS = [
     *("spectrum_id", "proforma", "tier", "changes", "rank"),
-    *("native_id", "ion_mobility", "faims_voltage"),
+    *("site_probabilities", "native_id", "ion_mobility", "faims_voltage"),
 ]
 _MOST_SPECTRA_OF_A_SCAN = 50
 
@@ -110,19 +111,30 @@ def _enzyme(search: FinishedSearch) -> str:
     codes = [code_of(residue) for residue in STANDARD_RESIDUES]
     bonds = enzyme.bonds[np.ix_(codes, codes)] if enzyme.rule else np.ones((20, 20), np.bool_)
     fidelity, _ = _FIDELITY[search.settings.get("specificity", "full") if enzyme.rule else "none"]
-    sense = "C" if bonds.any(axis=1).sum() <= bonds.any(axis=0).sum() else "N"
-    bonds = bonds if sense == "C" else bonds.T
-    residues = np.array(list(STANDARD_RESIDUES))
-    cut = "".join(residues[bonds.any(axis=1)]) or STANDARD_RESIDUES
-    no_cut = "".join(residues[~bonds.any(axis=0)])
+    rules = min(
+        _cleavage_rules(bonds, "C"), _cleavage_rules(bonds.T, "N"), key=lambda rules: len("".join(rules))
+    )
     # OpenMS refuses a file whose enzyme it does not know by name.
     name = (
         standard.ENZYMES[enzyme.name][1] if enzyme.rule and enzyme.name in standard.ENZYMES else "nonspecific"
     )
     return (
         f'<sample_enzyme name="{name.lower()}" description="{xml_text(enzyme.name)}" fidelity="{fidelity}">'
-        f'<specificity sense="{sense}" cut="{cut}"{optional_attribute("no_cut", no_cut)}/></sample_enzyme>'
+        f"{''.join(rules)}</sample_enzyme>"
     )
+
+
+def _cleavage_rules(bonds: Array, sense: str) -> list[str]:
+    """Group the residues by the neighbours that stop their cleavage. Several enzymes need several groups."""
+    residues = np.array(list(STANDARD_RESIDUES))
+    cut_by_no_cut: dict[str, str] = defaultdict(str)
+    for residue, is_cut in zip(STANDARD_RESIDUES, bonds, strict=True):
+        if is_cut.any():
+            cut_by_no_cut["".join(residues[~is_cut])] += residue
+    return [
+        f'<specificity sense="{sense}" cut="{cut}"{optional_attribute("no_cut", no_cut)}/>'
+        for no_cut, cut in (cut_by_no_cut or {"": STANDARD_RESIDUES}).items()
+    ]
 
 
 def _search_parameters(search: FinishedSearch, declarations: list[str]) -> str:

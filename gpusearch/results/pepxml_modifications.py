@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from gpusearch.chemistry.masses import HYDROGEN, RESIDUE_MASS, STANDARD_RESIDUES, WATER
 from gpusearch.chemistry.modifications import Modification
-from gpusearch.chemistry.placed_modifications import PlacedModification, site_of
 from gpusearch.results.one_per_site import site_mass
+from gpusearch.results.placed_modifications import PlacedModification, site_of
 from gpusearch.results.standard import declared_residues, optional_attribute, xml_text
 
 _TERMINAL_GROUP_DA = {"n": HYDROGEN, "c": WATER - HYDROGEN}

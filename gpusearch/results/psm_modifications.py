@@ -1,14 +1,15 @@
 """The modifications of the PSMs in a table of results."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import pandas as pd
 
 from gpusearch.chemistry.modifications import Modification
-from gpusearch.chemistry.placed_modifications import PlacedModification, place_modifications
+from gpusearch.results.placed_modifications import PlacedModification, place_modifications
 
-COLUMNS = ("proforma", "changes", "mass_shift")  # a table without the last two has only searched ones
+# What is read of a PSM, and the value that stands for a column that a table of de novo peptides lacks.
+COLUMNS = {"proforma": "", "changes": "", "mass_shift": 0.0, "site_probabilities": ""}
 _REMEMBERED_PEPTIDOFORMS = 1 << 17
 
 
@@ -16,12 +17,10 @@ class ModificationsOfPsms:
     """Remembers its answers, since peptidoforms recur, and each format asks for them again."""
 
     def __init__(self, fixed: Sequence[Modification], variable: Sequence[Modification]) -> None:
-        @lru_cache(maxsize=_REMEMBERED_PEPTIDOFORMS)
-        def place(proforma: str, changes: str = "", mass_shift: float = 0) -> tuple[PlacedModification, ...]:
-            return place_modifications(proforma, fixed, variable, changes, mass_shift)
-
-        self._place = place
+        self._place = lru_cache(_REMEMBERED_PEPTIDOFORMS)(partial(place_modifications, fixed, variable))
 
     def __call__(self, psms: pd.DataFrame) -> list[tuple[PlacedModification, ...]]:
-        columns = psms.filter(COLUMNS).fillna({"mass_shift": 0.0}).round(4)
-        return list(map(self._place, *(column.tolist() for _, column in columns.items())))
+        columns = pd.DataFrame({name: psms.get(name, empty) for name, empty in COLUMNS.items()})
+        return list(
+            map(self._place, *(column.tolist() for _, column in columns.fillna(COLUMNS).round(4).items()))
+        )

@@ -2,8 +2,8 @@ import pytest
 
 import gpusearch as gs
 from gpusearch.chemistry.modifications import parse_modifications
-from gpusearch.chemistry.placed_modifications import place_modifications
 from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.results.placed_modifications import place_modifications
 from gpusearch.scoring import simulation
 from tests.sample import ladder
 

@@ -117,3 +117,28 @@ def test_pepxml_names_only_enzymes_that_openms_knows(folders):
     ]
     assert [enzyme.get("name") for enzyme in enzymes] == ["v8-e", "nonspecific", "nonspecific", "trypsin"]
     assert enzymes[1].get("description") == "(?<=[FW])(?!P)" and enzymes[1][0].get("cut") == "FW"
+
+
+def test_pepxml_has_a_rule_for_each_of_several_enzymes(tmp_path):
+    SearchResults(**arguments_of(["AGDEFGR"], enzyme="trypsin|lys-c/p")).write(tmp_path, formats="pepxml")
+    rules = etree.parse(tmp_path / "psms.pep.xml").iter("{*}specificity")
+    assert [(rule.get("cut"), rule.get("no_cut")) for rule in rules] == [("K", None), ("R", "P")]
+
+
+def test_every_export_has_the_most_probable_site(tmp_path, shared):
+    arguments, sites = (
+        arguments_of(["AG(ST)[+79.9663]DEFGR"], variable_mods=["ST:Phospho"]),
+        "T4(Phospho):0.800|S3(Phospho):0.200",
+    )
+    arguments["spectra"]["site_probabilities"] = sites
+    SearchResults(**arguments).write(tmp_path, formats="all")
+    assert_valid(tmp_path, shared)
+    assert mzid_modifications(tmp_path) == ["4-UNIMOD:21"]
+    assert etree.parse(tmp_path / "psms.pep.xml").find(".//{*}mod_aminoacid_mass").get("position") == "4"
+    assert "AGST[+79.9663]DEFGR" in (tmp_path / "psms.pin").read_text()
+    assert "AGST(UniMod:21)DEFGR" in (tmp_path / "library.tsv").read_text()
+    assert list(section(tmp_path / "psms.mzTab", "PSH", "PSM").modifications) == [
+        "3[MS,MS:1001876,modification probability,0.2]|"
+        "4[MS,MS:1001876,modification probability,0.8]-UNIMOD:21"
+    ]
+    assert all(sites in (tmp_path / name).read_text() for name in ("psms.mzid", "psms.pep.xml", "psms.mzTab"))

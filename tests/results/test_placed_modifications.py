@@ -1,8 +1,8 @@
 import pytest
 
 from gpusearch.chemistry.modifications import parse_modifications
-from gpusearch.chemistry.placed_modifications import place_modifications
 from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.results.placed_modifications import place_modifications
 
 TMT = "K:TMT6plex;nterm:TMT6plex"
 
@@ -49,8 +49,32 @@ def described(modification):
 def test_each_modification_keeps_the_identity_that_the_search_gave_it(
     proforma, fixed, variable, changes, shift, expected
 ):
-    placed = place_modifications(proforma, *map(parse_modifications, (fixed, variable)), changes, shift)
+    placed = place_modifications(*map(parse_modifications, (fixed, variable)), proforma, changes, shift)
     assert list(map(described, placed)) == expected
     peptide = Peptidoform.parse(proforma)
     bare = Peptidoform(peptide.sequence, (0.0,) * len(peptide.sequence))
     assert bare.mass_da + sum(one.mass_da for one in placed) == pytest.approx(peptide.mass_da, abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("proforma", "sites", "expected", "probabilities"),
+    [
+        ("(SAST)[+79.9663]K[+229.1629]", "T4(Phospho):0.600|S1(Phospho):0.400",
+         ["4 Phospho of 1|4", "5 TMT6plex fixed"], [0.6, 1]),
+        ("(SS[+79.9663]T)[+79.9663]R", "S2(Phospho):1.000;T3(Phospho):0.700|S1(Phospho):0.300",
+         ["2 Phospho", "3 Phospho of 1|3"], [1, 0.7]),
+        ("(SSS)[+79.9663][+79.9663]R", "S2(Phospho):0.800;S3(Phospho):0.700|S1(Phospho):0.500",
+         ["2 Phospho of 2", "3 Phospho of 1|3"], [0.8, 0.7]),
+        ("(K[+229.1629]K[+229.1629])[-187.1524]R", "K2(Acetyl):0.600|K1(Acetyl):0.400",
+         ["1 TMT6plex fixed", "2 Acetyl of 1|2"], [1, 0.6]),
+        ("S[+27.9949]AR", "N-term(Formyl):0.900|S1(Formyl):0.100", ["0 Formyl of 0|1"], [0.9]),
+        ("AH[+14.0157]GR", "H2(Methyl):0.550|G3(G->A):0.450", ["2 Methyl of 2"], [0.55]),
+        ("AHAR", "A3(G->A):0.550|H2(Methyl):0.450", [], []),
+        ("(AGH)[+123.4567]R", "G2(+123.4567):0.600|H3(+123.4567):0.400", ["2 +123.4567 of 2|3"], [0.6]),
+    ],
+)  # fmt: skip
+def test_each_modification_lies_on_its_most_probable_site(proforma, sites, expected, probabilities):
+    fixed, variable = parse_modifications("K:TMT6plex"), parse_modifications("ST:Phospho;K:Acetyl")
+    placed = place_modifications(fixed, variable, proforma, "Formyl;Methyl", 0.0, sites)
+    assert list(map(described, placed)) == expected
+    assert [one.probability for one in placed] == probabilities
