@@ -177,7 +177,7 @@ def gather_results(
     spectra, sources = searched.spectra, searched.sources
     table = ResultTable(
         SpectrumTable(
-            spectra, searched.fragmentation, features, confidence, settings.fdr,
+            spectra, searched.fragmentation, searched.fragment_tolerance, features, confidence, settings.fdr,
             sources.locus_columns, sources.claim_columns,
         )
     )  # fmt: skip

@@ -46,6 +46,7 @@ class SearchedSpectra:
     sources: Sources
     decoys_per_target: DecoyCounts
     fragmentation: Array  # for each spectrum, as it was searched
+    fragment_tolerance: Array  # the same, as text
     psms: PsmTable = field(default_factory=PsmTable)
     acquisitions: list[Acquisition] = field(default_factory=list)  # for each kind of spectra
     notes: list[str] = field(default_factory=list)
@@ -64,7 +65,13 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         decoys_per_target = sources.decoy_counts(
             sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
         )
-        searched = SearchedSpectra(spectra, sources, decoys_per_target, spectra.fragmentation.copy())
+        searched = SearchedSpectra(
+            spectra,
+            sources,
+            decoys_per_target,
+            spectra.fragmentation.copy(),
+            np.full(len(spectra), "", object),
+        )
         learning = machines.runner(sources.for_learning(settings), checkpoint)
         builder = _CascadeBuilder(
             settings,
@@ -132,6 +139,7 @@ class _CascadeBuilder:
         searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
+        searched.fragment_tolerance[rows] = str(acquisition.fragment_tol)
 
         searches = [
             SearchContext(runner, scorer, learning.space, decoys.of_class(CLASS_OF_SOURCE[source]), source)

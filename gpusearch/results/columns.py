@@ -33,7 +33,7 @@ HIDDEN_COLUMNS: tuple[str, ...] = ("spectrum", "is_coisolated", "precursor_mz_as
 HIDDEN_COLUMNS += ("scan_as_read", "native_id")
 CHANCE_COLUMNS = ("chance_matches", "chance_in_protein")  # of `PsmConfidence`, for peptides and proteins
 HIDDEN_COLUMNS += CHANCE_COLUMNS
-HIDDEN_COLUMNS += ("predicted_irt",)  # for the library of spectra that have no retention times
+HIDDEN_COLUMNS += ("predicted_irt", "fragment_tolerance")  # for the spectral library
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),

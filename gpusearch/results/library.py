@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.chemistry.masses import PROTON
+from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.confidence.localisation import LOCALISED_PROBABILITY
 from gpusearch.results import psm_modifications, standard
 from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
@@ -23,7 +24,7 @@ _PRECURSOR = ["modified_sequence", "charge"]
 _PSM_COLUMNS = [
     *("file", "spectrum", "peptide", "charge", "proteins", "locus", "gene", "tier", "score", "fragmentation"),
     *("sequence_confidence", "is_coisolated", "precursor_mz", "fragment_error_ppm", "retention_time"),
-    *("predicted_irt", "ion_mobility", *psm_modifications.COLUMNS),
+    *("predicted_irt", "fragment_tolerance", "ion_mobility", *psm_modifications.COLUMNS),
 ]
 
 
@@ -97,20 +98,18 @@ def _best_psms(psms: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fragments(search: FinishedSearch, precursors: pd.DataFrame, psms: pd.DataFrame) -> Iterator[Fragments]:
-    tolerance, rows_of_spectrum = search.tolerance("fragment_tol"), psms.groupby("spectrum").indices
-    peptides, modifications, charges = (
-        psms[name].tolist() for name in ("peptide", "modifications", "charge")
-    )
-    errors_ppm = precursors["fragment_error_ppm"].fillna(0.0).tolist()
-    for row, spectrum, error_ppm in zip(precursors.index, precursors["spectrum"], errors_ppm, strict=True):
+    rows_of_spectrum, usual_tolerance = psms.groupby("spectrum").indices, search.tolerance("fragment_tol")
+    ions_of = psms[["peptide", "modifications", "charge"]].to_numpy()
+    for psm in precursors.fillna({"fragment_error_ppm": 0.0}).itertuples():
+        rows = rows_of_spectrum[psm.spectrum]
         ions = {
-            other: fragment_ions(without_ranges(peptides[other], modifications[other]), charges[other])
-            for other in rows_of_spectrum[spectrum]
+            row: fragment_ions(without_ranges(peptide, modifications), charge)
+            for row, (peptide, modifications, charge) in zip(rows, ions_of[rows], strict=True)
         }
-        mz, intensity = search.peaks(spectrum)
-        yield observed_fragments(
-            ions.pop(row), ions.values(), mz / (1 + error_ppm / 1e6), intensity, tolerance
-        )
+        mz, intensity = search.peaks(psm.spectrum)
+        tolerance = Tolerance.parse(getattr(psm, "fragment_tolerance", usual_tolerance))
+        recalibrated = mz / (1 + psm.fragment_error_ppm / 1e6)
+        yield observed_fragments(ions.pop(psm.Index), ions.values(), recalibrated, intensity, tolerance)
 
 
 def _precursor_table(search: FinishedSearch, precursors: pd.DataFrame) -> pd.DataFrame:

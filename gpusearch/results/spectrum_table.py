@@ -49,6 +49,7 @@ class SpectrumTable:
 
     spectra: SpectrumStore
     fragmentation: Array  # for each spectrum, as it was searched
+    fragment_tolerance: Array  # the same, as text
     features: FeatureTable
     confidence: PsmConfidence
     fdr: float
@@ -91,6 +92,7 @@ class SpectrumTable:
             "spectrum_id": spectra.spectrum_id,
             "native_id": spectra.native_id,
             "fragmentation": self.fragmentation[rows],
+            "fragment_tolerance": self.fragment_tolerance[rows],
         }
         columns |= {name: _text(values).take(spectrum) for name, values in texts.items()}
         mobility_fields = self.spectra.mobility_fields

@@ -43,7 +43,7 @@ def test_blocked_sites_have_no_tag_in_any_tier(sample, tmp_path):
         masses = (Peptidoform.parse(text).residue_masses for text in (found, expected))
         assert next(masses) == pytest.approx(next(masses), abs=2e-3)
     mods = list(map(parse_modifications, MODS.values()))
-    assert [[one.entry.name for one in place_modifications(text, *mods)] for text in table.proforma[:4]] == [
+    assert [[one.entry.name for one in place_modifications(*mods, text)] for text in table.proforma[:4]] == [
         ["Acetyl"],
         ["Gln->pyro-Glu", "TMT6plex"],
         ["Pyro-carbamidomethyl"],

@@ -79,6 +79,15 @@ def test_a_precursor_has_its_best_spectrum_and_its_median_time(tmp_path):
     assert library.FragmentSeriesNumber[library.LibraryIntensity == 10_000].tolist() == [4]
 
 
+def test_each_spectrum_is_read_with_the_tolerance_of_its_analyser(tmp_path):
+    psms = ["AGSDWEFGR", "MMHHNYFGR"]
+    ions = [arguments_of(psms)["peaks"](row)[0] + 0.2 for row in (0, 1)]
+    library = library_of(
+        tmp_path, psms, lambda row: (ions[row], np.ones(8)), fragment_tolerance=["20ppm", "0.5Da"]
+    )
+    assert set(library.PeptideSequence) == {"MMHHNYFGR"}
+
+
 def test_peaks_that_a_coisolated_peptide_shares_are_left_out(tmp_path):
     psms = ["AGSDWEFGR", "MMHHNYFGR"]
     ions = np.unique(np.concatenate([arguments_of(psms)["peaks"](row)[0] for row in (0, 1)]).round(4))
