@@ -93,7 +93,8 @@ def search(
         fragmentation: `hcd`, `cid`, `etd`, `ecd` or `ethcd`. By default it is taken from the file, or chosen
             from the data.
         fixed_mods: The fixed modifications, such as `C:Carbamidomethyl` or `nterm+229.162932`, or `none`.
-            They replace the default, `C+57.021464`.
+            By default there is `C+57.021464`, unless the data show another state of Cys, and any TMT or
+            iTRAQ tag that the data show.
         variable_mods: The variable modifications, written in the same way. They replace `M+15.994915`.
         enzyme: The protease's name, `none`, or a regular expression that ends at the cleavage site. The
             default is `trypsin`. With a list, or with `trypsin|glu-c`, each of them cleaves.
@@ -175,6 +176,7 @@ def gather_results(
     settings: SearchSettings, searched: SearchedSpectra, features: FeatureTable, confidence: PsmConfidence
 ) -> SearchResults:
     spectra, sources = searched.spectra, searched.sources
+    settings = replace(settings, fixed_mods=searched.fixed_mods)
     table = ResultTable(
         SpectrumTable(
             spectra, searched.fragmentation, searched.fragment_tolerance, features, confidence, settings.fdr,

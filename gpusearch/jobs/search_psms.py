@@ -1,12 +1,14 @@
 """The first step of a search: from the input files to the PSM table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from gpusearch.backends import Backend
+from gpusearch.chemistry.modifications import Modification
 from gpusearch.chemistry.reporters import reporter_set
 from gpusearch.compiled import Array
 from gpusearch.confidence.decoy_count import choose_decoys_per_target
@@ -14,6 +16,7 @@ from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.errors import InputError
 from gpusearch.execution.passes import Runner
 from gpusearch.execution.progress import stage
+from gpusearch.jobs.search_calibration import CalibratedSearch, calibration_notes
 from gpusearch.jobs.search_machines import Machines
 from gpusearch.jobs.search_settings import USUAL_PEPTIDES_PER_SPECTRUM, SearchSettings
 from gpusearch.jobs.search_sources import Sources
@@ -21,19 +24,21 @@ from gpusearch.jobs.search_tiers import DeeperTiers
 from gpusearch.psms.schema import CLASS_OF_SOURCE, Loci, Origins, PeptideClass, Psms, Source
 from gpusearch.psms.table import PsmTable
 from gpusearch.retention.model import RetentionModel
-from gpusearch.scoring.acquisition import Acquisition, kinds_of_spectra
+from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.envelopes import envelopes_to_search
 from gpusearch.scoring.intensities import network_for
 from gpusearch.scoring.model import Model
 from gpusearch.spectra.read import stream_spectra
+from gpusearch.spectra.sources import expand_sources, is_pipe
 from gpusearch.spectra.store import SpectrumStore
 from gpusearch.spectra.stored import StoredSpectra
-from gpusearch.tiers.calibration_pass import CalibrationPass
+from gpusearch.tiers.calibration_pass import Calibrated, CalibrationPass
 from gpusearch.tiers.cascade import Cascade, Novelty, in_batches
 from gpusearch.tiers.coisolation import CoisolationSearch
 from gpusearch.tiers.context import Candidates, SearchContext
 from gpusearch.tiers.precursors import list_precursors
 from gpusearch.tiers.ranking import rank_within
+from gpusearch.tiers.trial_search import TrialSearch
 
 _BYTES_PER_PRECURSOR = 16_000  # while its batch is searched
 
@@ -47,6 +52,7 @@ class SearchedSpectra:
     decoys_per_target: DecoyCounts
     fragmentation: Array  # for each spectrum, as it was searched
     fragment_tolerance: Array  # the same, as text
+    fixed_mods: tuple[Modification, ...]  # as named, or as found
     psms: PsmTable = field(default_factory=PsmTable)
     acquisitions: list[Acquisition] = field(default_factory=list)  # for each kind of spectra
     notes: list[str] = field(default_factory=list)
@@ -60,31 +66,38 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
     retention = RetentionModel.load(settings.retention_model)
     with ExitStack() as stack:
         machines = Machines.open(settings, stack)
-        sources, spectra = Sources.read(settings), _read_spectra(settings, machines.backends[0])
+        sources, inputs = Sources.read(settings), expand_sources(settings.spectra)
+        read = partial(_read_spectra, inputs, machines.backends[0])
+        spectra = read(settings)
         checkpoint = sources.checkpoint(settings, spectra)
         decoys_per_target = sources.decoy_counts(
             sources.own_decoys or settings.decoys or choose_decoys_per_target(len(spectra), sources.size)
         )
+        learning = machines.runner(sources.for_learning(settings), checkpoint)
+        trials = TrialSearch(learning, space, settings.max_isotope, model)
+        calibrated = CalibratedSearch.of(settings, spectra, CalibrationPass(trials, decoys_per_target.usual))
+        calibrated = calibrated.with_found_modifications(None if any(map(is_pipe, inputs)) else read)
+        settings, spectra = calibrated.settings, calibrated.spectra
         searched = SearchedSpectra(
             spectra,
             sources,
             decoys_per_target,
             spectra.fragmentation.copy(),
             np.full(len(spectra), "", object),
+            settings.fixed_mods,
         )
-        learning = machines.runner(sources.for_learning(settings), checkpoint)
+        searched.notes.extend(calibrated.notes)
         builder = _CascadeBuilder(
             settings,
-            CalibrationPass(learning, space, settings.max_isotope, model),
+            calibrated.calibration.search,
             tiers,
             {source: machines.runner(one, checkpoint) for source, one in sources.databases.items()},
             machines.runner(sources.strands, checkpoint) if sources.strands else None,
             _novelty(searched, tiers),
         )
         most = settings.peptides_per_spectrum or USUAL_PEPTIDES_PER_SPECTRUM
-        given = Acquisition(settings.fragmentation, settings.precursor_tol, settings.fragment_tol)
-        for known, high_resolution, rows in kinds_of_spectra(spectra, given):
-            cascade = builder.fit(searched, rows, known, high_resolution)
+        for kind in calibrated.kinds:
+            cascade, rows = builder.fit(searched, kind), kind.rows
             sizes = 1 + spectra.envelope_count[rows] * (most > 1)
             for batch in in_batches(rows, learning.memory_bytes // _BYTES_PER_PRECURSOR, sizes):
                 searched.psms.append(_search_batch(cascade, searched, batch, most, retention))
@@ -112,22 +125,16 @@ class _CascadeBuilder:
     """What the searches of all kinds of spectra share."""
 
     settings: SearchSettings
-    calibration: CalibrationPass
+    calibration: TrialSearch
     tiers: DeeperTiers
     runners: dict[Source, Runner]
     strands: Runner | None
     novelty: Novelty | None
 
-    def fit(
-        self, searched: SearchedSpectra, rows: Array, known: Acquisition, high_resolution: bool
-    ) -> Cascade:
+    def fit(self, searched: SearchedSpectra, kind: Calibrated) -> Cascade:
         """Calibrate the tiers on one kind of spectra, and record in `searched` what was chosen."""
         calibration, decoys = self.calibration, searched.decoys_per_target
-        acquisition, scorer, psm_count = (
-            calibration.learn(searched.spectra, rows, known, high_resolution)
-            if self.settings.refit
-            else calibration.assume(known, high_resolution)
-        )
+        rows, known, acquisition, scorer, _ = kind
         if self.settings.refit and self.settings.predict_intensities:
             mods = self.settings.fixed_mods + self.settings.variable_mods
             network = network_for(acquisition, bool(known.fragmentation), mods)
@@ -135,8 +142,7 @@ class _CascadeBuilder:
         learning = SearchContext(calibration.runner, scorer, calibration.space, decoys.usual)
         deeper, tier_notes = self.tiers.prepare(learning, searched.spectra, rows)
 
-        fitted = f"; re-fitted on {psm_count:,} matches" if scorer.instrument.bias else ""
-        searched.notes.extend([f"{acquisition.note(len(rows), known)}{fitted}.", *tier_notes])
+        searched.notes.extend([*calibration_notes(kind, searched.spectra), *tier_notes])
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
         searched.fragment_tolerance[rows] = str(acquisition.fragment_tol)
@@ -193,12 +199,12 @@ def _origins(searched: SearchedSpectra, cascade: Cascade, candidates: Candidates
     return Origins.concatenate(origins).take(order), Loci.concatenate(loci).take(order)
 
 
-def _read_spectra(settings: SearchSettings, backend: Backend) -> SpectrumStore:
+def _read_spectra(inputs: Iterable[object], backend: Backend, settings: SearchSettings) -> SpectrumStore:
     reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
 
     def batches() -> Iterator[StoredSpectra]:
         with stage("reading spectra") as advance:
-            for batch in stream_spectra(settings.spectra):
+            for batch in stream_spectra(inputs):
                 advance(len(batch))
                 yield replace(
                     StoredSpectra.of([batch], reporters), envelopes=envelopes_to_search(backend, batch)

@@ -67,7 +67,7 @@ class SearchSettings:
     precursor_tol: Tolerance | None = None
     fragment_tol: Tolerance | None = None
     fragmentation: str | None = None
-    fixed_mods: Any = DEFAULT_FIXED
+    fixed_mods: Any = None
     variable_mods: Any = DEFAULT_VARIABLE
     enzyme: Any = "trypsin"
     missed_cleavages: int = 2
@@ -141,7 +141,9 @@ class SearchSettings:
                 )
         self.precursor_tol = check_tolerance("precursor_tol", self.precursor_tol, _WIDEST_PRECURSOR_DA)
         self.fragment_tol = check_tolerance("fragment_tol", self.fragment_tol, _WIDEST_FRAGMENT_DA)
-        self.fixed_mods, self.variable_mods = map(parse_modifications, (self.fixed_mods, self.variable_mods))
+        self.names_fixed_mods = self.fixed_mods is not None  # if not, the data may overrule the default
+        self.fixed_mods = parse_modifications(self.fixed_mods if self.names_fixed_mods else DEFAULT_FIXED)
+        self.variable_mods = parse_modifications(self.variable_mods)
         self.enzyme = Enzyme.parse(self.enzyme)
         if not self.enzyme.rule:
             self.specificity = "none"

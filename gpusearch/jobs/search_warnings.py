@@ -27,11 +27,20 @@ def signs_of_wrong_settings(
             f"isolation windows are about {np.nanmedian(spectra.isolation_width):.0f} m/z wide, as in DIA; "
             "without high-resolution MS1 scans, only their centres are searched, which misses most peptides"
         )
+    tolerance, in_ion_trap = settings.fragment_tol, int(spectra.is_ion_trap.sum())
+    if tolerance and tolerance.is_high_resolution and in_ion_trap:
+        yield (
+            f"{in_ion_trap:,} of {len(spectra):,} spectra are from an ion trap, for which {tolerance} is too "
+            "narrow; without --fragment-tol, each kind of spectra gets a tolerance of its own"
+        )
     if len(accepted) < 0.01 * len(spectra) and len(spectra) >= _FEWEST_MATCHES:
         deeper = "; --depth homology shows what differs" * (settings.depth != "homology")
+        tolerances = "the tolerances" + " (leave out --precursor-tol if the m/z may be off)" * bool(
+            settings.precursor_tol
+        )
         yield (
             f"next to nothing was found ({len(accepted)} of {len(spectra):,} spectra); check the species, "
-            f"--enzyme, labels such as TMT in --fixed-mod, and the tolerances{deeper}"
+            f"--enzyme, labels such as TMT in --fixed-mod, and {tolerances}{deeper}"
         )
     if len(accepted) >= _FEWEST_MATCHES:
         yield from _shared_shift(accepted)
@@ -55,9 +64,18 @@ def _cysteine(accepted: pd.DataFrame, fixed: tuple[Modification, ...]) -> Iterat
     assumed_da = sum(mod.mass_da for mod in fixed if mod.residues == "C" and not mod.terminus)
     cysteines = accepted["peptide"].str.count("C").to_numpy()
     shifts = accepted["mass_shift"].to_numpy(np.float64)
-    as_assumed = np.sum((cysteines > 0) & (np.abs(shifts) < 0.5))
+    # A shift that the peptides without Cys have too, as from a tag or wrong precursors, is not one of Cys.
+    without_cys = shifts[cysteines == 0]
+    usual_shift = float(np.quantile(without_cys, 0.5, method="lower")) if len(without_cys) else 0.0
     other_da, advice = (0.0, "--fixed-mod none") if assumed_da else (57.021464, "--fixed-mod C+57.021464")
-    otherwise = np.sum((cysteines > 0) & (np.abs(shifts - cysteines * (other_da - assumed_da)) < 0.5))
+    others = [mod for mod in fixed if mod.residues != "C" or mod.terminus]
+    if others:
+        advice = "leaving it out of --fixed-mod" if assumed_da else f"adding {advice}"
+    on_cys = cysteines * (other_da - assumed_da)
+    is_otherwise = (np.abs(shifts - on_cys) < 0.5) | (np.abs(shifts - usual_shift - on_cys) < 0.5)
+    otherwise = np.sum((cysteines > 0) & is_otherwise)
+    is_shared = np.isin(np.rint(shifts), np.rint([0.0, *without_cys]))
+    as_assumed = np.sum((cysteines > 0) & is_shared & ~is_otherwise)
     is_absent = as_assumed < _USUAL_CYS_SHARE * len(accepted) / 8 and len(accepted) >= 150
     if (otherwise >= 3 and otherwise > as_assumed) or (is_absent and assumed_da):
         verdict = "not alkylated as assumed" if assumed_da else "alkylated"

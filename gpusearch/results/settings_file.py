@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from gpusearch import __version__
+from gpusearch.chemistry.modifications import DEFAULT_FIXED
 from gpusearch.errors import InputError
 from gpusearch.textio import read_text
 
@@ -44,8 +45,10 @@ def read_settings(path: str | os.PathLike[str], job: str) -> dict[str, Any]:
     if written_for != job:
         raise InputError(f"{path}: job: these settings are for {written_for!r}, not for {job!r}")
     settings.pop("gpusearch_version", None)
-    if version == 1 and job == "search":  # from before a spectrum could give several peptides
+    if version == 1 and job == "search":  # from before these two were chosen from the data
         settings.setdefault("peptides_per_spectrum", 1)
+        if "fixed_mod" not in settings:
+            settings.setdefault("fixed_mods", list(DEFAULT_FIXED))
     return settings
 
 

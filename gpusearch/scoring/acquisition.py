@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.compiled import Array
-from gpusearch.scoring.resolution import is_high_resolution
+from gpusearch.scoring.resolution import has_high_resolution
 from gpusearch.spectra.stored import SpectrumSource
 
 _LABELS = ("fragmentation", "precursor tolerance", "fragment tolerance")
@@ -29,6 +29,11 @@ class Acquisition(NamedTuple):
         )
 
 
+def usual_collisions(high_resolution: bool) -> str:
+    """Return the fragmentation to assume where a file states none."""
+    return "hcd" if high_resolution else "cid"
+
+
 def kinds_of_spectra(
     spectra: SpectrumSource, given: Acquisition
 ) -> Iterator[tuple[Acquisition, bool, Array]]:
@@ -45,7 +50,13 @@ def kinds_of_spectra(
     kinds: dict[tuple[str, bool], list[Array]] = {}
     for members in pd.Series(group).groupby(group).indices.values():
         tolerance = given.fragment_tol
-        is_high = tolerance.is_high_resolution if tolerance else is_high_resolution(spectra, rows[members])
-        kinds.setdefault((methods[method[members[0]]], is_high), []).append(rows[members])
+        some, fragmentation = rows[members], methods[method[members[0]]]
+        is_high = (
+            np.full(len(some), tolerance.is_high_resolution)
+            if tolerance
+            else has_high_resolution(spectra, some)
+        )
+        for high in np.unique(is_high).tolist():
+            kinds.setdefault((fragmentation, high), []).append(some[is_high == high])
     for (fragmentation, is_high), parts in kinds.items():
         yield given._replace(fragmentation=fragmentation or None), is_high, np.sort(np.concatenate(parts))

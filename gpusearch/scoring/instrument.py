@@ -1,6 +1,7 @@
 """An instrument's mass errors, and the tables by which the kernels price them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,17 @@ class Errors:
         return self.da + self.ppm * mz / 1e6
 
 
+class Bias(NamedTuple):
+    """The systematic mass errors of a file: measured less true."""
+
+    precursor_ppm: float = 0.0
+    fragment_da: float = 0.0
+    fragment_ppm: float = 0.0
+
+    def fragment_da_at(self, mz: float) -> float:
+        return self.fragment_da + self.fragment_ppm * mz / 1e6
+
+
 @dataclass(frozen=True)
 class Instrument:
     precursor_tol: Tolerance
@@ -44,9 +56,7 @@ class Instrument:
     precursor_errors: Errors
     fragment_errors: Errors
     isotope_odds: tuple[float, ...]  # of the isotope errors 0, 1, 2...; the last stands for all higher
-    # Systematic errors by file: the precursors' in ppm, then the fragments' in Da and in ppm.
-    # None stands for the files not listed.
-    bias: dict[str | None, tuple[float, float, float]] = field(default_factory=dict)
+    bias: dict[str | None, Bias] = field(default_factory=dict)  # by file; None stands for those not listed
 
     @classmethod
     def assumed(cls, precursor_tol: Tolerance, fragment_tol: Tolerance, max_isotope: int = 2) -> "Instrument":
@@ -75,7 +85,7 @@ class Instrument:
         return np.asarray(self.precursor_tol.da_at(mass_da) > _WIDE_DA)
 
     def bias_of(self, files: Array) -> Array:
-        usual = self.bias.get(None, (0.0, 0.0, 0.0))
+        usual = self.bias.get(None, Bias())
         return np.array([self.bias.get(file, usual) for file in files]).reshape(-1, 3)
 
     def shapes(self) -> Shapes:

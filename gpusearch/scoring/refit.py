@@ -9,14 +9,14 @@ from gpusearch.chemistry.masses import UNITS_PER_DA
 from gpusearch.compiled import Array
 from gpusearch.scoring.boosting import LEAF_UNITS_PER_NAT, fit_leaves, leaves_of, to_leaves
 from gpusearch.scoring.examples import Examples
-from gpusearch.scoring.instrument import Errors, Instrument
+from gpusearch.scoring.instrument import Bias, Errors, Instrument
 from gpusearch.scoring.model import Model
 
 FEWEST_FOR_ERRORS = 10
+FEWEST_FOR_A_FILE = 12
 FEWEST_FOR_MODEL = 24
 FOLDS = 3
 
-_FEWEST_FOR_A_FILE = 12
 _STRONG_RANK = 60
 _MAD_TO_SD = 1.4826
 _NINE_TENTHS_IN_SD = 2.015  # the share 0.9 of the Student's t that prices the errors lies within this
@@ -26,20 +26,22 @@ _LEAST_PRECURSOR_SD_PPM = 1.5
 def refit_errors(
     examples: Examples, model: Model, files: Array, precursor_ppm: Array, isotope: Array
 ) -> Instrument:
-    """Return the examples' instrument with the errors measured. Their peaks must not be recalibrated yet."""
+    """Return the examples' instrument with the errors measured. Any bias that it has is refined."""
     instrument = examples.instrument
     example, mz, error = _fragment_errors(examples, model)
-    pooled = (float(np.median(precursor_ppm)), *_fit_line(mz, error))
-    bias: dict[str | None, tuple[float, float, float]] = {None: pooled}
+    pooled = Bias(float(np.median(precursor_ppm)), *_fit_line(mz, error))
+    bias: dict[str | None, Bias] = {None: pooled}
     for file in dict.fromkeys(files):
         mine = files == file
-        if _FEWEST_FOR_A_FILE <= mine.sum() < len(files):
-            bias[file] = (
+        if FEWEST_FOR_A_FILE <= mine.sum() < len(files):
+            bias[file] = Bias(
                 float(np.median(precursor_ppm[mine])),
                 *_fit_line(mz[mine[example]], error[mine[example]]),
             )
-    instrument = replace(instrument, bias=bias)
-    offsets = instrument.bias_of(files)
+    offsets = replace(instrument, bias=bias).bias_of(files)
+    for file, corrected in instrument.bias.items():
+        precursor, da, ppm = bias.get(file, pooled)
+        bias[file] = Bias(precursor, da + corrected.fragment_da, ppm + corrected.fragment_ppm)
     residual = error - offsets[example, 1] - offsets[example, 2] * mz / 1e6
     # Few PSMs understate the spread, and it is wider in the weak spectra, for which it matters most.
     caution = 1.15 + 3 / np.sqrt(len(files))
@@ -48,6 +50,7 @@ def refit_errors(
     isotopes = np.bincount(isotope, minlength=len(assumed)) + 8 * assumed
     return replace(
         instrument,
+        bias=bias,
         precursor_errors=Errors(0.0, float(precursor_sd * caution)),
         fragment_errors=_fit_spread(mz, residual),
         isotope_odds=tuple((isotopes / isotopes.max()).tolist()),

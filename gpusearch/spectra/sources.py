@@ -33,6 +33,11 @@ def expand_sources(sources: Any) -> list[Source]:
     return _each_file_once(expanded)
 
 
+def is_pipe(source: Source) -> bool:
+    """Whether the source can be read only once."""
+    return isinstance(source, str) and not (os.path.isfile(source) or os.path.isdir(source))
+
+
 def _flatten(sources: Any) -> Iterable[Any]:
     if isinstance(sources, str | bytes | os.PathLike | SpectrumBatch | Mapping):
         yield sources

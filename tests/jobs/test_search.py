@@ -218,7 +218,7 @@ def test_a_wrong_setting_is_warned_of(sample, forms, options, warning):
 def test_free_cysteine_and_wide_windows_are_warned_of(sample):
     spectra = sample.spectra(simulation.tryptic_peptides(sample.random, sample.proteins, 120))
     spectra.isolation_width[:] = 25
-    notes = " ".join(sample.search(spectra, depth="shift").notes)
+    notes = " ".join(sample.search(spectra, depth="shift", fixed_mods="C:Carbamidomethyl").notes)
     assert re.search("DIA.*--fixed-mod none", notes)
 
 
