@@ -74,12 +74,13 @@ class CalibratedSearch:
                 spectra = read_again(with_tag(tag))
         else:
             warnings.warn(
-                f"spectra: a pipe cannot be read again for the reporter ions; give --fixed-mod {tag[0]} "
-                f"--fixed-mod {tag[1]} and the modification of Cys",
+                f"spectra: a pipe cannot be read again for the reporter ions of {tag[0].name}; to get them, "
+                "name the tag and the modification of Cys with --fixed-mod",
                 InputWarning,
                 stacklevel=2,
             )
-        return self._again(with_tag(tag), spectra, f"Lys and the N terminus carry {tag[0].name}")
+        sites = "Lys and the N terminus carry" if len(tag) > 1 else "The N terminus carries"
+        return self._again(with_tag(tag), spectra, f"{sites} {tag[0].name}")
 
     def _with_found_cysteine_state(self) -> "CalibratedSearch":
         trial = self._largest_kind.trial

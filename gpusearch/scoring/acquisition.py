@@ -58,5 +58,5 @@ def kinds_of_spectra(
         )
         for high in np.unique(is_high).tolist():
             kinds.setdefault((fragmentation, high), []).append(some[is_high == high])
-    for (fragmentation, is_high), parts in kinds.items():
-        yield given._replace(fragmentation=fragmentation or None), is_high, np.sort(np.concatenate(parts))
+    for (fragmentation, high), parts in kinds.items():
+        yield given._replace(fragmentation=fragmentation or None), high, np.sort(np.concatenate(parts))

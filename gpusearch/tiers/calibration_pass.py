@@ -125,13 +125,13 @@ def _lagging_files(trial: Trial) -> list[str]:
     return [
         file
         for file, expected in zip(files, share * counts, strict=True)
-        if expected >= FEWEST_FOR_A_FILE and trial.tally_of_file(file).targets < _LAGGING_YIELD * expected
+        if expected >= FEWEST_FOR_A_FILE and trial.tally_in(file).targets < _LAGGING_YIELD * expected
     ]
 
 
 def _rescues(trial: Trial, earlier: Trial, file: str) -> bool:
-    tally = trial.tally_of_file(file)
-    return tally.targets >= FEWEST_FOR_A_FILE and tally.clearly_beats(earlier.tally_of_file(file))
+    tally = trial.tally_in(file)
+    return tally.targets >= FEWEST_FOR_A_FILE and tally.clearly_beats(earlier.tally_in(file))
 
 
 def _examples(trial: Trial, psms: TrialPsms, instrument: Instrument) -> Examples:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -32,13 +31,14 @@ _MARKER_TOLERANCE_DA = {True: 0.04, False: 0.4}  # at high and at low resolution
 _LEAST_MARKED_SHARE = 0.15
 _NEXT_TO_NOTHING = 0.01
 _LEAST_CYS_SHARE = 0.02  # of the identified precursors; an alkylated sample has several times as many
+_LEAST_LYS_SHARE = 0.1  # with fewer, the tag may be on the N terminus alone
 _FEWEST_PSMS, _FEWEST_WITH_CYS, _CLEAR_CYS_RATIO = 5, 4, 3
 
 
 def find_tag(
     search: TrialSearch, trial: Trial, known: Acquisition, space_with: Callable[[Modifications], PeptideSpace]
 ) -> Modifications:
-    """Return the tag on Lys and on the N terminus that identifies clearly more than the trial did, if any.
+    """Return the tag, on Lys and the N terminus, that identifies clearly more than the trial did, if any.
 
     `space_with` returns the peptides of the search with such a tag.
     """
@@ -50,22 +50,28 @@ def find_tag(
     is_lost = trial.tally.fewest_true < max(_FEWEST_PSMS, _NEXT_TO_NOTHING * len(trial.sample.distinct))
     if not tags and is_lost:  # the markers may lie below the scan range
         tags, known = list(_USUAL_TAGS), trial.acquisition
-    best: Modifications = ()
-    best_tally = trial.tally
+
+    def better(best: tuple[Modifications, Trial], tag: Modifications) -> tuple[Modifications, Trial]:
+        try:
+            space = space_with(tag)
+        except InputError:  # the search has no room for another terminal modification
+            return best
+        tagged = best_guess(replace(search, space=space), trial.sample, known, high_resolution)
+        return (tag, tagged) if tagged.tally.clearly_beats(best[1].tally) else best
+
+    best: tuple[Modifications, Trial] = (), trial
     for name in tags:
-        tag = parse_modifications([f"K:{name}", f"nterm:{name}"])
-        with suppress(InputError):  # the search has no room for another terminal modification
-            tagged = replace(search, space=space_with(tag))
-            tally = best_guess(tagged, trial.sample, known, high_resolution).tally
-            if tally.clearly_beats(best_tally):
-                best, best_tally = tag, tally
-    return best
+        best = better(best, parse_modifications([f"K:{name}", f"nterm:{name}"]))
+    tag, tagged = best
+    if tag and np.mean(_count_of("K", tagged) > 0) < _LEAST_LYS_SHARE:
+        tag, _ = better(best, tag[1:])
+    return tag
 
 
 def lacks_cysteine(trial: Trial) -> bool:
     """Whether so few PSMs hold Cys that its state may not be the one assumed."""
     # Carboxymethyl passes for carbamidomethyl with an isotope error.
-    as_assumed = np.count_nonzero(_cysteines(trial)[trial.targets.isotope_error == 0])
+    as_assumed = np.count_nonzero(_count_of("C", trial)[trial.targets.isotope_error == 0])
     return bool(trial.tally.targets >= _FEWEST_PSMS and as_assumed < _LEAST_CYS_SHARE * trial.tally.targets)
 
 
@@ -76,7 +82,7 @@ def find_cysteine_state(search: TrialSearch, earlier: Trial) -> Modifications | 
     """
     trial = search.run(earlier.sample, earlier.acquisition)
     states: Counter[Modifications] = Counter()
-    for cysteines, marks in zip(_cysteines(trial), trial.targets.peptidoforms.marks, strict=True):
+    for cysteines, marks in zip(_count_of("C", trial), trial.targets.peptidoforms.marks, strict=True):
         placed = [mod for _, mod in search.space.placed(int(marks)) if not mod.terminus]
         if cysteines and len(placed) in (0, cysteines) and len(set(placed)) < 2:
             states[tuple(placed[:1])] += 1
@@ -85,8 +91,9 @@ def find_cysteine_state(search: TrialSearch, earlier: Trial) -> Modifications | 
     return best if most >= fewest else None
 
 
-def _cysteines(trial: Trial) -> Array:
-    return np.asarray(np.sum(trial.targets.peptidoforms.pairs.codes == code_of("C"), axis=1))
+def _count_of(residue: str, trial: Trial) -> Array:
+    """Return how often each of the trial's peptides holds the residue."""
+    return np.asarray(np.sum(trial.targets.peptidoforms.pairs.codes == code_of(residue), axis=1))
 
 
 def _marked_tags(trial: Trial, high_resolution: bool) -> list[str]:

@@ -138,9 +138,9 @@ class Trial:
         """The confident targets, one for each precursor."""
         return self.confident.take(self.confident.is_distinct & ~self.confident.is_decoy)
 
-    def tally_of_file(self, file: str) -> Tally:
-        is_in_file = self.sample.spectra.file[self.confident.rows] == file
-        return self.confident.tally(self.confident.is_distinct_in_file & is_in_file)
+    def tally_in(self, *files: str | None) -> Tally:
+        is_in_files = np.isin(self.sample.spectra.file[self.confident.rows], np.array(files, object))
+        return self.confident.tally(self.confident.is_distinct_in_file & is_in_files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,14 +162,19 @@ class TrialSearch:
         )
 
     def run(self, sample: Sample, acquisition: Acquisition) -> Trial:
-        """Search the sample. Fragments that seem far off are corrected, unless that finds fewer PSMs."""
+        """Search the sample. Fragments that seem far off are corrected, if the PSMs bear that out."""
         assert acquisition.fragment_tol
         offsets = sample.offsets if acquisition.fragment_tol.is_high_resolution else {}
         trial = self._run(sample, acquisition, self.scorer(acquisition, offsets))
-        if offsets and not trial.has_good_yield:
-            as_read = self._run(sample, acquisition, self.scorer(acquisition))
-            return as_read if as_read.tally.targets > trial.tally.targets else trial
-        return trial
+        if not offsets:
+            return trial
+        # The ions of a tag, for one, can pass for an offset.
+        spectrum_count = np.isin(sample.spectra.file[sample.first_copies], np.array([*offsets], object)).sum()
+        corrected = trial.tally_in(*offsets)
+        if corrected.targets >= _GOOD_YIELD * spectrum_count:
+            return trial
+        as_read = self._run(sample, acquisition, self.scorer(acquisition))
+        return trial if corrected.clearly_beats(as_read.tally_in(*offsets)) else as_read
 
     def best_psms(
         self, sample: Sample, scorer: Scorer, decoys_per_target: int = 1

@@ -149,6 +149,11 @@ def test_the_tag_and_the_state_of_cysteine_are_found(sample, how, fixed):
     assert "found from the data" in results.summary()
 
 
+def test_a_tag_may_be_on_the_n_terminus_alone(sample):
+    results = sample.search([f"[TMT6plex]-{peptide}" for peptide in sample.peptides(30)])
+    assert (results.settings["fixed_mods"], len(results.psms)) == ([CAM, "nterm:TMT6plex"], 30)
+
+
 def test_a_found_tag_is_as_a_named_one_and_a_settings_file_keeps_its_meaning(sample, tmp_path):
     mgf = simulation.write_mgf(tmp_path / "run.mgf", labelled(sample, "TMT6plex")[1])
     found = sample.search(mgf)
@@ -166,7 +171,7 @@ def test_a_tag_is_found_in_a_pipe_but_its_reporters_are_not_read(sample, tmp_pat
     os.mkfifo(tmp_path / "pipe")
     spectra = labelled(sample, "TMT6plex")[1]
     threading.Thread(target=simulation.write_mgf, args=(tmp_path / "pipe", spectra), daemon=True).start()
-    with pytest.warns(gs.InputWarning, match="a pipe cannot be read again.*K:TMT6plex"):
+    with pytest.warns(gs.InputWarning, match="a pipe cannot be read again.*TMT6plex"):
         assert len(sample.search(tmp_path / "pipe").psms) == 40
 
 

@@ -206,7 +206,7 @@ def test_nothing_is_accepted_from_a_foreign_database(sample):
 @pytest.mark.parametrize(
     ("forms", "options", "warning"),
     [
-        (lambda peptide: f"[+229.1629]-{peptide}", {}, r"share a shift of \+229.16"),
+        (lambda peptide: f"[+229.1629]-{peptide}", {"fixed_mods": "none"}, r"share a shift of \+229.16"),
         (lambda peptide: peptide, {"enzyme": "glu-c", "depth": "homology"}, "--enzyme trypsin"),
     ],
 )

@@ -38,7 +38,7 @@ def test_the_psm_table_keeps_runners_up_under_a_unique_key(sample, tmp_path):
 
 def by_spectrum(results):
     table = results.spectra.assign(file=results.spectra.file.str[-5:]).drop(
-        columns=["spectrum_index", "spectrum_id"]
+        columns=["spectrum_index", "spectrum_id", "scan"]
     )
     return table.sort_values(["file", "precursor_mz"], ignore_index=True)
 

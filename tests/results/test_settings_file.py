@@ -38,7 +38,9 @@ def test_bad_files(tmp_path, text, cause):
         read_settings(tmp_path / "a.toml", "search")
 
 
-@pytest.mark.parametrize(("version", "expected"), [(1, {"peptides_per_spectrum": 1}), (2, {})])
-def test_format_1_means_one_peptide_for_a_spectrum(tmp_path, version, expected):
+@pytest.mark.parametrize(
+    ("version", "expected"), [(1, {"peptides_per_spectrum": 1, "fixed_mods": ["C+57.021464"]}), (2, {})]
+)
+def test_format_1_keeps_the_defaults_of_its_release(tmp_path, version, expected):
     (tmp_path / "a.toml").write_text(f"format_version = {version}")
     assert read_settings(tmp_path / "a.toml", "search") == expected
