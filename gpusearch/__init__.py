@@ -12,6 +12,7 @@ _HOMES = {
     "SpectrumBatch": "spectra.batch",
     "read_spectra": "spectra.read",
     "search": "jobs.search",
+    "quantify": "jobs.quantify",
     "score": "jobs.score",
     "align": "jobs.align",
     "profiles": "jobs.profiles",

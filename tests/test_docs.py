@@ -15,6 +15,7 @@ import typer
 
 import gpusearch as gs
 from bench import sample_files
+from bench.simulated_experiment import write_two_conditions
 from gpusearch.chemistry.masses import WATER
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.cli.main import build_app, main
@@ -63,6 +64,7 @@ def inputs(tmp_path_factory):
         "h4.fasta",
     ):
         simulation.write_fasta(folder / name, proteins)
+    simulation.write_fasta(folder / "species.fasta", write_two_conditions(folder, 20, 60))
     genes = "TAA".join(map(coding, proteins.values()))
     for name in ("genomic.fna", "genome.fna", "GRCh38.fa"):
         simulation.write_fasta(folder / name, {"chromosome": genes})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gpusearch.chemistry.modifications import Modification
 
-_CARBON_13, _NITROGEN_15 = 1.003355, 0.997035
+CARBON_13_DA, NITROGEN_15_DA = 1.003355, 0.997035
 _TMT_126 = 126.127726
 
 
@@ -24,7 +24,7 @@ def _tmt_channels(count: int) -> dict[str, float]:
     for channel in range(count):
         carbons, nitrogens = divmod(channel, 2)
         name = f"{126 + carbons + nitrogens}{'N' if nitrogens else 'C' if carbons else ''}"
-        channels[name] = _TMT_126 + carbons * _CARBON_13 + nitrogens * _NITROGEN_15
+        channels[name] = _TMT_126 + carbons * CARBON_13_DA + nitrogens * NITROGEN_15_DA
     return channels
 
 
@@ -34,7 +34,7 @@ _ITRAQ_8 = {"113": 113.1073, **_ITRAQ_4, "118": 118.1115, "119": 119.1148, "121"
 _SETS = {
     229.162932: Reporters("TMT", _tmt_channels(11)),
     304.207146: Reporters("TMTpro", _tmt_channels(18)),
-    225.155833: Reporters("TMT2", {"126": _TMT_126, "127C": _TMT_126 + _CARBON_13}),
+    225.155833: Reporters("TMT2", {"126": _TMT_126, "127C": _TMT_126 + CARBON_13_DA}),
     144.102063: Reporters("iTRAQ4", _ITRAQ_4),
     304.205360: Reporters("iTRAQ8", _ITRAQ_8),
 }
@@ -47,3 +47,9 @@ def reporter_set(mods: Iterable[Modification]) -> Reporters | None:
         if abs(nearest - mod.mass_da) < 0.008:
             return _SETS[nearest]
     return None
+
+
+def reporters_with_channels(channels: Iterable[str]) -> Reporters | None:
+    """The reporters of the tag that has just these channels, as the tables of a search list them."""
+    wanted = set(channels)
+    return next((reporters for reporters in _SETS.values() if reporters.mz.keys() == wanted), None)

@@ -12,7 +12,7 @@ import typer
 from gpusearch import __version__
 from gpusearch.errors import GpusearchError
 
-COMMANDS = ("search", "denovo", "train", "match", "assemble", "topdown", "db", "doctor", "demo")
+COMMANDS = ("search", "quantify", "denovo", "train", "match", "assemble", "topdown", "db", "doctor", "demo")
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gpusearch.cli import options
+from gpusearch.cli.quantify import Design, Impurities, MinPurity, Normalize, Transfers
 from gpusearch.errors import GpusearchError
 
 GeneticCode = Annotated[
@@ -82,6 +83,14 @@ def search(
         bool | None,
         Option("--predict-intensities/--no-predict-intensities", help="Use predicted fragment intensities."),
     ] = None,
+    quantify: Annotated[
+        bool | None, Option("--quantify/--no-quantify", help="Also quantify peptides and proteins by sample.")
+    ] = None,
+    design: Design = None,
+    impurities: Impurities = None,
+    min_purity: MinPurity = None,
+    transfers: Transfers = None,
+    normalize: Normalize = None,
     fdr: options.Fdr = None,
     decoys: options.Decoys = None,
     refit: Annotated[bool | None, Option("--refit/--no-refit", help="Learn from the run itself.")] = None,

@@ -72,6 +72,12 @@ def search(
     six_frames: bool | None = None,
     splicing: bool | None = None,
     predict_intensities: bool | None = None,
+    quantify: bool | None = None,
+    design: PathLike | None = None,
+    impurities: PathLike | None = None,
+    min_purity: float | None = None,
+    transfers: bool | None = None,
+    normalize: bool | None = None,
 ) -> SearchResults:
     """Identify the peptides and proteins in tandem mass spectra, with a controlled false discovery rate.
 
@@ -138,6 +144,13 @@ def search(
         splicing: Whether to look in the genome for peptides across introns that no file names.
         predict_intensities: Whether to compare spectra with predicted fragment intensities, for the kinds of
             spectra that the predictor knows. True by default.
+        quantify: Whether to quantify the peptides and proteins too, as the function `quantify` does. Any of
+            the options below turns this on.
+        design: A table or an SDRF file that names the sample of each run and channel.
+        impurities: The isotopic impurities of the lot of TMT or iTRAQ reagents, as a table of percentages.
+        min_purity: The lowest precursor purity of a spectrum whose reporter ions are used, 0.5 by default.
+        transfers: Whether to match between runs. True by default.
+        normalize: Whether to normalise the samples. True by default.
 
     Returns:
         The tables `psms`, `coisolated_psms`, `peptides`, `proteins`, `variants`, `spectra`, `sites`,
@@ -148,6 +161,17 @@ def search(
 
 
 def run_search(settings: SearchSettings) -> SearchResults:
+    if not settings.quantify:
+        return _identify(settings)
+    from gpusearch.jobs.search_quantities import add_quantities, check_quantification
+
+    check_quantification(settings)
+    results = _identify(settings)
+    add_quantities(results, settings)
+    return results
+
+
+def _identify(settings: SearchSettings) -> SearchResults:
     searched = find_psms(settings)
     features = compute_features(settings, searched)
     confidence = compute_confidence(settings, searched, features)
@@ -217,6 +241,7 @@ def gather_results(
         extra_files=track_writers(table, always_bed12) if sources.has_genome else None,
         variants=variants,
         protein_sequences=sources.protein_sequence,
+        peak_widths=searched.peak_widths.by_file(settings.files()),
     )
 
 

@@ -23,6 +23,7 @@ from gpusearch.jobs.search_sources import Sources
 from gpusearch.jobs.search_tiers import DeeperTiers
 from gpusearch.psms.schema import CLASS_OF_SOURCE, Loci, Origins, PeptideClass, Psms, Source
 from gpusearch.psms.table import PsmTable
+from gpusearch.quantification.peak_widths import PeakWidths
 from gpusearch.retention.model import RetentionModel
 from gpusearch.scoring.acquisition import Acquisition
 from gpusearch.scoring.envelopes import envelopes_to_search
@@ -57,6 +58,7 @@ class SearchedSpectra:
     acquisitions: list[Acquisition] = field(default_factory=list)  # for each kind of spectra
     notes: list[str] = field(default_factory=list)
     backend: str = ""  # what the search ran on, which for a cluster is known only afterwards
+    peak_widths: PeakWidths = field(default_factory=PeakWidths)
 
 
 def find_psms(settings: SearchSettings) -> SearchedSpectra:
@@ -64,10 +66,11 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
     space, tiers = settings.peptide_space(), DeeperTiers(settings)
     model = None if settings.model is None else Model.load(settings.model)
     retention = RetentionModel.load(settings.retention_model)
+    peak_widths = PeakWidths()
     with ExitStack() as stack:
         machines = Machines.open(settings, stack)
         sources, inputs = Sources.read(settings), expand_sources(settings.spectra)
-        read = partial(_read_spectra, inputs, machines.backends[0])
+        read = partial(_read_spectra, inputs, machines.backends[0], peak_widths)
         spectra = read(settings)
         checkpoint = sources.checkpoint(settings, spectra)
         decoys_per_target = sources.decoy_counts(
@@ -106,7 +109,7 @@ def find_psms(settings: SearchSettings) -> SearchedSpectra:
         searched.notes.append(
             f"Resumed from the checkpoint, which held {checkpoint.chunks_reused:,} finished tasks."
         )
-    return replace(searched, backend=machines.description())
+    return replace(searched, backend=machines.description(), peak_widths=peak_widths)
 
 
 def _novelty(searched: SearchedSpectra, tiers: DeeperTiers) -> Novelty | None:
@@ -199,13 +202,14 @@ def _origins(searched: SearchedSpectra, cascade: Cascade, candidates: Candidates
     return Origins.concatenate(origins).take(order), Loci.concatenate(loci).take(order)
 
 
-def _read_spectra(inputs: Iterable[object], backend: Backend, settings: SearchSettings) -> SpectrumStore:
+def _read_spectra(inputs: Iterable[object], backend: Backend, peak_widths: PeakWidths, settings: SearchSettings) -> SpectrumStore:
     reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
 
     def batches() -> Iterator[StoredSpectra]:
         with stage("reading spectra") as advance:
             for batch in stream_spectra(inputs):
                 advance(len(batch))
+                peak_widths.add(batch)
                 yield replace(
                     StoredSpectra.of([batch], reporters), envelopes=envelopes_to_search(backend, batch)
                 )

@@ -1,6 +1,7 @@
 """The options of a search: their defaults, and their checks."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -20,14 +21,16 @@ from gpusearch.database.digestion import SLOTS, make_rules
 from gpusearch.database.genetic_codes import parse_genetic_codes
 from gpusearch.database.named_sequences import NamedSequences, ProteinSource
 from gpusearch.database.sequences import LONGEST_PEPTIDE
-from gpusearch.errors import InputError
+from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
 from gpusearch.psms.schema import TIER_NAMES
 from gpusearch.results.settings_file import read_settings
 from gpusearch.scoring.known_chemistry import FRAGMENTATIONS
+from gpusearch.spectra.sources import expand_sources
 from gpusearch.tiers.peptidoforms import PeptideSpace
 
 USUAL_PEPTIDES_PER_SPECTRUM = 5
+QUANTIFY_OPTIONS = ("design", "impurities", "min_purity", "transfers", "normalize")
 
 _WIDEST_PRECURSOR_DA, _WIDEST_FRAGMENT_DA = 50.0, 2.0
 _RANGES = {
@@ -100,6 +103,12 @@ class SearchSettings:
     six_frames: bool = True
     splicing: bool = False
     predict_intensities: bool = True
+    quantify: bool | None = None
+    design: Any = None
+    impurities: Any = None
+    min_purity: float | None = None
+    transfers: bool | None = None
+    normalize: bool | None = None
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, given: dict[str, Any]) -> "SearchSettings":
@@ -129,7 +138,9 @@ class SearchSettings:
             check_number(name, getattr(self, name), low, high)
         for name, choices in _CHOICES.items():
             setattr(self, name, check_choice(name, getattr(self, name), choices))
-        for name in ("refit", "six_frames", "splicing", "predict_intensities"):
+        if self.quantify is None:
+            self.quantify = any(getattr(self, name) is not None for name in QUANTIFY_OPTIONS)
+        for name in ("refit", "six_frames", "splicing", "predict_intensities", "quantify"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name}: {getattr(self, name)!r} is neither true nor false")
         if self.splicing and not self.genome:
@@ -196,6 +207,14 @@ class SearchSettings:
         )
         return PeptideSpace(self.fixed_mods, variable, rules)
 
+    def files(self) -> list[str]:
+        """Return the files of spectra, with those of folders. Spectra that are given in memory add none."""
+        sources = self.spectra if isinstance(self.spectra, list | tuple) else [self.spectra]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # reading them gives the same warnings
+            paths = expand_sources([one for one in sources if isinstance(one, str | os.PathLike)])
+        return [path for path in paths if isinstance(path, str)]
+
     def as_written(self) -> dict[str, Any]:
         """Return the settings for settings.toml. Python objects given in place of paths are left out."""
         values = {column.name: getattr(self, column.name) for column in fields(self)}
@@ -210,6 +229,8 @@ class SearchSettings:
             },
             "enzyme": self.enzyme.name,
             "splicing": self.splicing or None,
+            "quantify": self.quantify or None,
+            **({} if self.quantify else dict.fromkeys(QUANTIFY_OPTIONS)),
             **{name: _texts(values[name]) for name in ("fixed_mods", "variable_mods")},
             **{name: str(values[name]) for name in ("precursor_tol", "fragment_tol") if values[name]},
             **{

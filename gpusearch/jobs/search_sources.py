@@ -20,7 +20,7 @@ from gpusearch.database.strands import Strands
 from gpusearch.errors import InputError
 from gpusearch.execution.checkpoints import Checkpoint
 from gpusearch.execution.progress import stage
-from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.jobs.search_settings import QUANTIFY_OPTIONS, SearchSettings
 from gpusearch.psms.schema import CLASS_OF_SOURCE, Loci, Origins, PeptideClass, Source
 from gpusearch.results.summary import counted
 from gpusearch.spectra.store import SpectrumStore
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 # Settings that change no result, or for which a checksum of the content stands.
 _NOT_OF_THE_JOB = {"backend", "threads", "memory", "devices", "fdr", "annotation"}
 _NOT_OF_THE_JOB |= {"spectra", "db", "contaminants", "genome", "variants", "junctions"}
+_NOT_OF_THE_JOB |= {"quantify", *QUANTIFY_OPTIONS}
 _SOURCE_OF_KIND = {
     EntryKind.KNOWN: Source.ANNOTATION,
     EntryKind.VARIANT: Source.VCF,

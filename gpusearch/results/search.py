@@ -1,11 +1,11 @@
 """What a search gives."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,21 @@ from gpusearch.results.folder import writing
 from gpusearch.results.formats import FILE_NAMES, check_formats
 from gpusearch.results.modified_peptides import ModifiedPeptides, same_mass_da
 from gpusearch.results.result_table import ResultTable
+from gpusearch.results.runs import RUN_PSM_COLUMNS, outlier_notes, run_table
 from gpusearch.results.settings_file import plain_settings, write_settings
 from gpusearch.results.site_table import ProteinSequences
 from gpusearch.results.summary import summary_text
 from gpusearch.results.tables import write_parquet, write_tsv
 
+if TYPE_CHECKING:
+    from gpusearch.results.quantities import QuantityResults
+    from gpusearch.results.search_tables import SearchTables
+
 _ROLLED_UP = ("peptides", "proteins", "peptidoforms", "sites", "modifications")
+
+
+class NotQuantifiedError(InputError, AttributeError):
+    """It is an AttributeError too, so that `hasattr` tells whether a search has quantities."""
 
 
 class SearchResults:
@@ -46,6 +55,8 @@ class SearchResults:
         extra_files: For each further file that `write` makes, a function that is called with its path.
         variants: The variants and junctions that accepted peptides show, if the search looked for any.
         protein_sequences: A function that returns a protein's sequence, or an empty text, given its name.
+        peak_widths: The width of the chromatographic peaks of each file, or NaN. A file without spectra is
+            known only from here.
     """
 
     def __init__(
@@ -60,6 +71,7 @@ class SearchResults:
         extra_files: dict[str, Callable[[Path], None]] | None = None,
         variants: pd.DataFrame | None = None,
         protein_sequences: ProteinSequences | None = None,
+        peak_widths: Mapping[str, float] | None = None,
     ) -> None:
         self.settings = settings
         self.notes = list(notes)
@@ -69,6 +81,8 @@ class SearchResults:
         self._psm_columns = [name for name in self._table.columns if name not in NOT_IN_PSMS]
         self._variants = variants
         self._protein_sequences = protein_sequences or _no_sequence
+        self._peak_widths = dict(peak_widths or {})
+        self._quantities: QuantityResults | None = None
         self._peaks = peaks or _no_peaks
         self._protein_info = {} if protein_info is None else protein_info
         self._decoys = DecoyCounts.of(tier_decoys or settings.get("decoys") or 1)
@@ -121,9 +135,35 @@ class SearchResults:
         """The variable modifications and the mass shifts of all tiers, with the commonest first."""
         return self._modified.modifications()
 
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The quality figures of each run."""
+        return self._quantities.runs if self._quantities else self._searched_runs
+
+    @property
+    def precursor_quantities(self) -> pd.DataFrame:
+        """With `quantify`, the intensity of each precursor in each run."""
+        return self._quantified().precursor_quantities
+
+    @property
+    def peptide_quantities(self) -> pd.DataFrame:
+        """With `quantify`, the normalised intensity of each peptidoform in each sample."""
+        return self._quantified().peptide_quantities
+
+    @property
+    def site_quantities(self) -> pd.DataFrame:
+        """With `quantify`, the normalised intensity of each modified site in each sample."""
+        return self._quantified().site_quantities
+
+    @property
+    def protein_quantities(self) -> pd.DataFrame:
+        """With `quantify`, the normalised intensity of each protein group in each sample."""
+        return self._quantified().protein_quantities
+
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
-        return summary_text(self._finished())
+        last = [self._quantities.summary()] if self._quantities else outlier_notes(self.runs)
+        return "\n".join([summary_text(self._finished()), *last])
 
     def plot(self, row: Any, ax: Any = None) -> Any:
         """Draw the annotated spectrum of a PSM. This needs the extra `plot`.
@@ -161,6 +201,9 @@ class SearchResults:
                 write_tsv(map(rounded, psms), staging / f"{name}.tsv")
             for name in [*_ROLLED_UP, *["variants"] * (self._variants is not None)]:
                 write_tsv(rounded(getattr(self, name)), staging / f"{name}.tsv")
+            write_tsv(self.runs, staging / "runs.tsv")
+            if self._quantities:
+                self._quantities._write_files(staging)
             write_parquet(
                 self.spectra if "spectra" in loaded else table.spectrum_blocks(), staging / "spectra.parquet"
             )
@@ -195,6 +238,35 @@ class SearchResults:
         settings = plain_settings(self.settings)
         tolerances = (tolerance_in(settings, name) for name in ("precursor_tol", "fragment_tol"))
         return ModifiedPeptides(self._table, self._files, same_mass_da(*tolerances))
+
+    @cached_property
+    def _searched_runs(self) -> pd.DataFrame:
+        counts = dict.fromkeys([*self._peak_widths, *self._files], 0)
+        for chunk in self._table.chunks(["file"], np.flatnonzero(self._table.is_first)):
+            for file, count in chunk["file"].value_counts().items():
+                counts[file] += count
+        psms = self._table.chunks(RUN_PSM_COLUMNS, self._table.accepted)
+        return run_table(counts, psms, self.peptides, self.proteins, self._peak_widths)
+
+    def _quantified(self) -> "QuantityResults":
+        if self._quantities is None:
+            raise NotQuantifiedError(
+                "the search has no quantities: give it quantify=True, or call quantify on it"
+            )
+        return self._quantities
+
+    def _tables(self) -> "SearchTables":
+        from gpusearch.results.search_tables import SearchTables
+
+        table = self._table
+        return SearchTables(
+            self.settings,
+            self._psm_columns,
+            lambda columns: map(rounded, table.chunks(list(columns), table.accepted)),
+            rounded(self.proteins),
+            rounded(self.sites),
+            self._searched_runs,
+        )
 
     def _finished(self) -> FinishedSearch:
         return FinishedSearch(

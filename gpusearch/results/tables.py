@@ -1,7 +1,8 @@
 """Tables as TSV, which is safe to open in a spreadsheet, and as Parquet, which keeps every value."""
 
 import os
-from collections.abc import Iterable
+import sys
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusearch import __version__
+from gpusearch.errors import InputError
 
 FORMAT_VERSION = 1
 _CHUNK_ROWS = 20_000
@@ -33,23 +35,55 @@ def write_tsv(table: pd.DataFrame | Iterable[pd.DataFrame], path: str | os.PathL
                 file.write(tsv_lines([_cells(column) for _, column in chunk.items()]))
 
 
+def write_csv(parts: Iterable[pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Write the parts of a table in turn, with commas between the cells and quotes around all text."""
+    from pyarrow import csv
+
+    with open(path, "wb") as file:
+        for part in parts:
+            table = pa.Table.from_pandas(part, preserve_index=False, nthreads=1)
+            for at, (name, column) in enumerate(part.items()):
+                if not pd.api.types.is_numeric_dtype(column):
+                    table = table.set_column(at, name, _without_formulas(as_text(column)))
+            if not file.tell():
+                file.write(",".join(part.columns).encode() + b"\n")
+            csv.write_csv(table, file, csv.WriteOptions(include_header=False))
+
+
 def read_tsv(path: str | os.PathLike[str], text: Iterable[str] = ("spectrum_id", "file")) -> pd.DataFrame:
     """Read what `write_tsv` wrote. The columns in `text` stay text even where they look like numbers."""
-    frame = pd.read_csv(
-        path,
-        sep="\t",
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values=[""],
-        skip_blank_lines=False,
-        low_memory=False,
-    )
+    return next(read_tsv_chunks(path, None, text, rows=sys.maxsize))
+
+
+def read_tsv_chunks(
+    path: str | os.PathLike[str],
+    columns: Collection[str] | None,
+    text: Iterable[str],
+    rows: int = 10 * _CHUNK_ROWS,
+) -> Iterator[pd.DataFrame]:
+    """Yield those of the `columns` that the file has, or all of its columns, in at least one part."""
+    types = dict.fromkeys(text, str)
     marked = f"^'({_FORMULA})"
-    for name, column in frame.items():
-        if pd.api.types.infer_dtype(column) == "string":
-            frame[name] = column.fillna("").str.replace(marked, r"\1", regex=True)
-    frame.columns = frame.columns.str.replace(marked, r"\1", regex=True)
-    return frame
+    try:
+        with pd.read_csv(
+            path,
+            sep="\t",
+            usecols=None if columns is None else lambda name: name in columns,
+            dtype=types,
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            low_memory=False,
+            chunksize=rows,
+        ) as frames:
+            for frame in frames:
+                for name, column in frame.items():
+                    if name in types or pd.api.types.infer_dtype(column) == "string":
+                        frame[name] = column.fillna("").str.replace(marked, r"\1", regex=True)
+                frame.columns = frame.columns.str.replace(marked, r"\1", regex=True)
+                yield frame
+    except ValueError as error:
+        raise InputError(f"{path}: is not a table as gpusearch writes it ({str(error).strip()})") from None
 
 
 def write_parquet(table: pd.DataFrame | Iterable[pa.Table], path: str | os.PathLike[str]) -> None:
@@ -85,12 +119,20 @@ def one_line(text: pa.Array) -> pa.Array:
 
 def safe_text(text: pa.Array) -> pa.Array:
     """Return cells that neither split their row nor run as a formula in a spreadsheet."""
-    if not pc.any(pc.match_substring_regex(text, _SUSPECT)).as_py():
+    if not _is_suspect(text):
         return text
-    text = pc.replace_substring_regex(one_line(text), f"^({_FORMULA})", r"'\1")
+    text = _without_formulas(text)
     # Readers take a leading double quote for the start of a quoted cell, so such a cell is quoted.
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.starts_with(text, '"'), quoted, text)
+
+
+def _is_suspect(text: pa.Array) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, _SUSPECT)).as_py())
+
+
+def _without_formulas(text: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(one_line(text), f"^({_FORMULA})", r"'\1") if _is_suspect(text) else text
 
 
 def tsv_lines(columns: list[pa.Array], missing: str = "") -> memoryview:
