@@ -39,7 +39,7 @@ class Sightings(PrecursorKeys):
 
 
 @dataclass(frozen=True, eq=False)
-class Anchors:
+class RunAnchors:
     """The peaks that tie one run to the common time axis: one for each peptidoform."""
 
     peaks: PrecursorPeaks
@@ -53,7 +53,7 @@ class Anchors:
         known: Sightings,
         identifications: Identifications,
         surveys: SurveyRuns,
-    ) -> "Anchors":
+    ) -> "RunAnchors":
         """`known` has one row for each peptidoform of the other runs, in their order.
 
         A run that shares few identified peptides with them gets landmarks too: peaks that stand out
@@ -92,7 +92,7 @@ def align_runs(
     for run in order:
         own = traced[run]
         if sizes[run][0]:
-            anchors = Anchors.of(run, own, known, identifications, surveys)
+            anchors = RunAnchors.of(run, own, known, identifications, surveys)
             to_common = fit_time_map(anchors.peaks.apex_s, anchors.common_s)
             peaks = own.peaks.take(own.peaks.area > 0)
             parts.append(Sightings.of(peaks, run=run, time_s=to_common(peaks.apex_s)))

@@ -16,7 +16,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
 from gpusearch.psms.columns import column
 from gpusearch.quantification.alignment import fit_time_map, robust_sd
-from gpusearch.quantification.consensus import Anchors, Consensus
+from gpusearch.quantification.consensus import RunAnchors, Consensus
 from gpusearch.quantification.identifications import Identifications
 from gpusearch.quantification.identified_peaks import PrecursorPeaks, TracedRun
 from gpusearch.quantification.measured import PrecursorKeys, ion_parts, largest_of_each, pairs_within
@@ -59,7 +59,7 @@ class TransferSearch:
         """Return the run's identified peaks together with the accepted transfers."""
         known = consensus.without(run)
         known = known.take(np.full(len(known), self.between_runs))
-        anchors = Anchors.of(run, traced, known, self.identifications, self.surveys)
+        anchors = RunAnchors.of(run, traced, known, self.identifications, self.surveys)
         settled = traced.peaks.take(consensus.agrees_with(run, traced.peaks))
         expected_s, sd_s = self._expected_times(
             known.peptidoform, known.time_s, anchors, traced.rules.width_s
@@ -76,7 +76,7 @@ class TransferSearch:
         return PrecursorPeaks.concatenate([traced.peaks, *found]).merged()
 
     def _expected_times(
-        self, peptidoform: Array, common_s: Array, anchors: Anchors, width_s: float
+        self, peptidoform: Array, common_s: Array, anchors: RunAnchors, width_s: float
     ) -> tuple[Array, float]:
         """Return the time of every peptidoform in this run, or NaN, and its standard deviation."""
         to_run = fit_time_map(anchors.common_s, anchors.peaks.apex_s)

@@ -34,10 +34,6 @@ if TYPE_CHECKING:
 _ROLLED_UP = ("peptides", "proteins", "peptidoforms", "sites", "modifications")
 
 
-class NotQuantifiedError(InputError, AttributeError):
-    """It is an AttributeError too, so that `hasattr` tells whether a search has quantities."""
-
-
 class SearchResults:
     """The tables of a search, as pandas DataFrames; docs/output.md describes their columns.
 
@@ -142,23 +138,23 @@ class SearchResults:
 
     @property
     def precursor_quantities(self) -> pd.DataFrame:
-        """With `quantify`, the intensity of each precursor in each run."""
-        return self._quantified().precursor_quantities
+        """The intensity of each precursor in each run; empty without `quantify`."""
+        return self._quantities.precursor_quantities if self._quantities else pd.DataFrame()
 
     @property
     def peptide_quantities(self) -> pd.DataFrame:
-        """With `quantify`, the normalised intensity of each peptidoform in each sample."""
-        return self._quantified().peptide_quantities
+        """The normalised intensity of each peptidoform in each sample; empty without `quantify`."""
+        return self._quantities.peptide_quantities if self._quantities else pd.DataFrame()
 
     @property
     def site_quantities(self) -> pd.DataFrame:
-        """With `quantify`, the normalised intensity of each modified site in each sample."""
-        return self._quantified().site_quantities
+        """The normalised intensity of each modified site in each sample; empty without `quantify`."""
+        return self._quantities.site_quantities if self._quantities else pd.DataFrame()
 
     @property
     def protein_quantities(self) -> pd.DataFrame:
-        """With `quantify`, the normalised intensity of each protein group in each sample."""
-        return self._quantified().protein_quantities
+        """The normalised intensity of each protein group in each sample; empty without `quantify`."""
+        return self._quantities.protein_quantities if self._quantities else pd.DataFrame()
 
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
@@ -247,13 +243,6 @@ class SearchResults:
                 counts[file] += count
         psms = self._table.chunks(RUN_PSM_COLUMNS, self._table.accepted)
         return run_table(counts, psms, self.peptides, self.proteins, self._peak_widths)
-
-    def _quantified(self) -> "QuantityResults":
-        if self._quantities is None:
-            raise NotQuantifiedError(
-                "the search has no quantities: give it quantify=True, or call quantify on it"
-            )
-        return self._quantities
 
     def _tables(self) -> "SearchTables":
         from gpusearch.results.search_tables import SearchTables

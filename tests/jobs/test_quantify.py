@@ -127,7 +127,7 @@ def test_a_search_that_cannot_be_quantified_keeps_its_results(sample, tmp_path):
     mgf = simulation.write_mgf(tmp_path / "run.mgf", sample.spectra(sample.peptides(15)))
     with pytest.warns(gs.InputWarning, match=r"nothing is quantified: .*run\.mgf: no MS1 scans"):
         results = sample.search(mgf, quantify=True, refit=False)
-    assert len(results.psms) == 15 and not hasattr(results, "protein_quantities")
+    assert len(results.psms) == 15 and results.protein_quantities.empty
 
 
 def test_every_search_has_a_row_for_each_run_and_a_failed_one_stands_out(folder):
