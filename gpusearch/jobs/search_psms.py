@@ -202,7 +202,9 @@ def _origins(searched: SearchedSpectra, cascade: Cascade, candidates: Candidates
     return Origins.concatenate(origins).take(order), Loci.concatenate(loci).take(order)
 
 
-def _read_spectra(inputs: Iterable[object], backend: Backend, peak_widths: PeakWidths, settings: SearchSettings) -> SpectrumStore:
+def _read_spectra(
+    inputs: Iterable[object], backend: Backend, peak_widths: PeakWidths, settings: SearchSettings
+) -> SpectrumStore:
     reporters = reporter_set(settings.fixed_mods + settings.variable_mods)
 
     def batches() -> Iterator[StoredSpectra]:

@@ -16,7 +16,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.qvalues import q_values
 from gpusearch.psms.columns import column
 from gpusearch.quantification.alignment import fit_time_map, robust_sd
-from gpusearch.quantification.consensus import RunAnchors, Consensus
+from gpusearch.quantification.consensus import Consensus, RunAnchors
 from gpusearch.quantification.identifications import Identifications
 from gpusearch.quantification.identified_peaks import PrecursorPeaks, TracedRun
 from gpusearch.quantification.measured import PrecursorKeys, ion_parts, largest_of_each, pairs_within
