@@ -20,12 +20,13 @@ def cache_for(function: Callable[..., Any]) -> Any:
     with suppress(RuntimeError):  # NUMBA_CACHE_DIR, the install and the home folder are all read-only
         return _DiskCache(function)
     if folder := _temporary_cache_folder():
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        settings: Any = config  # Numba fills that module at run time
+        usual, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
         try:
             with suppress(RuntimeError):
                 return _DiskCache(function, f"is kept in {folder.parent}, which may not last")
         finally:
-            config.CACHE_DIR = usual
+            settings.CACHE_DIR = usual
     return _NoCache()
 
 

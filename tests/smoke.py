@@ -17,11 +17,13 @@ from bench import sample_files
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.cli.main import COMMANDS, build_app
+from gpusearch.database.fasta import read_fasta
 from gpusearch.execution import cluster
 from gpusearch.execution.progress import showing_progress, stage
 from gpusearch.proteoforms.deconvolution import clean_centroids, deconvolution_method, deconvolve
 from gpusearch.results.formats import FILE_NAMES
 from gpusearch.scoring.boosting import boost
+from tests.genomes import coding
 from tests.sample import Sample
 
 
@@ -68,6 +70,14 @@ def test_a_search_writes_every_format_and_repeats_from_its_settings(run, results
     assert len(pd.read_csv(tmp_path / "psms.tsv", sep="\t")) == len(results.psms) > 50
     assert gs.search(config=tmp_path / "settings.toml").psms.equals(results.psms)
     assert pickle.loads(pickle.dumps(results)).peptides.equals(results.peptides)
+
+
+def test_a_genome_is_searched_beside_the_known_proteins(run, tmp_path):
+    proteins = [entry.sequence.decode() for entry in read_fasta(run[1])]
+    (tmp_path / "known.fa").write_text("".join(f">p{n} GN=g{n}\n{proteins[n]}\n" for n in range(30)))
+    (tmp_path / "genome.fa").write_text(f">chromosome\n{'TAA'.join(map(coding, proteins))}\n")
+    found = gs.search(run[0], tmp_path / "known.fa", genome=tmp_path / "genome.fa", depth="exact", threads=1)
+    assert set(found.psms.novel) == {False, True}
 
 
 def test_a_dask_cluster_gives_the_same_result_and_listens_on_loopback_alone(run, results):
