@@ -171,8 +171,8 @@ def print_costs() -> None:
 def usual_searches() -> Iterator[tuple[str, SearchResults]]:
     runs, proteomes = DATA / "runs", DATA / "proteomes"
     hek293 = [runs / f"human-hek293-f{fraction}.mzML.gz" for fraction in (2, 4)]
-    yield "hek293", search(hek293, proteomes / "human.fasta.gz")
-    yield "mix24", search(runs / "mix24-qtof.mgf.gz", proteomes / "contaminants.fasta.gz")
+    yield "hek293", search(hek293, proteomes / "human.fasta.gz", threads=1)
+    yield "mix24", search(runs / "mix24-qtof.mgf.gz", proteomes / "contaminants.fasta.gz", threads=1)
     yield "made-up", made_up_results(3_000, coisolated_share=0.3)
     for name, (psms, settings) in AWKWARD_SEARCHES.items():
         yield name, SearchResults(**arguments_of(psms, **settings))
