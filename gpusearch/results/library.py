@@ -9,16 +9,17 @@ import pandas as pd
 from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.tolerance import Tolerance
 from gpusearch.confidence.localisation import LOCALISED_PROBABILITY
+from gpusearch.quantification.alignment import fit_time_map
 from gpusearch.results import psm_modifications, standard
 from gpusearch.results.finished_search import ION_SERIES, FinishedSearch
 from gpusearch.results.library_fragments import NO_FRAGMENTS, Fragments, fragment_ions, observed_fragments
 from gpusearch.results.one_per_site import one_per_site, without_ranges
 from gpusearch.results.placed_modifications import PlacedModification
 from gpusearch.results.tables import write_tsv
-from gpusearch.retention.calibration import RetentionCalibration, calibrate
 
 _LEAST_SEQUENCE_CONFIDENCE = 0.9  # of a peptide that differs from the database
 _FEWEST_FRAGMENTS = 4
+_FEWEST_SHARED_PRECURSORS = 15
 _PRECURSORS_PER_CHUNK = 10_000
 _PRECURSOR = ["modified_sequence", "charge"]
 _PSM_COLUMNS = [
@@ -85,9 +86,9 @@ def _aligned_times(psms: pd.DataFrame) -> pd.Series:
     times = psms["retention_time"].copy()
     for file, run in runs.items():
         there, here = (side.to_numpy() for side in reference.align(run, join="inner"))
-        if isinstance(curve := calibrate(there, here, background_irt=there), RetentionCalibration):
+        if len(here) >= _FEWEST_SHARED_PRECURSORS:
             rows = psms["file"] == file
-            times[rows] += np.interp(times[rows], curve.knot_seconds, curve.knot_irt - curve.knot_seconds)
+            times[rows] = fit_time_map(here, there)(times[rows].to_numpy())
     return times
 
 
