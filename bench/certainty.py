@@ -7,14 +7,17 @@ training spectra. The sets on which bench.homology measures the result are not a
 """
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
 import gpusearch as gs
-from bench.common import work_path
-from bench.models import SHIPPED, bare, held_out, labelled_path, peptides_of
+from bench.common import SHARED, work_path
+from bench.denovo_models import held_out
+from bench.models import SHIPPED, bare, labelled_path, peptides_of
 from bench.runs import proteome, relative
 from gpusearch.confidence.sequence_confidence import WEIGHTS_FILE, predictors
 from gpusearch.database.fasta import read_fasta
@@ -31,6 +34,7 @@ FOLDS = [
     ("low-cid", [ALBUMIN_SET]),
 ]
 RAISING = {"delta_score", "log_explanation_probability", "score", "peptide_prior", "precursor_prior"}
+MIXED_RATES = (0.1, 0.2, 0.3, 0.4)
 RIDGE = 2.5
 FDR = 0.03
 
@@ -49,14 +53,37 @@ def human_part(rate: float):
     return path
 
 
+def made_up_relative(name: str, rates: tuple[float, ...]):
+    """Join a set's labels into proteins, and change each protein at one of these rates. Add unrelated ones."""
+    tryptic = sorted(peptide for peptide in peptides_of(name) if peptide[-1] in "KR")
+    peptides = np.random.default_rng(0).permutation(tryptic)
+    proteins = ["".join(peptides[first : first + 4]) for first in range(0, len(peptides), 4)]
+    text = "".join(f">{e.name}\n{e.sequence.decode()}\n" for e in list(read_fasta(proteome("pombe")))[::8])
+    path = work_path(f"labels-{name}-{len(rates)}.fasta")
+    for nth, rate in enumerate(rates):
+        path.write_text(
+            "".join(f">{nth}_{n}\nMAGK{p}AGL\n" for n, p in enumerate(proteins[nth :: len(rates)]))
+        )
+        diverge = [sys.executable, SHARED / "peers/diverge.py", path, str(rate)]
+        text += subprocess.run(diverge, check=True, capture_output=True, text=True).stdout
+    path.write_text(text)
+    return path
+
+
 def searches():
+    # Real proteomes have conserved proteins beside quickly changing ones.
+    for name in (HUMAN_SET, "cho_nist_hcd", "mouse_casanovo_hcd", "fly_specl_hcd"):
+        yield name, made_up_relative(name, MIXED_RATES), {}
+    for name in ("bbifidum_hcd", "acryptum_hcd"):
+        for rates in (MIXED_RATES, (0.15,)):
+            yield name, made_up_relative(name, rates), {"fixed_mods": "none"}
+    yield ALBUMIN_SET, made_up_relative(ALBUMIN_SET, (0.1, 0.2)), {"precursor_tol": "1.5Da"}
     yield HUMAN_SET, human_part(0), {"variable_mods": "none", "fixed_mods": "none"}
     yield HUMAN_SET, human_part(0.15), {}
     yield HUMAN_SET, [proteome("pombe")], {}
-    yield "hela_blib_hcd", proteome("yeast"), {}
     for name in ("bbifidum_hcd", "acryptum_hcd"):
         yield name, [proteome("bsubtilis"), proteome("ecoli")], {"fixed_mods": "none", "decoys": 5}
-    for name in ("cho_nist_hcd", "fly_specl_hcd", "mouse_casanovo_hcd"):
+    for name in ("fly_specl_hcd", "mouse_casanovo_hcd"):
         yield name, proteome("human"), {}
     yield ALBUMIN_SET, work_path("albumins.fasta"), {"precursor_tol": "1.5Da"}
     # Where no deeper tier takes them, changed peptides pass for exact or shifted ones.
@@ -71,7 +98,10 @@ def accepted_psms(name: str, database, options: dict) -> pd.DataFrame:
     """Search one set, and return the predictors of its accepted PSMs, and whether each equals its label."""
     kind, fold = next((kind, sets) for kind, sets in FOLDS if name in sets)
     spectra, model = gs.read_spectra(labelled_path(name)), held_out(kind, peptides_of(*fold))
-    settings = SearchSettings(spectra, database, model=model, **{"decoys": 1, **options})
+    method = "hcd" if kind == "high" else "cid"
+    settings = SearchSettings(
+        spectra, database, model=model, fragmentation=method, **{"decoys": 1, **options}
+    )
     searched = find_psms(settings)
     features = compute_features(settings, searched)
     q_value = compute_confidence(settings, searched, features).q_value

@@ -13,7 +13,8 @@ from unittest import mock
 
 import gpusearch as gs
 from bench.common import DATA, SHARED, work_path
-from bench.models import bare, held_out, labelled_path, peptides_of
+from bench.denovo_models import held_out
+from bench.models import bare, labelled_path, peptides_of
 from bench.pooled import HUMAN_RUNS
 from gpusearch.confidence import features
 from gpusearch.jobs.search import compute_confidence, compute_features, gather_results

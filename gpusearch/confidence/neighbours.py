@@ -10,8 +10,10 @@ from gpusearch.compiled import Array
 from gpusearch.database.sequences import Database
 
 _NEAREST_RESIDUES = 40  # a nearer PSM may be of the same peptide
-_FARTHEST_RESIDUES = 2000
+FARTHEST_RESIDUES = 2000
 _STRONG_MARGIN_NATS = 1.0
+_ODDS_OF_NEIGHBOURS = 1.5  # about 60% of true PSMs lie in a protein that has another PSM
+_SHORTEST_PROTEIN = 100  # residues; a shorter entry is no likelier for that
 
 
 def strong_offsets(score: Array, database_offset: Array, database: Database) -> Array:
@@ -23,9 +25,24 @@ def strong_offsets(score: Array, database_offset: Array, database: Database) -> 
 def count_neighbours(strong: Array, offset: Array, entry_start: Array, entry_end: Array) -> Array:
     """Return how many of the `strong` offsets lie at other places of the entry around each `offset`."""
     first, last = (
-        np.maximum(entry_start, offset - _FARTHEST_RESIDUES),
-        np.minimum(entry_end, offset + _FARTHEST_RESIDUES),
+        np.maximum(entry_start, offset - FARTHEST_RESIDUES),
+        np.minimum(entry_end, offset + FARTHEST_RESIDUES),
     )
     before = np.searchsorted(strong, offset - _NEAREST_RESIDUES) - np.searchsorted(strong, first)
     after = np.searchsorted(strong, last) - np.searchsorted(strong, offset + _NEAREST_RESIDUES)
     return np.asarray(np.maximum(before, 0) + np.maximum(after, 0))
+
+
+def protein_prior_nats(
+    strong: Array, offset: Array, entry_start: Array, entry_end: Array, database_residues: int
+) -> Array:
+    """Return the log odds of a peptide at each `offset`, against one whose protein has no other strong PSM.
+
+    The peptides that have neighbours are shared out among the proteins by their strong PSMs.
+    """
+    # Half a PSM is taken off each count, since rare proteins are overrepresented among those seen at all.
+    share = np.maximum(count_neighbours(strong, offset, entry_start, entry_end) - 0.5, 0) / max(
+        len(strong), 1
+    )
+    residues = np.clip(entry_end - entry_start, _SHORTEST_PROTEIN, 2 * FARTHEST_RESIDUES)
+    return np.asarray(np.log1p(_ODDS_OF_NEIGHBOURS * share * database_residues / residues))

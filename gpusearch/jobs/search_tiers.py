@@ -47,9 +47,12 @@ class DeeperTiers:
         settings = self._settings
         if settings.depth != "homology":
             return [self.shift] if settings.depth == "shift" else [], []
+        from gpusearch.sequencing.networks import Networks
         from gpusearch.tiers.homology import USUAL_DIVERGENCE, Homology
 
-        homology = Homology(self._matrix, settings.divergence or USUAL_DIVERGENCE, settings.candidates)
+        networks = (settings.model and Networks.load(settings.model)) or Networks.shipped(search.scorer.model)
+        divergence = settings.divergence or USUAL_DIVERGENCE
+        homology = Homology(self._matrix, divergence, settings.candidates, networks.ranking)
         is_learned = settings.refit and settings.divergence is None
         if is_learned:
             homology = homology.with_learned_divergence(search, spectra, rows)

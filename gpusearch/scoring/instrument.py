@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _BAND_DA = 0.2  # at high resolution, noise and chance fragments crowd into this
 _TAIL_DEGREES = 5
 _WIDE_DA = 0.45
 _LARGEST_ISOTOPE_TOLERANCE_DA = 0.02
+_BLUR_DA = 0.004  # 0.004 to 0.006 did equally well on bcereus_hcd and human_qeplus_hcd
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,16 @@ class Instrument:
             min(2 * float(self.precursor_errors.sd_at(mz)), 1.5 * float(self.fragment_errors.sd_at(mz))),
             0.003,
         )
+
+    def blurred(self) -> "Instrument":
+        """Return the instrument as a search on a grid of masses should take it.
+
+        A path on the grid carries the rounding of its residues, and the precursor's error, which sets the
+        y ions off from the b ions. Both exceed an Orbitrap's fragment error, and would lose true ions.
+        """
+        errors = Errors(float(np.hypot(self.fragment_errors.da, _BLUR_DA)), self.fragment_errors.ppm)
+        tolerance = max(self.fragment_tol, Tolerance(5 * _BLUR_DA, "Da"), key=lambda one: one.da_at(700.0))
+        return replace(self, fragment_errors=errors, fragment_tol=tolerance)
 
     def is_wide_at(self, mass_da: Array) -> Array:
         """Whether the precursor's windows for neighbouring isotopes would run together."""

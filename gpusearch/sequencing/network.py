@@ -41,6 +41,15 @@ class Network(NamedTuple):
         in_threads(_predict, len(rows), rows, self, out, grain=256)
         return out
 
+    def sums(self, rows: Array, row_of: Array) -> Array:
+        """Add up the outputs of the rows that each line of `row_of` lists. It is padded with -1."""
+        return np.asarray(np.append(exactly_summable(self.predict(rows)), 0)[row_of].sum(axis=1))
+
+
+def exactly_summable(nats: Array) -> Array:
+    """Round to multiples of 1/1,024, whose sums are exact and so do not depend on the batch's width."""
+    return np.asarray(np.rint(nats.astype(np.float64) * 1024) / 1024)
+
 
 def fit(
     start: Network, minibatches: Iterable[Minibatch], steps: int, learning_rate: float, weight_decay: float

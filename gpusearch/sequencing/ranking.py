@@ -19,7 +19,7 @@ from gpusearch.sequencing.candidates import DenovoCandidates, best_first, dp_can
 from gpusearch.sequencing.features import ResidueFeatures, residue_features
 from gpusearch.sequencing.isotopes import DEFAULT_ISOTOPE_RATE, likeliest_rate, with_isotope_rate
 from gpusearch.sequencing.matching import ObservedPeaks
-from gpusearch.sequencing.network import Network
+from gpusearch.sequencing.network import Network, exactly_summable
 from gpusearch.spectra.preprocess import POINTS_PER_NAT, Peaks
 from gpusearch.spectra.stored import StoredSpectra, sample_rows
 
@@ -113,15 +113,14 @@ class SequencingBatch:
         precursor = (
             window_points(self.scored.windows, found.window, pairs.masses.sum(axis=1)) / POINTS_PER_NAT
         )
-        prior = found.values(_rounded(self.sequencer.alphabet.log_prior)).sum(axis=1)
+        prior = found.values(exactly_summable(self.sequencer.alphabet.log_prior)).sum(axis=1)
         return share * trees + precursor + prior, trees + precursor - self.scored.log_z[found.spectrum]
 
     def score(self, found: DenovoCandidates) -> RankedCandidates:
         pairs, network = self.pairs(found), self.sequencer.network
         score, calibrated = self.tree_scores(found, pairs, TREE_SCORE_WEIGHT if network else 1.0)
         if network:
-            rows, index = self.residue_features(found, pairs)
-            score += np.append(_rounded(network.predict(rows)), 0)[index].sum(axis=1)
+            score += network.sums(*self.residue_features(found, pairs))
         return RankedCandidates(found, score, calibrated)
 
     def sequence(self, most: int = DP_CANDIDATES) -> RankedCandidates:
@@ -146,8 +145,3 @@ class SequencingBatch:
         )
         back = np.argsort(order)
         return terms[back], support[back]
-
-
-def _rounded(nats: Array) -> Array:
-    """Round to multiples of 1/1,024, whose sums are exact and so do not depend on the batch's width."""
-    return np.asarray(np.rint(nats.astype(np.float64) * 1024) / 1024)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.backends import Backend
-from gpusearch.backends.arrays import NO_SCORE, Pairs
+from gpusearch.backends.arrays import NO_SCORE, Ions, Pairs, Shapes
 from gpusearch.backends.interface.align import Anchors, Beam, Halves, align
 from gpusearch.backends.interface.lattice import Changes, Grid, PrecursorHypotheses, to_steps
 from gpusearch.chemistry.enzymes import Enzyme
@@ -26,8 +26,8 @@ from gpusearch.tiers.reconstruction import Reconstructions
 _NARROW = Beam(width=8, drop=112, keep=1, max_length=0)
 _WIDE = Beam(width=48, drop=176, keep=12, max_length=0)
 _SEGMENTS_RANKED = 12
-_VARIANTS_OF_AN_ANCHOR = 16
-_SCORE_WORTH_A_WIDE_BEAM = 8.0
+_VARIANTS_OF_AN_ANCHOR = 32
+_SCORE_WORTH_A_WIDE_BEAM = 4.0
 
 
 class AlignedPeptides(NamedTuple):
@@ -47,6 +47,7 @@ class Aligner:
     space: PeptideSpace
     scored: ScoredSpectra
     ends: list[list[Terminal]]
+    shapes: Shapes  # on the grid; the reconstructions are then scored with the instrument's own
     grid: Grid
     changes: Changes
     hypotheses: PrecursorHypotheses
@@ -55,23 +56,26 @@ class Aligner:
     @classmethod
     def of(
         cls, backend: Backend, scorer: Scorer, space: PeptideSpace, scored: ScoredSpectra, enzyme: Enzyme,
-        matrix: SubstitutionMatrix, divergence: float,
+        matrix: SubstitutionMatrix, divergence: float, blurred: bool = True,
     ) -> "Aligner":  # fmt: skip
+        instrument = scorer.instrument.blurred() if blurred else scorer.instrument
         ends = terminals(scorer.alphabet, space.fixed, space.variable)
-        grid = make_grid(scorer.alphabet, scorer.instrument, ends)
+        grid = make_grid(scorer.alphabet, instrument, ends)
         changes = make_changes(
             scorer.alphabet, matrix, divergence, enzyme, space.rules.nonenzymatic_end_cost > 0
         )
-        return cls(
-            backend,
-            scorer,
-            space,
-            scored,
-            ends,
-            grid,
-            changes,
-            *likely_hypotheses(scored, scorer.instrument, grid),
-        )
+        hypotheses = likely_hypotheses(scored, instrument, grid)
+        return cls(backend, scorer, space, scored, ends, instrument.shapes(), grid, changes, *hypotheses)
+
+    @property
+    def lattice(self) -> tuple[Ions, Shapes, PrecursorHypotheses, Grid]:
+        """The first arguments of every kernel that walks on the grid."""
+        return self.scored.ions, self.shapes, self.hypotheses, self.grid
+
+    def on_own_grid(self, anchors: Anchors, grid: Grid) -> Anchors:
+        """Convert anchors whose points lie on another grid."""
+        point = np.rint((anchors.point - grid.pad) * (grid.step / self.grid.step)) + self.grid.pad
+        return anchors._replace(point=point.astype(np.int32))
 
     def end_points(self, hypothesis: Array) -> tuple[Array, Array]:
         """Return the grid points of the N and the C terminus, for anchors that lie there."""
@@ -105,16 +109,7 @@ class Aligner:
 
     def _align(self, anchors: Anchors, beam: Beam) -> Halves:
         beam = beam._replace(max_length=self.space.rules.max_length)
-        return self.backend.run(
-            align,
-            self.scored.ions,
-            self.scored.shapes,
-            self.hypotheses,
-            self.grid,
-            self.changes,
-            anchors,
-            beam,
-        )
+        return self.backend.run(align, *self.lattice, self.changes, anchors, beam)
 
     def _variants(self, anchors: Anchors, best: Reconstructions) -> Reconstructions:
         """Align again with a wide beam: from the anchor, and from either end, which lets its site move."""

@@ -1,6 +1,6 @@
 """Takes a batch of spectra through the tiers. A spectrum goes on to the next while its best PSM is weak."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -174,6 +174,12 @@ def in_batches(rows: Array, most: int, sizes: Array | None = None) -> list[Array
     return [batch for batch in np.split(rows, np.searchsorted(ends, bounds, side="right")) if len(batch)]
 
 
+def deep_batches(search: SearchContext, scored: ScoredSpectra, is_wanted: Array) -> Iterator[ScoredSpectra]:
+    """Yield the wanted spectra in batches that a deeper tier can take within the memory budget."""
+    for rows in in_batches(scored.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM):
+        yield scored.of_spectra(np.isin(scored.rows, rows))
+
+
 def _is_claim(found: Candidates) -> Array:
     return np.asarray(CLASS_OF_SOURCE[found.source] != PeptideClass.KNOWN)
 
@@ -181,8 +187,7 @@ def _is_claim(found: Candidates) -> Array:
 def _in_small_batches(
     tier: TierSearch, search: SearchContext, scored: ScoredSpectra, is_wanted: Array
 ) -> list[Candidates]:
-    parts = in_batches(scored.rows[is_wanted], search.runner.memory_bytes // _BYTES_PER_DEEP_SPECTRUM)
-    return [tier(search, scored.of_spectra(np.isin(scored.rows, part))) for part in parts]
+    return [tier(search, part) for part in deep_batches(search, scored, is_wanted)]
 
 
 def _is_concluded(found: Sequence[Candidates], rows: Array) -> Array:

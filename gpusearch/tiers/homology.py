@@ -10,20 +10,25 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.neighbours import strong_offsets
 from gpusearch.scoring.grid import make_changes
 from gpusearch.scoring.scorer import ScoredSpectra
+from gpusearch.sequencing.network import Network
 from gpusearch.spectra.stored import SpectrumSource, sample_rows
-from gpusearch.tiers.aligner import Aligner
+from gpusearch.tiers.aligner import AlignedPeptides, Aligner
+from gpusearch.tiers.cascade import deep_batches
 from gpusearch.tiers.context import Candidates, SearchContext
 from gpusearch.tiers.exact import rank_peptidoforms, shortlisted_peptidoforms
 from gpusearch.tiers.identified_proteins import IdentifiedProteins
-from gpusearch.tiers.ranking import KEPT_CANDIDATES, ScoredCandidates
+from gpusearch.tiers.ordering import ordering_evidence
+from gpusearch.tiers.ranking import KEPT_CANDIDATES, ScoredCandidates, best_of_each
 from gpusearch.tiers.relatives import describe_relatives
 from gpusearch.tiers.scanning import model_profiles, ray_profiles, scanned_anchors
-from gpusearch.tiers.seeding import seeded_anchors
+from gpusearch.tiers.seeding import SEGMENTS, Placed, joined, seeded_anchors
 
 USUAL_DIVERGENCE = 0.1
 
 _LEAST_SEEDING_DIVERGENCE = 0.15
 _LEAST_DIVERGENCE, _MOST_DIVERGENCE = 0.005, 0.4
+_LEAST_DIVERGENCE_OF_A_RELATIVE = 0.03  # below it, most tryptic peptides are unchanged
+_SEGMENTS_FOR_PROTEINS, _SEGMENTS_IN_IDENTIFIED_PROTEINS = 8, 20  # for each precursor hypothesis
 _TIE_NATS = 0.1  # a peptide that an earlier tier finds as well stays in that tier
 _SPECTRA_FOR_DIVERGENCE, _SPECTRA_FOR_PROTEINS = 150, 10_000
 _STRONG_MARGIN_NATS = -1.0  # over the log of the database's size
@@ -32,29 +37,27 @@ _TRUE_CHANGES_PER_OBSERVED = 1.7  # peptides with many changes are missed, and I
 _UNCHANGED_IN_OWN_DATABASE = 0.85
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Homology:
     matrix: SubstitutionMatrix
     divergence: float
     segment_source: str = "seeds"  # the option `candidates`
+    network: Network | None = None  # that of de novo sequencing, which orders the last few reconstructions
     identified: IdentifiedProteins | None = None
 
     def __call__(self, search: SearchContext, scored: ScoredSpectra) -> Candidates:
-        database, scorer = search.runner.database, search.scorer
-        aligner = Aligner.of(
-            search.backend, scorer, search.space, scored, database.enzyme, self.matrix, self.divergence
-        )
-        anchors, position = self._anchors(search, aligner)
-        # A short peptide has chance relatives as good as its true one, so identified proteins go first.
+        aligner = self._aligner(search, scored)
+        anchors, position = self._in_whole_database(search, aligner)
         prior = np.zeros(len(position))
-        if self.identified and self.identified.database is database:
+        if self.identified and self.identified.database is search.runner.database:
+            if self._is_a_relative and len(self.identified.strong_offsets):
+                anchors, position = joined((anchors, position), self._in_identified_proteins(search, aligner))
+            # A short peptide has chance relatives as good as its true one, so identified proteins go first.
             prior = self.identified.prior_nats(position + anchors.residue)
-        spectrum = scored.queries.spectrum[aligner.hypotheses.query[anchors.hypothesis]]
-        aligned = aligner.candidates(anchors, spectrum, prior)
+        aligned, candidates = _reconstructions(aligner, anchors, prior)
         anchor = aligned.found.anchor
-        ranking = ScoredCandidates.of(
-            search.backend, scorer, scored, aligned.pairs, aligned.window, aligned.prior_nats - _TIE_NATS
-        ).ranked(KEPT_CANDIDATES, selection_prior=prior[anchor])
+        evidence = ordering_evidence(candidates, prior[anchor], self.network)
+        ranking = candidates.ranked(KEPT_CANDIDATES, selection_prior=prior[anchor] + evidence)
         places = search.places((position[anchor] + aligned.found.span[:, 0])[ranking.kept])
         peptides = describe_relatives(aligner, anchors, aligned, ranking, self.matrix, self.divergence)
         return Candidates.of(
@@ -64,12 +67,20 @@ class Homology:
     def with_identified_proteins(
         self, search: SearchContext, spectra: SpectrumSource, rows: Array
     ) -> "Homology":
-        """Add a prior for the proteins that an exact search of a sample of the spectra identifies."""
+        """Learn from a sample of the spectra which proteins are present.
+
+        Exact matches show that, unless the database is a relative's: then most peptides must be aligned.
+        """
         targets_only, scored = _on_a_sample(search, spectra, rows, _SPECTRA_FOR_PROTEINS)
         shortlisted = shortlisted_peptidoforms(targets_only, scored, "proteins in the sample")
         ranking, best = rank_peptidoforms(targets_only, scored, shortlisted, most=1)
         database = search.runner.database
         strong = strong_offsets(ranking.scores.score, best.position, database)
+        if self._is_a_relative and not database.own_decoys:
+            explained = ranking.row[np.isin(best.position, strong)]
+            is_open = np.isfinite(scored.log_z) & ~np.isin(scored.rows, explained)
+            for batch in deep_batches(targets_only, scored, is_open):
+                strong = np.union1d(strong, self._strong_relatives(targets_only, batch))
         return replace(self, identified=IdentifiedProteins(database, strong))
 
     def with_learned_divergence(
@@ -83,17 +94,70 @@ class Homology:
             self, divergence=_divergence(found.changed_residues[is_strong], found.length[is_strong])
         )
 
-    def _anchors(self, search: SearchContext, aligner: Aligner) -> tuple[Anchors, Array]:
-        """Return where to start aligning, and the database position at which each anchor's segment starts."""
-        # A seed's extension must be able to step over a change, however rare changes are.
-        divergence = max(self.divergence, _LEAST_SEEDING_DIVERGENCE)
+    @property
+    def _is_a_relative(self) -> bool:
+        return self.divergence >= _LEAST_DIVERGENCE_OF_A_RELATIVE
+
+    @property
+    def _seeding_divergence(self) -> float:
+        """A seed's extension must be able to step over a change, however rare changes are."""
+        return max(self.divergence, _LEAST_SEEDING_DIVERGENCE)
+
+    def _aligner(self, search: SearchContext, scored: ScoredSpectra, blurred: bool = True) -> Aligner:
+        enzyme = search.runner.database.enzyme
+        return Aligner.of(
+            search.backend, search.scorer, search.space, scored, enzyme, self.matrix, self.divergence, blurred
+        )
+
+    def _in_whole_database(self, search: SearchContext, aligner: Aligner) -> Placed:
+        # This pass takes the ions unblurred, as the checkpoints of earlier releases hold it.
+        sharp = self._aligner(search, aligner.scored, blurred=False)
         if self.segment_source == "profile":
-            return scanned_anchors(search, aligner, *model_profiles(aligner, self.matrix, divergence))
-        if self.segment_source == "ray":
-            return scanned_anchors(search, aligner, *ray_profiles(aligner))
+            profiles = model_profiles(sharp, self.matrix, self._seeding_divergence)
+            anchors, position = scanned_anchors(search, sharp, *profiles)
+        elif self.segment_source == "ray":
+            anchors, position = scanned_anchors(search, sharp, *ray_profiles(sharp))
+        else:
+            anchors, position = self._seeded(search, sharp, SEGMENTS)
+        return aligner.on_own_grid(anchors, sharp.grid), position
+
+    def _in_identified_proteins(self, search: SearchContext, aligner: Aligner) -> Placed:
+        """Seed again in the proteins found and their decoys, where few chance hits crowd out a weak one."""
+        assert self.identified
+        excerpt = self.identified.excerpt
+        within = replace(search, runner=replace(search.runner, database=excerpt))
+        anchors, start = self._seeded(within, aligner, _SEGMENTS_IN_IDENTIFIED_PROTEINS)
+        position = excerpt.in_whole(start + anchors.residue)
+        # A protein that was identified by this peptide alone gives it no second chance.
+        kept = self.identified.prior_nats(position) > 0
+        return Anchors(*(column[kept] for column in anchors)), (position - anchors.residue)[kept]
+
+    def _seeded(self, search: SearchContext, aligner: Aligner, most: int) -> Placed:
         enzyme, is_specific = search.runner.database.enzyme, aligner.changes.nonenzymatic_end < 0
-        lenient = make_changes(search.scorer.alphabet, self.matrix, divergence, enzyme, is_specific)
-        return seeded_anchors(search, aligner, lenient)
+        lenient = make_changes(
+            search.scorer.alphabet, self.matrix, self._seeding_divergence, enzyme, is_specific
+        )
+        return seeded_anchors(search, aligner, lenient, most)
+
+    def _strong_relatives(self, search: SearchContext, scored: ScoredSpectra) -> Array:
+        """Return the offsets of the best alignments that score too high to be chance matches."""
+        aligner = self._aligner(search, scored)
+        anchors, position = self._seeded(search, aligner, _SEGMENTS_FOR_PROTEINS)
+        aligned, candidates = _reconstructions(aligner, anchors, np.zeros(len(position)))
+        best = best_of_each(scored.queries.spectrum[aligned.pairs.query], candidates.score)
+        offset = position[aligned.found.anchor] + aligned.found.span[:, 0]
+        return strong_offsets(candidates.score[best], offset[best], search.runner.database)
+
+
+def _reconstructions(
+    aligner: Aligner, anchors: Anchors, prior_nats: Array
+) -> tuple[AlignedPeptides, ScoredCandidates]:
+    spectrum = aligner.scored.queries.spectrum[aligner.hypotheses.query[anchors.hypothesis]]
+    aligned = aligner.candidates(anchors, spectrum, prior_nats)
+    return aligned, ScoredCandidates.of(
+        aligner.backend, aligner.scorer, aligner.scored, aligned.pairs, aligned.window,
+        aligned.prior_nats - _TIE_NATS,
+    )  # fmt: skip
 
 
 def _on_a_sample(

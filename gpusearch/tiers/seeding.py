@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gpusearch.backends import Backend
 from gpusearch.backends.arrays import Best, Ions, Shapes
@@ -25,6 +26,9 @@ SEEDS, SEGMENTS = 120, 60
 _UNSUPPORTED_SITE_POINTS = 16
 _EFFORT = Effort(least_flanks=85, drop=64, least_score=64, unseen=_UNSUPPORTED_SITE_POINTS, end_bonus=35)
 _SPARE_RESIDUES = 8  # for deletions, and the separators at a segment's ends
+
+
+Placed = tuple[Anchors, Array]  # anchors, and the database position at which each one's segment starts
 
 
 @stored_as("SeedTask")
@@ -62,16 +66,25 @@ def walled(segments: Array) -> Array:
     return segments
 
 
-def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes) -> tuple[Anchors, Array]:
-    """Return the anchors, and the database position at which each one's segment starts."""
-    lattice = aligner.scored.ions, aligner.scored.shapes, aligner.hypotheses, aligner.grid
-    found = search.backend.run(seeds, *lattice, TAG_LENGTH, _UNSUPPORTED_SITE_POINTS, SEEDS)
+def joined(one: Placed, other: Placed) -> Placed:
+    """Return the anchors of both, by hypothesis. One that both hold is listed once."""
+    anchors = Anchors(*map(np.concatenate, zip(one[0], other[0], strict=True)))
+    position = np.concatenate([one[1], other[1]])
+    keys = pd.MultiIndex.from_arrays([anchors.hypothesis, position + anchors.residue, anchors.point])
+    kept = np.flatnonzero(~keys.duplicated())
+    kept = kept[np.argsort(anchors.hypothesis[kept], kind="stable")]
+    return Anchors(*(column[kept] for column in anchors)), position[kept]
+
+
+def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes, most: int = SEGMENTS) -> Placed:
+    """Return the `most` best anchors of each precursor hypothesis."""
+    found = search.backend.run(seeds, *aligner.lattice, TAG_LENGTH, _UNSUPPORTED_SITE_POINTS, SEEDS)
     effort = _EFFORT if changes.nonenzymatic_end else _EFFORT._replace(end_bonus=0)
     flank = flank_for(search.space.rules.max_length)
     shortlist = search.runner.run(
-        "homology", SeedTask(*lattice, changes, found, effort, flank), search.decoys_per_target
+        "homology", SeedTask(*aligner.lattice, changes, found, effort, flank), search.decoys_per_target
     )
-    filled = shortlist.filled()
+    filled = shortlist.filled(most)
     hypothesis, point = filled[0].astype(np.int32), shortlist.detail[filled].astype(np.int32)
     return Anchors(
         hypothesis, point, np.full_like(point, flank), walled(shortlist.residues[filled])

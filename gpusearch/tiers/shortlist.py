@@ -38,9 +38,9 @@ class Shortlist(NamedTuple):
         chosen = np.arange(len(best.score))[:, None], best.detail
         return Shortlist(best.score, best.key, *(array[chosen] for array in both[2:]))
 
-    def filled(self) -> tuple[Array, ...]:
-        """The query and the column of each candidate."""
-        return np.nonzero(self.score != NO_SCORE)
+    def filled(self, most: int | None = None) -> tuple[Array, ...]:
+        """The query and the column of each candidate, or of each query's `most` best."""
+        return np.nonzero(self.score[:, :most] != NO_SCORE)
 
 
 @hot
