@@ -1,8 +1,7 @@
 """An instrument's mass errors, and the tables by which the kernels price them."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
