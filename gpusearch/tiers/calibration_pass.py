@@ -23,7 +23,7 @@ from gpusearch.scoring.refit import (
 )
 from gpusearch.scoring.scorer import Scorer, fold_of
 from gpusearch.spectra.stored import SpectrumSource, sample_by_content, sample_rows
-from gpusearch.tiers.mixed_fragmentation import split_by_fragmentation
+from gpusearch.tiers.mixed_fragmentation import holds_both_fragmentations, split_by_fragmentation
 from gpusearch.tiers.trial_search import Sample, Trial, TrialPsms, TrialSearch
 
 _SAMPLE, _SAMPLE_FOR_A_FILE, _LARGEST_SAMPLE = 2000, 100, 10_000
@@ -67,7 +67,9 @@ class CalibrationPass:
 
         The last trial always runs with the settings returned, so giving those gives the same scorer.
         """
-        trial = best_guess(self.search, _sample_of(spectra, rows), known, high_resolution)
+        trial, rival = best_guess(self.search, _sample_of(spectra, rows), known, high_resolution)
+        is_open = not (known.fragmentation or self.search.model)
+        is_mixed = is_open and holds_both_fragmentations(self.search, trial, rival)
         for _ in range(2):
             if trial.tally.targets < FEWEST_FOR_ERRORS:
                 break
@@ -76,27 +78,34 @@ class CalibrationPass:
                 break
             trial = self.search.run(trial.sample, fitting)
         trials = [(rows, trial)]
-        if not (known.fragmentation or self.search.model):
+        if is_mixed:
             parts = split_by_fragmentation(self.search, trial, spectra, rows, self.decoys_per_target)
-            trials = [
-                (some, self.search.run(_sample_of(spectra, some), how)) for how, some in parts
-            ] or trials
+            trials = [(some, self.search.run(_sample_of(spectra, some), how)) for how, some in parts]
         return [Calibrated(some, known, one.acquisition, _refitted(one), one) for some, one in trials]
 
 
-def best_guess(search: TrialSearch, sample: Sample, known: Acquisition, high_resolution: bool) -> Trial:
-    """Try the usual settings, and others while few spectra match. Those must find clearly more."""
+def best_guess(
+    search: TrialSearch, sample: Sample, known: Acquisition, high_resolution: bool
+) -> tuple[Trial, Trial | None]:
+    """Try the usual settings, and others while few spectra match. Those must find clearly more.
+
+    Returns the best trial and, if it was run, the one that differs from it only in its fragmentation.
+    """
     guesses = _guesses(known, high_resolution, sample.has_ms1)
     chosen = search.run(sample, next(guesses))
+    trials = [chosen]
     for guess in guesses:
         # One file of several may have precursors that are far off.
         lagging = _lagging_files(chosen) if guess.fragmentation == chosen.acquisition.fragmentation else []
         if chosen.has_good_yield and not lagging:
             break
         other = search.run(sample, guess)
+        trials.append(other)
         if other.tally.clearly_beats(chosen.tally) or any(_rescues(other, chosen, file) for file in lagging):
             chosen = other
-    return chosen
+    precursor_tol = chosen.acquisition.precursor_tol
+    rivals = (one for one in trials if one is not chosen and one.acquisition.precursor_tol == precursor_tol)
+    return chosen, next(rivals, None)
 
 
 def _sample_of(spectra: SpectrumSource, rows: Array) -> Sample:

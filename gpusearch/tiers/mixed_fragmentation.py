@@ -20,33 +20,48 @@ _ETD_LEAD_NATS = 3.0  # the model of ETD, being less specific, fits poor spectra
 _BYTES_PER_SPECTRUM = 32_000
 
 
+def holds_both_fragmentations(search: TrialSearch, trial: Trial, rival: Trial | None) -> bool:
+    """Whether the other fragmentation explains some spectra better. `rival` is its trial, if one was run."""
+    if rival is None:
+        if not _some_fit_better(search, trial):
+            return False
+        rival = search.run(trial.sample, _other_than(trial.acquisition))
+    # Both models know y ions, so a spectrum may be identified with either. Its ions score more with one.
+    own, other, number = trial.confident, rival.confident, trial.sample.number
+    own_nats = np.full(number.max(initial=0) + 1, -np.inf)
+    own_nats[number[own.rows]] = own.score + own.log_z
+    is_better = other.score + other.log_z > own_nats[number[other.rows]] + _ETD_LEAD_NATS
+    fewest = max(_FEWEST_PSMS, _LEAST_PSM_SHARE * trial.tally.targets)
+    return other.tally(other.is_distinct & is_better).fewest_true >= fewest
+
+
 def split_by_fragmentation(
     search: TrialSearch, trial: Trial, spectra: SpectrumSource, rows: Array, decoys_per_target: int
 ) -> list[tuple[Acquisition, Array]]:
-    """Return the settings and the rows of each fragmentation, or nothing if all have that of the trial.
+    """Return the settings and the rows of each fragmentation. A spectrum goes to the one that fits it better.
 
-    Each spectrum goes to the fragmentation that explains it better. The database helps to decide, with all
-    the decoys that the search will have, so that the choice favours false targets no more than decoys.
+    The database helps to decide, with all the decoys that the search will have, so that the choice favours
+    false targets no more than decoys.
     """
-    first = trial.acquisition
-    assert first.fragment_tol
-    collisions = usual_collisions(first.fragment_tol.is_high_resolution)
-    is_etd_first = first.fragmentation == "etd"
-    second = first._replace(fragmentation=collisions if is_etd_first else "etd")
-    scorers = trial.scorer, search.scorer(second, trial.scorer.instrument.bias)
-    is_worth_a_trial = is_etd_first or _some_fit_better(search, trial, scorers[1])
-    if not (is_worth_a_trial and _explains_some_better(search, trial, second)):
-        return []
-    is_second, margin_nats = [], -_ETD_LEAD_NATS if is_etd_first else _ETD_LEAD_NATS
+    both = trial.acquisition, _other_than(trial.acquisition)
+    collisions, etd = both[::-1] if trial.acquisition.fragmentation == "etd" else both
+    scorers = [search.scorer(how, trial.scorer.instrument.bias) for how in (collisions, etd)]
+    parts = []
     for batch in in_batches(rows, search.runner.memory_bytes // _BYTES_PER_SPECTRUM):
         sample = Sample.of(spectra, batch)
         fits = [_fit_nats(search, sample, scorer, decoys_per_target, len(batch)) for scorer in scorers]
-        is_second.append(fits[1] > fits[0] + margin_nats)
-    is_moved = np.concatenate(is_second)
-    return [(how, some) for how, some in ((first, rows[~is_moved]), (second, rows[is_moved])) if len(some)]
+        parts.append(fits[1] > fits[0] + _ETD_LEAD_NATS)
+    is_etd = np.concatenate(parts)
+    return [(how, some) for how, some in ((collisions, rows[~is_etd]), (etd, rows[is_etd])) if len(some)]
 
 
-def _some_fit_better(search: TrialSearch, trial: Trial, other: Scorer) -> bool:
+def _other_than(acquisition: Acquisition) -> Acquisition:
+    assert acquisition.fragment_tol
+    collisions = usual_collisions(acquisition.fragment_tol.is_high_resolution)
+    return acquisition._replace(fragmentation=collisions if acquisition.fragmentation == "etd" else "etd")
+
+
+def _some_fit_better(search: TrialSearch, trial: Trial) -> bool:
     """A screen of the unidentified spectra, which saves most searches a pass over the database."""
     sample = trial.sample
     rows = sample.distinct[~np.isin(sample.number[sample.distinct], sample.number[trial.confident.rows])]
@@ -55,21 +70,13 @@ def _some_fit_better(search: TrialSearch, trial: Trial, other: Scorer) -> bool:
         return False
     own_log_z, other_log_z = (
         scorer.score_spectra(search.runner.backend, sample.spectra, rows).log_z
-        for scorer in (trial.scorer, other)
+        for scorer in (
+            trial.scorer,
+            search.scorer(_other_than(trial.acquisition), trial.scorer.instrument.bias),
+        )
     )
     telling = np.sum(other_log_z > own_log_z + _TELLING_NATS)
     return bool(telling >= max(_FEWEST_TELLING, _LEAST_TELLING_SHARE * len(rows)))
-
-
-def _explains_some_better(search: TrialSearch, trial: Trial, other: Acquisition) -> bool:
-    """Both models know y ions, so a spectrum may be identified with either. Its ions score more with one."""
-    own, number = trial.confident, trial.sample.number
-    own_nats = np.full(number.max() + 1, -np.inf)
-    own_nats[number[own.rows]] = own.score + own.log_z
-    psms = search.run(trial.sample, other).confident
-    is_better = psms.score + psms.log_z > own_nats[number[psms.rows]] + _ETD_LEAD_NATS
-    fewest = max(_FEWEST_PSMS, _LEAST_PSM_SHARE * trial.tally.targets)
-    return psms.tally(psms.is_distinct & is_better).fewest_true >= fewest
 
 
 def _fit_nats(

@@ -56,7 +56,7 @@ def find_tag(
             space = space_with(tag)
         except InputError:  # the search has no room for another terminal modification
             return best
-        tagged = best_guess(replace(search, space=space), trial.sample, known, high_resolution)
+        tagged, _ = best_guess(replace(search, space=space), trial.sample, known, high_resolution)
         return (tag, tagged) if tagged.tally.clearly_beats(best[1].tally) else best
 
     best: tuple[Modifications, Trial] = (), trial
