@@ -9,29 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends import Backend
-from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import Acceptance, accept_at_fdr
 from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import TOPDOWN_COST, choose_decoys_per_target
 from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.execution.progress import stage
-from gpusearch.proteoforms.candidates import ProteinCandidate, find_candidates, index_bytes
-from gpusearch.proteoforms.evidence import MOST_PEAKS, PeakEvidence
-from gpusearch.proteoforms.identify import identify
-from gpusearch.proteoforms.interpretation import Interpretation
+from gpusearch.proteoforms.candidates import find_candidates, index_bytes
+from gpusearch.proteoforms.evidence import MOST_PEAKS
+from gpusearch.proteoforms.matching import CONFIDENT_SCORE, SpectrumMatcher, SpectrumOutcome
 from gpusearch.proteoforms.proteins import FEW_PROTEINS, TopdownDatabase
-from gpusearch.proteoforms.proteoform import Proteoform, describe
-from gpusearch.proteoforms.query import PreparedSpectrum, TopdownTolerances, prepare
+from gpusearch.proteoforms.query import TopdownTolerances, prepare
 from gpusearch.proteoforms.rules import ProteoformRules
 from gpusearch.proteoforms.spectrum import AVERAGINE_STEP, MassSpectrum
-from gpusearch.proteoforms.targeted import missed_fragments, placed_again
 
 _FEWEST_MASSES = 3  # fewer cannot tell proteins apart
 _BATCH_SPECTRA = 2048
 _BYTES_PER_MASS = 800  # of a prepared spectrum, with all the ions that the mass may be
 _CALIBRATION_SPECTRA = 80  # for each file
-_CONFIDENT_SCORE = 22.0  # a match needs this score to calibrate, and to be looked for in the raw peaks
-_FEWEST_FOR_REWEIGHING = 12  # matched fragments
 
 
 class FileCalibration(NamedTuple):
@@ -42,25 +36,6 @@ class FileCalibration(NamedTuple):
 
 
 Calibration = dict[str, FileCalibration]  # by file
-
-
-class ProteoformMatch(NamedTuple):
-    """A proteoform-spectrum match."""
-
-    candidate: ProteinCandidate
-    score: float
-    proteoform: Proteoform
-
-
-class SpectrumOutcome(NamedTuple):
-    """What the search found for one spectrum."""
-
-    spectrum: MassSpectrum
-    problem: str = ""  # why there is no match
-    match: ProteoformMatch | None = None
-    precursor_mass: float | None = None
-    measured: bool = False  # whether the precursor's mass was measured, and not inferred
-    peaks: tuple[Array, Array] | None = None  # the masses and intensities that `MatchedFragment.peak` indexes
 
 
 @dataclass(frozen=True)
@@ -89,7 +64,7 @@ class TopdownSearch:
         sample = [spectrum for own in by_file.values() for spectrum in own[:_CALIBRATION_SPECTRA]]
         errors: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
         for spectrum, _, match, mass, measured, _ in self.run(sample, 0, {}, "Calibrating"):
-            if match and match.score >= _CONFIDENT_SCORE and not match.proteoform.shift_da:
+            if match and match.score >= CONFIDENT_SCORE and not match.proteoform.shift_da:
                 fragments, precursors = errors[spectrum.file]
                 fragments.append(float(np.median([each.error_ppm for each in match.proteoform.fragments])))
                 if mass and measured:
@@ -109,6 +84,7 @@ class TopdownSearch:
         few = not decoys_per_target and len(self.proteins) <= FEW_PROTEINS
         outcomes = [SpectrumOutcome(spectrum, _problem(spectrum, few)) for spectrum in spectra]
         searched = [row for row, outcome in enumerate(outcomes) if not outcome.problem]
+        matcher = SpectrumMatcher(self.proteins, self.rules, self.tolerances, self.mass_given, try_whole=few)
         with stage(name, len(searched)) as advance:
             for rows in self._batches(spectra, searched):
                 batch = [_corrected(spectra[row], calibration.get(spectra[row].file)) for row in rows]
@@ -117,7 +93,7 @@ class TopdownSearch:
                     queries, self.proteins, decoys_per_target, self.rules, self.backend, few
                 )
                 for row, spectrum, query, candidates in zip(rows, batch, queries, found, strict=True):
-                    outcomes[row] = self._outcome(spectrum, query, candidates, try_whole=few)
+                    outcomes[row] = matcher.outcome(spectrum, query, candidates)
                     advance(1)
         return outcomes
 
@@ -142,83 +118,13 @@ class TopdownSearch:
         for row in rows:
             masses = spectra[row].masses
             batch.append(row)
-            size += _BYTES_PER_MASS * min(len(masses), MOST_PEAKS) + index_bytes(
-                masses, self.tolerances.fragment
-            )
+            size += _BYTES_PER_MASS * min(len(masses), MOST_PEAKS)
+            size += index_bytes(masses, self.tolerances.fragment)
             if len(batch) == _BATCH_SPECTRA or 2 * size >= self.rules.memory_bytes:
                 yield batch
                 batch, size = [], 0
         if batch:
             yield batch
-
-    def _outcome(
-        self,
-        spectrum: MassSpectrum,
-        query: PreparedSpectrum,
-        candidates: list[ProteinCandidate],
-        try_whole: bool,
-    ) -> SpectrumOutcome:
-        match, evidence = None, query.evidence
-        context = (self.proteins, self.rules, self.tolerances.fragment, try_whole)
-        if found := identify(query, candidates, *context):
-            match, error_ppm = self._match(*found, evidence), 0.0
-            if revealed := self._revealed(spectrum, match.proteoform):
-                better = prepare(revealed[0], self.tolerances, self.mass_given, revealed[1])
-                if again := identify(better, [match.candidate], *context):
-                    found, evidence, (spectrum, error_ppm) = again, better.evidence, revealed
-                    match = self._match(*found, evidence)
-            if fuller := self._with_missed_fragments(spectrum, found[1], evidence):
-                spectrum = fuller
-                evidence = prepare(spectrum, self.tolerances, self.mass_given, error_ppm).evidence
-                match = self._match(match.candidate, placed_again(found[1], evidence), evidence)
-        precursor = query.precursor
-        if precursor and not query.measured and not (match and precursor.allows(match.proteoform.mass_da)):
-            precursor = None  # the complementary pairs added up to a large fragment instead
-        return SpectrumOutcome(
-            spectrum,
-            "" if match else "no candidate",
-            match,
-            precursor.mass_da if precursor else None,
-            query.measured,
-            (evidence.masses, evidence.intensity),
-        )
-
-    def _match(
-        self, candidate: ProteinCandidate, interpretation: Interpretation, evidence: PeakEvidence
-    ) -> ProteoformMatch:
-        sequence = self.proteins.sequence(candidate.protein, candidate.copy)
-        proteoform = describe(interpretation, evidence, sequence, candidate.first, candidate.last, self.rules)
-        return ProteoformMatch(candidate, interpretation.score, proteoform)
-
-    def _with_missed_fragments(
-        self, spectrum: MassSpectrum, interpretation: Interpretation, evidence: PeakEvidence
-    ) -> MassSpectrum | None:
-        """Return the spectrum with the further fragments that its raw peaks show for a confident match."""
-        if spectrum.centroids is None or interpretation.score < _CONFIDENT_SCORE:
-            return None
-        masses, intensity = missed_fragments(
-            interpretation, evidence, spectrum.centroids.load(), spectrum.charge, self.tolerances.fragment
-        )
-        if not len(masses):
-            return None
-        masses, intensity = np.append(spectrum.masses, masses), np.append(spectrum.intensity, intensity)
-        order = np.argsort(masses, kind="stable")
-        return replace(spectrum, masses=masses[order], intensity=intensity[order])
-
-    def _revealed(self, spectrum: MassSpectrum, found: Proteoform) -> tuple[MassSpectrum, float] | None:
-        """Return the spectrum with its fragmentation, and its error in ppm, if a modified match shows either.
-
-        Both can move a modification: a z ion that is 2 Da too high has the mass of a y ion without a methyl.
-        """
-        if not found.sites or len(found.fragments) < _FEWEST_FOR_REWEIGHING:
-            return None
-        error_ppm = float(np.median([fragment.error_ppm for fragment in found.fragments]))
-        b, c = (sum(fragment.ion == ion for fragment in found.fragments) for ion in "bc")
-        if not spectrum.fragmentation and max(b, c) >= 4 * (min(b, c) + 1):
-            spectrum = replace(spectrum, fragmentation="cid" if b > c else "etd")
-        elif abs(error_ppm) < 100 * self.tolerances.fragment.da_at(10_000.0) / 5:
-            return None
-        return spectrum, error_ppm
 
 
 def _problem(spectrum: MassSpectrum, few_proteins: bool) -> str:

@@ -35,14 +35,15 @@ def missed_fragments(
         return np.zeros(0), np.zeros(0)
     expected = _expected_masses(interpretation, evidence, matched, tolerance)
     found = find_fragment_envelopes(peaks, precursor_charge, expected)
-    mass_da, intensity, log_odds = (column[found.is_expected] for column in found[:3])
+    mass_da, intensity, log_odds, _ = (column[found.is_expected] for column in found)
     # The charge states of one fragment support each other.
     fragment = np.cumsum(np.diff(mass_da, prepend=-np.inf) > tolerance.da_at(mass_da)) - 1
     is_clear = np.bincount(fragment, log_odds)[fragment] >= _LEAST_ODDS
     low, high = (
         np.searchsorted(evidence.masses, mass_da + side * tolerance.da_at(mass_da)) for side in (-1, 1)
     )
-    return mass_da[is_clear & (low == high)], intensity[is_clear & (low == high)]
+    is_missed = is_clear & (low == high)
+    return mass_da[is_missed], intensity[is_missed]
 
 
 def placed_again(interpretation: Interpretation, evidence: PeakEvidence) -> Interpretation:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusearch.proteoforms.search import SpectrumOutcome
+from gpusearch.proteoforms.matching import SpectrumOutcome
 from gpusearch.results.page import asset, render_page
 
 _MOST_MAPS = 20_000

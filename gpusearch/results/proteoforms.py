@@ -10,8 +10,9 @@ import pandas as pd
 
 from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, Acceptance
 from gpusearch.proteoforms.deconvolution import deconvolution_method
+from gpusearch.proteoforms.matching import SpectrumOutcome
 from gpusearch.proteoforms.proteins import TopdownDatabase
-from gpusearch.proteoforms.search import Calibration, SpectrumOutcome
+from gpusearch.proteoforms.search import Calibration
 from gpusearch.results.folder import writing
 from gpusearch.results.proteoform_page import proteoform_page
 from gpusearch.results.settings_file import write_settings
