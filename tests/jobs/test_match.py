@@ -127,6 +127,12 @@ def test_one_read_can_pass_at_one_percent(db):
     assert gs.match([READS["exact"]], db, backend="cpu").matches.q_value.item() < 0.01
 
 
+def test_copies_of_a_weak_read_are_no_better_than_one(db):
+    alone, copies = (gs.match(["GLVLLAF"] * n, db, fdr=1, decoys=3, backend="cpu").matches for n in (1, 50))
+    assert alone.q_value.item() > 1e-5
+    assert copies.q_value.tolist() == pytest.approx([alone.q_value.item()] * 50)
+
+
 def test_no_match_is_a_warning_and_an_empty_table(db, tmp_path):
     with pytest.warns(gs.InputWarning, match="no match is accepted"):
         gs.match(["WWPWWPWW", "K"], db, backend="cpu").write(tmp_path / "out")
