@@ -21,6 +21,7 @@ from gpusearch.database.fasta import read_fasta
 from gpusearch.execution import cluster
 from gpusearch.execution.progress import showing_progress, stage
 from gpusearch.proteoforms.deconvolution import clean_centroids, deconvolution_method, deconvolve
+from gpusearch.quantification.impurities import corrected
 from gpusearch.results.formats import FILE_NAMES
 from gpusearch.scoring.boosting import boost
 from tests.genomes import coding
@@ -113,6 +114,11 @@ def test_trees_are_grown():
     probabilities = np.full((200, 2), 0.5)
     boost(features, labels, probabilities, trees=1, depth=1, rate=1.0)
     assert probabilities.argmax(axis=1).tolist() == labels.tolist()
+
+
+def test_impurities_are_corrected_to_no_less_than_zero():
+    solved = corrected(np.array([[100.0, 0.0]]), np.array([[0.9, 0.0], [0.1, 1.0]]))
+    assert solved[0].tolist() == pytest.approx([90 / 0.82, 0])
 
 
 def test_isodec_deconvolves():
