@@ -12,7 +12,7 @@ from gpusearch.tiers.cascade import in_batches
 from gpusearch.tiers.trial_search import Sample, Trial, TrialSearch
 
 _SCREENED_SPECTRA = 500
-# Of the good ETD spectra of an ion trap, one in four fits ETD this much better; of other spectra, one in 300.
+# Good ETD spectra often fit the model of ETD this much better, and under 3% of the spectra of collisions do.
 _TELLING_NATS = 7.0
 _FEWEST_TELLING, _LEAST_TELLING_SHARE = 3, 0.01
 _FEWEST_PSMS, _LEAST_PSM_SHARE = 5, 0.02
