@@ -143,6 +143,20 @@ def explanations(fixed_da: tuple[tuple[str, float], ...] = ()) -> list[Explanati
     return sorted(found, key=lambda explanation: explanation.mass_da)
 
 
+def split_site(site: str) -> tuple[str, str]:
+    """Return the terminus and the residues of a site, of which either may be empty.
+
+    >>> split_site("nterm-Q"), split_site("cterm"), split_site("NG")
+    (('nterm', 'Q'), ('cterm', ''), ('', 'NG'))
+    """
+    return (site[:5], site[6:]) if site[1:5] == "term" else ("", site)
+
+
+def sites_in_a_peptide(site: str) -> float:
+    """Return how many such sites a typical peptide has."""
+    return _TYPICAL_LENGTH * _SITE_FREQUENCY.get(site, _RARE_SITE)
+
+
 def site_frequency(explanation: Explanation) -> float:
     """The share of a typical peptide's residues that the explanation fits."""
     # Sorted, since the order of a set, and with it the rounding of the sum, changes from process to process.

@@ -122,8 +122,8 @@ def search(
         fdr: The false discovery rate at which PSMs, peptides and proteins are accepted, 0.01 by default.
         decoys: The number of decoys for each target. By default a FASTA file's own decoys are used if it has
             enough, and otherwise the number follows from the size of the input.
-        refit: Whether to learn tolerances, mass errors, intensities and rescoring from these spectra. True by
-            default.
+        refit: Whether to learn tolerances, mass errors, intensities, common modifications and rescoring from
+            these spectra. True by default.
         model: A model from `train`, to use in place of the shipped ones.
         backend: `auto` (the default) uses a GPU if one works, `cuda` insists on one, and `cpu` uses none.
         threads: The number of CPU threads, by default one for each core.

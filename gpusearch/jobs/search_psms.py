@@ -143,9 +143,10 @@ class _CascadeBuilder:
             network = network_for(acquisition, bool(known.fragmentation), mods)
             scorer = replace(scorer, intensity_network=network)
         learning = SearchContext(calibration.runner, scorer, calibration.space, decoys.usual)
-        deeper, tier_notes = self.tiers.prepare(learning, searched.spectra, rows)
+        learning, modification_notes = self.tiers.with_learned_modifications(learning, searched.spectra, rows)
+        scorer, (deeper, tier_notes) = learning.scorer, self.tiers.prepare(learning, searched.spectra, rows)
 
-        searched.notes.extend([*calibration_notes(kind, searched.spectra), *tier_notes])
+        searched.notes.extend([*calibration_notes(kind, searched.spectra), *modification_notes, *tier_notes])
         searched.acquisitions.append(acquisition)
         searched.fragmentation[rows] = acquisition.fragmentation
         searched.fragment_tolerance[rows] = str(acquisition.fragment_tol)

@@ -12,6 +12,8 @@ from gpusearch.scoring.alphabet import Alphabet
 from gpusearch.spectra.stored import SpectrumSource
 from gpusearch.tiers.cascade import Splicing
 from gpusearch.tiers.context import SearchContext, TierSearch
+from gpusearch.tiers.modification_pass import learn_modifications
+from gpusearch.tiers.nearly_fixed import with_nearly_fixed
 from gpusearch.tiers.shift import shift_tier
 
 
@@ -40,6 +42,17 @@ class DeeperTiers:
         search = replace(search, runner=strands, source=Source.SPLICED, decoys_per_target=decoys_per_target)
         return Splicing(search, spliced_tier, self.shift)
 
+    def with_learned_modifications(
+        self, search: SearchContext, spectra: SpectrumSource, rows: Array
+    ) -> tuple[SearchContext, list[str]]:
+        """Return the search with the prior that a first pass over these spectra gives, and summary notes."""
+        settings = self._settings
+        if not settings.refit:
+            return search, []
+        range_da = None if settings.depth == "exact" else (settings.min_shift, settings.max_shift)
+        learned = learn_modifications(search, spectra, rows, range_da)
+        return replace(search, scorer=replace(search.scorer, modifications=learned)), learned.notes()
+
     def prepare(
         self, search: SearchContext, spectra: SpectrumSource, rows: Array
     ) -> tuple[list[TierSearch], list[str]]:
@@ -59,4 +72,4 @@ class DeeperTiers:
         if settings.refit:
             homology = homology.with_identified_proteins(search, spectra, rows)
         note = f"Divergence from the database: {homology.divergence:.1%}{' (learned)' * is_learned}."
-        return [self.shift, homology], [note]
+        return [self.shift, partial(with_nearly_fixed, homology)], [note]

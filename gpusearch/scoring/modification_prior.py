@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.chemistry import shifts
-from gpusearch.chemistry.masses import CODES, code_of
+from gpusearch.chemistry.masses import CODES, RESIDUE_MASS, code_of, encode
 from gpusearch.chemistry.shifts import Explanation
 from gpusearch.compiled import Array
 
 # The *kind* of a position is its residue's code, or one of these plus the code of the residue at that end.
 _N_TERMINUS, _C_TERMINUS, KINDS = CODES, 2 * CODES, 3 * CODES
 _ASN_BEFORE_GLY = 27  # a code that no residue has
+# The first pass sees one shift on a peptide, so a residue that always has it shows a rate of 0.5 to 0.8.
+_NEARLY_FIXED_RATE, _FEWEST_IF_FIXED = 0.3, 5
+_LISTED = 5  # common modifications, in the summary
 _BAND_DA = 0.35  # the masses of molecules fall within this much of each Da
 _MASS_SD_FACTOR, _MASS_REACH_IN_SD = 1.5, 4.5  # a shift's error has heavier tails than a fragment's
 
@@ -26,13 +29,43 @@ class SiteOdds(NamedTuple):
     odds: float
 
 
+class CommonModification(NamedTuple):
+    explanation: Explanation  # its rate is what the sample has beyond the usual one
+    site: str
+    peptides: float  # the expected number that showed it there
+
+    @property
+    def rate(self) -> float:
+        return shifts.rate_at_a_site(self.explanation)
+
+
 @dataclass(frozen=True)
 class SampleModifications:
     """What a first pass found in the sample. The default is to know nothing of it."""
 
-    shifts: tuple[Explanation, ...] = ()  # each on one site, and added to the usual explanations
+    common: tuple[CommonModification, ...] = ()  # the commonest first
     substitution_factor: float = 1.0  # how much more often than usual a residue is substituted
     variable_sites: tuple[SiteOdds, ...] = ()
+
+    @property
+    def nearly_fixed(self) -> list[CommonModification]:
+        """Those that much of one kind of residue has, such as an alkylation that the user did not name."""
+        found = [
+            one
+            for one in self.common
+            if one.site in RESIDUE_MASS
+            and one.rate >= _NEARLY_FIXED_RATE
+            and one.peptides >= _FEWEST_IF_FIXED
+        ]
+        return list({one.site: one for one in reversed(found)}.values())
+
+    def notes(self) -> list[str]:
+        names = [
+            f"{explanation.name or f'{explanation.mass_da:+.4f}'} on {site}"
+            for explanation, site, _ in self.common
+        ]
+        more = f", and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+        return [f"Learned to be common in this sample: {', '.join(names[:_LISTED])}{more}."] if names else []
 
 
 class ShiftOdds(NamedTuple):
@@ -45,6 +78,10 @@ class ShiftOdds(NamedTuple):
     def unshifted_odds(self) -> Array:
         """The same for a shift that the fragments lose."""
         return np.asarray(self.odds * np.array([one.lost_odds for one in self.explanations])[:, None])
+
+    def weights(self, placed: Array, lost: float) -> Array:
+        """Multiply by the likelihood of each position, and that of the fragments having lost the shift."""
+        return np.asarray(self.odds * placed + self.unshifted_odds * lost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +98,13 @@ class ShiftRates:
 
     def has_a_common_name(self, mass_da: float, sd_da: float) -> bool:
         return any(one.is_common_modification for one in self.explanations[slice(*self.near(mass_da, sd_da))])
+
+    def of_a_mass(self, mass_da: float, sd_da: float) -> Array:
+        """Return the probability that a position has this mass, for whatever reason, by its kind."""
+        near = slice(*self.near(mass_da, sd_da))
+        return np.asarray(
+            (self.rates[near] * mass_fit(self.mass_da[near] - mass_da, sd_da)[:, None]).sum(axis=0)
+        )
 
     def odds(self, kinds: Array, mass_da: float, sd_da: float) -> ShiftOdds:
         """Weigh the explanations of a measured mass, for a peptide with positions of these kinds."""
@@ -82,14 +126,14 @@ def shift_rates(fixed_da: tuple[tuple[str, float], ...], sample: SampleModificat
         one._replace(share=one.share * sample.substitution_factor) if one.becomes else one
         for one in shifts.explanations(fixed_da)
     ]
-    known = sorted([*usual, *sample.shifts], key=lambda one: one.mass_da)
+    known = sorted([*usual, *(one.explanation for one in sample.common)], key=lambda one: one.mass_da)
     rates = np.array([shifts.rate_at_a_site(one) * _kinds_of_sites(one.sites) for one in known])
     return ShiftRates(known, np.array([one.mass_da for one in known]), rates)
 
 
-def mass_fit(error_da: Array, sd_da: float) -> Array:
+def mass_fit(error_da: Array | float, sd_da: float) -> Array:
     """Return how well an explanation's mass fits a measured shift, from 0 to 1."""
-    return np.exp(-0.5 * (error_da / (_MASS_SD_FACTOR * sd_da)) ** 2)
+    return np.asarray(np.exp(-0.5 * (error_da / (_MASS_SD_FACTOR * sd_da)) ** 2))
 
 
 def unnamed_shift_share(sd_da: float) -> float:
@@ -107,11 +151,15 @@ def position_kinds(codes: Array, length: Array) -> Array:
     return kinds
 
 
+def kinds_in(peptide: str) -> Array:
+    return np.asarray(position_kinds(encode(peptide)[None], np.array([len(peptide)]))[0])
+
+
 @cache
 def kinds_of_site(site: str) -> Array:
     """Return which kinds of position a site such as `S`, `NG`, `nterm` or `nterm-Q` stands for."""
     is_meant = np.zeros(KINDS, np.bool_)
-    end, _, residue = site.rpartition("-") if "term" not in site[-4:] else (site, "", "")
+    end, residue = shifts.split_site(site)
     first = {"": 0, "nterm": _N_TERMINUS, "cterm": _C_TERMINUS}[end]
     if residue == "NG":
         is_meant[_ASN_BEFORE_GLY] = True

@@ -6,6 +6,7 @@ kernel is run once for each such count, or *state*, and dynamic programming sums
 A position counts residues from 1; 0 is the N terminus, and the peptide's length + 1 its C terminus.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class ShiftEvidence(NamedTuple):
 
     by_position: Array
     unshifted: float  # if no fragment holds the mass
+
+    def likelihoods(self) -> tuple[Array, float]:
+        """Return the likelihood of each position, and that of no fragment holding the mass; the best is 1."""
+        best = max(float(self.by_position.max()), self.unshifted)
+        return np.exp(self.by_position - best), math.exp(self.unshifted - best)
 
 
 def shift_evidence(

@@ -13,7 +13,9 @@ from gpusearch.database.strands import Strands
 from gpusearch.psms.schema import CLASS_OF_SOURCE, PeptideClass, Source, Tier
 from gpusearch.scoring.scorer import ScoredSpectra
 from gpusearch.tiers.claims import only_claims, weigh_variants
+from gpusearch.tiers.common_modifications import common_shortlist
 from gpusearch.tiers.context import Candidates, SearchContext, TierSearch
+from gpusearch.tiers.exact import ExactShortlist
 from gpusearch.tiers.origins import occurs_in
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, RUNNER_UP_MARGIN_NATS, rank_within
 
@@ -64,6 +66,11 @@ class Cascade:
     novelty: Novelty | None = None
     splicing: Splicing | None = None
 
+    def shortlists(self) -> list[ExactShortlist]:
+        """Return the closed searches for a batch: the exact tier's, and those for common modifications."""
+        known = [one for one in self.searches if CLASS_OF_SOURCE[one.source] == PeptideClass.KNOWN]
+        return [*map(ExactShortlist, self.searches), *filter(None, map(common_shortlist, known))]
+
     @property
     def goes_beyond_exact(self) -> bool:
         return bool(self.deeper_tiers or self.splicing)
@@ -71,7 +78,9 @@ class Cascade:
     def deepen(self, scored: ScoredSpectra, exact: Sequence[Candidates], may_go_deeper: Array) -> Candidates:
         """Search further where the exact tier's candidates are weak, and return the best few of all tiers."""
         found = list(exact)
-        is_open = may_go_deeper & np.isfinite(scored.log_z) & ~_is_concluded(found, scored.rows)
+        is_open = may_go_deeper & np.isfinite(scored.log_z)
+        if is_open.any():  # a strong exact match concludes nothing if a common modification beats it
+            is_open &= ~_is_concluded([best_candidates(Candidates.concatenate(found), most=1)], scored.rows)
         is_unexplained = is_open.copy()
         had_shift_search = is_open & bool(self.deeper_tiers)
         for tier, search in product(self.deeper_tiers, self._deep_searches):

@@ -17,7 +17,6 @@ from gpusearch.scoring.subtraction import without_explained_peaks
 from gpusearch.spectra.stored import PrecursorKind, StoredSpectra
 from gpusearch.tiers.cascade import Cascade, is_conclusive
 from gpusearch.tiers.context import Candidates
-from gpusearch.tiers.exact import ExactShortlist
 from gpusearch.tiers.precursors import HIGHEST_SELECTED_ISOTOPE, Precursors, isotopes_apart
 from gpusearch.tiers.ranking import best_of_each, rank_within
 
@@ -44,7 +43,7 @@ class CoisolationSearch:
     def __init__(self, cascade: Cascade, spectra: StoredSpectra, precursors: Precursors, most: int) -> None:
         self._cascade, self._precursors, self._most = cascade, precursors, most
         self._residual = spectra
-        self._shortlists = [ExactShortlist(search) for search in cascade.searches]
+        self._shortlists = cascade.shortlists()
         self._is_unexplained = np.ones(len(precursors), np.bool_)
         self._is_promising = np.ones(len(precursors), np.bool_)
         # Weak precursors meet the database only in the second round, when the strongest peptide is gone.

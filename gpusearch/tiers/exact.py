@@ -72,8 +72,8 @@ def rank_peptidoforms(
 class ExactShortlist:
     """The exact tier for one batch. Each row meets the database once, and later only its shortlist."""
 
-    def __init__(self, search: SearchContext) -> None:
-        self._search = search
+    def __init__(self, search: SearchContext, pass_name: str = "exact") -> None:
+        self._search, self._pass_name = search, pass_name
         self._searched_rows = np.zeros(0, np.int64)
         self._peptidoforms: Peptidoforms | None = None
         self._query_keys = np.zeros(0, np.int64)  # for each of the peptidoforms
@@ -92,11 +92,15 @@ class ExactShortlist:
         for some in np.split(wanted, np.flatnonzero(np.diff(part)) + 1):
             peptidoforms = self._peptidoforms.take(some)
             peptidoforms.pairs.query[:] = query[some]
-            found.append(_best_few(self._search, scored, peptidoforms))
+            found.append(self.best_few(scored, peptidoforms))
         return Candidates.concatenate(found)
 
+    def best_few(self, scored: ScoredSpectra, peptidoforms: Peptidoforms) -> Candidates:
+        """Rank and describe shortlisted peptides."""
+        return _best_few(self._search, scored, peptidoforms)
+
     def _extend(self, scored: ScoredSpectra) -> None:
-        new = shortlisted_peptidoforms(self._search, scored)
+        new = shortlisted_peptidoforms(self._search, scored, self._pass_name)
         self._searched_rows = np.append(self._searched_rows, scored.rows)
         self._query_keys = np.append(self._query_keys, _query_keys(scored)[new.pairs.query])
         self._peptidoforms = (

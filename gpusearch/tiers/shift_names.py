@@ -67,20 +67,13 @@ def rates_of(search: ScoringContext) -> ShiftRates:
     return shift_rates(tuple(search.space.fixed_da.items()), search.scorer.modifications)
 
 
-def shift_posterior(prior: ShiftOdds, evidence: ShiftEvidence) -> Array:
-    """Return the probability of each explanation at each position."""
-    best = max(float(evidence.by_position.max()), evidence.unshifted)
-    posterior = prior.odds * np.exp(evidence.by_position - best)
-    posterior += prior.unshifted_odds * np.exp(evidence.unshifted - best)
-    return np.asarray(posterior / posterior.sum())
-
-
 def explain_shift(
     sequence: str, prior: ShiftOdds, evidence: ShiftEvidence, taken: Collection[int] = ()
 ) -> ExplainedShift:
     """Choose the most probable explanation of a shift, at any position but those that others have `taken`."""
     prior.odds[:, list(taken)] = 0.0
-    posterior = shift_posterior(prior, evidence)
+    posterior = prior.weights(*evidence.likelihoods())
+    posterior /= posterior.sum()
     unknown = _Option(prior.explanations[-1], posterior[-1])
     known = _options(prior.explanations[:-1], posterior[:-1])
     is_known = bool(known) and known[0].probability >= _LEAST_ODDS_OF_A_NAME * unknown.probability

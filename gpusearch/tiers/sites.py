@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,8 @@ from gpusearch.tiers.peptidoforms import PeptideSpace
 PLAUSIBLE_ODDS = math.exp(-2)  # a site with these odds against the reported one is part of its range
 
 _SAME_MASS_DA = 1e-4
+
+Index = TypeVar("Index", int, Array)
 
 
 class ScoringContext(Protocol):
@@ -63,6 +65,7 @@ class SameMass(NamedTuple):
     mass_da: float
     log_prior: Array  # by the kind of a position; -inf where none of them fits
     labels: list[str]  # by kind
+    sites: list[str]  # those that any peptide offers, as `sites_of` writes them
 
 
 def modification_columns(
@@ -97,7 +100,7 @@ def localise(
     placed: Mapping[int, Sequence[PlacedMass]],
 ) -> dict[int, ModifiedPeptide]:  # fmt: skip
     """Move the `placed` variable modifications of some pairs to their most probable sites."""
-    groups = _same_masses(search.space.variable, search.scorer.modifications.variable_sites)
+    groups = same_masses(search.space.variable, search.scorer.modifications.variable_sites)
     kinds = position_kinds(pairs.codes, pairs.length)
     by_counts = defaultdict(list)
     for pair, masses in sorted(placed.items()):
@@ -115,9 +118,9 @@ def localise(
     return found
 
 
-def position_of(modification: Modification, residue: int, length: int) -> int:
+def position_of(modification: Modification, residue: Index, length: Index) -> Index:
     """Return the position of a modification that lies on the residue with this index."""
-    return {"nterm": 0, "cterm": length + 1}.get(modification.terminus[-5:], residue + 1)
+    return {"nterm": 0 * residue, "cterm": length + 1}.get(modification.terminus[-5:], residue + 1)
 
 
 def sites_of(modification: Modification) -> list[str]:
@@ -156,18 +159,19 @@ def with_mass_in_range(peptide: Peptidoform, positions: Iterable[int], mass_da: 
 
 
 @lru_cache(maxsize=8)
-def _same_masses(variable: tuple[Modification, ...], preferences: tuple[SiteOdds, ...]) -> list[SameMass]:
+def same_masses(variable: tuple[Modification, ...], preferences: tuple[SiteOdds, ...] = ()) -> list[SameMass]:
     groups: list[SameMass] = []
     # A mass that has no name of its own on some residue takes the name that it has on another.
     for mod in sorted(variable, key=lambda mod: mod.unimod_entry is None):
         label = mod.unimod_entry.name if mod.unimod_entry else mass_label(mod.mass_da)
         if not any(abs(group.mass_da - mod.mass_da) < _SAME_MASS_DA for group in groups):
-            groups.append(SameMass(mod.mass_da, np.full(KINDS, -np.inf), [label] * KINDS))
+            groups.append(SameMass(mod.mass_da, np.full(KINDS, -np.inf), [label] * KINDS, []))
         group = groups[_group_of(groups, mod.mass_da)]
         for site in sites_of(mod):
             kinds = np.flatnonzero(kinds_of_site(site))
             # Only the digestion knows which peptides end a protein, so such a site counts where it put one.
-            if not mod.terminus.startswith("protein"):
+            if not mod.terminus.startswith("protein") and site not in group.sites:
+                group.sites.append(site)
                 group.log_prior[kinds] = math.log(_odds_of(preferences, mod.mass_da, site))
             for kind in kinds.tolist() if mod.unimod_entry else ():
                 group.labels[kind] = label

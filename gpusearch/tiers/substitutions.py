@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.arrays import Pairs
-from gpusearch.chemistry.masses import RESIDUE_MASS, code_of, encode, to_units
+from gpusearch.chemistry.masses import RESIDUE_MASS, code_of, to_units
 from gpusearch.chemistry.shifts import Explanation
 from gpusearch.compiled import Array
 from gpusearch.psms.changes import Change
-from gpusearch.scoring.modification_prior import ShiftOdds, position_kinds
+from gpusearch.scoring.modification_prior import ShiftOdds, kinds_in
 from gpusearch.scoring.pairs import take_pairs
 from gpusearch.scoring.placements import ShiftEvidence, shift_evidence
 from gpusearch.scoring.scorer import ScoredSpectra
@@ -113,7 +113,7 @@ def _weighed(
 
 def _prior(search: ScoringContext, sequence: str, contested: _Contested, rate: float) -> ShiftOdds:
     """The alignment has settled the mass, so only the common modifications and its own substitution count."""
-    kinds = position_kinds(encode(sequence)[None], np.array([len(sequence)]))[0]
+    kinds = kinds_in(sequence)
     every = rates_of(search).odds(kinds, contested.mass_da, search.scorer.instrument.shift_sd_da)
     common = [row for row, one in enumerate(every.explanations) if one.is_common_modification]
     old, new = contested.change.old, contested.change.new
