@@ -47,9 +47,9 @@ def _is_mostly_high(evidence: Array) -> bool:
 
 def _stands_apart(evidence: Array) -> bool:
     """Whether the spectra with clear evidence are a group of their own, and not the tail of the others."""
-    clear = np.count_nonzero(evidence >= _CLEAR)
-    nearly = np.count_nonzero(evidence >= _CLEAR // 2) - clear
-    return bool(clear >= max(_FEWEST_OF_A_KIND, _LEAST_SHARE_OF_A_KIND * len(evidence), 2 * nearly))
+    clear = int(np.sum(evidence >= _CLEAR))
+    nearly = int(np.sum(evidence >= _CLEAR // 2)) - clear
+    return clear >= max(_FEWEST_OF_A_KIND, _LEAST_SHARE_OF_A_KIND * len(evidence), 2 * nearly)
 
 
 def _evidence_of_sample(spectra: SpectrumSource, rows: Array) -> Array:
