@@ -7,10 +7,14 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from gpusearch.chemistry import unimod
+from gpusearch.errors import InputError
+
 N_TERMINUS, C_TERMINUS = "N-term", "C-term"
 LEAST_LISTED_PROBABILITY = 0.01  # of a site other than the reported one
 
-_SITE = re.compile(rf"({N_TERMINUS}|{C_TERMINUS}|[A-Z](\d+))\((.+)\):([\d.]+)")
+_SITE = re.compile(rf"({N_TERMINUS}|{C_TERMINUS}|[A-Z](\d+))\((.+)\):([01](?:\.\d+)?)")
+_MASS = re.compile(r"[+-]\d+\.\d+")
 _SUBSTITUTION = re.compile(r"[A-Z]->[A-Z]")
 
 
@@ -62,10 +66,16 @@ def parse_site_probabilities(peptide: str, text: str) -> list[Localisation]:
 
     def site(part: str) -> SiteProbability:
         found = _SITE.fullmatch(part)
-        if not found:
-            raise ValueError(f"site_probabilities: {part!r} is not a site such as S5(Phospho):0.980")
+        if not found or int(found[2] or 0) > len(peptide) or not _is_a_label(found[3]):
+            raise InputError(
+                f"site_probabilities: {part!r} is not a site of {peptide}, such as S5(Phospho):0.98"
+            )
         place, number, modification, probability = found.groups()
         position = int(number) if number else 0 if place == N_TERMINUS else len(peptide) + 1
         return SiteProbability(position, modification, float(probability))
 
     return [tuple(map(site, sites.split("|"))) for sites in text.split(";") if sites]
+
+
+def _is_a_label(text: str) -> bool:
+    return bool(unimod.by_name(text) or _MASS.fullmatch(text) or _SUBSTITUTION.fullmatch(text))

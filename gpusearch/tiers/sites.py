@@ -206,8 +206,7 @@ def _probabilities(
     probability[peptide, group, position] = 1.0
 
     has_a_choice = (np.isfinite(log_prior).sum(axis=2) > counts) & (np.array(counts) > 0)
-    is_shared = np.isfinite(log_prior[:, np.flatnonzero(counts)]).sum(axis=1) > 1
-    ambiguous = np.flatnonzero(has_a_choice.any(axis=1) | is_shared.any(axis=1))
+    ambiguous = np.flatnonzero(has_a_choice.any(axis=1))
     if len(ambiguous):
         bare = pairs._replace(masses=pairs.masses.copy())
         residue = np.clip(position, 1, pairs.length[peptide]) - 1
@@ -229,7 +228,8 @@ def _at_best_sites(
         peptide = with_mass(peptide, one.position, -one.mass_da)
     reported: dict[tuple[int, int], list[SiteProbability]] = {}
     others = []
-    numbers, positions = np.nonzero(probability >= min(LEAST_LISTED_PROBABILITY, 1 / len(kinds)))
+    least = min(LEAST_LISTED_PROBABILITY, 1 / (len(peptide.sequence) + 2))  # which some site always has
+    numbers, positions = np.nonzero(probability >= least)
     chances = probability[numbers, positions].round(9).tolist()  # so that rounding errors break no tie
     candidates = zip(chances, numbers.tolist(), positions.tolist(), strict=True)
     for chance, number, position in sorted(candidates, key=lambda candidate: -candidate[0]):
@@ -248,15 +248,17 @@ def _at_best_sites(
         own = [sites for (other, _), sites in reported.items() if other == number]
         unsure = [sites for sites in own if 1 - sites[0].probability > site.probability / len(own) / 2]
         min(unsure or own, key=lambda sites: abs(sites[0].position - site.position)).append(site)
-    for (number, position), (best, *rivals) in reported.items():
-        is_on_a_side_chain = range(1, len(peptide.sequence) + 1).__contains__
-        plausible = [
-            rival.position
-            for rival in rivals
-            if rival.probability > PLAUSIBLE_ODDS * best.probability and is_on_a_side_chain(rival.position)
-        ]
-        if is_on_a_side_chain(position):
-            peptide = with_mass_in_range(peptide, [position, *plausible], groups[number].mass_da)
-        else:
-            peptide = with_mass(peptide, position, groups[number].mass_da)
+    for (number, _), sites in reported.items():
+        peptide = _with_localised(peptide, sites, groups[number].mass_da)
     return ModifiedPeptide(peptide, tuple(map(tuple, reported.values())))
+
+
+def _with_localised(peptide: Peptidoform, sites: Sequence[SiteProbability], mass_da: float) -> Peptidoform:
+    """Write a mass at the first of its sites. A range in ProForma can hold only side chains."""
+    best, side_chains = sites[0], range(1, len(peptide.sequence) + 1)
+    if best.position not in side_chains:
+        return with_mass(peptide, best.position, mass_da)
+    plausible = [one.position for one in sites if one.probability > PLAUSIBLE_ODDS * best.probability]
+    return with_mass_in_range(
+        peptide, [position for position in plausible if position in side_chains], mass_da
+    )

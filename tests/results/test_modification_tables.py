@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gpusearch.errors import InputError
 from gpusearch.results.search import SearchResults
 from gpusearch.results.tables import read_tsv
 
@@ -149,3 +150,9 @@ def test_the_tables_are_written_with_all_their_columns_even_without_a_modificati
     for name in ("sites.tsv", "modifications.tsv"):
         plain, modified = (read_tsv(tmp_path / folder / name) for folder in ("plain", "modified"))
         assert (len(plain), len(modified), list(plain)) == (0, 1, list(modified))
+
+
+@pytest.mark.parametrize("text", ["S5:Phospho", "S50(Phospho):1.000", "S5(Phosfo):1.000", "S5(Phospho):98"])
+def test_a_site_that_cannot_be_read_is_named(text):
+    with pytest.raises(InputError, match=f"is not a site of {FIRST}"):
+        results_of(psm(FIRST, text)).summary()
