@@ -10,7 +10,7 @@ import warnings
 import gpusearch as gs
 from bench.common import DATA, GPUSEARCH, timed, work_path
 from bench.denovo_models import held_out
-from bench.match import proteome, write_fasta
+from bench.match_sets import proteome, write_fasta
 from bench.models import labelled_path, peptides_of
 from bench.simulated_reads import aligned, as_table, digest_reads, is_wrong, relative
 

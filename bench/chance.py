@@ -11,7 +11,7 @@ import numpy as np
 
 import gpusearch as gs
 from bench.common import DATA, work_path
-from bench.match import SPECTRA, own_reads
+from bench.match_sets import HUMAN_SET, own_reads
 from bench.runs import held_out_search, labelled_run, proteome, runs
 from gpusearch.confidence.chance import ENZYMATIC_SHARE, TIER_EXCESS, chance_matches
 from gpusearch.database.fasta import read_fasta
@@ -52,7 +52,7 @@ def searches() -> None:
 
 def reads() -> None:
     fasta, residues = absent_proteins(30)
-    found = gs.match(own_reads(SPECTRA)[0], fasta, decoys=DECOYS).reads
+    found = gs.match(own_reads(HUMAN_SET)[0], fasta, decoys=DECOYS).reads
     report("match", found.score[found.status == "decoy"] * np.log(2), len(found), residues)
 
 

@@ -1,45 +1,27 @@
-"""Does `match` find a read's protein in a relative's proteome, correct the read, and hold its error rate?
+"""Does `match` find a read's protein in a relative's proteome, correct the read, and hold its error rates?
 
-The reads are our own, by a model that saw none of the test's peptides. The relative is simulated.
+The reads are our own, by models that saw none of the test's peptides. The human relatives are simulated.
 """
 
 import argparse
 import random
-from itertools import accumulate
-from pathlib import Path
+from itertools import accumulate, islice
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
-import gpusearch as gs
-from bench.common import DATA, GPUSEARCH, timed, work_path
-from bench.denovo_models import held_out
-from bench.models import bare, labelled_path, peptides_of
-from bench.runs import relative
+from bench import runs
+from bench.common import GPUSEARCH, timed, work_path
+from bench.match_sets import HUMAN_SET, ReadsWithTruth, own_reads, proteome, tested_sets, write_fasta
+from bench.models import bare
 from bench.simulated_reads import MASS
-from gpusearch.database.fasta import read_fasta
+from gpusearch.reads import ordering, placement
+from gpusearch.reads.alternatives import Alternatives
 from gpusearch.reads.scoring import MODES
-from gpusearch.results.tables import read_tsv, write_tsv
+from gpusearch.results.tables import write_tsv
 
-HUMAN = DATA / "proteomes/human.fasta.gz"
-SPECTRA = "human_qeplus_hcd"
-
-
-def own_reads(name: str, kind: str = "high", **options: object) -> tuple[Path, list[str]]:
-    """A denovo.tsv with one read for each spectrum, and each read's true peptide."""
-    spectra = gs.read_spectra(labelled_path(name))
-    reads = gs.denovo(spectra, top=1, model=held_out(kind, peptides_of(name)), **options).peptides
-    write_tsv(reads, path := work_path(f"{name}-reads.tsv"))
-    return path, [bare(label) for label in spectra.label[reads.spectrum_index.to_numpy()]]
-
-
-def proteome(path: Path) -> dict[str, str]:
-    return {entry.name: entry.sequence.decode() for entry in read_fasta(path)}
-
-
-def write_fasta(proteins: dict[str, str], name: str) -> Path:
-    work_path(name).write_text("".join(f">{name}\n{sequence}\n" for name, sequence in proteins.items()))
-    return work_path(name)
+HUMAN = runs.proteome("human")
 
 
 def holders(peptides: list[str], proteins: dict[str, str]) -> list[set[str]]:
@@ -85,55 +67,111 @@ def judge(reads: pd.DataFrame, truth: list[str], origins: list[set[str]]) -> dic
     }
 
 
-def accuracy(path: Path, truth: list[str], every_mode: bool) -> None:
-    db, origins = relative("human", 0.1), holders(truth, proteome(HUMAN))
-    runs = {"reconstruct": {}}
+def accuracy(every_mode: bool = False) -> None:
+    known, truth = next(tested_sets()), own_reads(HUMAN_SET)[1]
+    origins = holders(truth, proteome(HUMAN))
+    options = {"reconstruct": {}}
     if every_mode:
-        runs |= {mode: {"mode": mode} for mode in MODES} | {"joint score": {"block_score": "joint"}}
-    figures = {
-        name: judge(gs.match(path, db, **options).reads, truth, origins) for name, options in runs.items()
-    }
-    print(f"{len(truth)} reads of {SPECTRA}, against a simulated relative with 10% changed")
+        options |= {mode: {"mode": mode} for mode in MODES} | {"joint score": {"block_score": "joint"}}
+    figures = {name: judge(known.match(**given), truth, origins) for name, given in options.items()}
+    print(f"{len(truth)} reads of {known.name}")
     print(pd.DataFrame(figures).round(3).to_string())
     gain = figures["reconstruct"]["right after"] / figures["reconstruct"]["right as read"] - 1
-    print(f"targets: first for 0.75; a quarter more right (measured {gain:+.0%}); a lower RSD\n")
+    print(f"targets: first for 0.75; a third more right (measured {gain:+.1%}); a lower RSD\n")
 
 
-def entrapment(path: Path, seeds: int) -> None:
-    """As much sequence again that cannot be in the sample: each protein, shuffled in windows of 20."""
-    human, accepted, trapped = proteome(HUMAN), 0, 0
-    for seed in range(1, seeds + 1):
-        rng = random.Random(seed)
-        proteins = proteome(relative("human", 0.1, seed))
-        for name, protein in human.items():
-            windows = (protein[at : at + 20] for at in range(0, len(protein), 20))
-            proteins[f"trap|{name}"] = "".join("".join(rng.sample(window, len(window))) for window in windows)
-        matches = gs.match(path, write_fasta(proteins, "entrapment.fasta")).matches
-        accepted, trapped = accepted + len(matches), trapped + matches.proteins.str.startswith("trap|").sum()
-    print(f"entrapment: {trapped} of {accepted} matches; false share {2 * trapped / accepted:.2%} at 1% FDR")
+def modes() -> None:
+    accuracy(every_mode=True)
 
 
-def speed(path: Path) -> None:
-    reads = read_tsv(path)
-    write_tsv(pd.concat([reads] * 10), many := work_path("many-reads.tsv"))
+def are_right(known: ReadsWithTruth, peptides: pd.Series) -> np.ndarray:
+    return np.array([known.is_right(read, bare(peptide)) for read, peptide in peptides.items()], bool)
+
+
+def right_after(known: ReadsWithTruth, reads: pd.DataFrame) -> int:
+    return are_right(known, reads.peptide.where(reads.status == "accepted", reads.read)).sum()
+
+
+def sequences() -> None:
+    """Targets: at most 2% wrong at a `sequence_q_value` of 0.01, and 7% at 0.05."""
+    figures = {}
+    for known in tested_sets():
+        reads = known.match()
+        accepted = reads[reads.status == "accepted"]
+        is_right = are_right(known, accepted.peptide)
+        figures[known.name] = {
+            "right as read": are_right(known, reads.read).sum(),
+            "right after": right_after(known, reads),
+            "accepted": len(accepted),
+            "of them right": is_right.sum(),
+        }
+        for rate in (0.01, 0.05):
+            passes = (accepted.sequence_q_value <= rate).to_numpy()
+            figures[known.name] |= {f"pass {rate}": passes.sum(), f"wrong {rate}": (passes & ~is_right).sum()}
+    print(pd.DataFrame(figures).T.to_string(), end="\n\n")
+
+
+def ablation() -> None:
+    """The right reads after matching, with one kind of evidence left out at a time."""
+    shipped = ordering.shipped_weights()
+    left_out = {
+        "protein support and second pass": mock.patch.object(placement, "_LEAST_VOTE", 2.0),
+        "alternatives": mock.patch.object(Alternatives, "of", lambda _, found: [found]),
+        "consensus": mock.patch.dict(shipped["order"], dissent=0.0),
+        "run's divergence": mock.patch.dict(shipped["order"], substitutions_by_divergence=0.0),
+    }
+    figures = {}
+    for known in islice(tested_sets(), 3):
+        column = figures[known.name] = {"nothing": right_after(known, known.match())}
+        for name, patch in left_out.items():
+            with patch:
+                column[name] = right_after(known, known.match())
+        untimed = known._replace(reads=known.reads.drop(columns="retention_time", errors="ignore"))
+        column["retention times"] = right_after(known, untimed.match())
+    print(pd.DataFrame(figures).T.to_string(), end="\n\n")
+
+
+def entrapment(seeds: int = 2) -> None:
+    """As much sequence again that cannot be in the sample: each protein, shuffled in windows of 20.
+
+    It lies inside the protein's own entry, and so gains from that protein's support as a false target would.
+    """
+    accepted, trapped = dict.fromkeys((0.01, 0.05), 0), dict.fromkeys((0.01, 0.05), 0)
+    for known in islice(tested_sets(), 0, 3, 2):  # one human set, and B. cereus
+        proteins = proteome(*known.db)
+        for seed in range(1, seeds + 1):
+            rng = random.Random(seed)
+            both = {name: protein + shuffled(protein, rng) for name, protein in proteins.items()}
+            reads = known._replace(db=[write_fasta(both, "match-entrapment.fasta")]).match(fdr=max(accepted))
+            for fdr in accepted:
+                matches = reads[(reads.status == "accepted") & (reads.q_value <= fdr)]
+                length = [len(proteins[names.partition(";")[0]]) for names in matches.proteins]
+                accepted[fdr] += len(matches)
+                trapped[fdr] += (matches.start > length).sum()
+    for fdr, count in accepted.items():
+        print(f"entrapment at {fdr:.0%} FDR: {trapped[fdr]} of {count}, FDP {2 * trapped[fdr] / count:.2%}")
+
+
+def shuffled(protein: str, rng: random.Random) -> str:
+    windows = (protein[at : at + 20] for at in range(0, len(protein), 20))
+    return "".join("".join(rng.sample(window, len(window))) for window in windows)
+
+
+def speed() -> None:
+    reads, path = own_reads(HUMAN_SET)[0], work_path("match-reads.tsv")
     options = "--db", HUMAN, "--threads", 2, "--backend", "cpu", "-o", work_path("match"), "--overwrite"
-    timed(*GPUSEARCH, "match", path, *options)  # compiles
-    for source, count in ((path, len(reads)), (many, 10 * len(reads))):
-        cost = timed(*GPUSEARCH, "match", source, *options)
+    for copies in (1, 1, 10):  # the first compiles
+        write_tsv(pd.concat([reads] * copies), path)
+        cost, count = timed(*GPUSEARCH, "match", path, *options), copies * len(reads)
         print(f"{count} reads, end to end: {count / cost.seconds:.0f} a second (target 500)")
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (accuracy, sequences, entrapment, speed, ablation, modes)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="accuracy, modes, entrapment, speed; default: all but modes")
-    parts = parser.parse_args().parts or ["accuracy", "entrapment", "speed"]
-    path, truth = own_reads(SPECTRA)
-    if "accuracy" in parts or "modes" in parts:
-        accuracy(path, truth, "modes" in parts)
-    if "entrapment" in parts:
-        entrapment(path, seeds=3)
-    if "speed" in parts:
-        speed(path)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: the first four")
+    for name in parser.parse_args().parts or [*parts][:4]:
+        parts[name]()
 
 
 if __name__ == "__main__":

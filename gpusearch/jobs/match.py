@@ -15,6 +15,7 @@ from gpusearch.confidence.acceptance import ABOVE_FDR, ACCEPTED, accept_at_fdr
 from gpusearch.confidence.chance import chance_matches
 from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
 from gpusearch.confidence.qvalues import RankedMatches, Repeats
+from gpusearch.confidence.sequence_confidence import sequence_q_values
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
@@ -30,7 +31,7 @@ from gpusearch.textio import PathLike
 
 _COLUMNS = (
     *("file", "read_index", "read", "peptide", "proforma", "db_peptide", "proteins", "start", "changes"),
-    *("sequencing_errors", "score", "q_value", "status", "alignment"),
+    *("sequencing_errors", "score", "q_value", "status", "alignment", "sequence_q_value"),
 )
 # These are empty, and not missing, for a read without a target match.
 _TEXT_COLUMNS = ("peptide", "proforma", "db_peptide", "proteins", "changes", "sequencing_errors", "alignment")
@@ -110,7 +111,7 @@ def match(
     text = ProteinText.build(sequences, decoys_per_target)
     scoring = ReadScoring(readset.alphabet, substitutions, divergence, MODES[mode], block_score == "joint")
 
-    found, tolerance_da = best_matches(device, readset, proteins, text, scoring, tolerance_da)
+    found, tolerance_da, timed_runs = best_matches(device, readset, proteins, text, scoring, tolerance_da)
     frame = _frame(tables, found, proteins, decoys_per_target, fdr)
     if not (frame.status == ACCEPTED).any():
         warnings.warn(_why_none_accepted(frame, fdr), InputWarning, stacklevel=2)
@@ -129,6 +130,8 @@ def match(
         **{f"{name}_column": value for name, value in columns._asdict().items()},
     }
     notes = [table.summary() for table in tables] + [f"Back end: {device.name} ({device.reason})"]
+    if timed_runs:
+        notes.append(f"Retention times are used in {timed_runs} of {readset.run.max() + 1} runs")
     return MatchResults(frame, settings, notes)
 
 
@@ -149,15 +152,15 @@ def _frame(
     is_decoy = np.array([best.is_decoy for best in found], bool)
     residues = sum(len(protein.sequence) for protein in proteins)
     chance = chance_matches(scores * math.log(2), len(rows), residues)
-    repeats = Repeats.of(
-        [best.db_peptide or rows[best.read]["read"] for best in found],  # a decoy names no peptide
-        [rows[best.read]["file"] for best in found],
-    )
-    q_values, statuses = accept_at_fdr(
-        RankedMatches(scores, is_decoy, decoys_per_target, chance, repeats), fdr
-    )
-    for best, q_value, status in zip(found, q_values.tolist(), statuses.tolist(), strict=True):
-        rows[best.read] |= {"score": best.score, "q_value": q_value, "status": status}
+    repeats = Repeats.of([best.db_peptide for best in found], [rows[best.read]["file"] for best in found])
+    ranked = RankedMatches(scores, is_decoy, decoys_per_target, chance, repeats)
+    q_values, statuses = accept_at_fdr(ranked, fdr)
+    confidence = np.array([best.confidence for best in found]) * (1 - ranked.error_probabilities())
+    sequence_q = np.full(len(found), np.nan)
+    sequence_q[statuses == ACCEPTED] = sequence_q_values(confidence[statuses == ACCEPTED]).round(6)
+    for best, *rates, status in zip(found, q_values, sequence_q, statuses.tolist(), strict=True):
+        rows[best.read] |= {"score": best.score, "status": status}
+        rows[best.read] |= dict(zip(("q_value", "sequence_q_value"), rates, strict=True))
         if not best.is_decoy:
             rows[best.read] |= {
                 "peptide": best.description.peptidoform.sequence,
@@ -170,7 +173,7 @@ def _frame(
                 "alignment": "\n".join(best.description.rows),
             }
     frame = pd.DataFrame(rows, columns=list(_COLUMNS))
-    frame = frame.astype({"start": "Int64", "score": float, "q_value": float})
+    frame = frame.astype({"start": "Int64", "score": float, "q_value": float, "sequence_q_value": float})
     text = list(_TEXT_COLUMNS)
     frame[text] = frame[text].astype(object).where(frame[text].notna(), "").astype(str)
     return frame

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.backends.interface.block_align import AS_READ, START, BlockAlignments
+from gpusearch.backends.interface.seed_reads import SEPARATOR
 from gpusearch.compiled import Array
 from gpusearch.reads.readset import ReadSet
-from gpusearch.reads.scoring import FREQUENCY, to_score
+from gpusearch.reads.scoring import FREQUENCY, UNITS_PER_BIT, to_score
 
 _PRIOR_READS = 30  # a pseudocount: with fewer reads, little specificity is learned
 _UNSPECIFIC = 0.2  # the share of ends that are nonenzymatic, or where the database differs
 _PROTEIN_END_BITS = 2.0  # the score of a match that ends at a protein's terminus
+_SITE_BITS = 1.5  # a residue with this score marks a cleavage site
 
 
 class Flanks(NamedTuple):
@@ -27,6 +29,11 @@ class Flanks(NamedTuple):
     @classmethod
     def of(cls, reads: ReadSet) -> "Flanks":
         return cls(_scores(reads.codes[reads.offsets[1:] - 1]), _scores(reads.codes[reads.offsets[:-1]]))
+
+    def sites(self, codes: Array) -> Array:
+        """Return the position of the residue after each likely cleavage site, and each protein's ends."""
+        is_cut = np.maximum(self.before[codes[:-1]], self.after[codes[1:]]) > _SITE_BITS * UNITS_PER_BIT
+        return np.flatnonzero(is_cut & ((codes[:-1] != SEPARATOR) | (codes[1:] != SEPARATOR))) + 1
 
     def score(self, codes: Array, found: BlockAlignments) -> Array:
         """Return the summed score of the two flanking residues of each traced alignment."""

@@ -1,6 +1,6 @@
 """Finds each read's best positions in a database, by k-mer seeds, a prefilter and alignment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -71,11 +71,23 @@ def take_pairs(pairs: ReadPlacements, which: Array) -> ReadPlacements:
     return ReadPlacements(*(column[which] for column in pairs))
 
 
+def join_pairs(parts: Sequence[ReadPlacements]) -> ReadPlacements:
+    return ReadPlacements(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def find_candidates(
-    backend: Backend, reads: ReadSet, scoring: ReadScoring, text: ProteinText, count: int
+    backend: Backend,
+    reads: ReadSet,
+    scoring: ReadScoring,
+    text: ProteinText,
+    count: int,
+    every_hit: bool = False,
 ) -> ReadPlacements:
-    """Return up to `count` placements for each read, in the order of their prefilter scores."""
-    seeds = _seeds(reads, scoring, len(text.codes))
+    """Return up to `count` placements for each read, in the order of their prefilter scores.
+
+    With `every_hit`, and in a small database, one k-mer is enough for a placement to be prefiltered.
+    """
+    seeds = _seeds(reads, scoring, every_hit or len(text.codes) < _SMALL_DATABASE)
     kept = np.full((len(reads), count), NO_CANDIDATE, np.int64)
     for words in _indexed_chunks(text, backend.threads):
         kept = backend.run(seed_reads, seeds, words, text.codes, kept)
@@ -129,7 +141,7 @@ def likelier_tolerance(
     pairs = take_pairs(pairs, np.isin(pairs.read, sample) & (rank_of(pairs) < 4))
     pairs = pairs._replace(read=np.searchsorted(sample, pairs.read).astype(np.int32))
     prepared = (scoring.prepare(reads.take(sample), tolerance) for tolerance in TOLERANCES_DA)
-    by_chance = UNITS_PER_BIT * np.log2(len(text.codes))
+    by_chance = UNITS_PER_BIT * text.chance_bits
     totals = []
     for profiles, scores in prepared:
         hits = ranked(backend, profiles, scores, text, pairs, 4)
@@ -146,7 +158,7 @@ def _indexed_chunks(text: ProteinText, threads: int) -> Iterator[KmerIndex]:
             yield from pool.map(lambda at: index_kmers(text.codes, at, min(at + _CHUNK_RESIDUES, end)), some)
 
 
-def _seeds(reads: ReadSet, scoring: ReadScoring, text_residues: int) -> Seeds:
+def _seeds(reads: ReadSet, scoring: ReadScoring, every_hit: bool) -> Seeds:
     # The prefilter knows no blocks, so a mismatch costs little, and swapped neighbours get credit.
     profile = np.maximum(
         scoring.single_scores(reads, TOLERANCES_DA[0]), int(_WORST_PREFILTER_BITS * UNITS_PER_BIT)
@@ -158,6 +170,6 @@ def _seeds(reads: ReadSet, scoring: ReadScoring, text_residues: int) -> Seeds:
         profile[at, codes[at]] = np.maximum(profile[at, codes[at]], swapped)
     profile[:, SEPARATOR] = -1000
     rule = np.where(reads.lengths > _ONE_HIT_LENGTH, TWO_HITS, SECONDED)
-    if text_residues < _SMALL_DATABASE:
+    if every_hit:
         rule[:] = ONE_HIT
     return Seeds(reads.offsets, *read_kmers(reads.codes, reads.offsets), profile, rule.astype(np.uint8))

@@ -74,6 +74,10 @@ class ReadSet:
             np.array([residue.code for residue in self.residue_types], np.uint8)[self.type_index]
         )
 
+    @property
+    def masses_da(self) -> Array:
+        return np.asarray(np.array([residue.mass_da for residue in self.residue_types])[self.type_index])
+
     def residues_of(self, read: int) -> list[ResidueType]:
         return [
             self.residue_types[residue]
@@ -117,6 +121,12 @@ def ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
     """Concatenate integer ranges, and return the offset of each and all their members."""
     offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
     return offsets, np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def best_of_each_spectrum(spectrum: Array, score: Array) -> Array:
+    """Return for each row the row of its spectrum that has the best score; of equal ones, the first."""
+    order = np.lexsort((-score, spectrum))
+    return np.asarray(order[np.searchsorted(spectrum[order], spectrum)])
 
 
 def build_reads(

@@ -1,11 +1,10 @@
 """Reconstructs the true peptide from a read's alignment to its homologue, block by block."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from gpusearch.backends.interface.block_align import (
     AS_READ,
-    LONGEST_BLOCK,
     START,
     BlockAlignments,
     ReadPlacements,
@@ -36,8 +35,20 @@ class Reconstruction(NamedTuple):
     start: int  # the aligned range, in the concatenated database
     end: int
 
+    @property
+    def residues(self) -> list[ResidueType]:
+        """The true peptide."""
+        return [*self.head, *[residue for block in self.blocks for residue in block.true], *self.tail]
 
-_AS_IS = [tuple((place, place) for place in range(size)) for size in range(LONGEST_BLOCK + 1)]
+    @property
+    def last_residue(self) -> ResidueType:
+        return (self.tail or self.blocks[-1].true)[-1]
+
+
+@cache
+def ungapped(size: int) -> tuple[tuple[int, int], ...]:
+    """Return the columns of a block whose residues each lie opposite one of the database."""
+    return tuple((place, place) for place in range(size))
 
 
 class Reconstructor:
@@ -73,7 +84,9 @@ class Reconstructor:
             elif reached < end - b:
                 blocks.append(Block((), (), reached, tuple((-1, k) for k in range(end - b - reached))))
             if step == AS_READ:
-                blocks.append(Block(read, (self._true_residues(read[0])[text[end - 1]],), end - 1, _AS_IS[1]))
+                blocks.append(
+                    Block(read, (self._true_residues(read[0])[text[end - 1]],), end - 1, ungapped(1))
+                )
             elif b == 0:
                 blocks.append(Block(read, read, end, tuple((k, -1) for k in range(a))))
             else:
@@ -91,13 +104,15 @@ class Reconstructor:
         alphabet = self._scoring.alphabet
         if max(len(read), len(db_codes)) > 3:
             true = tuple(alphabet[min(code, len(alphabet) - 1)] for code in db_codes)
-            return true, _AS_IS[len(db_codes)]
+            return true, ungapped(len(db_codes))
         mass_da = round(sum(residue.mass_da for residue in read), 5)
         true = tuple(
             alphabet[n] for n in self._scoring.true_blocks.best(mass_da, self._tolerance_da, db_codes)
         )
         codes = [residue.code for residue in true]
-        return true, _AS_IS[len(true)] if bytes(codes) == db_codes else self._align(codes, db_codes, 0, 0)[1]
+        return true, ungapped(len(true)) if bytes(codes) == db_codes else self._align(codes, db_codes, 0, 0)[
+            1
+        ]
 
     def _align(
         self, true: list[int], db_codes: bytes, i: int, j: int

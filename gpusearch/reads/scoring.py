@@ -120,8 +120,7 @@ class ReadScoring:
 
     def prepare(self, reads: ReadSet, tolerance_da: float) -> tuple[ReadProfiles, BlockScores]:
         """Return the reads' score profiles and the block table, as `block_align` takes them."""
-        type_mass = np.array([residue.mass_da for residue in reads.residue_types])
-        mass = type_mass[reads.type_index]
+        mass = reads.masses_da
         confidence = self._confidence(reads)
         error = np.full((len(mass), LONGEST_BLOCK), IMPOSSIBLE, np.int16)
         block_masses = np.zeros((len(mass), 3))

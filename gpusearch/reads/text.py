@@ -1,7 +1,9 @@
 """Target and decoy proteins, concatenated into one array of residue codes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -54,6 +56,31 @@ class ProteinText:
     def sequence_at(self, places: Array) -> Array:
         """Return the index of the sequence that holds each position."""
         return np.asarray(np.searchsorted(self.starts, places, side="right") - 1)
+
+    def protein_at(self, places: Array) -> Array:
+        """Return the index of the target that holds each position, or whose decoy holds it."""
+        return np.asarray(self.sequence_at(places) % self.targets)
+
+    @property
+    def decoys_start(self) -> int:
+        return int(self.starts[self.targets]) if len(self.starts) > self.targets else len(self.codes)
+
+    @property
+    def chance_bits(self) -> float:
+        """The score of a match that a read finds here about once by chance."""
+        return math.log2(len(self.codes))
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.starts, append=len(self.codes) - MARGIN) - 1
+
+    def part(self, proteins: Array) -> tuple["ProteinText", Array]:
+        """Return the text of these proteins and their decoys, and what to add to a position in each of its
+        sequences to get that position here."""
+        sequences = (np.arange(0, len(self.starts), self.targets)[:, None] + proteins).ravel()
+        spans = zip(self.starts[sequences].tolist(), self.lengths[sequences].tolist(), strict=True)
+        part = self.of_codes([bytes(self.content[start : start + length]) for start, length in spans])
+        return replace(part, targets=len(proteins)), self.starts[sequences] - part.starts
 
     def pairs(self, reads: Array, diagonals: Array, lengths: Array) -> ReadPlacements:
         """Return placements of the reads, each confined to the protein under the read's middle."""

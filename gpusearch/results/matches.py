@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from gpusearch.confidence.acceptance import ACCEPTED
+from gpusearch.confidence.acceptance import ACCEPTED, passes_fdr
 from gpusearch.results.folder import writing
 from gpusearch.results.settings_file import write_settings
 from gpusearch.results.tables import write_parquet, write_tsv
 
 _ROW_NAMES = ("read", "reconstruction", "database", "")
 _LEGEND = "~ and [brackets]: a sequencing error.  *: a mutation.\n"
+_USUAL_SEQUENCE_RATE = 0.05  # few reads alone are sure enough for 1%
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,16 +50,21 @@ class MatchResults:
         return "\n".join(parts)
 
     def summary(self) -> str:
-        """Return a few lines on the inputs, the tolerance, the decoys and the accepted reads."""
-        accepted, percent = self._accepted(), self.settings["fdr"] * 100
+        """Return a few lines on the inputs, the tolerance, the decoys, and the reads that pass each rate."""
+        accepted, fdr = self._accepted(), self.settings["fdr"]
+        sure = " and ".join(
+            f"{passes_fdr(accepted.sequence_q_value.to_numpy(), rate).sum():,} pass at {rate * 100:g}%"
+            for rate in sorted({fdr, _USUAL_SEQUENCE_RATE})
+        )
         return "\n".join(
             [
                 *self._notes,
                 f"Blocks are of the same mass within {self.settings['fragment_tol']}; "
                 f"decoys for each target: {self.settings['decoys']}",
-                f"{len(accepted):,} of {len(self.reads):,} reads accepted at {percent:g}% FDR: "
+                f"{len(accepted):,} of {len(self.reads):,} reads accepted at {fdr * 100:g}% FDR: "
                 f"{(accepted.sequencing_errors != '').sum():,} corrected, "
                 f"{(accepted.changes != '').sum():,} with mutations",
+                f"That rate is for the homologue. For the whole sequence (sequence_q_value), {sure}",
             ]
         )
 
