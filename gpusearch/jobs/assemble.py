@@ -1,28 +1,25 @@
 """Assemble whole proteins from de novo reads, with related sequences as a guide."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gpusearch.backends import Backend, open_backend
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.chemistry.modifications import parse_modifications
-from gpusearch.compiled import Array
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.memory import parse_memory
 from gpusearch.reads.assembly import DIVERGENCE, MOST_ROUNDS, assemble_drafts, scorings
+from gpusearch.reads.distinct import SHORTEST_READ, merge_repeats
 from gpusearch.reads.draft import Draft, ReferencePrior
-from gpusearch.reads.evidence import SHORTEST_READ, ReadEvidence, merge_repeats
+from gpusearch.reads.evidence import ReadEvidence
 from gpusearch.reads.mapping import block_tolerance
 from gpusearch.reads.read import as_sources, holds_spectra, read_proteins, read_table
-from gpusearch.reads.readset import TO_CODES, build_reads
+from gpusearch.reads.readset import TO_CODES, ReadSet, build_reads
 from gpusearch.reads.references import FEW_REFERENCES, check_reference_size, pick_references
-from gpusearch.reads.support import AssembledChain, finish_chain
+from gpusearch.reads.support import AssembledChain, finish_chains
 from gpusearch.reads.table import ReadTable, UserColumns
 from gpusearch.reads.text import ProteinText
 from gpusearch.results.assembly import AssemblyResults
@@ -105,7 +102,7 @@ def assemble(
     readset = build_reads([table.reads for table in tables], fixed, variable)
     if readset.lengths.max() < SHORTEST_READ:
         raise InputError(f"{tables[0].name}: no read has {SHORTEST_READ} residues or more")
-    distinct = merge_repeats(readset, _spectrum_shares(tables))
+    distinct = merge_repeats(readset)
 
     mapping, trial = scorings(readset.alphabet, substitutions)
     text = ProteinText.build([protein.sequence for protein in proteins])
@@ -122,10 +119,7 @@ def assemble(
             "better than they fit shuffled sequences. Try a closer relative, or a whole proteome"
         )
     drafts, rounds = assemble_drafts(evidence, drafts)
-    placed = evidence.place([draft.codes for draft in drafts])
-    chains = [
-        finish_chain(evidence, draft, reads, proteins) for draft, reads in zip(drafts, placed, strict=True)
-    ]
+    chains = finish_chains(evidence, drafts, proteins)
     _warn(proteins, [draft for draft, chain in zip(drafts, chains, strict=True) if chain.reads], rounds)
 
     settings = sequencing | {
@@ -138,7 +132,7 @@ def assemble(
         *(table.summary() for table in tables),
         f"Back end: {device.name} ({device.reason})",
         f"Blocks are of the same mass within {tolerance_da:g}Da",
-        f"{_placed_count(chains):,} of {len(readset):,} reads placed, with "
+        f"{_placed_count(chains, readset)}, with "
         f"{evidence.threshold_bits:.0f} bits or more, after {rounds} rounds",
     ]
     return AssemblyResults([chain for chain in chains if chain.reads], settings, notes)
@@ -155,17 +149,9 @@ def _sequenced(spectra: Any, options: dict[str, Any], backend: Backend) -> ReadT
     )
 
 
-def _spectrum_shares(tables: Sequence[ReadTable]) -> Array:
-    """Return each read's share of its spectrum: n candidates for one spectrum get 1 / n each."""
-    shares = []
-    for table in tables:
-        candidates = Counter(read.spectrum for read in table.reads)
-        shares += [1 / candidates[read.spectrum] for read in table.reads]
-    return np.array(shares)
-
-
-def _placed_count(chains: Sequence[AssembledChain]) -> int:
-    return sum(read.copies for chain in chains for read in chain.reads)
+def _placed_count(chains: Sequence[AssembledChain], reads: ReadSet) -> str:
+    placed, spectra = sum(read.spectra for chain in chains for read in chain.reads), reads.spectrum.max() + 1
+    return f"{placed:,} of {spectra:,} {'reads' if spectra == len(reads) else 'spectra'} placed"
 
 
 def _warn(proteins: Sequence[Entry], drafts: Sequence[Draft], rounds: int) -> None:

@@ -101,7 +101,7 @@ def _without_repeats(evidence: ReadEvidence, placed: PlacedReads) -> PlacedReads
     """Keep the few most confident reads of each peptide. Choosing by score would favour the draft."""
     placed = placed.take(placed.bits >= _WEAK_SHARE * evidence.threshold_bits)
     span = placed.diagonal * 1024 + evidence.reads.lengths[placed.read]
-    order = np.lexsort((-evidence.weight[placed.read], span))
+    order = np.lexsort((-placed.weight, span))
     rank = np.arange(len(order)) - np.searchsorted(span[order], span[order])
     return placed.take(order[rank < _READS_AT_A_PLACE])
 
@@ -111,7 +111,7 @@ def _champs_edits(evidence: ReadEvidence, draft: Draft, placed: PlacedReads, to_
     least = np.maximum(evidence.threshold_bits, _BITS_PER_RESIDUE * evidence.reads.lengths[placed.read])
     placed = placed.take(placed.bits >= least)
     tags, origin = evidence.reconstruct(draft.codes, placed)
-    weights = evidence.weight[placed.read].tolist()
+    weights = placed.weight.tolist()
     blocks = ((block, w) for tag, w in zip(tags, weights, strict=True) for block in tag_blocks(tag, origin))
     return best_edits(draft, blocks, evidence.residue_masses_da, evidence.tolerance_da)
 
@@ -128,9 +128,7 @@ def _extension_edits(
     accepted = accepted.take(np.asarray(below.take(ends) > below.take(starts)))
     tags, origin = evidence.reconstruct(draft.codes, accepted)
     are_confident = (accepted.bits >= evidence.threshold_bits + _CONFIDENT_BITS).tolist()
-    edits = suggested_edits(
-        draft.codes, origin, tags, evidence.weight[accepted.read].tolist(), are_confident, depth
-    )
+    edits = suggested_edits(draft.codes, origin, tags, accepted.weight.tolist(), are_confident, depth)
     edits = [edit for edit in edits if to_recheck[max(edit.start - 1, 0) : edit.end + 1].any()]
 
     deletions = list(unsupported_deletions(draft, origin, tags, to_recheck))

@@ -82,6 +82,29 @@ class Draft:
             draft = replace(draft, codes=draft.codes[:first] + codes + draft.codes[last:], origin=origin)
         return draft
 
+    def without_unsupported(self, support: Array, junction_support: Array) -> "Draft":
+        """Return the draft with the reference's residues wherever a difference from them has no support.
+
+        `junction_support` is that of a deletion before each residue, and after the last.
+        """
+        columns: list[tuple[int, int]] = []  # each residue's code and origin
+        expected = 0
+        for place, (code, origin) in enumerate(zip(self.codes, self.origin.tolist(), strict=True)):
+            if origin == INSERTED:
+                columns += [(code, origin)] * bool(support[place])
+                continue
+            if not junction_support[place]:
+                columns += [(self.reference[at], at) for at in range(expected, origin)]
+            columns.append((code if support[place] else self.reference[origin], origin))
+            expected = origin + 1
+        if not junction_support[-1]:
+            columns += [(self.reference[at], at) for at in range(expected, len(self.reference))]
+        codes, origins = zip(*columns, strict=True)
+        return replace(self, codes=bytes(codes), origin=np.array(origins))
+
+    def is_same(self, other: "Draft") -> bool:
+        return self.codes == other.codes and np.array_equal(self.origin, other.origin)
+
     def _edited(self, edit: Edit, first: int, last: int) -> bytes:
         return self.codes[first : edit.start] + edit.codes + self.codes[edit.end : last]
 

@@ -1,4 +1,4 @@
-"""The reads of an assembly: merging repeats, mapping them to the drafts, and scoring edits with them."""
+"""The reads of an assembly: mapping them to the drafts, and scoring edits with them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,14 +12,14 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import accept_at_fdr, score_reached_by_chance
 from gpusearch.confidence.decoy_count import READS_COST, choose_decoys_per_target
 from gpusearch.confidence.qvalues import RankedMatches
+from gpusearch.reads.distinct import DistinctReads
 from gpusearch.reads.draft import Edit
 from gpusearch.reads.mapping import ScoredPlacements, find_candidates, ranked, take_pairs
-from gpusearch.reads.readset import ALPHABET, FROM_CODES, ReadSet, ranges
+from gpusearch.reads.readset import ALPHABET, FROM_CODES
 from gpusearch.reads.reconstruction import Reconstruction, Reconstructor
 from gpusearch.reads.scoring import UNITS_PER_BIT, ReadScoring
 from gpusearch.reads.text import ProteinText
 
-SHORTEST_READ = 5
 _CANDIDATES = 2  # diagonals that are aligned for each read, and more on a long reference
 _MAPPING_BAND = 7  # a band is how many residues an alignment may stray from its diagonal
 _PLACING_BAND = 4
@@ -30,41 +30,14 @@ _LEAST_BITS = 10  # Champs' own threshold
 _EDITS_AT_ONCE = 1000
 
 
-class DistinctReads(NamedTuple):
-    reads: ReadSet
-    copies: Array  # how many identical reads each one stands for
-    weight: Array
-
-
-def merge_repeats(reads: ReadSet, shares: Array) -> DistinctReads:
-    """Merge identical reads, and return them in an order that depends on their content alone.
-
-    Repeated spectra repeat their errors, so n identical reads weigh only 1 + ln n times their confidence.
-    `shares` is each read's share of its spectrum, which is below 1 where a spectrum has several candidates.
-    """
-    order = np.lexsort((shares, reads.content_hashes()))
-    long_enough = order[reads.lengths[order] >= SHORTEST_READ]
-    reads, shares = reads.take(long_enough), shares[long_enough]
-    numbers: dict[bytes, int] = {}
-    bounds = zip(reads.offsets.tolist(), reads.offsets[1:].tolist(), strict=False)
-    which = np.array(
-        [numbers.setdefault(reads.type_index[a:b].tobytes(), len(numbers)) for a, b in bounds], int
-    )
-    distinct = reads.take(np.unique(which, return_index=True)[1])
-    count, spectra = np.bincount(which), np.bincount(which, shares)
-    residue = ranges(distinct.offsets[which], reads.lengths)[1]
-    confidence = np.bincount(residue, reads.confidence) / np.repeat(count, distinct.lengths)
-    quality = np.add.reduceat(confidence, distinct.offsets[:-1]) / distinct.lengths
-    weight = (np.minimum(spectra, 1) + np.log(np.maximum(spectra, 1))) * quality
-    return DistinctReads(replace(distinct, confidence=confidence.astype(np.float32)), count, weight)
-
-
 class PlacedReads(NamedTuple):
-    """The reads that map to one draft."""
+    """The reads that map to one draft. Of a spectrum's candidates, only the one that fits best is placed."""
 
     read: Array
     diagonal: Array  # where each would start in the draft
     bits: Array  # the alignment score
+    spectra: Array  # how many spectra the read stands for
+    weight: Array
 
     def take(self, which: Array) -> "PlacedReads":
         return PlacedReads(*(column[which] for column in self))
@@ -82,7 +55,7 @@ class ReadEvidence:
         tolerance_da: float,
     ) -> None:
         """The scoring `mapping` allows for mutations; `trial` assumes that the draft is nearly right."""
-        self.reads, self.copies, self.weight = distinct
+        self.reads, self._distinct = distinct.reads, distinct
         self.tolerance_da = tolerance_da
         self.residue_masses_da = [entry.mass_da for entry in mapping.alphabet[: len(ALPHABET) - 1]] + [1e6]
         self.threshold_bits = float(_LEAST_BITS)
@@ -99,7 +72,7 @@ class ReadEvidence:
         text = ProteinText.build(
             [sequence.translate(FROM_CODES) for sequence in sequences], decoys_per_target
         )
-        hits = self._best_hits(text)
+        hits, _ = self._best_hits(text)
         is_decoy = text.sequence_at(hits.pairs.low) >= text.targets
         bits = hits.score / UNITS_PER_BIT
         by_chance = score_reached_by_chance(bits[is_decoy], decoys_per_target, _FALSE_READS)
@@ -115,11 +88,10 @@ class ReadEvidence:
 
     def _place(self, sequences: Sequence[bytes]) -> list[PlacedReads]:
         text = ProteinText.of_codes(sequences)
-        hits = self._best_hits(text)
-        chain = text.sequence_at(hits.pairs.low)
-        placed = PlacedReads(
-            hits.pairs.read, hits.pairs.diagonal - text.starts[chain], hits.score / UNITS_PER_BIT
-        )
+        hits, votes = self._best_hits(text)
+        read, chain = hits.pairs.read, text.sequence_at(hits.pairs.low)
+        diagonal, bits = hits.pairs.diagonal - text.starts[chain], hits.score / UNITS_PER_BIT
+        placed = PlacedReads(read, diagonal, bits, votes[read], self._distinct.weights(votes)[read])
         return [placed.take(chain == number) for number in range(len(sequences))]
 
     def reconstruct(self, sequence: bytes, placed: PlacedReads) -> tuple[list[Reconstruction], int]:
@@ -137,7 +109,7 @@ class ReadEvidence:
     def depth(self, length: int, placed: PlacedReads) -> Array:
         """Return the summed weight of the reads that cover each residue."""
         starts, ends = self.spans(length, placed)
-        weight = self.weight[placed.read]
+        weight = placed.weight
         return np.cumsum(np.bincount(starts, weight, length + 1) - np.bincount(ends, weight, length + 1))[:-1]
 
     def gains(self, sequence: bytes, placed: PlacedReads, edits: Sequence[Edit]) -> Array:
@@ -173,7 +145,7 @@ class ReadEvidence:
             windows, placed, edit[moved], near[moved], (diagonal + growth[edit])[moved]
         )
         after[moved] = np.maximum(after[moved], shifted)
-        return np.bincount(edit, self.weight[placed.read[near]] * (after - before[near]), len(edits))
+        return np.bincount(edit, placed.weight[near] * (after - before[near]), len(edits))
 
     def _trial_bits(
         self, sequences: Sequence[bytes], placed: PlacedReads, sequence: Array, near: Array, diagonal: Array
@@ -188,13 +160,16 @@ class ReadEvidence:
         score = self._backend.run(block_align, *self._trial, text.codes, pairs, _TRIAL_BAND, False).score
         return np.asarray(np.maximum(score / UNITS_PER_BIT, self.threshold_bits))
 
-    def _best_hits(self, text: ProteinText) -> ScoredPlacements:
+    def _best_hits(self, text: ProteinText) -> tuple[ScoredPlacements, Array]:
+        """Return the best placement of each read that a spectrum votes for, and the votes of all reads."""
         profiles, scores = self._mapping
         count = _CANDIDATES + len(text.codes) // 20_000
         pairs = find_candidates(self._backend, self.reads, self._scoring, text, min(count, 50))
         pairs = take_pairs(pairs, ~_is_redundant(pairs))
         hits = ranked(self._backend, profiles, scores, text, pairs, _PLACING_BAND)
-        return hits.take((hits.rank == 0) & (hits.score > 0))
+        hits = hits.take((hits.rank == 0) & (hits.score > 0))
+        votes = self._distinct.votes(np.bincount(hits.pairs.read, hits.score, len(self.reads)))
+        return hits.take(votes[hits.pairs.read] > 0), votes
 
 
 def _is_redundant(pairs: ReadPlacements) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from gpusearch.backends import Backend
 from gpusearch.database.fasta import Entry
 from gpusearch.errors import InputError
-from gpusearch.reads.evidence import DistinctReads
+from gpusearch.reads.distinct import DistinctReads
 from gpusearch.reads.mapping import find_candidates, likelier_tolerance, shortlist
 from gpusearch.reads.scoring import UNITS_PER_BIT, ReadScoring
 from gpusearch.reads.text import ProteinText
@@ -34,9 +34,11 @@ def pick_references(
 ) -> tuple[list[int], float]:
     """Return the indices of the chosen proteins, ascending, and the block tolerance, given or inferred.
 
-    The protein that adds most to the reads' scores is picked each time, until the rest add little.
+    The protein that adds most to the reads' scores is picked each time, until the rest add little. A
+    spectrum takes part with its most confident candidate.
     """
-    sample = np.sort(np.argsort(-distinct.weight, kind="stable")[:_SAMPLED_READS])
+    weights = distinct.weights(distinct.votes(distinct.quality))
+    sample = np.sort(np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), _SAMPLED_READS)])
     reads, is_few = distinct.reads.take(sample), text.targets <= FEW_REFERENCES
     pairs = find_candidates(backend, reads, scoring, text, min(_CANDIDATES, 2 * text.targets))
     tolerance_da = tolerance_da or likelier_tolerance(backend, reads, scoring, text, pairs)
@@ -48,7 +50,7 @@ def pick_references(
     best_of_pair = np.unique(hits.pairs.read.astype(np.int64) << 32 | protein, return_index=True)[1]
     best_of_pair = best_of_pair[bits[best_of_pair] > 0]
     read, protein, bits = hits.pairs.read[best_of_pair], protein[best_of_pair], bits[best_of_pair]
-    weight = distinct.weight[sample][read]
+    weight = weights[sample][read]
 
     alone = np.bincount(protein, weight * bits, text.targets)
     has_reads = np.bincount(protein, minlength=text.targets) >= _LEAST_READS

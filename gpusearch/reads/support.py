@@ -1,7 +1,7 @@
 """An assembled chain: the reads' support for each residue, and the differences from its reference."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ class StackedRead(NamedTuple):
     letters: str  # one residue for each position of the chain
     marks: str  # AGREES, SAME_MASS, DIFFERS or UNALIGNED for each position
     read: str
-    copies: int
+    spectra: int
     score: float
 
 
@@ -40,8 +40,10 @@ class AssembledChain(NamedTuple):
     sequence: str  # in lower case where no read supports the residue
     reference: str
     origin: Array  # each residue's position in the reference, or INSERTED
-    depth: Array  # the number of reads that cover each residue
+    depth: Array  # the number of spectra whose reads cover each residue
     support: Array  # the number of those that agree with it
+    # Before each residue, and after the last: the spectra that agree with the residues on both sides.
+    junction_support: Array
     confidence: Array
     reads: list[StackedRead]
 
@@ -63,22 +65,48 @@ class AssembledChain(NamedTuple):
             yield Difference(len(self.sequence), expected, "", self.reference[expected:])
 
 
-def finish_chain(
+def finish_chains(
+    evidence: ReadEvidence, drafts: list[Draft], proteins: Sequence[Entry]
+) -> list[AssembledChain]:
+    """Turn the final drafts into chains in which some read spells each difference from the reference.
+
+    The masses of the reads alone can make an edit. That says that something differs, but not what.
+    """
+    while True:
+        placed = evidence.place([draft.codes for draft in drafts])
+        chains = [_chain(evidence, *pair, proteins) for pair in zip(drafts, placed, strict=True)]
+        # Each round only takes differences away, so this ends.
+        kept = [
+            draft.without_unsupported(chain.support, chain.junction_support)
+            for draft, chain in zip(drafts, chains, strict=True)
+        ]
+        if all(new.is_same(old) for new, old in zip(kept, drafts, strict=True)):
+            return chains
+        drafts = kept
+
+
+def _chain(
     evidence: ReadEvidence, draft: Draft, placed: PlacedReads, proteins: Sequence[Entry]
 ) -> AssembledChain:
-    """Turn a final draft into a chain, with the support of the reads that reach the score threshold."""
+    """Return a draft as a chain, with the support of the reads that reach the score threshold."""
     placed = placed.take(placed.bits >= evidence.threshold_bits)
     tags, origin = evidence.reconstruct(draft.codes, placed)
     depth, support, covering, agreeing = np.zeros((4, len(draft.codes)))
-    stacked = []
-    for tag, read, bits in zip(tags, placed.read.tolist(), placed.bits.tolist(), strict=True):
+    junction_support, stacked = np.zeros(len(draft.codes) + 1, int), []
+    for tag, read, _, bits, spectra, weight in zip(
+        tags, *(column.tolist() for column in placed), strict=True
+    ):
         letters, marks = _under_chain(tag, draft.codes, origin)
         columns = slice(tag.start - origin, tag.end - origin)
         agrees = np.frombuffer(marks.encode(), np.uint8) == ord(AGREES)
-        depth[columns] += evidence.copies[read]
-        support[columns] += evidence.copies[read] * agrees
-        covering[columns] += evidence.weight[read]
-        agreeing[columns] += evidence.weight[read] * agrees
+        depth[columns] += spectra
+        support[columns] += spectra * agrees
+        covering[columns] += weight
+        agreeing[columns] += weight * agrees
+        # A block without columns holds residues that the chain lacks.
+        gaps = [one.start - origin for one, after in pairwise(tag.blocks) if one.start == after.start]
+        junctions = columns.start + 1 + np.flatnonzero(agrees[:-1] & agrees[1:])
+        junction_support[np.setdiff1d(junctions, gaps) if gaps else junctions] += spectra
         head, tail = ("".join(residue.letter for residue in end) for end in (tag.head, tag.tail))
         stacked.append(
             StackedRead(
@@ -86,10 +114,11 @@ def finish_chain(
                 head + letters + tail,
                 UNALIGNED * len(head) + marks + UNALIGNED * len(tail),
                 "".join(residue.letter for residue in evidence.reads.residues_of(read)),
-                int(evidence.copies[read]),
+                spectra,
                 bits,
             )
         )
+    junction_support[[0, -1]] = support[[0, -1]]  # a chain's end has only one side
     reference = "".join(proteins[source].sequence.decode().replace("*", "X") for source in draft.sources)
     # Reads cannot tell I from L, so the reference decides where it can.
     letters = "".join(
@@ -103,6 +132,7 @@ def finish_chain(
         draft.origin,
         depth.astype(int),
         support.astype(int),
+        junction_support,
         agreeing / (covering + _PSEUDOCOUNT),
         sorted(stacked),
     )

@@ -45,7 +45,7 @@ class AssemblyResults:
         rows = []
         for chain in self._chains:
             for start, reference_start, new, old in chain.differences():
-                # A deletion is as well supported as the residues on its two sides.
+                # A deletion is as sure as the residues on its two sides, and needs reads that have both.
                 here = slice(start, start + len(new)) if new else slice(max(start - 1, 0), start + 1)
                 kind = "substitution" if new and old else "insertion" if new else "deletion"
                 places = start + bool(new), new, reference_start + bool(old), old
@@ -54,7 +54,7 @@ class AssemblyResults:
                         chain.name,
                         kind,
                         *places,
-                        chain.support[here].min(),
+                        chain.support[here].min() if new else chain.junction_support[start],
                         chain.confidence[here].min().round(3),
                     )
                 )

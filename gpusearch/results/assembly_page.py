@@ -45,7 +45,7 @@ def _section(chain: AssembledChain, differences: pd.DataFrame) -> str:
     figures = {
         "residues": f"{len(chain.sequence):,}",
         "sequenced": f"{np.mean(chain.support > 0):.1%}",
-        "reads": f"{sum(read.copies for read in chain.reads):,}",
+        "reads": f"{sum(read.spectra for read in chain.reads):,}",
         "median depth": f"{np.median(chain.depth):.0f}",
         "differences from the reference": f"{len(differences):,}",
     }
@@ -66,7 +66,7 @@ def _stacked(chain: AssembledChain) -> list[list[StackedRead]]:
     """Pack the reads into rows without overlaps. A row's occupied columns are the bits of an integer."""
     rows: list[list[StackedRead]] = [[] for _ in range(_MOST_ROWS)]
     taken = [0] * _MOST_ROWS
-    for read in sorted(chain.reads, key=lambda read: -read.score * (1 + np.log(read.copies))):
+    for read in sorted(chain.reads, key=lambda read: -read.score * (1 + np.log(read.spectra))):
         first = max(read.start, 0)
         columns = (1 << read.start + len(read.letters) + 1) - (1 << first)
         row = next((row for row, used in enumerate(taken) if not used & columns), None)
@@ -109,7 +109,7 @@ def _row(reads: list[StackedRead], first: int, last: int) -> str:
         start, end = max(read.start, first), min(read.start + len(read.letters), last)
         if start < end:
             part = slice(start - read.start, end - read.start)
-            title = escape(f"{read.read} ×{read.copies}, {read.score:.0f} bits")
+            title = escape(f"{read.read} ×{read.spectra}, {read.score:.0f} bits")
             letters = _marked(read.letters[part], [_CLASSES[mark] for mark in read.marks[part]])
             html += f'{" " * (start - reached)}<span title="{title}">{letters}</span>'
             reached = end

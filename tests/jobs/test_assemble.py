@@ -60,6 +60,55 @@ def test_what_no_read_spells_is_lower_case_and_differences_are_listed(tmp_path, 
     assert residues.reference_position[20:24].isna().tolist() == [True, True, True, False]
 
 
+LEFT, RIGHT = "MKWVTFLSLHKSELAHRFKD", "LGEEHFKGLVLLAFSQYQQC"
+
+
+def peaks_table(spectra):
+    """Each spectrum is a list of candidates, each a peptide and its confidences."""
+    rows = [
+        (scan, peptide, 80, " ".join(map(str, confidences)))
+        for scan, candidates in enumerate(spectra)
+        for peptide, confidences in candidates
+    ]
+    return pd.DataFrame(rows, columns=["Scan", "Peptide", "ALC (%)", "local confidence (%)"])
+
+
+def assemble_spectra(tmp_path, spectra, reference):
+    (tmp_path / "reference.fasta").write_text(f">p\n{reference}\n")
+    return gs.assemble(peaks_table(spectra), tmp_path / "reference.fasta", backend="cpu")
+
+
+def test_a_spectrum_has_one_vote_however_many_candidates_it_has(tmp_path):
+    def candidates(middle, start, count):
+        peptide = LEFT[start:] + middle + RIGHT[:10]
+        swapped = [peptide[:at] + peptide[at : at + 2][::-1] + peptide[at + 2 :] for at in (0, 1, 2, 3)]
+        return [(one, [60] * 5 + [95] * (len(peptide) - 5)) for one in [peptide, *swapped][:count]]
+
+    spectra = [candidates("W", 8, 5), candidates("Y", 7, 1), candidates("Y", 6, 2)]
+    results = assemble_spectra(tmp_path, spectra, LEFT + "F" + RIGHT)
+    assert results.residues.loc[20, ["residue", "depth", "support"]].tolist() == ["Y", 3, 2]
+    assert results.residues.depth.max() == 3
+    assert "3 of 3 spectra placed" in results.summary()
+    first_alone = assemble_spectra(tmp_path, [candidates[:1] for candidates in spectra], LEFT + "F" + RIGHT)
+    pd.testing.assert_frame_equal(results.residues, first_alone.residues)
+
+
+def test_a_change_that_no_read_spells_is_not_reported(tmp_path):
+    # Every read has a gap with the mass of GY, where the reference has GF.
+    spectra = [[(f"{LEFT[at:]}X[+220.0848]{RIGHT[:9]}", [98] * (30 - at))] for at in range(6, 12)]
+    results = assemble_spectra(tmp_path, spectra, LEFT + "GF" + RIGHT)
+    assert results.differences.empty
+    assert results.chains["p"][18:24] == "KDgfLG"
+
+
+def test_only_reads_that_span_a_deletion_support_it(tmp_path):
+    chain = LEFT + RIGHT
+    spans = [(4, 20), (6, 20), (20, 34), (20, 36), (10, 30), (11, 31)]
+    spectra = [[(chain[start:end], [95] * (end - start))] for start, end in spans]
+    differences = assemble_spectra(tmp_path, spectra, LEFT + "P" + RIGHT).differences
+    assert differences[["kind", "position", "support"]].to_numpy().tolist() == [["deletion", 20, 2]]
+
+
 def test_the_order_of_reads_and_files_does_not_matter(tmp_path):
     # Reads of equal confidence tie wherever the best few are chosen, and half of them have W for H.
     rng = random.Random(4)
@@ -128,3 +177,4 @@ def test_spectra_are_sequenced_first(shared):
         results = gs.assemble(spectra, albumins, fragment_tol="0.5Da", precursor_tol="1.5Da", backend="cpu")
     assert list(results.chains) == ["sp|P02769|ALBU_BOVIN"]
     assert (results.residues.support > 0).sum() > 200
+    assert " spectra placed" in results.summary()
