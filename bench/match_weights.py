@@ -26,7 +26,7 @@ ORDERING_FDR, CONFIDENCE_FDR = 0.1, 0.01
 
 
 class Batch(NamedTuple):
-    candidates: ordering.Candidates
+    candidates: ordering.RivalReconstructions
     is_right: np.ndarray  # for each reconstruction
     q_value: np.ndarray  # for each match; infinite for a decoy
     weight: float

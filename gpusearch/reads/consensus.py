@@ -15,14 +15,14 @@ _PRIOR_RESIDUES = 50  # the stated divergence counts for as many aligned residue
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class _VoteSums:
     """Sums of votes by an integer key."""
 
     keys: Array
     votes: Array
 
     @classmethod
-    def of(cls, keys: Array, votes: Array) -> "_Tally":
+    def of(cls, keys: Array, votes: Array) -> "_VoteSums":
         distinct, which = np.unique(keys, return_inverse=True)
         return cls(np.append(distinct, np.iinfo(np.int64).max), np.bincount(which, votes, len(distinct) + 1))
 
@@ -32,22 +32,22 @@ class _Tally:
 
 
 @dataclass(frozen=True, eq=False)
-class Consensus:
+class ResidueVotes:
     """The votes of clear matches: a residue that was left as it was read votes with its confidence.
 
     A voter is a sequence. Identical reads repeat their errors, so they have one vote between them.
     """
 
-    by_position: _Tally
-    by_residue: _Tally
-    own_by_position: _Tally
-    own_by_residue: _Tally
+    by_position: _VoteSums
+    by_residue: _VoteSums
+    own_by_position: _VoteSums
+    own_by_residue: _VoteSums
     divergence: float  # the share of the votes that differ from the database
 
     @classmethod
     def count(
         cls, reads: ReadSet, table: AlignmentTable, voter: Array, db_codes: Array, stated_divergence: float
-    ) -> "Consensus":
+    ) -> "ResidueVotes":
         """`table` has one reconstruction for each match, and `voter` is -1 for a match that has no vote."""
         block = table.block
         votes = (table.position != GAP) & (table.is_as_read & (voter[table.match] >= 0))[block]
@@ -61,10 +61,10 @@ class Consensus:
         prior = _PRIOR_RESIDUES * _PERCENT
         differing = weight[code != db_codes[position]].sum()
         return cls(
-            _Tally.of(position, weight),
-            _Tally.of(position * LETTERS + code, weight),
-            _Tally.of(own, weight),
-            _Tally.of(own * LETTERS + code, weight),
+            _VoteSums.of(position, weight),
+            _VoteSums.of(position * LETTERS + code, weight),
+            _VoteSums.of(own, weight),
+            _VoteSums.of(own * LETTERS + code, weight),
             float((differing + prior * stated_divergence) / (weight.sum() + prior)),
         )
 

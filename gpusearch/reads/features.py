@@ -10,7 +10,7 @@ from gpusearch.backends.interface.seed_reads import SEPARATOR
 from gpusearch.compiled import Array
 from gpusearch.reads.alignment_table import GAP, AlignmentTable
 from gpusearch.reads.cleavage import Flanks
-from gpusearch.reads.consensus import Consensus
+from gpusearch.reads.consensus import ResidueVotes
 from gpusearch.reads.elution import Elution
 from gpusearch.reads.readset import UNKNOWN, ReadSet
 from gpusearch.reads.reconstruction import Reconstruction
@@ -55,7 +55,7 @@ class RunEvidence:
     scoring: ReadScoring
     tolerance_da: float
     flanks: Flanks
-    consensus: Consensus
+    consensus: ResidueVotes
     elution: Elution
 
     def features(self, read: Array, voter: Array, matches: Sequence[Sequence[Reconstruction]]) -> Features:

@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.05
 _WORST_FIT = -15.0
 
 
-class Candidates(NamedTuple):
+class RivalReconstructions(NamedTuple):
     """The reconstructions of some matches, one match after another. The first of each is its alignment's."""
 
     read: Array  # for each match
@@ -39,7 +39,7 @@ class Choice(NamedTuple):
     predictors: dict[str, Array]  # the inputs of the logistic model of its confidence
 
 
-def choose(candidates: Candidates, weights: dict[str, float], keep_first: bool = False) -> Choice:
+def choose(candidates: RivalReconstructions, weights: dict[str, float], keep_first: bool = False) -> Choice:
     """Choose the reconstruction with the highest weighted sum of features, or with `keep_first` the first."""
     features, match = candidates.features, candidates.match
     logit = _weighted_sum(features._asdict(), weights)

@@ -15,7 +15,7 @@ from gpusearch.reads import ordering
 from gpusearch.reads.alignment_table import AlignmentTable
 from gpusearch.reads.alternatives import Alternatives
 from gpusearch.reads.cleavage import Flanks
-from gpusearch.reads.consensus import Consensus
+from gpusearch.reads.consensus import ResidueVotes
 from gpusearch.reads.description import MatchDescription, describe
 from gpusearch.reads.elution import Elution
 from gpusearch.reads.features import RunEvidence
@@ -100,7 +100,9 @@ def _gather_evidence(
     voter = reads.sequence_numbers()[found.read[best]]
     is_clear = (best == np.arange(len(best))) & (found.bits > text.chance_bits)
     table = AlignmentTable.of(reads, found.read, [[one] for one in found.reconstructions])
-    consensus = Consensus.count(reads, table, np.where(is_clear, voter, -1), text.codes, scoring.divergence)
+    consensus = ResidueVotes.count(
+        reads, table, np.where(is_clear, voter, -1), text.codes, scoring.divergence
+    )
     elution = Elution.fit(backend, reads, found.read, found.reconstructions, is_clear)
     return RunEvidence(reads, text.codes, scoring, found.tolerance_da, flanks, consensus, elution), voter
 
@@ -119,7 +121,7 @@ def _reconstruct(
                 for one, margin in zip(found.reconstructions[rows], margin_bits[rows], strict=True)
             ]
             flat = [one for match in matches for one in match]
-            candidates = ordering.Candidates(
+            candidates = ordering.RivalReconstructions(
                 order[found.read[rows]],
                 np.cumsum([0, *map(len, matches[:-1])]),
                 ["".join([residue.letter for residue in one.residues]).replace("I", "L") for one in flat],

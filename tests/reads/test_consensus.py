@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpusearch.reads.alignment_table import AlignmentTable
-from gpusearch.reads.consensus import Consensus
+from gpusearch.reads.consensus import ResidueVotes
 from gpusearch.reads.readset import TO_CODES, build_reads
 from gpusearch.reads.reconstruction import Block, Reconstruction, ungapped
 from gpusearch.reads.table import UserColumns, parse_table
@@ -16,7 +16,9 @@ def test_identical_reads_have_one_vote_and_do_not_judge_each_other():
     ]
     database = np.frombuffer(b"AFKR".translate(TO_CODES), np.uint8)
     voter = np.array([0, 0, 0, 1, -1])  # the last match is not clear
-    consensus = Consensus.count(reads, AlignmentTable.of(reads, np.arange(5), as_read), voter, database, 0.1)
+    consensus = ResidueVotes.count(
+        reads, AlignmentTable.of(reads, np.arange(5), as_read), voter, database, 0.1
+    )
 
     def dissent(voter, residue):
         return consensus.dissent(np.array([voter]), np.array([1]), np.array([TO_CODES[ord(residue)]])).item()
