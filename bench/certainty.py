@@ -54,7 +54,7 @@ def human_part(rate: float):
 
 
 def made_up_relative(name: str, rates: tuple[float, ...]):
-    """Join a set's labels into proteins, and change each protein at one of these rates. Add unrelated ones."""
+    """Join a set's labels into proteins, change each at one of these rates, and add unrelated proteins."""
     tryptic = sorted(peptide for peptide in peptides_of(name) if peptide[-1] in "KR")
     peptides = np.random.default_rng(0).permutation(tryptic)
     proteins = ["".join(peptides[first : first + 4]) for first in range(0, len(peptides), 4)]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.features import Experiment, features_for
+from gpusearch.confidence.sequence_confidence import sequence_probability
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.psms.parquet_blocks import ParquetBlocks
 from gpusearch.psms.schema import LARGEST_DELTA_SCORE, Psms
@@ -25,6 +26,7 @@ class BestPsms(ColumnTable):
     fold: Array = column(np.int8, "Its fold. A peptide's PSMs share one, so that none can vouch for another.")
     sequence_hash: Array = column(np.int64, "A hash of `db_peptide`, with I read as L.")
     entry_length: Array = column(np.int32, "The residues of the protein or reading frame that was scored.")
+    sequence_probability: Array = column(np.float64, "The chance of the whole sequence, if the PSM is true.")
     run: Array = column(np.int32, "")
     spectrum: Array = column(np.int64, "")
     rank: Array = column(np.int8, "")
@@ -54,6 +56,7 @@ class FeatureTable:
             self._file.append(block, pa.table({one.name: one.values(psms, experiment) for one in features}))
             hashes, lengths = _sequence_hashes(psms), psms.entry_end - psms.entry_start
             derived = {"fold": hashes % FOLDS, "sequence_hash": hashes, "entry_length": lengths}
+            derived["sequence_probability"] = sequence_probability(psms)
             parts.append(BestPsms.of(psms, row_in_block=rows, **derived))
             self.rows_of_block[block] = slice(count, count := count + len(rows))
         self.best = BestPsms.concatenate(parts)

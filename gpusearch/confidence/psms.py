@@ -10,6 +10,7 @@ from gpusearch.confidence.fdr_groups import DecoyCounts, fdr_groups, in_groups, 
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.qvalues import RankedMatches, Repeats
 from gpusearch.confidence.rescoring import rescore
+from gpusearch.confidence.sequence_confidence import sequence_q_values
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.psms.schema import PeptideClass
 
@@ -23,6 +24,12 @@ class PsmConfidence(ColumnTable):
         np.float64, "The false targets that are expected to be as good, by its score or else by the decoys."
     )
     chance_in_protein: Array = column(np.float64, "The share of those that would fall in its own protein.")
+    sequence_confidence: Array = column(
+        np.float64, "The chance that the PSM is true and every residue right."
+    )
+    sequence_q_value: Array = column(
+        np.float64, "The expected share of wrong sequences among the targets that are at least as confident."
+    )
 
 
 def assign_confidence(
@@ -64,10 +71,16 @@ def assign_confidence(
     for rows, group in in_groups(matches, groups, decoys_per_target):
         q_value[rows], error_probability[rows] = group.q_values(), group.error_probabilities()
         as_good[rows] = np.fmin(chance[rows], group.false_targets_above())
+    error_probability = np.maximum(error_probability, least_error_probability(best.score))
+    sequence_confidence = best.sequence_probability * (1 - error_probability)
+    sequence_q_value = np.full(len(best), np.nan)
+    sequence_q_value[~best.is_decoy] = sequence_q_values(sequence_confidence[~best.is_decoy])
     return PsmConfidence(
         rescore=matches.scores,
         q_value=q_value,
-        error_probability=np.maximum(error_probability, least_error_probability(best.score)),
+        error_probability=error_probability,
         chance_matches=as_good,
         chance_in_protein=as_good * np.maximum(best.entry_length, 1) / residues,
+        sequence_confidence=sequence_confidence,
+        sequence_q_value=sequence_q_value,
     )

@@ -37,13 +37,15 @@ def predictors(psms: Psms) -> dict[str, Array]:
     }
 
 
-def sequence_confidence(psms: Psms, error_probability: Array) -> Array:
+def sequence_probability(psms: Psms) -> Array:
+    """Return the chance that each sequence is right, given that the PSM is a true match to its protein."""
+
     def weights(name: str) -> Array:
         return np.array([_weights()[tier][name] for tier in TIER_NAMES])[psms.tier]
 
     logit = weights("constant") + sum(weights(name) * values for name, values in predictors(psms).items())
     explained = np.where(psms.tier == Tier.HOMOLOGY, psms.explanation_probability, 1.0)
-    return np.asarray(explained * (1 - error_probability) / (1 + np.exp(-logit)))
+    return np.asarray(explained / (1 + np.exp(-logit)))
 
 
 def sequence_q_values(confidence: Array) -> Array:
@@ -52,14 +54,18 @@ def sequence_q_values(confidence: Array) -> Array:
     return np.asarray((np.cumsum((1 + levels) * count) / np.cumsum(count))[level])
 
 
-def residue_confidence(psms: Psms, whole_sequence: Array) -> ArrowArray:
-    """Return the chance of each residue as text, such as `0.99;0.62;0.98`.
+def residue_percent(psms: Psms, whole_sequence: Array) -> Array:
+    """Return the chance, in percent, of each residue of the PSMs, end to end.
 
     A residue is right if the whole sequence is, and otherwise as far as the ions around it support it.
     """
     support = np.frombuffer(b"".join(psms.residue_support.to_pylist()), np.uint8)
     whole = np.repeat(whole_sequence, psms.length)
-    percent = np.rint(100 * whole + (1 - whole) * support).astype(np.int64)
+    return np.asarray(np.rint(100 * whole + (1 - whole) * support).astype(np.int64))
+
+
+def residue_confidence(psms: Psms, percent: Array) -> ArrowArray:
+    """Return those chances as a text for each PSM, such as `0.99;0.62;0.98`."""
     offsets = (5 * np.append(0, np.cumsum(psms.length))).astype(np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(_PERCENT_TEXT[percent].tobytes())]
     return pc.ascii_rtrim(pa.Array.from_buffers(TEXT, len(psms), buffers), ";")

@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -73,6 +74,23 @@ class Genome(Database):
         sequence, number = divmod(nth, FRAMES)
         frame = Frame(self.names[sequence], self.lengths[sequence], number)
         return frame.locus(position - self._frame_starts[nth], length)
+
+    def sequence_of(self, name: str) -> str:
+        """Return the translation of the reading frame that a locus names, or nothing for any other name."""
+        try:
+            locus = Locus.parse(name)
+            sequence = self._sequence_numbers[locus.name]
+        except (ValueError, KeyError):
+            return ""
+        skipped = locus.start - 1 if locus.strand == "+" else self.lengths[sequence] - locus.end
+        frame = FRAMES * sequence + skipped % 3 + 3 * (locus.strand == "-")
+        return self.letters(
+            self._frame_starts[frame] + skipped // 3, (locus.end - locus.start + 1) // 3
+        ).decode()
+
+    @cached_property
+    def _sequence_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
 
     def open_frame(self, position: int) -> tuple[int, int]:
         """Return the position and length of the open reading frame, from stop to stop, around a residue."""

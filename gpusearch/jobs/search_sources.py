@@ -162,7 +162,7 @@ class Sources:
         return info
 
     def protein_sequence(self, name: str) -> str:
-        """Return the sequence of the first entry of this name, or nothing for a reading frame of a genome."""
+        """Return the sequence of the first entry or reading frame of this name, if there is one."""
         return next(filter(None, (one.sequence_of(name) for one in self.databases.values())), "")
 
     def notes(self, settings: SearchSettings, decoys: DecoyCounts) -> list[str]:

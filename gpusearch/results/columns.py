@@ -24,7 +24,15 @@ _EMPTY: dict[str, Any] = {
 }
 SPECTRUM_COLUMNS = tuple(_EMPTY)
 # These follow the loci and the reporter ions.
-LATER_COLUMNS = ("rank", "predicted_retention_time", "gene", "scan", "site_probabilities")
+LATER_COLUMNS = (
+    "rank",
+    "predicted_retention_time",
+    "gene",
+    "scan",
+    "site_probabilities",
+    "sequence_q_value",
+    "sure_proforma",
+)
 # For the writers alone: the spectrum's place in the input, whether the PSM was scored on the peaks that
 # another peptide left, and the precursor that the file gives.
 HIDDEN_COLUMNS: tuple[str, ...] = ("spectrum", "is_coisolated", "precursor_mz_as_read", "charge_as_read")
@@ -60,7 +68,7 @@ _DECIMALS = {
         4,
     ),
     **dict.fromkeys(["precursor_mz", "peptide_mass", "ion_mobility"], 6),
-    **dict.fromkeys(["q_value", "error_probability"], 8),
+    **dict.fromkeys(["q_value", "error_probability", "sequence_q_value"], 8),
 }
 
 
@@ -85,6 +93,8 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
         "predicted_retention_time": np.nan,
         "gene": "",
         "site_probabilities": "",
+        "sequence_q_value": np.nan,
+        "sure_proforma": "",
         "scan": scan_or_position(scan.to_numpy(), columns["spectrum_index"].to_numpy()),
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,

@@ -37,6 +37,7 @@ class FinishedSearch:
     table: ResultTable
     peptides: pd.DataFrame
     proteins: pd.DataFrame
+    protein_changes: pd.DataFrame
     sites: pd.DataFrame
     modification_counts: pd.DataFrame
     files: list[str]

@@ -22,7 +22,7 @@ QUANTITY_NAMES = (
 # Results that were copied without their manifest are still recognised by their names.
 _RESULT_NAMES = (
     *("psms.tsv", "coisolated_psms.tsv", "spectra.parquet", "peptides.tsv", "proteins.tsv", "variants.tsv"),
-    *("sites.tsv", "modifications.tsv", "peptidoforms.tsv"),
+    *("sites.tsv", "modifications.tsv", "peptidoforms.tsv", "protein_changes.tsv", "proteome.fasta"),
     *("settings.toml", "report.html", "psms.mzid", "psms.mzTab", "psms.pep.xml", "psms.pin"),
     *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv", "library.tsv"),
     *("denovo.tsv", "matches.tsv", "assembly.fasta", "proteoforms.tsv"),

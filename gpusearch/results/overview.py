@@ -14,7 +14,14 @@ from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group,
 from gpusearch.psms.schema import Tier
 from gpusearch.results.charts import Bars, bin_counts, bin_edges, histogram, key
 from gpusearch.results.finished_search import FinishedSearch
-from gpusearch.results.summary import accepted_by_tier, failures, percent, small_group_advice
+from gpusearch.results.summary import (
+    accepted_by_tier,
+    failures,
+    percent,
+    right_sequences,
+    sequence_lines,
+    small_group_advice,
+)
 
 _TIER_COLOURS = {"exact": "accent", "shift": "second", "homology": "third"}
 _LISTED_SHIFTS = 8
@@ -34,7 +41,10 @@ class _Chart(NamedTuple):
 def overview_html(search: FinishedSearch) -> str:
     """The headline figures, and what became of every spectrum."""
     rate, total, best = percent(search.fdr), len(search.accepted), len(search.accepted_spectra)
-    matches, lines = {f"matches at {rate} FDR": total}, [f"Back end: {search.backend}", *search.notes]
+    matches, lines = (
+        {f"matches at {rate} FDR": total},
+        [*sequence_lines(search), f"Back end: {search.backend}", *search.notes],
+    )
     if further := total - best:
         matches = {f"identified at {rate} FDR": best, "co-isolated": further}
         lines.insert(
@@ -47,6 +57,7 @@ def overview_html(search: FinishedSearch) -> str:
         "MS2 spectra": search.table.spectrum_count,
         **matches,
         "peptides": search.peptides["accepted"].sum(),
+        f"peptides at {rate} sequence error": right_sequences(search)[1],
         "protein groups": search.proteins["accepted"].sum(),
     }
     headline = "".join(

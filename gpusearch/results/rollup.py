@@ -11,6 +11,7 @@ from gpusearch.confidence.acceptance import passes_fdr
 from gpusearch.confidence.fdr_groups import DecoyCounts
 from gpusearch.confidence.peptides import rank_peptides
 from gpusearch.confidence.proteins import group_proteins
+from gpusearch.confidence.sequence_confidence import sequence_q_values
 from gpusearch.results.columns import CHANCE_COLUMNS
 from gpusearch.results.result_table import ResultTable
 
@@ -94,7 +95,8 @@ def peptide_table(passing: PassingPsms, decoys: DecoyCounts, fdr: float) -> pd.D
     table = table.assign(q_value=q_value, accepted=passes_fdr(q_value, fdr))
     later = psms.filter(_LATER_FROM_BEST_MATCH).iloc[best].reset_index(drop=True)
     table = pd.concat([table, passing.spectrum_counts(peptide_of, len(best)), later], axis=1)
-    return _best_targets_first(table, psms["is_decoy"].to_numpy(np.bool_)[best], "rescore")
+    table = _best_targets_first(table, psms["is_decoy"].to_numpy(np.bool_)[best], "rescore")
+    return table.assign(sequence_q_value=sequence_q_values(table["sequence_confidence"].to_numpy(np.float64)))
 
 
 def protein_table(

@@ -20,6 +20,7 @@ from gpusearch.results.finished_search import FinishedSearch, Peaks, tolerance_i
 from gpusearch.results.folder import writing
 from gpusearch.results.formats import FILE_NAMES, check_formats
 from gpusearch.results.modified_peptides import ModifiedPeptides, same_mass_da
+from gpusearch.results.proteome import SampleProtein, change_table, sample_proteins, write_proteome
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.runs import RUN_PSM_COLUMNS, outlier_notes, run_table
 from gpusearch.results.settings_file import plain_settings, write_settings
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from gpusearch.results.quantities import QuantityResults
     from gpusearch.results.search_tables import SearchTables
 
-_ROLLED_UP = ("peptides", "proteins", "peptidoforms", "sites", "modifications")
+_ROLLED_UP = ("peptides", "proteins", "peptidoforms", "sites", "modifications", "protein_changes")
 
 
 class SearchResults:
@@ -156,6 +157,16 @@ class SearchResults:
         """The normalised intensity of each protein group in each sample; empty without `quantify`."""
         return self._quantities.protein_quantities if self._quantities else pd.DataFrame()
 
+    @cached_property
+    def proteome(self) -> dict[str, str]:
+        """The sequence of each accepted leading protein, with the changes that its peptides support."""
+        return {protein.name: protein.sequence for protein in self._sample_proteins}
+
+    @cached_property
+    def protein_changes(self) -> pd.DataFrame:
+        """The substitutions, insertions and deletions that their peptides show, with their support."""
+        return change_table(self._sample_proteins)
+
     def summary(self) -> str:
         """Return what was found, what became of every other spectrum, and which settings were chosen."""
         last = [self._quantities.summary()] if self._quantities else outlier_notes(self.runs)
@@ -203,6 +214,7 @@ class SearchResults:
             write_parquet(
                 self.spectra if "spectra" in loaded else table.spectrum_blocks(), staging / "spectra.parquet"
             )
+            write_proteome(self._sample_proteins, staging / "proteome.fasta")
             write_settings(staging / "settings.toml", "search", self.settings)
             write_report(search, staging / "report.html")
             for name in formats:
@@ -257,11 +269,16 @@ class SearchResults:
             self._searched_runs,
         )
 
+    @cached_property
+    def _sample_proteins(self) -> list[SampleProtein]:
+        return sample_proteins(self._table, self.proteins, self._protein_sequences)
+
     def _finished(self) -> FinishedSearch:
         return FinishedSearch(
             table=self._table,
             peptides=self.peptides,
             proteins=self.proteins,
+            protein_changes=self.protein_changes,
             sites=self.sites,
             modification_counts=self.modifications,
             files=self._files,

@@ -13,7 +13,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import ACCEPTED, status_at_fdr
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.psms import PsmConfidence
-from gpusearch.confidence.sequence_confidence import residue_confidence, sequence_confidence
+from gpusearch.confidence.sequence_confidence import residue_confidence, residue_percent
 from gpusearch.psms.changes import changes_as_text
 from gpusearch.psms.schema import CLASS_NAMES, TEXT, TIER_NAMES, Psms
 from gpusearch.psms.table import SPECTRA_PER_BLOCK
@@ -24,6 +24,7 @@ from gpusearch.results.columns import (
     LATER_COLUMNS,
     SPECTRUM_COLUMNS,
 )
+from gpusearch.results.sure_stretches import sure_proformas
 from gpusearch.results.tables import as_text
 from gpusearch.scoring.precursors import list_queries
 from gpusearch.spectra.native_ids import scan_or_position
@@ -35,7 +36,7 @@ _AS_READ = ("spectrum_index", "retention_time", "peak_count")
 _OF_THE_SPECTRUM = ("file", "spectrum_id", "fragmentation", "status", *_AS_READ)
 _OF_THE_PSM = [name for name in SPECTRUM_COLUMNS if name not in _OF_THE_SPECTRUM]
 _OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated", "predicted_irt", *CHANCE_COLUMNS]
-_OF_THE_PSM += ["site_probabilities"]
+_OF_THE_PSM += ["site_probabilities", "sequence_q_value", "sure_proforma"]
 _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 
 
@@ -77,7 +78,7 @@ class SpectrumTable:
         spectrum, status, psm = spectrum[order], status[order], pa.array(order, mask=order >= len(psms))
         rank = 1 + np.arange(len(order)) - np.searchsorted(spectrum, spectrum)
 
-        described = _psm_columns(psms, confidence) | features
+        described = _psm_columns(psms, confidence, psm_status == ACCEPTED) | features
         described["predicted_retention_time"] = pa.array(
             self.features.experiment.retention.predicted_seconds(psms)
         )
@@ -144,8 +145,8 @@ def _stated_charges(spectra: StoredSpectra) -> Array:
     return np.array([listed[0] if len(listed) == 1 else 0 for listed in spectra.charges], np.int64)
 
 
-def _psm_columns(psms: Psms, confidence: PsmConfidence) -> dict[str, pa.Array]:
-    whole_sequence = sequence_confidence(psms, confidence.error_probability)
+def _psm_columns(psms: Psms, confidence: PsmConfidence, is_accepted: Array) -> dict[str, pa.Array]:
+    percent = residue_percent(psms, confidence.sequence_confidence)
     changes = changes_as_text(psms.changes, psms.first_start)
     columns = psms.columns() | confidence.columns()
     columns |= {
@@ -155,8 +156,8 @@ def _psm_columns(psms: Psms, confidence: PsmConfidence) -> dict[str, pa.Array]:
         "alternatives": changes_as_text(psms.alternatives, psms.first_start),
         "is_coisolated": psms.rank > 1,
         "matched_ions": psms.matched_ions,
-        "sequence_confidence": whole_sequence,
-        "residue_confidence": residue_confidence(psms, whole_sequence),
+        "residue_confidence": residue_confidence(psms, percent),
+        "sure_proforma": sure_proformas(psms, percent, is_accepted),
     }
     return {
         name: pa.array(values) if isinstance(values, np.ndarray) else values

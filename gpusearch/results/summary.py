@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.acceptance import ACCEPTED
+from gpusearch.confidence.acceptance import ACCEPTED, passes_fdr
 from gpusearch.confidence.fdr_groups import fdr_group_name, first_peptide_group
 from gpusearch.results.finished_search import FinishedSearch
 
@@ -31,6 +31,7 @@ def summary_text(search: FinishedSearch) -> str:
         lines.append(f"Co-isolated: {counted(further, 'further peptide')} in the accepted spectra")
     lines.append(f"Peptides: {_passed(search.peptides, search.fdr)}")
     lines.append(f"Protein groups: {_passed(search.proteins, search.fdr)}")
+    lines += sequence_lines(search)
     lines += _modification_lines(search)
     if contaminants := int(search.table.frame(["contaminant"], search.accepted)["contaminant"].sum()):
         lines.append(f"Contaminants: {contaminants:,} of the accepted matches")
@@ -41,6 +42,27 @@ def accepted_by_tier(search: FinishedSearch) -> dict[str, int]:
     """Count the accepted spectra by the tier of their best peptide, with novel peptides apart."""
     counts = np.bincount(first_peptide_group(search.competition.fdr_group[search.accepted_spectra]))
     return {fdr_group_name(group): int(count) for group, count in enumerate(counts) if count}
+
+
+def right_sequences(search: FinishedSearch) -> tuple[int, int]:
+    """Count the accepted PSMs, and the accepted peptides, whose `sequence_q_value` passes the FDR too."""
+    of_psms = search.table.frame(["sequence_q_value"], search.accepted)["sequence_q_value"]
+    of_peptides = search.peptides["sequence_q_value"][search.peptides["accepted"]]
+    return int(passes_fdr(of_psms, search.fdr).sum()), int(passes_fdr(of_peptides, search.fdr).sum())
+
+
+def sequence_lines(search: FinishedSearch) -> list[str]:
+    if not len(search.accepted):
+        return []
+    psms, peptides = right_sequences(search)
+    lines = [
+        f"Whole sequences: {counted(psms, 'PSM')} and {counted(peptides, 'peptide')} at "
+        f"{percent(search.fdr)} sequence error (any wrong residue; the FDR counts only chance matches)"
+    ]
+    if applied := int(search.protein_changes["applied"].sum()):
+        sure = int(search.protein_changes["sure"].sum())
+        lines.append(f"Changes to the proteins: {applied:,} applied in proteome.fasta, {sure:,} of them sure")
+    return lines
 
 
 def failures(search: FinishedSearch) -> dict[str, int]:
