@@ -165,23 +165,25 @@ def shift(chosen_runs: list[dict], seeds: int) -> None:
     exact(chosen_runs, seeds, "shift")
 
 
+def _search_with_copies_inside(tally: Tally, run: dict, seed: int, **options) -> None:
+    lengths, lines, path = {}, [], work_path("inside.fasta")
+    for fasta in run["db"]:
+        for entry, copy in zip(read_fasta(fasta), read_fasta(shuffled_copy(fasta, seed)), strict=True):
+            lengths[entry.name] = len(entry.sequence)
+            lines.append(f">{entry.name}\n{entry.sequence.decode()}*{copy.sequence.decode()}\n")
+    path.write_text("".join(lines))
+    tally.search(run, are_entrapped=partial(only_past_protein_ends, lengths=lengths), db=path, **options)
+
+
 def inside(chosen_runs: list[dict], seeds: int) -> None:
     """Test the feature that favours identified proteins, with each protein's copy inside its own entry.
 
     No entry is entrapment alone, so protein groups are not counted.
     """
-    tally, path = Tally(LEVELS[:3]), work_path("inside.fasta")
+    tally = Tally(LEVELS[:3])
     for seed in range(seeds):
         for run in chosen_runs:
-            lengths, lines = {}, []
-            for fasta in run["db"]:
-                copies = read_fasta(shuffled_copy(fasta, seed))
-                for entry, copy in zip(read_fasta(fasta), copies, strict=True):
-                    lengths[entry.name] = len(entry.sequence)
-                    lines.append(f">{entry.name}\n{entry.sequence.decode()}*{copy.sequence.decode()}\n")
-            path.write_text("".join(lines))
-            are_entrapped = partial(only_past_protein_ends, lengths=lengths)
-            tally.search(run, are_entrapped=are_entrapped, db=path, depth="exact")
+            _search_with_copies_inside(tally, run, seed, depth="exact")
     tally.report(f"A shuffled copy inside each entry, --depth exact, {seeds} seeds")
 
 
@@ -194,15 +196,16 @@ def foreign(chosen_runs: list[dict], _seeds: int) -> None:
 
 
 def homology(_runs: list[dict], seeds: int) -> None:
-    tally = Tally()
+    """Each copy lies inside its protein's entry, so that it shares in the second pass over those found."""
+    tally = Tally(LEVELS[:3])
     for seed in range(1, seeds + 1):
         for run in (
             simulated_relative_run(0.1 if seed % 2 else 0.2, seed),
             real_relative_run(),
             runs()["ecoli-iontrap"] | {"db": [proteome("salmonella")]},
         ):
-            tally.search(run, db=[*run["db"], shuffled_copy(run["db"][0], seed)])
-    tally.report(f"A shuffled copy of three relatives, all tiers, {seeds} seeds")
+            _search_with_copies_inside(tally, run, seed)
+    tally.report(f"A shuffled copy inside each entry of three relatives, all tiers, {seeds} seeds")
 
 
 def null(_runs: list[dict], seeds: int) -> None:

@@ -42,14 +42,14 @@ def report(title: str, table: pd.DataFrame, target: int) -> None:
 
 
 def simulated_relatives(seed: int) -> None:
-    for divergence, target in ((0.1, 875), (0.2, 550)):
+    for divergence, target in ((0.1, 930), (0.2, 750)):
         run = simulated_relative_run(divergence, seed)
         report(f"{divergence:.0%} changed, seed {seed}", checked_spectra(run), target)
 
 
 def targets() -> None:
     simulated_relatives(1)
-    report("B. cereus in B. subtilis", checked_spectra(real_relative_run()), 330)
+    report("B. cereus in B. subtilis", checked_spectra(real_relative_run()), 560)
     true_run = labelled_run("human_qeplus_hcd", proteome("human"))
     exact, table = checked_spectra(true_run, depth="exact"), checked_spectra(true_run)
     report("the true proteome", table, int(exact.right[exact.status == "accepted"].sum()))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.consensus import Consensus
 from gpusearch.confidence.features import Experiment, features_for
 from gpusearch.confidence.sequence_confidence import sequence_probability
 from gpusearch.psms.columns import ColumnTable, column
@@ -47,11 +48,11 @@ class FeatureTable:
         self.names = [feature.name for feature in features]
         self.rows_of_block: dict[int, slice] = {}
         self._file = ParquetBlocks("the features of the PSMs")
-        parts, count = [], 0
+        consensus, parts, count = Consensus.of(experiment.psms), [], 0
         for block in experiment.psms.blocks:
             candidates = experiment.psms.read(block)
             evidence = [one.values(candidates, experiment) for one in features if one.is_log_odds]
-            rows, delta_score = _choose(candidates, sum(evidence, np.zeros(len(candidates))))
+            rows, delta_score = _choose(candidates, sum(evidence, consensus.log_odds(candidates)))
             psms = replace(candidates.take(rows), delta_score=delta_score)
             self._file.append(block, pa.table({one.name: one.values(psms, experiment) for one in features}))
             hashes, lengths = _sequence_hashes(psms), psms.entry_end - psms.entry_start

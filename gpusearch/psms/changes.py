@@ -1,5 +1,6 @@
 """How a peptide differs from the database."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,3 +35,27 @@ def changes_as_text(changes: ArrowArray, first_start: Array) -> ArrowArray:
     for row, listed in zip(rows.tolist(), changes.take(rows).to_pylist(), strict=True):
         texts[row] = ";".join(Change(**change).text(int(first_start[row])) for change in listed)
     return pa.array(texts, pa.string())
+
+
+def residues_by_position(aligned: str, aligned_db: str, chances: Sequence[float]) -> list[tuple[str, float]]:
+    """Return for each database residue of an alignment what the peptide has in its place, and how surely.
+
+    `chances` are those of the peptide's residues. Inserted residues go with the one before them, or else with
+    the first. A deletion is as sure as the residues beside it.
+
+    >>> residues_by_position("AGV-K", "A-VDK", [0.9, 0.5, 0.8, 0.7])
+    [('AG', 0.5), ('V', 0.8), ('', 0.7), ('K', 0.7)]
+    """
+    found = [("", 1.0)] * (len(aligned_db) - aligned_db.count("-"))
+    position, residue = -1, 0
+    for new, old in zip(aligned, aligned_db, strict=True):
+        position += old != "-"
+        chance = chances[residue] if new != "-" else min(chances[max(residue - 1, 0) : residue + 1])
+        residues, least = found[max(position, 0)]
+        found[max(position, 0)] = residues + new.strip("-"), min(least, chance)
+        residue += new != "-"
+    return found
+
+
+def with_leucine(residues: str) -> str:
+    return residues.replace("I", "L").replace("J", "L")

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from gpusearch.compiled import Array
-from gpusearch.psms.changes import Change
+from gpusearch.psms.changes import Change, residues_by_position, with_leucine
 from gpusearch.results.fasta_files import fasta_record
 from gpusearch.results.result_table import ResultTable
 from gpusearch.results.site_table import ProteinSequences
 
 CHANGE_COLUMNS = {
-    **{"protein": str, "position": np.int64, "change": str, "probability": np.float64},
+    **{"protein": str, "position": np.int64, "change": str, "residues": str, "probability": np.float64},
     **{"applied": bool, "sure": bool, "spectra": np.int64, "opposing_spectra": np.int64, "peptides": str},
 }
 SURE_PROBABILITY = 0.95
@@ -39,21 +39,10 @@ class _Peptide(NamedTuple):
     def end(self) -> int:
         return self.first + len(self.aligned_db) - self.aligned_db.count("-")
 
-    def residues_by_index(self) -> dict[int, tuple[str, float]]:
-        """Return for each index of the protein the residues that stand there, and their probability.
-
-        A deletion leaves none. Inserted residues go with the one before them, or else with the first.
-        """
-        confidence = [float(text) * self.belongs for text in self.confidence.split(";")]
-        found: dict[int, tuple[str, float]] = {}
-        index, residue = self.first - 1, 0
-        for new, old in zip(self.aligned, self.aligned_db, strict=True):
-            index += old != "-"
-            own = confidence[residue] if new != "-" else min(confidence[max(residue - 1, 0) : residue + 1])
-            text, least = found.get(max(index, self.first), ("", _MOST_CONFIDENCE))
-            found[max(index, self.first)] = text + new.strip("-"), min(least, own)
-            residue += new != "-"
-        return found
+    def proposals(self) -> Iterator[tuple[int, tuple[str, float]]]:
+        """Yield each index of the protein, with the residues that stand there and their probability."""
+        chances = [min(float(text), _MOST_CONFIDENCE) * self.belongs for text in self.confidence.split(";")]
+        return enumerate(residues_by_position(self.aligned, self.aligned_db, chances), self.first)
 
 
 class _Vote(NamedTuple):
@@ -163,7 +152,7 @@ def _reference_row(aligned_db: str, protein: str, first: int, changes: str) -> s
         return aligned_db
     own = protein[first : first + len(searched)]
     if len(own) < len(searched) or any(
-        _with_leucine(old) != _with_leucine(new) and f"{old}{first + at + 1}{new}" not in changes.split(";")
+        with_leucine(old) != with_leucine(new) and f"{old}{first + at + 1}{new}" not in changes.split(";")
         for at, (old, new) in enumerate(zip(own, searched, strict=True))
     ):
         return ""
@@ -181,8 +170,8 @@ def _consensus(name: str, description: str, known: str, peptides: list[_Peptide]
     voters: dict[int, dict[str, list[tuple[float, _Peptide]]]] = defaultdict(lambda: defaultdict(list))
     for peptide in peptides:
         if any(peptide.first < other.end and other.first < peptide.end for other in changed):
-            for index, (residues, probability) in peptide.residues_by_index().items():
-                is_same = _with_leucine(residues) == _with_leucine(known[index])
+            for index, (residues, probability) in peptide.proposals():
+                is_same = with_leucine(residues) == with_leucine(known[index])
                 voters[index][known[index] if is_same else residues].append((probability, peptide))
     votes = [vote for index in sorted(voters) for vote in _votes(index, known[index], voters[index])]
     pieces = list(known)
@@ -219,7 +208,3 @@ def _change_text(index: int, old: str, residues: str) -> str:
         is_after = residues[0] == old
         return Change(index + is_after, "", residues[1:] if is_after else residues[:-1]).text(1)
     return Change(index, old, residues).text(1)
-
-
-def _with_leucine(residues: str) -> str:
-    return residues.replace("I", "L").replace("J", "L")

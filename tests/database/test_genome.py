@@ -145,3 +145,13 @@ def test_open_frames_are_the_long_stretches_between_stops(letters, shortest):
     starts, lengths = translation.open_frames(encode(letters + "*"), shortest)
     expected = [(found.start(), len(found[0])) for found in re.finditer(f"[^*]{{{shortest},}}", letters)]
     assert list(zip(starts.tolist(), lengths.tolist(), strict=True)) == expected
+
+
+def test_a_reading_frame_is_spelt_from_its_name(tmp_path):
+    dna = "".join(np.random.default_rng(0).choice(list("ACGT"), 400))
+    genome = genome_of(tmp_path, f">first\n{dna[:100]}\n>a:b\n{dna[100:]}\n")
+    frames = {genome.open_frame(at) for at in range(genome.size) if genome.letters(at, 1) != b"*"}
+    assert len(frames) > 20
+    for first, length in frames:
+        assert genome.sequence_of(str(genome.locus(first, length))) == genome.letters(first, length).decode()
+    assert [genome.sequence_of(name) for name in ("sp|P1|A", "other:1-30:+")] == ["", ""]

@@ -1,8 +1,10 @@
 import re
 
+import numpy as np
 import pytest
 
 import gpusearch as gs
+from gpusearch.chemistry.masses import PROTON
 from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.scoring import simulation
 from tests.sample import ladder, share_equal
@@ -98,3 +100,43 @@ def test_tagged_peptides_are_aligned():
     assert gs.align(ladder(form), SEGMENT, fixed_mods=["nterm:TMT6plex", "K:TMT6plex"]).proforma[0] == form
     form = "[-17.0265]-QGEFSTIVDNWHPYR"
     assert gs.align(ladder(form), SEGMENT, variable_mods="nterm-Q:Gln->pyro-Glu").proforma[0] == form
+
+
+def test_a_long_peptide_is_aligned_although_its_precursor_is_off_by_more_than_its_fragments():
+    peptide, known = "VLAERDPAQLPWSDYGVEVVVESTGR", "GKVSAERDPAKLSWSDQGVEIVVESTGRFF"
+    spectra = ladder(peptide)
+    for error_ppm in (-4, 4):
+        mz = spectra.precursor_mz * (1 + error_ppm / 1e6)
+        peaks = [spectra.peaks(0)[0]], [spectra.peaks(0)[1]]
+        found = gs.align(
+            gs.SpectrumBatch.from_arrays(*peaks, mz, 2), known, fragment_tol="4ppm", divergence=0.2
+        )
+        assert found.peptide[0].replace("I", "L") == peptide
+
+
+def test_an_internal_fragment_orders_residues_that_no_b_or_y_ion_tells_apart():
+    def evidence(internal):
+        plain = ladder("AGEFSTPDAFNWHYR", missing=(9,))
+        mz, intensity = plain.peaks(0)
+        extra = [Peptidoform.parse(one).prefix_masses[-1] + PROTON for one in internal]
+        peaks = [np.append(mz, extra)], [np.append(intensity, [80] * len(extra))]
+        return gs.SpectrumBatch.from_arrays(*peaks, plain.precursor_mz, 2)
+
+    database = {"P": "MKAGEFSTPDXXNWHYRGG"}
+    for internal, expected in ((["PDA", "TPDA", "FN", "FNW"], "AF"), (["PDF", "TPDF", "AN", "ANW"], "FA")):
+        found = gs.search(evidence(internal), database, refit=False, backend="cpu", decoys=1).spectra
+        assert found.peptide[0] == f"AGEFSTPD{expected}NWHYR"
+
+
+def test_proteins_that_only_changed_peptides_identify_are_favoured_too(sample):
+    name, protein = next(iter(sample.proteins.items()))
+    known = [
+        one for one in simulation.tryptic_peptides(sample.random, {name: protein[:250]}, 9) if len(one) > 11
+    ]
+    others = [simulation.alkylated(simulation.substituted(sample.random, one, 2)) for one in known]
+    proteins = {"ELSEWHERE": SEGMENT} | sample.proteins | {name: protein + "K" + SEGMENT.replace("DN", "EN")}
+    spectra = gs.SpectrumBatch.concatenate([ladder("AGEFSTIVSNWHPYR"), sample.spectra(others)])
+    options = {"db": proteins, "depth": "homology", "divergence": 0.2, "fragmentation": "hcd", "decoys": 1}
+    found = sample.search(spectra, **options).spectra
+    assert set(found.tier) == {"homology"}
+    assert found.proteins[0] == name

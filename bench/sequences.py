@@ -1,0 +1,146 @@
+"""Are the sequences right that a search against a relative calls sure?
+
+python -m bench.sequences [rates|ablation]
+
+No set here was used to fit `sequence_confidence`. The fit never saw an instrument like the last one.
+"""
+
+import sys
+from contextlib import nullcontext
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import gpusearch as gs
+from bench.certainty import MIXED_RATES, made_up_relative
+from bench.runs import (
+    equals_label,
+    held_out_search,
+    labelled_run,
+    proteome,
+    real_relative_run,
+    simulated_relative_run,
+)
+from gpusearch.chemistry.masses import encode
+from gpusearch.chemistry.proforma import Peptidoform
+from gpusearch.compiled import jit
+from gpusearch.confidence.consensus import Consensus
+from gpusearch.database.fasta import read_fasta
+from gpusearch.psms.changes import with_leucine
+from gpusearch.scoring.instrument import Instrument
+from gpusearch.tiers import homology
+
+LEVELS = (0.01, 0.05)
+FLANK, DRIFT = 12, 150  # residues compared around a change, and how far gaps may have moved it
+
+
+def relatives() -> dict[str, dict]:
+    time_of_flight = {"precursor_tol": "30ppm", "fragment_tol": "0.05Da", "fragmentation": "cid"}
+    standards = made_up_relative("proteinmix_tripletof", MIXED_RATES[:2])
+    return {
+        "10% changed": simulated_relative_run(0.1),
+        "20% changed": simulated_relative_run(0.2),
+        "B. cereus": real_relative_run(),
+        "TripleTOF": labelled_run("proteinmix_tripletof", standards, **time_of_flight),
+    }
+
+
+def checked_psms(run: dict, results) -> pd.DataFrame:
+    labels = gs.read_spectra(run["spectra"]).label[results.psms.spectrum_index]
+    return results.psms.assign(label=labels, right=equals_label(results.psms.peptide, labels))
+
+
+def right_residues(proforma: str, label: str) -> list[bool]:
+    """For each residue outside the gaps: does the label have it after the same mass, or before the same?"""
+    found, true = Peptidoform.parse(proforma), Peptidoform.parse(label)
+    true_ends, true_residues = np.array(true.prefix_masses), np.array(list(with_leucine(true.sequence)))
+    return [
+        any(
+            np.any((true_residues == residue) & (np.abs(true_ends - end - offset) < 0.03))
+            for offset in (0.0, true.mass_da - found.mass_da)
+        )
+        for residue, end in zip(with_leucine(found.sequence), found.prefix_masses, strict=True)
+        if residue != "X"
+    ]
+
+
+@jit
+def fewest_edits(piece, protein):
+    """Return the edit distance of the piece from the stretch of the protein that is most like it."""
+    edits = np.zeros(len(protein) + 1, np.int64)
+    for done, residue in enumerate(piece):
+        before = edits.copy()
+        edits[0] = done + 1
+        for at in range(len(protein)):
+            edits[at + 1] = min(before[at] + (protein[at] != residue), before[at + 1] + 1, edits[at] + 1)
+    return edits.min()
+
+
+def right_changes(changes: pd.DataFrame, database: dict[str, str], truth: dict[str, str]) -> list[bool]:
+    """A change is right if, made alone, it brings the database's protein closer to the true one."""
+    right = []
+    for change in changes.itertuples():
+        known, at = database[change.protein], change.position - 1
+        before, after = known[max(at - FLANK, 0) : at], known[at + 1 : at + 1 + FLANK]
+        true = encode(with_leucine(truth[change.protein][max(at - DRIFT, 0) : at + DRIFT]))
+        old, new = (encode(with_leucine(before + one + after)) for one in (known[at], change.residues))
+        right.append(fewest_edits(new, true) < fewest_edits(old, true))
+    return right
+
+
+def sequences_of(fasta) -> dict[str, str]:
+    return {entry.name: entry.sequence.decode() for entry in read_fasta(fasta)}
+
+
+def report(title: str, run: dict, results) -> pd.DataFrame:
+    psms = checked_psms(run, results)
+    print(f"{title}: {psms.right.sum()} right of {len(psms)} accepted")
+    for level, target in zip(LEVELS, (0.02, 0.07), strict=True):
+        passing = psms.right[psms.sequence_q_value <= level]
+        print(
+            f"  sequence_q_value {level}: {1 - passing.mean():.1%} of {len(passing)} wrong, target {target:.0%}"
+        )
+    doubtful = psms[psms.sure_proforma.str.contains("X")]
+    right = np.concatenate([[], *map(right_residues, doubtful.sure_proforma, doubtful.label)])
+    print(
+        f"  {len(doubtful)} have gaps, and keep {len(right) / doubtful.peptide.str.len().sum():.0%} of their "
+        f"residues, of which {right.mean():.1%} are right"
+    )
+    if "changed" in title:
+        changes = results.protein_changes.query("applied")
+        is_right = np.array(
+            right_changes(changes, sequences_of(run["db"][0]), sequences_of(proteome("human")))
+        )
+        sure, probable = is_right[changes.sure], is_right[~changes.sure]
+        print(
+            f"  sure changes: {sure.mean():.1%} of {len(sure)} right, target 98%; "
+            f"probable: {probable.mean():.1%} of {len(probable)}"
+        )
+    return psms
+
+
+def rates() -> None:
+    psms = pd.concat(report(title, run, held_out_search(run)) for title, run in relatives().items())
+    passing = np.mean(psms.sequence_q_value[psms.right] <= LEVELS[1])
+    print(f"Of all the right ones, {passing:.1%} pass at {LEVELS[1]}, target 75%")
+
+
+def ablation() -> None:
+    without = {
+        "nothing": nullcontext(),
+        "blurring": mock.patch.object(Instrument, "blurred", lambda instrument: instrument),
+        "the second pass": mock.patch.object(homology, "_LEAST_DIVERGENCE_OF_A_RELATIVE", 1.0),
+        "the ordering": mock.patch.object(homology, "ordering_evidence", lambda *_: 0.0),
+        "the consensus": mock.patch.object(Consensus, "of", lambda _: Consensus({})),
+    }
+    for name, patch in without.items():
+        with patch:
+            found = [checked_psms(run, held_out_search(run)) for run in list(relatives().values())[1:3]]
+        print(f"without {name:16}", *(f"{one.right.sum():5} of {len(one):5}" for one in found), flush=True)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (rates, ablation)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
