@@ -7,23 +7,29 @@ training spectra. The sets on which bench.homology measures the result are not a
 """
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
+from scipy.special import expit
 
 import gpusearch as gs
-from bench.common import SHARED, work_path
+from bench.common import work_path
 from bench.denovo_models import held_out
-from bench.models import SHIPPED, bare, labelled_path, peptides_of
-from bench.runs import proteome, relative
-from gpusearch.confidence.sequence_confidence import WEIGHTS_FILE, predictors
+from bench.models import SHIPPED, labelled_path, peptides_of
+from bench.relatives import MIXED_RATES, made_up_relative, right_changes, sequences_of
+from bench.runs import equals_label, proteome, relative
+from gpusearch.confidence.sequence_confidence import (
+    WEIGHTS_FILE,
+    paired_changes,
+    place_predictors,
+    predictors,
+)
 from gpusearch.database.fasta import read_fasta
 from gpusearch.jobs.search import compute_confidence, compute_features
 from gpusearch.jobs.search_psms import find_psms
 from gpusearch.jobs.search_settings import SearchSettings
+from gpusearch.psms.changes import residues_by_position, with_leucine
 from gpusearch.psms.schema import TIER_NAMES
 
 HUMAN_SET, ALBUMIN_SET = "human_pepnet_hcd", "bsa_nist_iontrap"
@@ -34,7 +40,9 @@ FOLDS = [
     ("low-cid", [ALBUMIN_SET]),
 ]
 RAISING = {"delta_score", "log_explanation_probability", "score", "peptide_prior", "precursor_prior"}
-MIXED_RATES = (0.1, 0.2, 0.3, 0.4)
+RAISING |= {"lead_over_elsewhere", "score_over_chance"}
+# Taken off each logit of a sequence, since real relatives proved harder than the mostly simulated ones here.
+MARGIN = 0.25
 RIDGE = 2.5
 FDR = 0.03
 
@@ -50,23 +58,6 @@ def human_part(rate: float):
     path = work_path(f"human-part-{rate}.fasta")
     entries = read_fasta(relative("human", rate, seed=7) if rate else proteome("human"))
     path.write_text("".join(f">{e.name}\n{e.sequence.decode()}\n" for e in entries if e.name in names))
-    return path
-
-
-def made_up_relative(name: str, rates: tuple[float, ...]):
-    """Join a set's labels into proteins, change each at one of these rates, and add unrelated proteins."""
-    tryptic = sorted(peptide for peptide in peptides_of(name) if peptide[-1] in "KR")
-    peptides = np.random.default_rng(0).permutation(tryptic)
-    proteins = ["".join(peptides[first : first + 4]) for first in range(0, len(peptides), 4)]
-    text = "".join(f">{e.name}\n{e.sequence.decode()}\n" for e in list(read_fasta(proteome("pombe")))[::8])
-    path = work_path(f"labels-{name}-{len(rates)}.fasta")
-    for nth, rate in enumerate(rates):
-        path.write_text(
-            "".join(f">{nth}_{n}\nMAGK{p}AGL\n" for n, p in enumerate(proteins[nth :: len(rates)]))
-        )
-        diverge = [sys.executable, SHARED / "peers/diverge.py", path, str(rate)]
-        text += subprocess.run(diverge, check=True, capture_output=True, text=True).stdout
-    path.write_text(text)
     return path
 
 
@@ -94,47 +85,88 @@ def searches():
         yield name, proteome("human"), {"depth": "exact"}
 
 
-def accepted_psms(name: str, database, options: dict) -> pd.DataFrame:
-    """Search one set, and return the predictors of its accepted PSMs, and whether each equals its label."""
+def accepted_psms(name: str, database, options: dict):
+    """Search one set. Return its accepted PSMs, their experiment, and whether each equals its label."""
     kind, fold = next((kind, sets) for kind, sets in FOLDS if name in sets)
     spectra, model = gs.read_spectra(labelled_path(name)), held_out(kind, peptides_of(*fold))
-    method = "hcd" if kind == "high" else "cid"
-    settings = SearchSettings(
-        spectra, database, model=model, fragmentation=method, **{"decoys": 1, **options}
-    )
+    options = {"model": model, "fragmentation": "hcd" if kind == "high" else "cid", "decoys": 1, **options}
+    settings = SearchSettings(spectra, database, **options)
     searched = find_psms(settings)
     features = compute_features(settings, searched)
-    q_value = compute_confidence(settings, searched, features).q_value
+    is_used = (compute_confidence(settings, searched, features).q_value <= FDR) & ~features.best.is_decoy
+    if name == "hela_blib_hcd":  # its labels are not filtered; each title ends with an error probability
+        titles = spectra.spectrum_id[features.best.spectrum]
+        is_used &= np.array([float(title.rpartition("_")[2]) <= 0.01 for title in titles])
     (block,) = searched.psms.blocks
-    psms = features.psms(block).take((q_value <= FDR) & ~features.best.is_decoy)
-    labels = spectra.label[psms.spectrum]
-    right = [
-        bare(found) == bare(label) for found, label in zip(psms.peptide.to_pylist(), labels, strict=True)
-    ]
-    print(f"{name:20} {sum(right):5} right of {len(psms):5}", flush=True)
-    return pd.DataFrame(predictors(psms) | {"tier": np.take(TIER_NAMES, psms.tier), "right": right})
+    psms = features.psms(block).take(is_used)
+    right = np.array(equals_label(psms.peptide.to_pylist(), spectra.label[psms.spectrum]), np.bool_)
+    print(f"{name:20} {right.sum():5} right of {len(psms):5}", flush=True)
+    return psms, features.experiment, right
 
 
-def fit(table: pd.DataFrame) -> dict[str, float]:
-    """Fit a logistic regression with the sign of each weight fixed: a wrong one only marks a data set."""
-    design, right = table.drop(columns=["tier", "right"]), table.right.to_numpy(float)
+def sequence_examples(psms, experiment, right) -> pd.DataFrame:
+    paired = paired_changes(psms, experiment.changed_share)
+    return pd.DataFrame(
+        predictors(psms) | {"paired": paired, "tier": np.take(TIER_NAMES, psms.tier), "right": right}
+    )
+
+
+def place_examples(psms, experiment, right, database) -> pd.DataFrame:
+    """Return a row for each change in a right peptide, with whether the true protein has it."""
+    psms = psms.take(right & (psms.changed_residues > 0))
+    columns = psms.to_arrow().select(["proteins", "first_start", "aligned_peptide", "aligned_db"]).to_pylist()
+    changes = pd.DataFrame(
+        {"row": row, "protein": one["proteins"].split(";")[0], "position": position, "residues": residues}
+        for row, one in enumerate(columns)
+        for position, ((residues, _), old) in enumerate(
+            zip(
+                residues_by_position(one["aligned_peptide"], one["aligned_db"], np.ones(psms.length[row])),
+                one["aligned_db"].replace("-", ""),
+                strict=True,
+            ),
+            one["first_start"],
+        )
+        if with_leucine(residues) != with_leucine(old)
+    )
+    is_right = right_changes(changes, sequences_of(database), sequences_of(proteome("human")))
+    return (
+        pd.DataFrame(place_predictors(psms, experiment)).iloc[changes.row].assign(paired=0.0, right=is_right)
+    )
+
+
+def fit(table: pd.DataFrame, margin: float = 0.0) -> dict[str, float]:
+    """Fit a logistic regression with the sign of each weight fixed: a wrong one only marks a data set.
+
+    The chance is then multiplied by exp(weight · paired), which no score can make up for.
+    """
+    design, right = table.drop(columns=["right", "paired"]).astype(float), table.right.to_numpy()
     spread = design.std().replace(0, 1)
     scaled = ((design - design.mean()) / spread).to_numpy()
 
     def loss(weights: np.ndarray) -> float:
-        logit = weights[0] + scaled @ weights[1:]
-        return np.sum(np.logaddexp(0, logit) - right * logit) + RIDGE * weights[1:] @ weights[1:]
+        chance = np.exp(weights[1] * table.paired.to_numpy()) * expit(weights[0] + scaled @ weights[2:])
+        return -np.log(np.where(right, chance, 1 - chance) + 1e-9).sum() + RIDGE * weights[2:] @ weights[2:]
 
-    bounds = [(None, None), *((0, None) if name in RAISING else (None, 0) for name in design)]
+    bounds = [(None, None), (None, 0), *((0, None) if name in RAISING else (None, 0) for name in design)]
     weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
-    coefficients = weights[1:] / spread
-    return {"constant": round(weights[0] - coefficients @ design.mean(), 4), **(coefficients.round(4) + 0.0)}
+    coefficients = weights[2:] / spread
+    found = {"constant": weights[0] - coefficients @ design.mean() - margin, "paired_changes": weights[1]}
+    return {name: round(float(value), 4) + 0.0 for name, value in {**found, **coefficients}.items()}
+
+
+def save(sequences: pd.DataFrame, places: pd.DataFrame) -> None:
+    weights = {tier: fit(part.drop(columns="tier"), MARGIN) for tier, part in sequences.groupby("tier")}
+    weights["place"] = fit(places)
+    del weights["place"]["paired_changes"]
+    (SHIPPED / WEIGHTS_FILE).write_text(json.dumps(weights, indent=1) + "\n")
 
 
 if __name__ == "__main__":
     albumins = [entry for entry in read_fasta(proteome("human")) if "ALBU_" in entry.name]
     entries = [*albumins, *read_fasta(proteome("ecoli"))]
     work_path("albumins.fasta").write_text("".join(f">{e.name}\n{e.sequence.decode()}\n" for e in entries))
-    table = pd.concat(accepted_psms(*search) for search in searches())
-    weights = {tier: fit(part) for tier, part in table.groupby("tier")}
-    (SHIPPED / WEIGHTS_FILE).write_text(json.dumps(weights, indent=1, default=np.float64) + "\n")
+    whole_relatives = [relative("human", rate, seed=7) for rate in (0.1, 0.2)]  # with all their paralogs
+    save(
+        pd.concat(sequence_examples(*accepted_psms(*search)) for search in searches()),
+        pd.concat(place_examples(*accepted_psms(HUMAN_SET, one, {}), one) for one in whole_relatives),
+    )

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import gpusearch as gs
-from bench.certainty import MIXED_RATES, made_up_relative
+from bench.relatives import MIXED_RATES, made_up_relative, right_changes, sequences_of
 from bench.runs import (
     equals_label,
     held_out_search,
@@ -22,17 +22,13 @@ from bench.runs import (
     real_relative_run,
     simulated_relative_run,
 )
-from gpusearch.chemistry.masses import encode
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.compiled import jit
 from gpusearch.confidence.consensus import Consensus
-from gpusearch.database.fasta import read_fasta
 from gpusearch.psms.changes import with_leucine
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.tiers import homology
 
 LEVELS = (0.01, 0.05)
-FLANK, DRIFT = 12, 150  # residues compared around a change, and how far gaps may have moved it
 
 
 def relatives() -> dict[str, dict]:
@@ -65,42 +61,13 @@ def right_residues(proforma: str, label: str) -> list[bool]:
     ]
 
 
-@jit
-def fewest_edits(piece, protein):
-    """Return the edit distance of the piece from the stretch of the protein that is most like it."""
-    edits = np.zeros(len(protein) + 1, np.int64)
-    for done, residue in enumerate(piece):
-        before = edits.copy()
-        edits[0] = done + 1
-        for at in range(len(protein)):
-            edits[at + 1] = min(before[at] + (protein[at] != residue), before[at + 1] + 1, edits[at] + 1)
-    return edits.min()
-
-
-def right_changes(changes: pd.DataFrame, database: dict[str, str], truth: dict[str, str]) -> list[bool]:
-    """A change is right if, made alone, it brings the database's protein closer to the true one."""
-    right = []
-    for change in changes.itertuples():
-        known, at = database[change.protein], change.position - 1
-        before, after = known[max(at - FLANK, 0) : at], known[at + 1 : at + 1 + FLANK]
-        true = encode(with_leucine(truth[change.protein][max(at - DRIFT, 0) : at + DRIFT]))
-        old, new = (encode(with_leucine(before + one + after)) for one in (known[at], change.residues))
-        right.append(fewest_edits(new, true) < fewest_edits(old, true))
-    return right
-
-
-def sequences_of(fasta) -> dict[str, str]:
-    return {entry.name: entry.sequence.decode() for entry in read_fasta(fasta)}
-
-
 def report(title: str, run: dict, results) -> pd.DataFrame:
     psms = checked_psms(run, results)
     print(f"{title}: {psms.right.sum()} right of {len(psms)} accepted")
     for level, target in zip(LEVELS, (0.02, 0.07), strict=True):
         passing = psms.right[psms.sequence_q_value <= level]
-        print(
-            f"  sequence_q_value {level}: {1 - passing.mean():.1%} of {len(passing)} wrong, target {target:.0%}"
-        )
+        wrong = f"{np.sum(~passing)} of {len(passing)} wrong ({1 - passing.mean():.1%})"
+        print(f"  sequence_q_value {level}: {wrong}, target {target:.0%}")
     doubtful = psms[psms.sure_proforma.str.contains("X")]
     right = np.concatenate([[], *map(right_residues, doubtful.sure_proforma, doubtful.label)])
     print(

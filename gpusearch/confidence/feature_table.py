@@ -57,7 +57,7 @@ class FeatureTable:
             self._file.append(block, pa.table({one.name: one.values(psms, experiment) for one in features}))
             hashes, lengths = _sequence_hashes(psms), psms.entry_end - psms.entry_start
             derived = {"fold": hashes % FOLDS, "sequence_hash": hashes, "entry_length": lengths}
-            derived["sequence_probability"] = sequence_probability(psms)
+            derived["sequence_probability"] = sequence_probability(psms, experiment)
             parts.append(BestPsms.of(psms, row_in_block=rows, **derived))
             self.rows_of_block[block] = slice(count, count := count + len(rows))
         self.best = BestPsms.concatenate(parts)

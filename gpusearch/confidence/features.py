@@ -18,6 +18,7 @@ from gpusearch.database.sequences import Database
 from gpusearch.psms.schema import Psms, Source, Tier
 from gpusearch.psms.table import PsmTable
 
+_CLEAR_SCORE = 15.0
 _LONGEST_FRAME_BY_CHANCE = 300  # codons
 _TYPICAL_FRAGMENT_ERROR = 12  # eighths of a standard deviation
 # Chosen on the runs of `bench.intensities`, where 10 to 40 nats find about as much.
@@ -40,6 +41,16 @@ class Experiment:
     @cached_property
     def has_spectral_angles(self) -> bool:
         return any(np.isfinite(block[0].to_numpy()).any() for block in self.psms.select("spectral_angle"))
+
+    @cached_property
+    def changed_share(self) -> float:
+        """The share of the residues of clear PSMs that differ from the database."""
+        changed = residues = 0
+        for block in self.psms.select("candidate_rank", "score", "changed_residues", "length"):
+            rank, score, changes, length = (column.to_numpy() for column in block.columns)
+            is_clear = (rank == 1) & (score > _CLEAR_SCORE)
+            changed, residues = changed + int(changes[is_clear].sum()), residues + int(length[is_clear].sum())
+        return changed / max(residues, 1)
 
     @cached_property
     def retention(self) -> RunRetention:

@@ -1,4 +1,4 @@
-"""The chance that a PSM's whole sequence, and each of its residues, is right.
+"""The chance that a PSM's whole sequence, each of its residues, and its place in the database are right.
 
 The delta score overstates this, since the true sequence may not be among the candidates. A logistic model
 for each tier corrects for that. `python -m bench.certainty` fits the models on labelled spectra.
@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
+from gpusearch.confidence.features import Experiment
 from gpusearch.psms.columns import ArrowArray
-from gpusearch.psms.schema import TEXT, TIER_NAMES, Psms, Tier
+from gpusearch.psms.schema import TEXT, TIER_NAMES, Psms, Source, Tier
 
 WEIGHTS_FILE = "certainty.json"
 
@@ -34,10 +35,31 @@ def predictors(psms: Psms) -> dict[str, Array]:
         "disputed_residues": np.minimum(psms.disputed_residues, 4),
         "peptide_prior": np.maximum(psms.peptide_prior, -30),
         "precursor_prior": np.maximum(psms.precursor_prior, -8),
+        "unsupported_changes": np.minimum(psms.unsupported_changes, 5),
+        "reused_peak_score": np.minimum(psms.reused_peak_score, 10),
     }
 
 
-def sequence_probability(psms: Psms) -> Array:
+def paired_changes(psms: Psms, changed_share: float) -> Array:
+    """Return a measure of the room for two changes that cancel in mass, across a site with no ion.
+
+    In a relative, such a peptide matches the database's exactly, and no alignment is asked to dispute it.
+    """
+    return np.asarray(changed_share**2 * (1 + np.minimum(psms.unsupported_sites, 10)))
+
+
+def place_predictors(psms: Psms, experiment: Experiment) -> dict[str, Array]:
+    """Return the inputs of the model of whether a peptide comes from its place, and not from a paralog."""
+    sizes = [experiment.databases[one].size if one in experiment.databases else 1 for one in Source]
+    by_chance = np.log(sizes)[psms.source]
+    return {
+        "lead_over_elsewhere": np.clip(psms.score - psms.score_elsewhere, -5, 15),
+        "elsewhere_over_chance": np.clip(psms.score_elsewhere - by_chance, -6, 8),
+        "score_over_chance": np.clip(psms.score - by_chance, -16, 6),
+    }
+
+
+def sequence_probability(psms: Psms, experiment: Experiment) -> Array:
     """Return the chance that each sequence is right, given that the PSM is a true match to its protein."""
 
     def weights(name: str) -> Array:
@@ -45,7 +67,17 @@ def sequence_probability(psms: Psms) -> Array:
 
     logit = weights("constant") + sum(weights(name) * values for name, values in predictors(psms).items())
     explained = np.where(psms.tier == Tier.HOMOLOGY, psms.explanation_probability, 1.0)
-    return np.asarray(explained / (1 + np.exp(-logit)))
+    unhidden = np.exp(weights("paired_changes") * paired_changes(psms, experiment.changed_share))
+    return np.asarray(explained * unhidden / (1 + np.exp(-logit)))
+
+
+def place_probability(psms: Psms, experiment: Experiment) -> Array:
+    """Return the chance that a changed peptide, if it is right, comes from the place that it matches."""
+    weights = _weights()["place"]
+    logit = weights["constant"] + sum(
+        weights[name] * values for name, values in place_predictors(psms, experiment).items()
+    )
+    return np.where(psms.changed_residues > 0, 1 / (1 + np.exp(-logit)), 1.0)
 
 
 def sequence_q_values(confidence: Array) -> Array:

@@ -7,7 +7,7 @@ from gpusearch.database.decoys import CUT, SEGMENT
 from gpusearch.database.sequences import COPY_SHIFT, Database
 
 
-class Excerpt(Database):
+class DatabaseExcerpt(Database):
     """The residues keep their flags, so they are shuffled into the same decoys as in the whole database."""
 
     def __init__(self, whole: Database, starts: Array, ends: Array) -> None:

@@ -212,6 +212,10 @@ class Peptides(ColumnTable):
     disputed_residues: Array = column(
         np.float64, "The expected number of residues in which the competing alignments differ from this one."
     )
+    score_elsewhere: Array = column(
+        np.float64,
+        "The spectrum's best alignment elsewhere, such as to a paralog; −inf if none is known.",
+    )
     unsupported_start_change: Array = column(
         np.float64,
         "Where an alignment changes one of the first two residues, the chance that no ion shows it.",

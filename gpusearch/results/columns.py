@@ -42,6 +42,7 @@ HIDDEN_COLUMNS += ("scan_as_read", "native_id")
 CHANCE_COLUMNS = ("chance_matches", "chance_in_protein")  # of `PsmConfidence`, for peptides and proteins
 HIDDEN_COLUMNS += CHANCE_COLUMNS
 HIDDEN_COLUMNS += ("predicted_irt", "fragment_tolerance")  # for the spectral library
+HIDDEN_COLUMNS += ("place_probability",)  # for the sample's proteome
 NOT_IN_PSMS = (
     *("previous_residue", "next_residue", "aligned_peptide", "aligned_db"),
     *("peak_count", "is_decoy", "status"),
@@ -63,6 +64,7 @@ _DECIMALS = {
             "rescore",
             "sequence_confidence",
             "coverage",
+            "probability",
             "retention_shift",
         ],
         4,
@@ -95,6 +97,7 @@ def complete(spectra: pd.DataFrame) -> pd.DataFrame:
         "site_probabilities": "",
         "sequence_q_value": np.nan,
         "sure_proforma": "",
+        "place_probability": 1.0,
         "scan": scan_or_position(scan.to_numpy(), columns["spectrum_index"].to_numpy()),
         "spectrum": (rank == 1).cumsum() - 1,
         "is_coisolated": rank > 1,

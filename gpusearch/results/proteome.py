@@ -19,7 +19,7 @@ CHANGE_COLUMNS = {
     **{"protein": str, "position": np.int64, "change": str, "residues": str, "probability": np.float64},
     **{"applied": bool, "sure": bool, "spectra": np.int64, "opposing_spectra": np.int64, "peptides": str},
 }
-SURE_PROBABILITY = 0.95
+SURE_PROBABILITY = 0.98
 
 _PEPTIDE = ["aligned_peptide", "aligned_db", "proteins", "start"]
 _MOST_CONFIDENCE = 0.999
@@ -119,7 +119,8 @@ def write_proteome(proteins: list[SampleProtein], path: Path) -> None:
 
 def _placed_peptides(table: ResultTable, sequences: dict[str, str]) -> Iterator[tuple[str, _Peptide]]:
     """Yield each distinct accepted peptide, once for each of these proteins that holds it."""
-    wanted = [*_PEPTIDE, "changes", "sequence_confidence", "residue_confidence", "error_probability"]
+    wanted = [*_PEPTIDE, "changes", "sequence_confidence", "residue_confidence"]
+    wanted += ["error_probability", "place_probability"]
     distinct = _best_of_each(
         pd.concat(_best_of_each(chunk.assign(spectra=1)) for chunk in table.chunks(wanted, table.accepted))
     )
@@ -129,7 +130,7 @@ def _placed_peptides(table: ResultTable, sequences: dict[str, str]) -> Iterator[
         for name, first in holders:
             known = _reference_row(row.aligned_db, sequences[name], first, row.changes)
             if known and len(known) == len(row.aligned_peptide):
-                belongs = (1 - row.error_probability) / len(holders)
+                belongs = (1 - row.error_probability) * row.place_probability / len(holders)
                 yield (
                     name,
                     _Peptide(row.aligned_peptide, known, first, row.spectra, row.residue_confidence, belongs),

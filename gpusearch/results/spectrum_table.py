@@ -13,7 +13,7 @@ from gpusearch.compiled import Array
 from gpusearch.confidence.acceptance import ACCEPTED, status_at_fdr
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.confidence.psms import PsmConfidence
-from gpusearch.confidence.sequence_confidence import residue_confidence, residue_percent
+from gpusearch.confidence.sequence_confidence import place_probability, residue_confidence, residue_percent
 from gpusearch.psms.changes import changes_as_text
 from gpusearch.psms.schema import CLASS_NAMES, TEXT, TIER_NAMES, Psms
 from gpusearch.psms.table import SPECTRA_PER_BLOCK
@@ -36,7 +36,7 @@ _AS_READ = ("spectrum_index", "retention_time", "peak_count")
 _OF_THE_SPECTRUM = ("file", "spectrum_id", "fragmentation", "status", *_AS_READ)
 _OF_THE_PSM = [name for name in SPECTRUM_COLUMNS if name not in _OF_THE_SPECTRUM]
 _OF_THE_PSM += ["predicted_retention_time", "gene", "is_coisolated", "predicted_irt", *CHANCE_COLUMNS]
-_OF_THE_PSM += ["site_probabilities", "sequence_q_value", "sure_proforma"]
+_OF_THE_PSM += ["site_probabilities", "sequence_q_value", "sure_proforma", "place_probability"]
 _COUNTS = ("isotope_error", "matched_ions", "missed_cleavages")
 
 
@@ -82,6 +82,7 @@ class SpectrumTable:
         described["predicted_retention_time"] = pa.array(
             self.features.experiment.retention.predicted_seconds(psms)
         )
+        described["place_probability"] = pa.array(place_probability(psms, self.features.experiment))
         columns = {
             name: _of_rows(described[name], psm)
             for name in [*_OF_THE_PSM, *self.locus_columns, *self.claim_columns, *features]

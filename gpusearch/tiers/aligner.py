@@ -38,6 +38,7 @@ class AlignedPeptides(NamedTuple):
     window: Array
     prior_nats: Array
     missed_cleavages: Array
+    anchor_score: Array  # for every anchor, and not each peptide: the score of its alignment on the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,9 @@ class Aligner:
         """The first arguments of every kernel that walks on the grid."""
         return self.scored.ions, self.shapes, self.hypotheses, self.grid
 
+    def spectrum_of(self, anchors: Anchors) -> Array:
+        return np.asarray(self.scored.queries.spectrum[self.hypotheses.query[anchors.hypothesis]])
+
     def on_own_grid(self, anchors: Anchors, grid: Grid) -> Anchors:
         """Convert anchors whose points lie on another grid."""
         point = np.rint((anchors.point - grid.pad) * (grid.step / self.grid.step)) + self.grid.pad
@@ -101,11 +105,12 @@ class Aligner:
         found = Reconstructions.of(
             anchors, halves, self.grid, self.changes, best[points[best] > NO_SCORE // 2]
         )
-        spectrum = self.scored.queries.spectrum[self.hypotheses.query[anchors.hypothesis[found.anchor]]]
-        nats = points[found.anchor] / POINTS_PER_NAT - self.scored.log_z[spectrum]
+        nats = points / POINTS_PER_NAT - self.scored.log_z[self.spectrum_of(anchors)]
         top = best_of_each(group[found.anchor], (points + prior_points)[found.anchor], 2)
-        variants = self._variants(anchors, found.take(top[nats[top] > _SCORE_WORTH_A_WIDE_BEAM]))
-        return self._usable(anchors, found.joined(variants), group, prior_points)
+        variants = self._variants(
+            anchors, found.take(top[nats[found.anchor[top]] > _SCORE_WORTH_A_WIDE_BEAM])
+        )
+        return AlignedPeptides(*self._usable(anchors, found.joined(variants), group, prior_points), nats)
 
     def _align(self, anchors: Anchors, beam: Beam) -> Halves:
         beam = beam._replace(max_length=self.space.rules.max_length)
@@ -128,7 +133,7 @@ class Aligner:
 
     def _usable(
         self, anchors: Anchors, found: Reconstructions, group: Array, prior_points: Array
-    ) -> AlignedPeptides:
+    ) -> tuple[Reconstructions, Pairs, Array, Array, Array]:
         """Keep the peptides that fit the tolerance and the digestion rules, each once in its group."""
         alphabet, rules, windows = self.scorer.alphabet, self.space.rules, self.scored.windows
         filled, each = np.arange(found.letters.shape[1]) < found.length[:, None], np.arange(len(found.length))
@@ -156,9 +161,7 @@ class Aligner:
         order = order[is_usable[order]]
         order = order[~pd.Index(row_hashes(masses, query, group[found.anchor])[order]).duplicated()]
         pairs = Pairs(query[order], found.length[order], codes[order], masses[order])
-        return AlignedPeptides(
-            found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
-        )
+        return found.take(order), pairs, window[order], prior[order] / POINTS_PER_NAT, missed[order]
 
     def _fitting_ends(
         self, anchors: Anchors, found: Reconstructions, side: int, outermost: Array

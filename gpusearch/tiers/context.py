@@ -78,6 +78,7 @@ def unaligned_peptides(
         unsupported_changes=0.0,
         hidden_changes=0.0,
         disputed_residues=0.0,
+        score_elsewhere=-np.inf,
         unsupported_start_change=0.0,
         **unchanged | columns,
     )

@@ -18,6 +18,7 @@ from gpusearch.tiers.context import Candidates, SearchContext
 from gpusearch.tiers.exact import rank_peptidoforms, shortlisted_peptidoforms
 from gpusearch.tiers.identified_proteins import IdentifiedProteins
 from gpusearch.tiers.ordering import ordering_evidence
+from gpusearch.tiers.paralogs import best_elsewhere
 from gpusearch.tiers.ranking import KEPT_CANDIDATES, ScoredCandidates, best_of_each
 from gpusearch.tiers.relatives import describe_relatives
 from gpusearch.tiers.scanning import model_profiles, ray_profiles, scanned_anchors
@@ -59,7 +60,11 @@ class Homology:
         evidence = ordering_evidence(candidates, prior[anchor], self.network)
         ranking = candidates.ranked(KEPT_CANDIDATES, selection_prior=prior[anchor] + evidence)
         places = search.places((position[anchor] + aligned.found.span[:, 0])[ranking.kept])
-        peptides = describe_relatives(aligner, anchors, aligned, ranking, self.matrix, self.divergence)
+        anchored = aligner.spectrum_of(anchors), position + anchors.residue, aligned.anchor_score
+        elsewhere = best_elsewhere(*anchored, anchor[ranking.kept], ranking.scores.length)
+        peptides = describe_relatives(
+            aligner, anchors, aligned, ranking, self.matrix, self.divergence, elsewhere
+        )
         return Candidates.of(
             ranking.scores, peptides, places, row=ranking.row, residue_masses=ranking.residue_masses
         )
@@ -152,8 +157,7 @@ class Homology:
 def _reconstructions(
     aligner: Aligner, anchors: Anchors, prior_nats: Array
 ) -> tuple[AlignedPeptides, ScoredCandidates]:
-    spectrum = aligner.scored.queries.spectrum[aligner.hypotheses.query[anchors.hypothesis]]
-    aligned = aligner.candidates(anchors, spectrum, prior_nats)
+    aligned = aligner.candidates(anchors, aligner.spectrum_of(anchors), prior_nats)
     return aligned, ScoredCandidates.of(
         aligner.backend, aligner.scorer, aligner.scored, aligned.pairs, aligned.window,
         aligned.prior_nats - _TIE_NATS,

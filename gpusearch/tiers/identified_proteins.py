@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusearch.compiled import Array
 from gpusearch.confidence.neighbours import FARTHEST_RESIDUES, protein_prior_nats
-from gpusearch.database.excerpt import Excerpt
+from gpusearch.database.excerpt import DatabaseExcerpt
 from gpusearch.database.sequences import COPY_SHIFT, Database
 
 
@@ -23,11 +23,11 @@ class IdentifiedProteins:
         return protein_prior_nats(self.strong_offsets, offset, *bounds, self.database.size)
 
     @cached_property
-    def excerpt(self) -> Excerpt:
+    def excerpt(self) -> DatabaseExcerpt:
         """The part of the database in which the prior may be above zero."""
         strong = self.strong_offsets
         starts, ends = self.database.entry_bounds(strong)
-        return Excerpt(
+        return DatabaseExcerpt(
             self.database,
             np.maximum(starts, strong - FARTHEST_RESIDUES),
             np.minimum(ends, strong + FARTHEST_RESIDUES),

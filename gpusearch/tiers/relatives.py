@@ -33,6 +33,7 @@ def describe_relatives(
     ranking: Ranking,
     matrix: SubstitutionMatrix,
     divergence: float,
+    score_elsewhere: Array | float = -np.inf,
 ) -> Peptides:
     """Describe the candidates that the ranking kept."""
     kept, fixed_da = ranking.kept, aligner.space.fixed_da
@@ -84,6 +85,7 @@ def describe_relatives(
         unsupported_changes=np.sum(is_changed * (1 - support), axis=1),
         hidden_changes=divergence * np.sum(is_residue * (1 - support), axis=1),
         disputed_residues=np.sum(is_residue * (1 - agreement), axis=1),
+        score_elsewhere=score_elsewhere,
         unsupported_start_change=is_changed[:, :2].any(axis=1) * (1 - support[:, 0]),
     )
 

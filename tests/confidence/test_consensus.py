@@ -10,7 +10,7 @@ KNOWN = "AGEFSTLVDK"
 
 
 def candidates(*rows):
-    """Each row is a spectrum, a peptide, its score, decoy copy and offset, and the support of its residues."""
+    """Each row is a spectrum, a peptide, its score, decoy copy and offset, and its residues' support."""
     spectrum, peptide, score, copy, offset, percent = zip(*rows, strict=True)
     return made_up_psms(
         len(rows),

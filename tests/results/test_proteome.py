@@ -88,7 +88,7 @@ def test_the_proteome_from_a_relative_lets_the_exact_tier_find_the_changed_pepti
     found = [
         truth[row.protein][row.position - 1].replace("I", "L") == row.change[-1] for row in sure.itertuples()
     ]
-    assert len(found) > len(known) and all(found)
+    assert len(found) > len(known) / 2 and all(found)
 
     again = gs.search(spectra, tmp_path / "out/proteome.fasta", depth="exact", backend="cpu").psms
     assert len(again) >= 0.9 * len(peptides) > 5 * np.sum(results.psms.tier == "exact")
