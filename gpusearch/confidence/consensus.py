@@ -24,12 +24,12 @@ _PLACE = ("source", "decoy_copy", "database_offset")
 
 
 @dataclass(frozen=True, eq=False)
-class Consensus:
+class ResidueVotes:
     # By position and then by the residues proposed for it: the two surest votes, each with its spectrum.
     votes: dict[int, dict[str, list[tuple[float, int]]]]
 
     @classmethod
-    def of(cls, table: PsmTable) -> "Consensus":
+    def of(cls, table: PsmTable) -> "ResidueVotes":
         """Collect the votes of the PSMs that lie near an aligned candidate."""
         asked = [np.zeros(0, np.int64)]
         for block in table.select("tier", "score", *_PLACE):

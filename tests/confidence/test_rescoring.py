@@ -63,7 +63,7 @@ def test_neither_order_nor_blocks_change_a_value(monkeypatch):
     monkeypatch.setattr(table, "SPECTRA_PER_BLOCK", 700)
     found = confidence_of(psms.of(psms.take(order), spectrum=psms.spectrum), keys=order)
     assert not np.array_equal(expected.rescore, psms.score)
-    assert found.to_arrow().equals(expected.take(order).to_arrow())
+    np.testing.assert_equal(found.columns(), expected.take(order).columns())
 
 
 def test_runners_up_do_not_compete():
