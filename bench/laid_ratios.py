@@ -63,6 +63,14 @@ def write_changed_run(
     return SimulatedRun(changed).write_mzml(path)
 
 
+def write_halved_run(scans: list, half: int, path: Path) -> Path:
+    """Write the run as it is, but with only its even or its odd MS2 scans."""
+    kept = {scan.spectrum_id for scan in [scan for scan in scans if isinstance(scan, Record)][half::2]}
+    return SimulatedRun(
+        [one for one in scans if isinstance(one, SurveyScan) or one.spectrum_id in kept]
+    ).write_mzml(path)
+
+
 def _scaled(random: np.random.Generator, scan: SurveyScan, precursors: pd.DataFrame) -> SurveyScan:
     """A peak that falls below the weakest of the real scan is lost, as it would be in the instrument."""
     time_s = scan.retention_time

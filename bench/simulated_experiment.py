@@ -102,10 +102,10 @@ def finished_search(tables: Sequence[pd.DataFrame], **settings: object) -> Searc
 
 
 def digest(
-    random: np.random.Generator, protein_count: int, gradient_s: float
+    random: np.random.Generator, protein_count: int, gradient_s: float, length: int = 300
 ) -> tuple[dict[str, str], list[Analyte]]:
     """Return random proteins, and three peptides of each that elute at random times."""
-    proteins = simulation.random_proteins(random, protein_count)
+    proteins = simulation.random_proteins(random, protein_count, length)
     analytes = []
     for name, sequence in proteins.items():
         level = random.lognormal(15, 0.8)

@@ -104,7 +104,7 @@ def _present_path(file: str, results: Path | None, moved: Sequence[str]) -> str 
         raise InputError(f"spectra: {file} could be {' or '.join(named)}")
     folders = [] if results is None else [results.absolute(), *results.absolute().parents]
     places = [*named, file, *(str(folder / file) for folder in folders)] if file else []
-    return next(filter(os.path.exists, places), None)
+    return next((path for path in places if os.path.isfile(path) or os.path.isdir(path)), None)  # no pipe
 
 
 def _check_paths(files: Sequence[str], paths: Sequence[str | None], can_do_without: bool) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 LIGHT, MEDIUM, HEAVY = MS1_CHANNELS = ("light", "medium", "heavy")
 LABEL_FREE = ""
 
-_REPORTER = re.compile(r"(?<!\d)(1[1-3]\d)(?:[.,]0+)?[ _-]?([nc]?)$")
+_REPORTER = re.compile(r"(?<!\d)(1[1-3]\d)[ _-]?([nc]?)$")
 _LABEL_FREE = re.compile(r"|label[ _-]?free.*|lfq?|none|unlabell?ed.*|n/?a|not applicable|not available")
 _MS1_SPELLINGS = {
     LIGHT: r"l|.*\blight\b.*|dimethyl ?0",

@@ -17,10 +17,10 @@ UNUSED = "unused"  # as a sample's name, this leaves a run or a channel out
 _COLUMNS = {
     "file": "commentdatafile file filename filepath rawfile datafile spectrafile spectrumfile "
     "spectrafilepath path run runname files name",
-    "sample": "sourcename sample samplename sampleid experiment",
+    "sample": "sourcename sample samplename sampleid experiment name",
     "condition": "condition group treatment",
     "replicate": "characteristicsbiologicalreplicate replicate bioreplicate biologicalreplicate biorep rep",
-    "fraction": "commentfractionidentifier fraction",
+    "fraction": "commentfractionidentifier fraction fractionid fractionnumber",
     "injection": "commenttechnicalreplicate injection technicalreplicate techreplicate techrepmixture",
     "channel": "commentlabel channel label",
     "plex": "plex mixture",
@@ -86,10 +86,11 @@ def _is_header(names: list[str]) -> bool:
 def _column_positions(header: SheetRow) -> dict[str, list[int]]:
     """The condition of an SDRF file is made of all its factor values; any other column has one position."""
     keys = list(map(_key, header.cells))
-    positions = {}
+    positions: dict[str, list[int]] = {}
     for name, spellings in _COLUMNS.items():
-        if key := next((key for key in spellings.split() if key in keys), None):
-            if keys.count(key) > 1 and name != "channel":
+        free = [key for at, key in enumerate(keys) if [at] not in positions.values()]
+        if key := next((key for key in spellings.split() if key in free), None):
+            if keys.count(key) > 1:
                 raise InputError(f"{header.place}: the column {header.cells[keys.index(key)]} stands twice")
             positions[name] = [keys.index(key)]
     if factors := [at for at, key in enumerate(keys) if key.startswith(_FACTOR)]:
@@ -102,10 +103,9 @@ def _column_positions(header: SheetRow) -> dict[str, list[int]]:
 
 
 def _value(cell: str) -> str:
-    """SDRF may write a value as an ontology term, and a spreadsheet may write 1 as 1.0."""
-    if term := re.search(r"(?:^|;)\s*NT=([^;]*)", cell):
-        return term[1].strip()
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+    """SDRF may write a value as an ontology term."""
+    term = re.search(r"(?:^|;)\s*NT=([^;]*)", cell)
+    return term[1].strip() if term else cell
 
 
 def _design_row(values: dict[str, str], place: str) -> DesignRow:

@@ -15,6 +15,7 @@ from gpusearch.quantification.tracing import ElutionPeaks, TracingRules, find_pe
 
 _FEWEST_TO_CALIBRATE = 5
 _TOLERANCE_SDS, _TOLERANCE_RANGE_PPM, _UNCALIBRATED_PPM = 4.0, (10.0, 30.0), 15.0
+_ION_TRAP_SD_PPM = 40.0
 _USUAL_WIDTH_S = 12.0
 _WIDTH_SAMPLE, _WIDTH_ROUNDS = 300, 2
 _REACH_WIDTHS = 0.5  # a PSM this far outside a peak may still stem from its tail
@@ -48,6 +49,16 @@ def trace_identified(survey: SurveyRun, identifications: Identifications, run: i
     for _ in range(_WIDTH_ROUNDS):
         rules = rules._replace(width_s=_usual_width(_peaks_of(survey, rules, psms.take(sample), mz[sample])))
     return TracedRun(rules, _peaks_of(survey, rules, psms, mz).merged())
+
+
+def has_low_resolution(identifications: Identifications, run: int) -> bool:
+    """Tell by the precursors' mass errors, since not every file names its analyser."""
+    errors_ppm = identifications.psms.error_ppm[identifications.rows_of_run(run)]
+    errors_ppm = errors_ppm[np.isfinite(errors_ppm)]
+    return (
+        len(errors_ppm) >= _FEWEST_TO_CALIBRATE
+        and robust_sd(errors_ppm - np.median(errors_ppm)) > _ION_TRAP_SD_PPM
+    )
 
 
 def _calibrated(errors_ppm: Array) -> TracingRules:

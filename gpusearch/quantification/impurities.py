@@ -30,6 +30,15 @@ def read_impurities(path: str) -> dict[str, ChannelImpurities]:
     shifts = {at: da for at, name in enumerate(sheet.header.cells) if (da := _shift_of(name)) is not None}
     if len(set(shifts.values())) < len(shifts):
         raise InputError(f"{sheet.header.place}: two columns name the same isotope")
+    for at, name in enumerate(sheet.header.cells):
+        if (
+            at not in shifts
+            and (min(shifts) < at < max(shifts) or name[:1] in ("+", "-"))
+            and any(row.cells[at] for row in sheet.rows)
+        ):
+            raise InputError(
+                f"{sheet.header.place}: the column {excerpt(name)} names no isotope, as -1 or +15N do"
+            )
     impurities = {}
     for row in sheet.rows:
         names = (parse_channel(cell) for at, cell in enumerate(row.cells) if at not in shifts)
@@ -85,7 +94,7 @@ def _shift_of(name: str) -> float | None:
     text = re.sub(r"% of|\bda\b|[\s%()\[\]'_]|(?<=\d)da", "", text)
     if _MAIN_PEAK.fullmatch(text):
         return 0.0
-    if number := re.fullmatch(r"m?([+-]?[12])(?:[.,]0+)?", text):
+    if number := re.fullmatch(r"m?([+-]?[12])", text):
         return int(number[1]) * CARBON_13_DA
     if not re.fullmatch(f"(?:{_ISOTOPE})+", text):
         return None

@@ -11,7 +11,12 @@ from gpusearch.execution.progress import stage
 from gpusearch.quantification.consensus import Consensus, align_runs
 from gpusearch.quantification.design import Design
 from gpusearch.quantification.identifications import Identifications
-from gpusearch.quantification.identified_peaks import PrecursorPeaks, TracedRun, trace_identified
+from gpusearch.quantification.identified_peaks import (
+    PrecursorPeaks,
+    TracedRun,
+    has_low_resolution,
+    trace_identified,
+)
 from gpusearch.quantification.measured import (
     MeasuredPrecursors,
     MeasuredRun,
@@ -69,6 +74,8 @@ def _trace_runs(
     traced, without_ms1 = RecordSpool[TracedRun](), []
     with stage("tracing precursors", len(design.runs)) as advance:
         for number, run in enumerate(design.runs):
+            if has_low_resolution(identifications, number):
+                surveys.discard(number)
             survey = surveys[number]
             own = trace_identified(survey, identifications, number)
             traced.append(own)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -11,7 +12,11 @@ from gpusearch.textio import excerpt, read_text
 
 _SEPARATORS = "\t,;| "
 _HEADER_WITHIN_LINES = 100
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+# Invisible characters go, and full-width ones become ASCII.
+_PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {
+    code + 0xFEE0: code for code in range(33, 127)
+}
+_FORMATTED_NUMBER = re.compile(r"-?\d+[.,]0+|-?\d([.,]\d+)?[eE][+-]\d\d")
 
 
 class SheetRow(NamedTuple):
@@ -48,14 +53,18 @@ def _rows(path: str, lines: list[str], lines_above: int, separator: str) -> Iter
     line = lines_above + 1
     try:
         for cells in reader:
-            cells = [
-                " ".join(unicodedata.normalize("NFC", one).translate(_INVISIBLE).split()) for one in cells
-            ]
+            cells = list(map(_plain, cells))
             if any(cells) and not (cells[0].startswith("#") and not cells[0][1:2].isdigit()):
                 yield SheetRow(f"{path}: line {line}", cells)
             line = lines_above + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}: line {line}: {error}") from None
+
+
+def _plain(cell: str) -> str:
+    """A spreadsheet may write 1 as 1.0 or as 1.00E+00."""
+    cell = " ".join(unicodedata.normalize("NFC", cell).translate(_PLAIN).split())
+    return f"{float(cell.replace(',', '.')):.15g}" if _FORMATTED_NUMBER.fullmatch(cell) else cell
 
 
 def _repeats(row: SheetRow, header: SheetRow) -> bool:

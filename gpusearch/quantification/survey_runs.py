@@ -10,11 +10,10 @@ from gpusearch.compiled import Array
 from gpusearch.spectra.excerpts import offsets_of
 from gpusearch.spectra.read import stream_survey_scans
 from gpusearch.spectra.record import SurveyScan
-from gpusearch.spectra.survey_peaks import resolves_isotopes, summed_over_mobility, survey_centroids
+from gpusearch.spectra.survey_peaks import summed_over_mobility, survey_centroids
 from gpusearch.spool import RecordSpool
 
 _NOISE_QUANTILE = 0.1
-_SCANS_PER_RESOLUTION_TEST = 20
 _MOST_PEAKS_IN_A_SCAN = 20_000  # the most intense; a frame with ion mobility may have ten times as many
 _MOST_STORED_BYTES = 4 << 30  # in a temporary file; further runs are read again when they are needed
 
@@ -33,16 +32,8 @@ class SurveyRun(NamedTuple):
 
     @classmethod
     def of(cls, scans: Iterable[SurveyScan]) -> "SurveyRun":
-        """Keep the scans of positive ions that have a time. A run of low resolution keeps none."""
-        cycles, verdicts = [], []
-        for number, (time_s, peaks) in enumerate(_cycles(scans)):
-            if peaks.size:
-                cycles.append((time_s, peaks))
-                if number % _SCANS_PER_RESOLUTION_TEST == 0:
-                    verdicts.append(resolves_isotopes(*peaks))
-        if verdicts.count(False) > 2 * verdicts.count(True):
-            cycles.clear()
-        cycles.sort(key=lambda cycle: cycle[0])
+        """Keep the scans of positive ions that have a time, unless they are from an ion trap."""
+        cycles = sorted((cycle for cycle in _cycles(scans) if cycle[1].size), key=lambda cycle: cycle[0])
         mz, intensity = np.concatenate(
             [np.zeros((2, 0), np.float32), *(peaks for _, peaks in cycles)], axis=1
         )
@@ -73,6 +64,10 @@ class SurveyRuns:
             self._stored_bytes += size
         return survey
 
+    def discard(self, run: int) -> None:
+        """Treat the run as one without MS1 scans from now on."""
+        self._place[run] = self._stored.append(SurveyRun.of(()))
+
 
 def _cycles(scans: Iterable[SurveyScan]) -> Iterator[tuple[float, Array]]:
     """Yield the time of each cycle, and its peaks as rows of m/z and intensity."""
@@ -80,7 +75,7 @@ def _cycles(scans: Iterable[SurveyScan]) -> Iterator[tuple[float, Array]]:
     for scan in scans:
         if scan.is_negative or scan.is_ion_trap or not math.isfinite(scan.retention_time):
             continue
-        setting = (f"{scan.faims_voltage:.0f}", *np.round(scan.range_mz, -1))
+        setting = (f"{scan.faims_voltage:.0f}", *(round(mz, -1) for mz in scan.range_mz))
         if setting in parts:
             yield _joined(list(parts.values()))
             parts.clear()

@@ -65,11 +65,12 @@ def run_table(
 
 def with_outliers(runs: pd.DataFrame) -> pd.DataFrame:
     """Round the figures, and add the column that says in what a run differs from the median of the others."""
+    offset_ppm = runs["precursor_error_ppm"].abs()
     signs = {
         "few PSMs": runs["psms"] < _FEW_PSMS_SHARE * _median_of_others(runs["psms"]),
         "wide peaks": runs["peak_width"] > _WIDE_PEAKS_FACTOR * _median_of_others(runs["peak_width"]),
-        "mass offset": (runs["precursor_error_ppm"] - runs["precursor_error_ppm"].median()).abs()
-        > np.maximum(_MASS_OFFSET_PPM, runs["precursor_error_sd_ppm"].median()),
+        "mass offset": offset_ppm
+        > _median_of_others(offset_ppm) + np.fmax(_MASS_OFFSET_PPM, runs["precursor_error_sd_ppm"]),
         "many contaminants": runs["contaminant_share"]
         > _MANY_CONTAMINANTS + _median_of_others(runs["contaminant_share"]),
     }

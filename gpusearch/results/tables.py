@@ -63,7 +63,6 @@ def read_tsv_chunks(
 ) -> Iterator[pd.DataFrame]:
     """Yield those of the `columns` that the file has, or all of its columns, in at least one part."""
     types = dict.fromkeys(text, str)
-    marked = f"^'({_FORMULA})"
     try:
         with pd.read_csv(
             path,
@@ -79,11 +78,16 @@ def read_tsv_chunks(
             for frame in frames:
                 for name, column in frame.items():
                     if name in types or pd.api.types.infer_dtype(column) == "string":
-                        frame[name] = column.fillna("").str.replace(marked, r"\1", regex=True)
-                frame.columns = frame.columns.str.replace(marked, r"\1", regex=True)
+                        frame[name] = _unmarked(column.fillna(""))
+                frame.columns = pd.Index(_unmarked(frame.columns.to_series()))
                 yield frame
     except ValueError as error:
         raise InputError(f"{path}: is not a table as gpusearch writes it ({str(error).strip()})") from None
+
+
+def _unmarked(text: pd.Series) -> pd.Series:
+    """Take off the quote that keeps a spreadsheet from running a cell. The test spares a slow replacement."""
+    return text.str.replace(f"^'({_FORMULA})", r"\1", regex=True) if text.str.startswith("'").any() else text
 
 
 def write_parquet(table: pd.DataFrame | Iterable[pa.Table], path: str | os.PathLike[str]) -> None:

@@ -40,7 +40,10 @@ def test_fractions_of_a_sample_are_one_assay(design):
         "My experiment,,\n,,\n" + PLAIN.replace("\n", ",,\n") + ",,,,\n\n",
         "\n".join(",".join(f' "{cell}"' for cell in line.split(",")) for line in PLAIN.splitlines()),
         PLAIN.replace("file,sample,condition,replicate", "Raw file,Sample Name,CONDITION,BioReplicate"),
-        PLAIN.replace(",1,", ",1.0,").replace(",2\n", ",F02\n").replace("drug", "drug\u00a0"),
+        PLAIN.replace("1,1\n", "１,1.00E+00\n")
+        .replace(",1,", ",1.0,")
+        .replace(",2\n", ",F02\n")
+        .replace("drug", "drug\u00a0"),
         PLAIN.replace("a1.mzML", r"D:\data\A1.raw").replace("a2.mzML.gz", "a2").replace("é", "e\u0301"),
     ],
     ids=["bom", "utf16", "semicolons", "title", "quotes", "names", "numbers", "paths"],

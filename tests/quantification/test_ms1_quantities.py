@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +216,18 @@ def test_the_channel_of_a_peptide(variable, proforma, channel, shifts_da):
     assert (found and found.channel) == channel
     if found:
         assert (found.shifts_da, found.proformas[channel]) == (pytest.approx(shifts_da, abs=1e-3), proforma)
+
+
+def test_runs_whose_ms1_scans_cannot_show_their_psms_are_named(experiment):
+    def with_errors(psms):
+        errors = {"trap": np.resize([-200.0, 0, 200], len(psms)), "other": 60.0}
+        return psms.assign(precursor_error_ppm=errors.get(Path(psms.file.iloc[0]).stem, 0.0))
+
+    quantify = experiment({"a": run(0), "trap": run(1), "other": run(2)}, edit=with_errors)
+    with pytest.warns(gs.InputWarning) as warned:
+        results = quantify()
+    assert [str(one.message).rpartition("/")[2][:45] for one in warned] == [
+        "other.mzML: its MS1 scans show only 0 of its ",
+        "trap.mzML: has no MS1 scans of high resolutio",
+    ]
+    assert results.protein_quantities.trap.isna().all() and results.protein_quantities.a.notna().all()
