@@ -31,8 +31,7 @@ _LEAST_SD_WIDTHS, _PARTNER_SD_WIDTHS = 0.2, 0.25
 _REACH_SDS, _MOST_REACH_S = 5.0, 300.0
 _LEAST_SD_PPM, _USUAL_SD_PPM = 0.7, 3.0
 _AREA_SD_LOG2 = 2.0  # so wide that a real change of abundance costs little
-_ANGLE_SD = 0.12
-_CYCLES_WEIGHT = 1.5
+_ANGLE_SD = 0.25
 _FEWEST_FULL_CYCLES, _WIDEST_ANGLE = 1, 0.7
 _SAME_PEAK, _SAME_APEX_WIDTHS = 5e-6, 0.25
 
@@ -161,7 +160,7 @@ class _PeakScorer:
         return one[is_same], other[is_same]
 
     def _scores(self, candidates: TransferCandidates, peaks: ElutionPeaks) -> Array:
-        """Add up the log-likelihoods of time, mass, isotopes and area, and reward a peak of many cycles."""
+        """Add up the log-likelihoods of time, mass, isotopes and area."""
         centre_ppm, sd_ppm = 0.0, _USUAL_SD_PPM
         if len(self.true_errors_ppm) >= _FEWEST_ANCHORS:
             centre_ppm = float(np.median(self.true_errors_ppm))
@@ -172,7 +171,7 @@ class _PeakScorer:
             peaks.isotope_angle / _ANGLE_SD,
             (np.log2(peaks.area) - candidates.log_area) / _AREA_SD_LOG2,
         )
-        return np.asarray(sum(map(_log_student, deviations)) + _CYCLES_WEIGHT * np.log(peaks.full_cycles))
+        return np.asarray(sum(map(_log_student, deviations)))
 
 
 def _log_student(deviation: Array, degrees: int = 4) -> Array:
