@@ -77,10 +77,12 @@ def ratios() -> None:
     print("Simulated ratios on real runs")
     for name, own in [*table.groupby("runs"), ("all", table)]:
         present, removed = own[own.ratio > 0], own[own.ratio == 0]
+        found = present[present.transferred_real.notna() | present.transferred_changed.notna()]
+        error = present.error.abs().dropna()
         print(
-            f"  {name:10} {present.error.notna().mean():.1%} of {len(present)} precursors in both runs, "
-            f"median error {present.error.abs().median():.3f}, {(present.error.abs() > 1).mean():.1%} beyond "
-            f"twofold; {removed.transferred_changed.eq(True).sum()} of {len(removed)} removed transferred"
+            f"  {name}: {len(error)} precursors in both runs, of {len(present)} present and {len(found)} "
+            f"identified; median error {error.median():.3f}, {(error > 1).mean():.1%} beyond twofold; "
+            f"{removed.transferred_changed.eq(True).sum()} of {len(removed)} removed ones transferred"
         )
     print(
         "  median signed error by ratio:", table.groupby("ratio").error.median().dropna().round(3).to_dict()
@@ -104,7 +106,7 @@ def foreign() -> None:
     transfers = is_own_run & found.transferred
     offered = 2 * len(found[is_foreign].drop_duplicates(["proforma", "charge"]))
     print(
-        f"{(transfers & is_foreign).sum()} of {transfers.sum()} transfers are among {offered} foreign candidates"
+        f"{(transfers & is_foreign).sum()} of {transfers.sum()} transfers are foreign, of {offered} offered"
     )
 
 

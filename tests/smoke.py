@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import gpusearch as gs
 from bench import sample_files
+from bench.simulated_experiment import write_two_conditions
 from gpusearch.chemistry.enzymes import Enzyme
 from gpusearch.chemistry.matrices import SubstitutionMatrix
 from gpusearch.cli.main import COMMANDS, build_app
@@ -24,6 +25,7 @@ from gpusearch.proteoforms.deconvolution import clean_centroids, deconvolution_m
 from gpusearch.quantification.impurities import corrected
 from gpusearch.results.formats import FILE_NAMES
 from gpusearch.scoring.boosting import boost
+from gpusearch.scoring.simulation import write_fasta
 from tests.genomes import coding
 from tests.sample import Sample
 
@@ -71,6 +73,15 @@ def test_a_search_writes_every_format_and_repeats_from_its_settings(run, results
     assert len(pd.read_csv(tmp_path / "psms.tsv", sep="\t")) == len(results.psms) > 50
     assert gs.search(config=tmp_path / "settings.toml").psms.equals(results.psms)
     assert pickle.loads(pickle.dumps(results)).peptides.equals(results.peptides)
+
+
+def test_runs_are_quantified(tmp_path):
+    write_fasta(tmp_path / "species.fasta", write_two_conditions(tmp_path, 10, 60))
+    found = gs.search(tmp_path / "runs", tmp_path / "species.fasta", depth="exact", threads=1, quantify=True)
+    found.write(tmp_path / "out")
+    assert command("quantify", tmp_path / "out", "--design", tmp_path / "design.csv").exit_code == 0
+    assert pd.read_csv(tmp_path / "out/msstats.csv").Intensity.notna().sum() == 6 * 30
+    assert corrected(np.array([[9.0, 0.0]]), np.array([[0.9, 0], [0.1, 1]]))[0, 1] == 0
 
 
 def test_a_genome_is_searched_beside_the_known_proteins(run, tmp_path):

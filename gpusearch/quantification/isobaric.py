@@ -18,7 +18,6 @@ from gpusearch.quantification.measured import (
     MeasuredPrecursors,
     MeasuredRun,
     Measurements,
-    NothingToQuantifyError,
     PrecursorKeys,
     largest_of_each,
 )
@@ -95,7 +94,7 @@ def measure_reporters(
             advance(1)
     problem = f"no accepted spectrum has reporter ions of {kit.reporters.tag}, in MS2 or in MS3"
     if without_signal and not any(run.reporters.any() for run in runs):
-        raise NothingToQuantifyError(f"{without_signal[0]}: {problem}")
+        raise InputError(f"{without_signal[0]}: {problem}")
     for file in without_signal:
         warnings.warn(f"{file}: {problem}, so its quantities are empty", InputWarning, stacklevel=2)
     notes = [

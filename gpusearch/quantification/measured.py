@@ -7,15 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusearch.compiled import Array
-from gpusearch.errors import InputError
 from gpusearch.psms.columns import ColumnTable, column
 from gpusearch.spool import RecordSpool
 
 _CHARGES = 256
-
-
-class NothingToQuantifyError(InputError):
-    """The runs hold neither MS1 scans nor reporter ions."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

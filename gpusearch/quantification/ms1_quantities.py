@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusearch.errors import InputWarning
+from gpusearch.errors import InputError, InputWarning
 from gpusearch.execution.progress import stage
 from gpusearch.quantification.consensus import Consensus, align_runs
 from gpusearch.quantification.design import Design
@@ -17,12 +17,7 @@ from gpusearch.quantification.identified_peaks import (
     has_low_resolution,
     trace_identified,
 )
-from gpusearch.quantification.measured import (
-    MeasuredPrecursors,
-    MeasuredRun,
-    Measurements,
-    NothingToQuantifyError,
-)
+from gpusearch.quantification.measured import MeasuredPrecursors, MeasuredRun, Measurements
 from gpusearch.quantification.same_ions import preferred_names
 from gpusearch.quantification.survey_runs import SurveyRuns
 from gpusearch.quantification.transfers import TransferSearch
@@ -90,7 +85,7 @@ def _trace_runs(
             advance(1)
     if len(without_ms1) == len(design.runs):
         others = f" and {len(without_ms1) - 1} more" * (len(without_ms1) > 1)
-        raise NothingToQuantifyError(
+        raise InputError(
             f"{without_ms1[0]}{others}: {_NO_MS1}, which quantification without TMT or iTRAQ needs; "
             "search mzML files with their MS1 scans"
         )

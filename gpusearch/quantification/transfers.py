@@ -133,13 +133,9 @@ class _PeakScorer:
         is_plausible &= np.abs(peaks.apex_s - candidates.time_s[row]) <= reach_s[row]
         row, peaks = row[is_plausible], peaks.take(is_plausible)
         of_peak = candidates.take(row)
-        is_free = np.ones(len(row), bool)
-        is_free[
-            self.same_peaks(
-                of_peak.mz, of_peak.charge, peaks, self.claimed_mz, self.claimed.charge, self.claimed
-            )[0]
-        ] = False
-        free, scores = np.flatnonzero(is_free), self._scores(of_peak, peaks)
+        claimed = self.claimed_mz, self.claimed.charge, self.claimed
+        taken, _ = self.same_peaks(of_peak.mz, of_peak.charge, peaks, *claimed)
+        free, scores = np.setdiff1d(np.arange(len(row)), taken), self._scores(of_peak, peaks)
         best = free[largest_of_each(row[free], scores[free])]
         return row[best], peaks.take(best), scores[best]
 
