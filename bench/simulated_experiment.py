@@ -98,7 +98,7 @@ def accepted_psms(file: object, analytes: Sequence[Analyte]) -> pd.DataFrame:
 
 
 def finished_search(tables: Sequence[pd.DataFrame], **settings: object) -> SearchResults:
-    return SearchResults(pd.concat(tables, ignore_index=True), {"decoys": 50, **settings})
+    return SearchResults(pd.concat(filter(len, tables), ignore_index=True), {"decoys": 50, **settings})
 
 
 def digest(

@@ -69,7 +69,8 @@ def read_design(path: str, files: Sequence[str]) -> list[DesignRow]:
             continue
         described = _design_row(values, row.place)
         rows += [described._replace(file=file) for file in (files_of[name] if name else files)]
-    _check_runs(path, unknown, [file for file in files if file not in {row.file for row in rows}])
+    named = {row.file for row in rows}
+    _check_runs(path, unknown, [file for file in files if file not in named])
     return rows
 
 
@@ -118,7 +119,7 @@ def _design_row(values: dict[str, str], place: str) -> DesignRow:
     is_empty_channel = channel and (values.get("sample") == "" or (sample or condition).lower() == "empty")
     if (sample or condition).lower() == UNUSED or is_empty_channel:
         if values.get("file") == "":
-            raise InputError(f"{place}: the file is empty")
+            raise InputError(f"{place}: the cell in the column file is empty; fill it in every row")
         return DesignRow("", channel, UNUSED, place=place)
     is_reference = _is_reference(values, place)
     for name, value in values.items():

@@ -1,4 +1,4 @@
-"""Rolls precursors up by directLFQ's method (Ammar et al. 2023), in a time that is linear in the samples.
+"""Rolls precursors up by directLFQ's method, in a time that is linear in the samples.
 
 A precursor's trace is its log2 intensity in each sample. The traces of a protein are shifted onto each other,
 and the protein's profile is their median in each sample. So a precursor that is missing in one sample does

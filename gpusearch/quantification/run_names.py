@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import takewhile
 from operator import eq
 
@@ -45,6 +46,7 @@ def files_named(name: str, files: Sequence[str]) -> list[str]:
     return [file for file, own in zip(files, fits, strict=True) if own == best and any(own)]
 
 
+@lru_cache(maxsize=8192)
 def _comparable(path: str) -> list[str]:
     """Return the parts of the path from the last to the first."""
     return _parts(unicodedata.normalize("NFC", _without_extension(path)).casefold())[::-1]
