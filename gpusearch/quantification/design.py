@@ -111,7 +111,8 @@ def _check_channels(rows: Sequence[DesignRow], channels: Sequence[str]) -> None:
             raise InputError(f"{row.place}: the channel {row.channel} is not one of {', '.join(channels)}")
         if not row.channel and len(named) > 1 and row.sample != UNUSED:
             raise InputError(f"{row.place}: has no channel, although other rows have one")
-        if (first := first_rows.setdefault((row.file, row.channel), row)) is not row:
+        measured = measured_channels(row.channel, named, channels) or [LABEL_FREE]
+        if (first := first_rows.setdefault((row.file, measured[0]), row)) is not row:
             what = f"the channel {row.channel} of {row.file}" if row.channel else row.file
             raise InputError(f"{row.place}: {what} already stands in {first.place.rpartition(': ')[2]}")
         if row.sample != UNUSED and fraction_of.setdefault(row.file, row.fraction) != row.fraction:

@@ -46,6 +46,8 @@ class ReporterKit:
         for name, measured in of_sheet.items():
             if not measured:
                 raise InputError(f"{sheet[name].place}: the channel {name} is not one of {', '.join(names)}")
+            if name not in measured and not sheet.keys().isdisjoint(measured):
+                raise InputError(f"{sheet[name].place}: the channel {name} also stands as {measured[0]}")
         groups = list(of_sheet.values())
         for name in designed:
             measured = measured_channels(name, designed, names)

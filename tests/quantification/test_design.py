@@ -126,3 +126,10 @@ def test_a_name_that_fits_two_runs_is_refused(design):
     with pytest.raises(InputError, match=r"a\.raw could be x/a\.mzML or y/a\.mzML"):
         design("file,sample\na.raw,A\n", files)
     assert [run.file for run in design("file,sample\ny/a.raw,A\nx_a,B\n", files).runs] == files[::-1]
+
+
+def test_two_names_for_one_channel_are_refused(design):
+    with pytest.raises(
+        InputError, match=r"line 3: the channel 131N of runs/a1\.mzML already stands in line 2"
+    ):
+        design("channel,sample\n131,A\n131N,B\n", channels=TMT)

@@ -57,6 +57,7 @@ def test_the_six_plex_goes_by_nominal_mass(tmp_path):
         (SHEET.replace("128N", "127N"), "line 5: the channel 127N stands twice"),
         (SHEET.replace(",8,", ",80,"), "line 2: the impurities add up to 80.5%"),
         (SHEET.replace(",-1,", ",less,"), "line 1: the column 'less' names no isotope"),
+        (SHEET.replace("128N", "127"), "line 5: the channel 127 also stands as 127N"),
         ("126,1,2\n", "has no header"),
     ],
 )
