@@ -57,12 +57,8 @@ class AlignmentTable:
                         ]
                         blocks.append((match, at, len(block.read), mass_da, block.read == block.true))
                     at += len(block.read)
-        return cls(
-            *map(np.array, zip(*blocks, strict=True)),
-            *map(np.array, zip(*columns, strict=True)),
-            np.array(members),
-            np.array(first_member),
-        )
+        fields = *zip(*blocks, strict=True), *zip(*columns, strict=True), members, first_member
+        return cls(*map(np.array, fields))
 
     def over_columns(self, values: Array) -> Array:
         """Sum a value of each column over each block."""

@@ -1,5 +1,6 @@
 """The enzyme's specificity, learned from the terminal residues of the reads."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,10 @@ class Flanks(NamedTuple):
 
     @classmethod
     def of(cls, reads: ReadSet) -> "Flanks":
-        return cls(_scores(reads.codes[reads.offsets[1:] - 1]), _scores(reads.codes[reads.offsets[:-1]]))
+        """Each sequence counts once, since its repeats say nothing more about the enzyme."""
+        distinct = {reads.codes[start:end].tobytes() for start, end in pairwise(reads.offsets.tolist())}
+        ends = np.array([(sequence[-1], sequence[0]) for sequence in distinct], np.int64).reshape(-1, 2)
+        return cls(_scores(ends[:, 0]), _scores(ends[:, 1]))
 
     def sites(self, codes: Array) -> Array:
         """Return the position of the residue after each likely cleavage site, and each protein's ends."""

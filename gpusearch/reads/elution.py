@@ -32,7 +32,7 @@ class Elution:
         if is_clear[timed].sum() < FEWEST_PEPTIDES:
             return cls(backend, reads, {})
         read, is_clear = read[timed], is_clear[timed]
-        irt = _predict(backend, reads, read, [found[n] for n in timed]).irt
+        irt = _predict(backend, reads, read, [found[n] for n in timed.tolist()]).irt
         calibrations = {}
         for run in np.unique(reads.run[read[is_clear]]).tolist():
             clear, chance = ((reads.run[read] == run) & wanted for wanted in (is_clear, ~is_clear))
@@ -46,7 +46,9 @@ class Elution:
         values = np.zeros(len(read))
         for run, calibration in self.calibrations.items():
             if len(rows := np.flatnonzero(self.reads.run[read] == run)):
-                irt, is_unknown = _predict(self.backend, self.reads, read[rows], [found[n] for n in rows])
+                irt, is_unknown = _predict(
+                    self.backend, self.reads, read[rows], [found[n] for n in rows.tolist()]
+                )
                 seconds = self.reads.retention_seconds[read[rows]]
                 values[rows] = calibration.log_likelihood_ratio(irt, seconds, is_unknown)
         return values
