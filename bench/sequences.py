@@ -23,7 +23,7 @@ from bench.runs import (
     simulated_relative_run,
 )
 from gpusearch.chemistry.proforma import Peptidoform
-from gpusearch.confidence.consensus import ResidueVotes
+from gpusearch.confidence.consensus import SpectrumVotes
 from gpusearch.psms.changes import with_leucine
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.tiers import homology
@@ -99,7 +99,7 @@ def ablation() -> None:
         "blurring": mock.patch.object(Instrument, "blurred", lambda instrument: instrument),
         "the second pass": mock.patch.object(homology, "_LEAST_DIVERGENCE_OF_A_RELATIVE", 1.0),
         "the ordering": mock.patch.object(homology, "ordering_evidence", lambda *_: 0.0),
-        "the consensus": mock.patch.object(ResidueVotes, "of", lambda _: ResidueVotes({})),
+        "the consensus": mock.patch.object(SpectrumVotes, "of", lambda _: SpectrumVotes({})),
     }
     for name, patch in without.items():
         with patch:

@@ -24,12 +24,12 @@ _PLACE = ("source", "decoy_copy", "database_offset")
 
 
 @dataclass(frozen=True, eq=False)
-class ResidueVotes:
+class SpectrumVotes:
     # By position and then by the residues proposed for it: the two surest votes, each with its spectrum.
     votes: dict[int, dict[str, list[tuple[float, int]]]]
 
     @classmethod
-    def of(cls, table: PsmTable) -> "ResidueVotes":
+    def of(cls, table: PsmTable) -> "SpectrumVotes":
         """Collect the votes of the PSMs that lie near an aligned candidate."""
         asked = [np.zeros(0, np.int64)]
         for block in table.select("tier", "score", *_PLACE):

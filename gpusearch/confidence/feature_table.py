@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusearch.compiled import Array
-from gpusearch.confidence.consensus import ResidueVotes
+from gpusearch.confidence.consensus import SpectrumVotes
 from gpusearch.confidence.features import Experiment, features_for
 from gpusearch.confidence.sequence_confidence import sequence_probability
 from gpusearch.psms.columns import ColumnTable, column
@@ -48,7 +48,7 @@ class FeatureTable:
         self.names = [feature.name for feature in features]
         self.rows_of_block: dict[int, slice] = {}
         self._file = ParquetBlocks("the features of the PSMs")
-        consensus, parts, count = ResidueVotes.of(experiment.psms), [], 0
+        consensus, parts, count = SpectrumVotes.of(experiment.psms), [], 0
         for block in experiment.psms.blocks:
             candidates = experiment.psms.read(block)
             evidence = [one.values(candidates, experiment) for one in features if one.is_log_odds]

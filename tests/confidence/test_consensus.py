@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpusearch.confidence.consensus import ResidueVotes
+from gpusearch.confidence.consensus import SpectrumVotes
 from gpusearch.confidence.feature_table import FeatureTable
 from gpusearch.psms.schema import Tier
 from tests.made_up_psms import experiment_of, made_up_psms
@@ -44,7 +44,7 @@ def test_a_spectrum_has_no_vote_on_itself_and_repeats_have_one_between_them():
     def log_odds(repeats):
         own = [(0, "AGEFSVLVDK", 15, 0, 100, 99), (0, "AGEFSTVVDK", 14, 0, 100, 99)]
         psms = candidates(*own, *[(1 + nth, "AGEFSTVVDK", 15, 0, 100, 50) for nth in range(repeats)])
-        return ResidueVotes.of(experiment_of(psms).psms).log_odds(psms)[:2].tolist()
+        return SpectrumVotes.of(experiment_of(psms).psms).log_odds(psms)[:2].tolist()
 
     assert log_odds(0) == [0, 0]
     assert log_odds(1) == log_odds(30) == pytest.approx([-3.0, 1.5])
