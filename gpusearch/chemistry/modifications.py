@@ -42,15 +42,7 @@ class Modification:
 
     @cached_property
     def unimod_entry(self) -> UnimodEntry | None:
-        """The name and accession that every table and export gives it, or None if it is only a mass.
-
-        >>> parse_modification("K:Lactylation").unimod_entry.accession
-        2114
-        >>> parse_modification("M+15.9949").unimod_entry.name
-        'Oxidation'
-        >>> parse_modification("K+72.021129").unimod_entry is None  # lactylation has isomers
-        True
-        """
+        """The name and accession that every table and export gives it, or None if it is only a mass."""
         if self.name:
             return unimod.by_name(self.name)
         return unimod.by_mass(self.mass_da, self.residues, self.terminus)

@@ -7,7 +7,8 @@ each target. Then
 
 U stands for the false targets that no decoy happened to mirror. The decoys put it at one more decoy, which
 is seen m times if the doubtful targets are. The scores put it at no more than B, the bound on the matches
-that reach the weakest score by chance. docs/methods/search.md gives the reasons.
+that reach the weakest score by chance. Above the best decoy, B is also held to the tail of the decoys,
+drawn out cautiously. docs/methods/search.md gives the reasons.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ from gpusearch.compiled import Array
 
 # Further matches of a peptide in one run are not counted, or they would carry weak ones of other peptides.
 MOST_COUNTED_REPEATS = 10
+_TAIL_DECOYS = 20
+_TAIL_CAUTION = 1.25  # about one standard error of a scale that is fitted to so many decoys
 _NO_BOUND = 1e30
 _SMALLEST_RATE = 1e-6  # the bound is not trusted beyond this
 
@@ -131,6 +134,9 @@ class _Tally(NamedTuple):
         by_decoys = doubtful_repeats / matches.decoys_per_target if matches.decoys_per_target else np.inf
 
         bound = np.maximum.accumulate(chance)
+        is_distinct_decoy = is_decoy & (best_of_sequence == np.arange(len(rows)))
+        in_tail = by_decoys * _share_beyond(matches.scores[rows], matches.scores[rows[is_distinct_decoy]])
+        bound = np.where(chance < _NO_BOUND, np.fmin(bound, in_tail), bound)
         bound_per_target = np.maximum(bound / np.cumsum(~is_decoy).clip(min=1), _SMALLEST_RATE)
         descending = -matches.scores[rows]
         return cls(
@@ -144,6 +150,19 @@ class _Tally(NamedTuple):
             bound=bound,
             unmirrored=np.minimum(by_decoys, bound_per_target * targets),
         )
+
+
+def _share_beyond(scores: Array, falling_decoy_scores: Array) -> Array:
+    """Return the share of the chance matches above the best decoy that reach each score, or NaN if unknown.
+
+    The best decoys fall off about exponentially. False targets may do so more slowly, and are allowed to.
+    """
+    if len(falling_decoy_scores) <= _TAIL_DECOYS:
+        return np.full(len(scores), np.nan)
+    best = falling_decoy_scores[: _TAIL_DECOYS + 1]
+    scale = _TAIL_CAUTION * np.mean(best[:-1] - best[-1])
+    lead = np.maximum(scores - best[0], 0)
+    return np.where((lead > 0) & (scale > 0), np.exp(-lead / max(scale, 1e-9)), np.nan)
 
 
 def _find_repeats(repeats: Repeats | None, rows: Array, is_decoy: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ USUAL_DIVERGENCE = 0.1
 
 _LEAST_SEEDING_DIVERGENCE = 0.15
 _LEAST_DIVERGENCE, _MOST_DIVERGENCE = 0.005, 0.4
-_LEAST_DIVERGENCE_OF_A_RELATIVE = 0.03  # below it, most tryptic peptides are unchanged
+_LEAST_DIVERGENCE_OF_A_RELATIVE = 0.08  # below it, enough peptides are unchanged to identify the proteins
 _SEGMENTS_FOR_PROTEINS, _SEGMENTS_IN_IDENTIFIED_PROTEINS = 8, 20  # for each precursor hypothesis
 _TIE_NATS = 0.1  # a peptide that an earlier tier finds as well stays in that tier
 _SPECTRA_FOR_DIVERGENCE, _SPECTRA_FOR_PROTEINS = 150, 10_000

@@ -112,3 +112,17 @@ def test_copies_of_a_clear_match_do_not_carry_weak_ones():
     scores, is_decoy = [30.0] * 500 + [6.0, 5.0, 4.0], [False] * 500 + [True, True, False]
     q_value = competition(scores, is_decoy, [0] * 500 + [1, 2, 3]).q_values()
     assert q_value[0] < 0.01 < q_value[-1]
+
+
+def test_a_small_group_that_is_well_clear_of_the_decoys_tail_passes_at_its_stated_rate():
+    random, accepted, false_shares = np.random.default_rng(0), [], []
+    for _ in range(400):
+        # 30 true targets, then 100 false ones, and twice as many decoys.
+        scores = np.concatenate([random.uniform(5, 12, 30), random.exponential(1, 300)])
+        is_decoy = np.arange(330) >= 130
+        passes = (RankedMatches(scores, is_decoy, 2, np.full(330, 1e6)).q_values() <= 0.01) & ~is_decoy
+        assert not (q_values(scores, is_decoy, 2) <= 0.01).any()  # counting alone cannot show 1%
+        accepted.append(passes.sum())
+        false_shares.append(passes[30:].sum() / max(passes.sum(), 1))
+    assert np.mean(accepted) > 10
+    assert np.mean(false_shares) <= 0.01
