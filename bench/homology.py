@@ -1,6 +1,6 @@
 """How many peptides does the homology tier identify correctly against the wrong database?
 
-python -m bench.homology [targets|seeds|candidates]
+python -m bench.homology [targets|close|seeds|candidates]
 """
 
 import sys
@@ -50,6 +50,10 @@ def simulated_relatives(seed: int) -> None:
 def targets() -> None:
     simulated_relatives(1)
     report("B. cereus in B. subtilis", checked_spectra(real_relative_run()), 560)
+
+
+def close() -> None:
+    """Search the sample's own proteome, and that of a close relative."""
     true_run = labelled_run("human_qeplus_hcd", proteome("human"))
     exact, table = checked_spectra(true_run, depth="exact"), checked_spectra(true_run)
     report("the true proteome", table, int(exact.right[exact.status == "accepted"].sum()))
@@ -94,6 +98,6 @@ def candidates() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (targets, seeds, candidates)}
+    parts = {part.__name__: part for part in (targets, close, seeds, candidates)}
     for part in sys.argv[1:] or parts:
         parts[part]()

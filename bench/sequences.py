@@ -6,7 +6,6 @@ No set here was used to fit `sequence_confidence`. The fit never saw an instrume
 """
 
 import sys
-from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
@@ -95,7 +94,6 @@ def rates() -> None:
 
 def ablation() -> None:
     without = {
-        "nothing": nullcontext(),
         "blurring": mock.patch.object(Instrument, "blurred", lambda instrument: instrument),
         "the second pass": mock.patch.object(homology, "_LEAST_DIVERGENCE_OF_A_RELATIVE", 1.0),
         "the ordering": mock.patch.object(homology, "ordering_evidence", lambda *_: 0.0),
