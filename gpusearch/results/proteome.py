@@ -45,6 +45,14 @@ class _Peptide(NamedTuple):
         return enumerate(residues_by_position(self.aligned, self.aligned_db, chances), self.first)
 
 
+class _Proposal(NamedTuple):
+    """What one peptide has at one position."""
+
+    probability: float
+    residues: str
+    peptide: _Peptide
+
+
 class _Vote(NamedTuple):
     """What the peptides say of one change."""
 
@@ -168,13 +176,12 @@ def _consensus(name: str, description: str, known: str, peptides: list[_Peptide]
     changed = [one for one in peptides if one.aligned != one.aligned_db]
     if not changed:
         return SampleProtein(name, description, known, is_seen, [])
-    voters: dict[int, dict[str, list[tuple[float, _Peptide]]]] = defaultdict(lambda: defaultdict(list))
+    proposals: dict[int, list[_Proposal]] = defaultdict(list)
     for peptide in peptides:
         if any(peptide.first < other.end and other.first < peptide.end for other in changed):
             for index, (residues, probability) in peptide.proposals():
-                is_same = with_leucine(residues) == with_leucine(known[index])
-                voters[index][known[index] if is_same else residues].append((probability, peptide))
-    votes = [vote for index in sorted(voters) for vote in _votes(index, known[index], voters[index])]
+                proposals[index].append(_Proposal(probability, residues, peptide))
+    votes = [vote for index in sorted(proposals) for vote in _votes(index, known[index], proposals[index])]
     pieces = list(known)
     for vote in votes:
         if vote.applied:
@@ -184,22 +191,25 @@ def _consensus(name: str, description: str, known: str, peptides: list[_Peptide]
     )
 
 
-def _votes(index: int, old: str, voters: dict[str, list[tuple[float, _Peptide]]]) -> Iterator[_Vote]:
+def _votes(index: int, old: str, proposals: list[_Proposal]) -> Iterator[_Vote]:
     """At most one of the residues proposed for a position is right, so their odds share out its probability.
 
-    Peptides that agree tend to lack the same ions, so each proposal has the odds of its surest peptide.
+    Peptides that agree tend to lack the same ions, so together they have the odds of the surest.
     """
-    surest = {residues: max(probability for probability, _ in some) for residues, some in voters.items()}
-    odds = {residues: probability / (1 - probability) for residues, probability in surest.items()}
-    spectra = {residues: sum(one.spectra for _, one in some) for residues, some in voters.items()}
-    for residues in sorted(voters.keys() - {old}):
+    agreeing: dict[str, list[_Proposal]] = defaultdict(list)
+    for proposal in sorted(proposals, reverse=True):
+        agreeing[with_leucine(proposal.residues)].append(proposal)
+    odds = {key: surest.probability / (1 - surest.probability) for key, (surest, *_) in agreeing.items()}
+    for key in sorted(agreeing.keys() - {with_leucine(old)}):
+        residues, peptides = agreeing[key][0].residues, [one.peptide for one in agreeing[key]]
+        spectra = sum(peptide.spectra for peptide in peptides)
         yield _Vote(
             index + 1,
             _change_text(index, old, residues),
-            odds[residues] / (1 + sum(sorted(odds.values()))),
-            spectra[residues],
-            sum(spectra.values()) - spectra[residues],
-            ";".join(sorted({one.aligned.replace("-", "") for _, one in voters[residues]})),
+            odds[key] / (1 + sum(odds.values())),
+            spectra,
+            sum(one.peptide.spectra for one in proposals) - spectra,
+            ";".join(sorted({peptide.aligned.replace("-", "") for peptide in peptides})),
             residues,
         )
 

@@ -48,6 +48,11 @@ def test_repeats_make_no_change_sure_and_a_sure_peptide_against_it_takes_its_pla
     assert (protein.sequence, changes.applied.tolist()) == (PROTEIN, [False])
 
 
+def test_isoleucine_and_leucine_are_one_proposal():
+    _, changes = protein_from(("AGEFSTIIDK", "AGEFSTIVDK", 3, 0.9), ("GEFSTILDK", "GEFSTIVDK", 4, 0.99))
+    assert changes[["sure", "spectra", "opposing_spectra"]].T.to_dict("list") == {"V10L": [True, 2, 0]}
+
+
 def test_a_known_variant_is_applied_but_a_window_that_the_protein_does_not_spell_is_not():
     protein, _ = protein_from(("NWHAYR", "NWHAYR", 13, 0.99, "P16A"), ("AGCCCCK", "AGCCCCK", 3, 0.99))
     assert protein.header == "P kinase sure_changes=P16A unseen=1-12,19-23"
