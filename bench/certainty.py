@@ -17,13 +17,14 @@ import gpusearch as gs
 from bench.common import work_path
 from bench.denovo_models import held_out
 from bench.models import SHIPPED, labelled_path, peptides_of
-from bench.relatives import MIXED_RATES, made_up_relative, right_changes, sequences_of
+from bench.relatives import MIXED_RATES, made_up_relative, right_changes, right_residues, sequences_of
 from bench.runs import equals_label, proteome, relative
 from gpusearch.confidence.sequence_confidence import (
     WEIGHTS_FILE,
     paired_changes,
     place_predictors,
     predictors,
+    residue_predictors,
 )
 from gpusearch.database.fasta import read_fasta
 from gpusearch.jobs.search import compute_confidence, compute_features
@@ -40,7 +41,7 @@ FOLDS = [
     ("low-cid", [ALBUMIN_SET]),
 ]
 RAISING = {"delta_score", "log_explanation_probability", "score", "peptide_prior", "precursor_prior"}
-RAISING |= {"lead_over_elsewhere", "score_over_chance"}
+RAISING |= {"lead_over_elsewhere", "score_over_chance", "support_log_odds"}
 # Taken off each logit of a sequence, since real relatives proved harder than the mostly simulated ones here.
 MARGIN = 0.25
 RIDGE = 2.5
@@ -85,8 +86,12 @@ def searches():
         yield name, proteome("human"), {"depth": "exact"}
 
 
+def is_right(psms, labels) -> np.ndarray:
+    return np.array(equals_label(psms.peptide.to_pylist(), labels), np.bool_)
+
+
 def accepted_psms(name: str, database, options: dict):
-    """Search one set. Return its accepted PSMs, their experiment, and whether each equals its label."""
+    """Search one set. Return its accepted PSMs, their experiment, and their labels."""
     kind, fold = next((kind, sets) for kind, sets in FOLDS if name in sets)
     spectra, model = gs.read_spectra(labelled_path(name)), held_out(kind, peptides_of(*fold))
     options = {"model": model, "fragmentation": "hcd" if kind == "high" else "cid", "decoys": 1, **options}
@@ -99,21 +104,29 @@ def accepted_psms(name: str, database, options: dict):
         is_used &= np.array([float(title.rpartition("_")[2]) <= 0.01 for title in titles])
     (block,) = searched.psms.blocks
     psms = features.psms(block).take(is_used)
-    right = np.array(equals_label(psms.peptide.to_pylist(), spectra.label[psms.spectrum]), np.bool_)
+    right = is_right(psms, spectra.label[psms.spectrum])
     print(f"{name:20} {right.sum():5} right of {len(psms):5}", flush=True)
-    return psms, features.experiment, right
+    return psms, features.experiment, spectra.label[psms.spectrum]
 
 
-def sequence_examples(psms, experiment, right) -> pd.DataFrame:
-    paired = paired_changes(psms, experiment.changed_share)
+def sequence_examples(psms, experiment, labels) -> pd.DataFrame:
+    paired, right = paired_changes(psms, experiment.changed_share), is_right(psms, labels)
     return pd.DataFrame(
         predictors(psms) | {"paired": paired, "tier": np.take(TIER_NAMES, psms.tier), "right": right}
     )
 
 
-def place_examples(psms, experiment, right, database) -> pd.DataFrame:
+def residue_examples(psms, _experiment, labels) -> pd.DataFrame:
+    """Return a row for each residue of a wrong sequence."""
+    is_wrong = ~is_right(psms, labels)
+    psms = psms.take(is_wrong)
+    right = np.concatenate([[], *map(right_residues, psms.proforma.to_pylist(), labels[is_wrong])])
+    return pd.DataFrame(residue_predictors(psms)).assign(paired=0.0, right=right > 0)
+
+
+def place_examples(psms, experiment, labels, database) -> pd.DataFrame:
     """Return a row for each change in a right peptide, with whether the true protein has it."""
-    psms = psms.take(right & (psms.changed_residues > 0))
+    psms = psms.take(is_right(psms, labels) & (psms.changed_residues > 0))
     columns = psms.to_arrow().select(["proteins", "first_start", "aligned_peptide", "aligned_db"]).to_pylist()
     changes = pd.DataFrame(
         {"row": row, "protein": one["proteins"].split(";")[0], "position": position, "residues": residues}
@@ -128,10 +141,8 @@ def place_examples(psms, experiment, right, database) -> pd.DataFrame:
         )
         if with_leucine(residues) != with_leucine(old)
     )
-    is_right = right_changes(changes, sequences_of(database), sequences_of(proteome("human")))
-    return (
-        pd.DataFrame(place_predictors(psms, experiment)).iloc[changes.row].assign(paired=0.0, right=is_right)
-    )
+    right = right_changes(changes, sequences_of(database), sequences_of(proteome("human")))
+    return pd.DataFrame(place_predictors(psms, experiment)).iloc[changes.row].assign(paired=0.0, right=right)
 
 
 def fit(table: pd.DataFrame, margin: float = 0.0) -> dict[str, float]:
@@ -154,10 +165,11 @@ def fit(table: pd.DataFrame, margin: float = 0.0) -> dict[str, float]:
     return {name: round(float(value), 4) + 0.0 for name, value in {**found, **coefficients}.items()}
 
 
-def save(sequences: pd.DataFrame, places: pd.DataFrame) -> None:
+def save(sequences: pd.DataFrame, residues: pd.DataFrame, places: pd.DataFrame) -> None:
     weights = {tier: fit(part.drop(columns="tier"), MARGIN) for tier, part in sequences.groupby("tier")}
-    weights["place"] = fit(places)
-    del weights["place"]["paired_changes"]
+    for name, examples in (("residue", residues), ("place", places)):
+        weights[name] = fit(examples)
+        del weights[name]["paired_changes"]
     (SHIPPED / WEIGHTS_FILE).write_text(json.dumps(weights, indent=1) + "\n")
 
 
@@ -166,7 +178,9 @@ if __name__ == "__main__":
     entries = [*albumins, *read_fasta(proteome("ecoli"))]
     work_path("albumins.fasta").write_text("".join(f">{e.name}\n{e.sequence.decode()}\n" for e in entries))
     whole_relatives = [relative("human", rate, seed=7) for rate in (0.1, 0.2)]  # with all their paralogs
+    found = [accepted_psms(*search) for search in searches()]
     save(
-        pd.concat(sequence_examples(*accepted_psms(*search)) for search in searches()),
+        pd.concat(sequence_examples(*one) for one in found),
+        pd.concat(residue_examples(*one) for one in found),
         pd.concat(place_examples(*accepted_psms(HUMAN_SET, one, {}), one) for one in whole_relatives),
     )

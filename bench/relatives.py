@@ -1,4 +1,4 @@
-"""Simulated relatives of labelled sets, and the check of changes against the true proteins."""
+"""Simulated relatives of labelled sets, and the check of residues and changes against the truth."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ from bench.common import SHARED, work_path
 from bench.models import peptides_of
 from bench.runs import proteome
 from gpusearch.chemistry.masses import encode
+from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.compiled import jit
 from gpusearch.database.fasta import read_fasta
 from gpusearch.psms.changes import with_leucine
@@ -33,6 +34,20 @@ def made_up_relative(name: str, rates: tuple[float, ...]):
         text += subprocess.run(diverge, check=True, capture_output=True, text=True).stdout
     path.write_text(text)
     return path
+
+
+def right_residues(proforma: str, label: str) -> list[bool]:
+    """For each residue outside the gaps: does the label have it after the same mass, or before the same?"""
+    found, true = Peptidoform.parse(proforma), Peptidoform.parse(label)
+    true_ends, true_residues = np.array(true.prefix_masses), np.array(list(with_leucine(true.sequence)))
+    return [
+        any(
+            np.any((true_residues == residue) & (np.abs(true_ends - end - offset) < 0.03))
+            for offset in (0.0, true.mass_da - found.mass_da)
+        )
+        for residue, end in zip(with_leucine(found.sequence), found.prefix_masses, strict=True)
+        if residue != "X"
+    ]
 
 
 @jit

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import gpusearch as gs
-from bench.relatives import MIXED_RATES, made_up_relative, right_changes, sequences_of
+from bench.relatives import MIXED_RATES, made_up_relative, right_changes, right_residues, sequences_of
 from bench.runs import (
     equals_label,
     held_out_search,
@@ -21,9 +21,7 @@ from bench.runs import (
     real_relative_run,
     simulated_relative_run,
 )
-from gpusearch.chemistry.proforma import Peptidoform
 from gpusearch.confidence.consensus import SpectrumVotes
-from gpusearch.psms.changes import with_leucine
 from gpusearch.scoring.instrument import Instrument
 from gpusearch.tiers import homology
 
@@ -44,20 +42,6 @@ def relatives() -> dict[str, dict]:
 def checked_psms(run: dict, results) -> pd.DataFrame:
     labels = gs.read_spectra(run["spectra"]).label[results.psms.spectrum_index]
     return results.psms.assign(label=labels, right=equals_label(results.psms.peptide, labels))
-
-
-def right_residues(proforma: str, label: str) -> list[bool]:
-    """For each residue outside the gaps: does the label have it after the same mass, or before the same?"""
-    found, true = Peptidoform.parse(proforma), Peptidoform.parse(label)
-    true_ends, true_residues = np.array(true.prefix_masses), np.array(list(with_leucine(true.sequence)))
-    return [
-        any(
-            np.any((true_residues == residue) & (np.abs(true_ends - end - offset) < 0.03))
-            for offset in (0.0, true.mass_da - found.mass_da)
-        )
-        for residue, end in zip(with_leucine(found.sequence), found.prefix_masses, strict=True)
-        if residue != "X"
-    ]
 
 
 def report(title: str, run: dict, results) -> pd.DataFrame:

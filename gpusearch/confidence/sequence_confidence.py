@@ -73,11 +73,7 @@ def sequence_probability(psms: Psms, experiment: Experiment) -> Array:
 
 def place_probability(psms: Psms, experiment: Experiment) -> Array:
     """Return the chance that a changed peptide, if it is right, comes from the place that it matches."""
-    weights = _weights()["place"]
-    logit = weights["constant"] + sum(
-        weights[name] * values for name, values in place_predictors(psms, experiment).items()
-    )
-    return np.where(psms.changed_residues > 0, 1 / (1 + np.exp(-logit)), 1.0)
+    return np.where(psms.changed_residues > 0, _logistic("place", place_predictors(psms, experiment)), 1.0)
 
 
 def sequence_q_values(confidence: Array) -> Array:
@@ -86,14 +82,31 @@ def sequence_q_values(confidence: Array) -> Array:
     return np.asarray((np.cumsum((1 + levels) * count) / np.cumsum(count))[level])
 
 
-def residue_percent(psms: Psms, whole_sequence: Array) -> Array:
+def residue_predictors(psms: Psms) -> dict[str, Array]:
+    """Return, for each residue, the inputs of the model of whether it is right in a wrong sequence."""
+    support = np.clip(_residue_support(psms), 0.02, 0.98)
+    is_aligned = pc.equal(pc.binary_length(psms.aligned_peptide), pc.binary_length(psms.aligned_db))
+    known = pc.if_else(is_aligned, psms.aligned_db, psms.aligned_peptide)
+    new, old = (
+        np.frombuffer("".join(rows.to_pylist()).encode(), np.uint8) for rows in (psms.aligned_peptide, known)
+    )
+    return {
+        "support_log_odds": np.log(support / (1 - support)),
+        "is_changed": (new != old)[new != ord("-")],
+        "score": np.repeat(np.clip(psms.score, 0, 30), psms.length),
+    }
+
+
+def residue_percent(psms: Psms, whole_sequence: Array, error_probability: Array) -> Array:
     """Return the chance, in percent, of each residue of the PSMs, end to end.
 
-    A residue is right if the whole sequence is, and otherwise as far as the ions around it support it.
+    A residue is right if the whole sequence is. In a true match with a wrong sequence, most residues still
+    are. In a false match, a residue is right only as far as the ions around it support it.
     """
-    support = np.frombuffer(b"".join(psms.residue_support.to_pylist()), np.uint8)
-    whole = np.repeat(whole_sequence, psms.length)
-    return np.asarray(np.rint(100 * whole + (1 - whole) * support).astype(np.int64))
+    whole, false = (np.repeat(one, psms.length) for one in (whole_sequence, error_probability))
+    in_wrong_sequence = _logistic("residue", residue_predictors(psms))
+    chance = whole + (1 - whole - false) * in_wrong_sequence + false * _residue_support(psms)
+    return np.asarray(np.rint(100 * chance).astype(np.int64))
 
 
 def residue_confidence(psms: Psms, percent: Array) -> ArrowArray:
@@ -101,6 +114,16 @@ def residue_confidence(psms: Psms, percent: Array) -> ArrowArray:
     offsets = (5 * np.append(0, np.cumsum(psms.length))).astype(np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(_PERCENT_TEXT[percent].tobytes())]
     return pc.ascii_rtrim(pa.Array.from_buffers(TEXT, len(psms), buffers), ";")
+
+
+def _residue_support(psms: Psms) -> Array:
+    return np.frombuffer(b"".join(psms.residue_support.to_pylist()), np.uint8) / 100
+
+
+def _logistic(model: str, inputs: dict[str, Array]) -> Array:
+    weights = _weights()[model]
+    logit = weights["constant"] + sum(weights[name] * values for name, values in inputs.items())
+    return np.asarray(1 / (1 + np.exp(-logit)))
 
 
 @cache

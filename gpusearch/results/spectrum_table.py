@@ -147,7 +147,7 @@ def _stated_charges(spectra: StoredSpectra) -> Array:
 
 
 def _psm_columns(psms: Psms, confidence: PsmConfidence, is_accepted: Array) -> dict[str, pa.Array]:
-    percent = residue_percent(psms, confidence.sequence_confidence)
+    percent = residue_percent(psms, confidence.sequence_confidence, confidence.error_probability)
     changes = changes_as_text(psms.changes, psms.first_start)
     columns = psms.columns() | confidence.columns()
     columns |= {

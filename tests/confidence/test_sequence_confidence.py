@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpusearch.confidence.sequence_confidence import sequence_probability, sequence_q_values
+from gpusearch.confidence.sequence_confidence import residue_percent, sequence_probability, sequence_q_values
 from tests.made_up_psms import experiment_of, made_up_psms
 
 
@@ -18,3 +18,15 @@ def test_an_exact_match_is_less_sure_in_a_relative_than_in_its_own_species():
         return sequence_probability(psms, experiment_of(psms))[0]
 
     assert probability(0) > 0.99 > probability(4) > 0.9
+
+
+def test_in_a_doubtful_sequence_the_unchanged_residues_with_ions_are_still_sure():
+    rows = {
+        "aligned_peptide": "AGD-STK",
+        "aligned_db": "AGEFSTK",
+        "residue_support": bytes([90, 20, 90, 90, 90, 90]),
+    }
+    psms = made_up_psms(1, length=6, score=20.0, **rows)
+    in_true_match = residue_percent(psms, np.array([0.3]), np.array([0.0]))
+    assert (in_true_match >= 95).tolist() == [True, False, False, True, True, True]
+    assert residue_percent(psms, np.array([0.0]), np.array([1.0])).tolist() == [90, 20, 90, 90, 90, 90]
