@@ -41,8 +41,7 @@ def protein_prior_nats(
     The peptides that have neighbours are shared out among the proteins by their strong PSMs.
     """
     # Half a PSM is taken off each count, since rare proteins are overrepresented among those seen at all.
-    share = np.maximum(count_neighbours(strong, offset, entry_start, entry_end) - 0.5, 0) / max(
-        len(strong), 1
-    )
+    count = np.maximum(count_neighbours(strong, offset, entry_start, entry_end) - 0.5, 0)
+    share = count / max(len(strong), 1)
     residues = np.clip(entry_end - entry_start, _SHORTEST_PROTEIN, 2 * FARTHEST_RESIDUES)
     return np.asarray(np.log1p(_ODDS_OF_NEIGHBOURS * share * database_residues / residues))

@@ -7,8 +7,8 @@ each target. Then
 
 U stands for the false targets that no decoy happened to mirror. The decoys put it at one more decoy, which
 is seen m times if the doubtful targets are. The scores put it at no more than B, the bound on the matches
-that reach the weakest score by chance. Above the best decoy, B is also held to the tail of the decoys,
-drawn out cautiously. docs/methods/search.md gives the reasons.
+that reach the weakest score by chance. Above the best decoy, B is also at most what an exponential fit to
+the best decoys predicts. docs/methods/search.md gives the reasons.
 """
 
 from collections.abc import Sequence
@@ -155,7 +155,7 @@ class _Tally(NamedTuple):
 def _share_beyond(scores: Array, falling_decoy_scores: Array) -> Array:
     """Return the share of the chance matches above the best decoy that reach each score, or NaN if unknown.
 
-    The best decoys fall off about exponentially. False targets may do so more slowly, and are allowed to.
+    The best decoys fall off about exponentially. The scale is widened, in case false targets fall slower.
     """
     if len(falling_decoy_scores) <= _TAIL_DECOYS:
         return np.full(len(scores), np.nan)

@@ -33,9 +33,8 @@ def with_gaps(peptide: Peptidoform, is_sure: Array) -> Peptidoform:
     'PEX[+204.0568]TK'
     """
     is_sure = is_sure.copy()
-    for (
-        span
-    ) in peptide.spans:  # a range, such as that of a mass shift, stays whole or goes into the gap whole
+    # A range, such as that of a mass shift, stays whole or goes into the gap whole.
+    for span in peptide.spans:
         is_sure[span.start : span.end] = is_sure[span.start : span.end].all() and not span.unordered
     masses = replace(peptide, nterm=0.0, cterm=0.0).residue_masses
     sequence = ""

@@ -115,7 +115,7 @@ class Homology:
         )
 
     def _in_whole_database(self, search: SearchContext, aligner: Aligner) -> Placed:
-        # This pass takes the ions unblurred, as the checkpoints of earlier releases hold it.
+        # Blurring would change this task, and so discard it from the checkpoints of earlier releases.
         sharp = self._aligner(search, aligner.scored, blurred=False)
         if self.segment_source == "profile":
             profiles = model_profiles(sharp, self.matrix, self._seeding_divergence)

@@ -17,6 +17,7 @@ from gpusearch.execution.passes import Runner
 from gpusearch.psms.columns import ArrowArray
 from gpusearch.psms.schema import TEXT, Origins, Places, Tier
 from gpusearch.records import stored_as
+from gpusearch.tiers.ranking import equal_pairs
 
 Located = tuple[Occurrences, Array]  # and the number of occurrences, by peptide and nonenzymatic ends
 
@@ -144,9 +145,7 @@ def _occurrences(runner: Runner, db_peptide: ArrowArray, allowed_ends: Array) ->
     """Return the allowed occurrences of each row's peptide, and the row that each is for."""
     peptide_of, peptides = distinct_peptides(db_peptide)
     found, _ = runner.run("proteins", LocateTask(peptides), decoys_per_target=0)
-    first, last = (np.searchsorted(found.peptide, peptide_of, side) for side in ("left", "right"))  # type: ignore[call-overload]
-    row = np.repeat(np.arange(len(peptide_of)), last - first)
-    which = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
+    row, which = equal_pairs(peptide_of, found.peptide)
     is_allowed = found.nonenzymatic_ends[which] <= allowed_ends[row]
     return row[is_allowed], Occurrences(*(column[which[is_allowed]] for column in found))
 

@@ -4,16 +4,15 @@ import numpy as np
 
 from gpusearch.compiled import Array
 from gpusearch.database.sequences import COPY_SHIFT
+from gpusearch.tiers.ranking import equal_pairs
 
 
 def best_elsewhere(spectrum: Array, position: Array, score: Array, chosen: Array, length: Array) -> Array:
     """Return for each chosen anchor the best score of its spectrum at another place in the same copy.
 
-    The first three arrays describe all anchors, sorted by spectrum. `length` is each chosen one's peptide's.
+    The first three arrays describe all anchors, sorted by spectrum. `length` is that of each chosen peptide.
     """
-    first, last = (np.searchsorted(spectrum, spectrum[chosen], side) for side in ("left", "right"))  # type: ignore[call-overload]
-    own = np.repeat(np.arange(len(chosen)), last - first)
-    other = first[own] + np.arange(len(own)) - np.searchsorted(own, own)
+    own, other = equal_pairs(spectrum[chosen], spectrum)
     is_same_copy = position[other] >> COPY_SHIFT == position[chosen][own] >> COPY_SHIFT
     is_elsewhere = is_same_copy & (np.abs(position[other] - position[chosen][own]) > length[own])
     best = np.full(len(chosen), -np.inf)

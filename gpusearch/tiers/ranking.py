@@ -177,6 +177,13 @@ def rank_within(sorted_groups: Array) -> Array:
     return np.asarray(np.arange(len(sorted_groups)) - np.searchsorted(sorted_groups, sorted_groups))
 
 
+def equal_pairs(wanted: Array, sorted_values: Array) -> tuple[Array, Array]:
+    """Return the index into each array of every pair of equal values, in the order of `wanted`."""
+    first, last = np.searchsorted(sorted_values, wanted), np.searchsorted(sorted_values, wanted, "right")
+    row = np.repeat(np.arange(len(wanted)), last - first)
+    return row, first[row] + rank_within(row)
+
+
 def best_of_each(group: Array, score: Array, count: int = 1) -> Array:
     """Return the ascending indices of each group's `count` best scores. The first of equal scores wins."""
     order = np.lexsort((-score, group))

@@ -76,7 +76,7 @@ def joined(one: Placed, other: Placed) -> Placed:
     return Anchors(*(column[kept] for column in anchors)), position[kept]
 
 
-def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes, most: int = SEGMENTS) -> Placed:
+def seeded_anchors(search: SearchContext, aligner: Aligner, changes: Changes, most: int) -> Placed:
     """Return the `most` best anchors of each precursor hypothesis."""
     found = search.backend.run(seeds, *aligner.lattice, TAG_LENGTH, _UNSUPPORTED_SITE_POINTS, SEEDS)
     effort = _EFFORT if changes.nonenzymatic_end else _EFFORT._replace(end_bonus=0)
